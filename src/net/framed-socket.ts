@@ -1,0 +1,67 @@
+import { IcefloeError } from '../support/error.ts';
+import type { Connection } from './connection.ts';
+import { Deframer, type Framing } from './deframer.ts';
+import { type Endpoint, formatEndpoint } from './endpoint.ts';
+import { Socket } from './socket.ts';
+
+/** Data is dropped once this many bytes wait for a slow reader. */
+export const DEFAULT_QUEUE_LIMIT = 256 * 1024;
+/** What control messages may queue beyond that, before the connection is given up. */
+const CONTROL_RESERVE = 64 * 1024;
+
+/** A connection as a socket with one peer, whatever address `send` is given. */
+export class FramedSocket extends Socket {
+  override readonly reliable = true;
+  readonly local: Endpoint;
+  readonly remote: Endpoint;
+  readonly #connection: Connection;
+  readonly #framing: Framing;
+  readonly #queueLimit: number;
+  readonly #deframer: Deframer;
+
+  constructor(connection: Connection, framing: Framing, queueLimit = DEFAULT_QUEUE_LIMIT) {
+    super();
+    this.local = connection.local;
+    this.remote = connection.remote;
+    this.#connection = connection;
+    this.#framing = framing;
+    this.#queueLimit = queueLimit;
+    this.#deframer = new Deframer(framing, (datagram) => {
+      if (!this.closed) this.onDatagram(datagram, this.remote);
+    });
+    connection.onData = (chunk) => {
+      if (!this.closed && !this.#deframer.push(chunk)) {
+        void this.end(this.#error('bad-framing', `sent something that is not ${framing.name}`));
+      }
+    };
+    connection.onClose = (reason) =>
+      void this.end(reason ?? this.#error('connection-closed', 'closed the connection'));
+  }
+
+  /** True while a frame has begun to arrive and has not ended. */
+  get midFrame(): boolean {
+    return this.#deframer.midFrame;
+  }
+
+  send(data: Uint8Array): boolean {
+    if (this.closed) return false;
+    const excess = this.#connection.queued - this.#queueLimit;
+    if (excess > 0 && !this.#framing.isControl(data)) return false;
+    if (excess > CONTROL_RESERVE + data.length) {
+      queueMicrotask(() => void this.end(this.#error('slow-reader', 'has stopped reading')));
+      return false;
+    }
+    const frame = this.#framing.wrap(data);
+    if (frame) this.#connection.write(frame);
+    return frame !== undefined;
+  }
+
+  protected release(): Promise<void> {
+    return this.#connection.close();
+  }
+
+  #error(code: string, what: string): IcefloeError {
+    const who = this.remote.port === 0 ? 'The server' : formatEndpoint(this.remote);
+    return new IcefloeError(code, `${who} ${what}.`);
+  }
+}

@@ -1,0 +1,42 @@
+import type { Connection, ConnectionListener, ConnectionTarget } from './connection.ts';
+import type { Endpoint } from './endpoint.ts';
+import type { DatagramSocket } from './socket.ts';
+
+export interface Clock {
+  /** Milliseconds since some fixed moment. Never goes back. */
+  now(): number;
+  /** Calls back once, `delay` milliseconds from now. Returns the function that cancels. */
+  setTimer(delay: number, callback: () => void): () => void;
+}
+
+export interface LocalAddress {
+  readonly address: string;
+  readonly interfaceName: string;
+}
+
+export interface BindOptions {
+  /** In bytes. The operating system may grant less. */
+  readonly receiveBufferSize?: number;
+}
+
+/** All that the engine needs from the outside world. */
+export interface Platform extends Clock {
+  /** Milliseconds since 1970, for credentials that expire. */
+  unixTime(): number;
+  /** Cryptographically random, except in the simulator. */
+  randomBytes(length: number): Uint8Array;
+  localAddresses(): LocalAddress[];
+  /** The canonical addresses of a name, best first; never empty. A `.local` name is asked for by mDNS. */
+  lookUp(name: string, signal: AbortSignal): Promise<string[]>;
+  /** Rejects with the code `unsupported` for a transport that the platform lacks. */
+  connect(target: ConnectionTarget, signal: AbortSignal): Promise<Connection>;
+  /** Opens a UDP socket; port 0 takes any. Rejects with `address-in-use` if the port is taken. A page has none. */
+  readonly bind?: (local: Endpoint, options?: BindOptions) => Promise<DatagramSocket>;
+  /** Accepts TCP connections, and rejects like `bind`. A page has none. */
+  readonly listen?: (
+    local: Endpoint,
+    onConnection: (connection: Connection) => void,
+  ) => Promise<ConnectionListener>;
+  /** The least time between new STUN transactions of all agents on this platform. 5 ms unless set. */
+  readonly transactionGap?: number;
+}

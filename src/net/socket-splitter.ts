@@ -1,0 +1,118 @@
+import { copy } from '../support/bytes.ts';
+import type { Endpoint } from './endpoint.ts';
+import { type DatagramSocket, ignore, Socket } from './socket.ts';
+
+export type PacketFilter = (data: Uint8Array, from: Endpoint) => boolean;
+
+/** The oldest packets are dropped when more than this waits for an owner. */
+const WAITING_PACKETS = 128;
+const WAITING_BYTES = 256 * 1024;
+
+/**
+ * One socket with several owners. A packet goes to every view that accepts it, and otherwise to the
+ * splitter's own `onDatagram`. While that is unset such packets wait, and a later view takes its own.
+ */
+export class SocketSplitter extends Socket {
+  override readonly reliable: boolean;
+  readonly local: Endpoint;
+  readonly #socket: DatagramSocket;
+  #views: readonly View[] = [];
+  #waiting: { data: Uint8Array; from: Endpoint }[] = [];
+  #waitingBytes = 0;
+
+  constructor(socket: DatagramSocket) {
+    super();
+    this.local = socket.local;
+    this.reliable = socket.reliable;
+    this.#socket = socket;
+    socket.onDatagram = (data, from) => {
+      this.#offerWaiting(false);
+      if (!this.#deliver(data, from)) this.#keep(copy(data), from);
+    };
+    socket.onUnreachable = (peer, reason) => {
+      for (const owner of [...this.#views, this]) owner.onUnreachable(peer, reason);
+    };
+    socket.onClose = (reason) => void this.end(reason);
+  }
+
+  /** Closing a view leaves the socket open. Waiting packets arrive after the caller has set its handler. */
+  view(accepts: PacketFilter): DatagramSocket {
+    const view = new View(this, accepts, () => {
+      this.#views = this.#views.filter((other) => other !== view);
+    });
+    this.#views = [...this.#views, view];
+    queueMicrotask(() => (this.closed ? void view.close() : this.#offerWaiting(true)));
+    return view;
+  }
+
+  send(data: Uint8Array, to: Endpoint): boolean {
+    return this.#socket.send(data, to);
+  }
+
+  override expect(peer: Endpoint): () => void {
+    return this.#socket.expect(peer);
+  }
+
+  protected release(reason?: Error): Promise<void> {
+    this.#waiting = [];
+    for (const view of this.#views) view.endWith(reason);
+    return this.#socket.close();
+  }
+
+  #deliver(data: Uint8Array, from: Endpoint): boolean {
+    let taken = false;
+    for (const view of this.#views) {
+      if (!view.accepts(data, from)) continue;
+      taken = true;
+      view.onDatagram(data, from);
+    }
+    if (taken || this.onDatagram === ignore) return taken;
+    this.onDatagram(data, from);
+    return true;
+  }
+
+  #keep(data: Uint8Array, from: Endpoint): void {
+    this.#waiting.push({ data, from });
+    this.#waitingBytes += data.length;
+    while (this.#waiting.length > WAITING_PACKETS || this.#waitingBytes > WAITING_BYTES) {
+      this.#waitingBytes -= this.#waiting.shift()?.data.length ?? 0;
+    }
+  }
+
+  #offerWaiting(toNewView: boolean): void {
+    if (this.#waiting.length === 0 || (!toNewView && this.onDatagram === ignore)) return;
+    this.#waitingBytes = 0;
+    for (const { data, from } of this.#waiting.splice(0)) {
+      if (!this.#deliver(data, from)) this.#keep(data, from);
+    }
+  }
+}
+
+class View extends Socket {
+  override readonly reliable: boolean;
+  readonly local: Endpoint;
+  readonly accepts: PacketFilter;
+  protected readonly release: () => void;
+  readonly #parent: DatagramSocket;
+
+  constructor(parent: DatagramSocket, accepts: PacketFilter, detach: () => void) {
+    super();
+    this.local = parent.local;
+    this.reliable = parent.reliable;
+    this.accepts = accepts;
+    this.release = detach;
+    this.#parent = parent;
+  }
+
+  send(data: Uint8Array, to: Endpoint): boolean {
+    return !this.closed && this.#parent.send(data, to);
+  }
+
+  override expect(peer: Endpoint): () => void {
+    return this.#parent.expect(peer);
+  }
+
+  endWith(reason?: Error): void {
+    void this.end(reason);
+  }
+}

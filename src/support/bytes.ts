@@ -1,0 +1,78 @@
+const encoder = new TextEncoder();
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+
+export function utf8(text: string): Uint8Array {
+  return encoder.encode(text);
+}
+
+/** Invalid sequences become U+FFFD. */
+export function fromUtf8(bytes: Uint8Array): string {
+  return decoder.decode(bytes);
+}
+
+/** `slice()` will not do: on a Node `Buffer` it shares memory. */
+export function copy(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
+  return new Uint8Array(bytes);
+}
+
+export function concat(...parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
+  let offset = 0;
+  for (const part of parts) {
+    whole.set(part, offset);
+    offset += part.length;
+  }
+  return whole;
+}
+
+/** Bytes past the end read as zero. */
+export function readUint8(bytes: Uint8Array, offset: number): number {
+  return bytes[offset] ?? 0;
+}
+
+export function readUint16(bytes: Uint8Array, offset: number): number {
+  return (readUint8(bytes, offset) << 8) | readUint8(bytes, offset + 1);
+}
+
+export function readUint32(bytes: Uint8Array, offset: number): number {
+  return ((readUint16(bytes, offset) << 16) | readUint16(bytes, offset + 2)) >>> 0;
+}
+
+export function readUint64(bytes: Uint8Array, offset: number): bigint {
+  return (BigInt(readUint32(bytes, offset)) << 32n) | BigInt(readUint32(bytes, offset + 4));
+}
+
+export function writeUint16(bytes: Uint8Array, offset: number, value: number): void {
+  bytes[offset] = value >>> 8;
+  bytes[offset + 1] = value;
+}
+
+export function writeUint32(bytes: Uint8Array, offset: number, value: number): void {
+  writeUint16(bytes, offset, value >>> 16);
+  writeUint16(bytes, offset + 2, value);
+}
+
+/** Takes the same time wherever the two differ. */
+export function constantTimeEqual(a: Uint8Array, b: Uint8Array): boolean {
+  let difference = a.length ^ b.length;
+  for (let i = 0; i < a.length; i++) difference |= readUint8(a, i) ^ readUint8(b, i);
+  return difference === 0;
+}
+
+/** Rounds up to a multiple of four. */
+export function padded(length: number): number {
+  return (length + 3) & ~3;
+}
+
+/** One character for each byte, for short values that serve as map keys. */
+export function latin1(bytes: Uint8Array): string {
+  return String.fromCharCode(...bytes);
+}
+
+export function base64(bytes: Uint8Array): string {
+  return btoa(latin1(bytes));
+}
+
+export function base64Url(bytes: Uint8Array): string {
+  return base64(bytes).replace(/=+$/, '').replaceAll('+', '-').replaceAll('/', '_');
+}

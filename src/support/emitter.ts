@@ -1,0 +1,63 @@
+import { invalidArgument } from './error.ts';
+
+type Listener<Arguments extends unknown[]> = (...args: Arguments) => void;
+
+/** Typed events. A listener that throws is reported as uncaught, and disturbs neither us nor the next. */
+export class Emitter<Events extends Record<keyof Events, unknown[]>> {
+  /** Each list is replaced, never changed, so it can be walked while listeners come and go. */
+  readonly #listeners: { [Name in keyof Events]?: readonly Listener<Events[Name]>[] } = {};
+  readonly #held: { [Name in keyof Events]?: Events[Name][] } = {};
+
+  /** Returns the function that unsubscribes. */
+  on<Name extends keyof Events>(name: Name, listener: Listener<Events[Name]>): () => void {
+    if (typeof listener !== 'function') throw invalidArgument('A listener must be a function.');
+    let subscribed = true;
+    const guarded: Listener<Events[Name]> = (...args) => {
+      try {
+        if (subscribed) listener(...args);
+      } catch (error) {
+        queueMicrotask(() => {
+          throw error;
+        });
+      }
+    };
+    this.#listeners[name] = [...(this.#listeners[name] ?? []), guarded];
+    if (this.#held[name]) queueMicrotask(() => this.#release(name));
+    return () => {
+      subscribed = false;
+      this.#listeners[name] = this.#listeners[name]?.filter((other) => other !== guarded);
+    };
+  }
+
+  protected emit<Name extends keyof Events>(name: Name, ...args: Events[Name]): void {
+    const listeners = this.#listeners[name];
+    if (listeners) for (const listener of listeners) listener(...args);
+  }
+
+  /** Emits once the present step is over, so that listeners never run inside a change of state. */
+  protected emitSoon<Name extends keyof Events>(name: Name, ...args: Events[Name]): void {
+    queueMicrotask(() => this.emit(name, ...args));
+  }
+
+  /** Like `emit`, but keeps the first `limit` events that come before the first listener does. */
+  protected emitOrHold<Name extends keyof Events>(name: Name, limit: number, ...args: Events[Name]): void {
+    if (this.#listeners[name]) {
+      this.#release(name);
+      this.emit(name, ...args);
+      return;
+    }
+    const held = this.#held[name] ?? [];
+    this.#held[name] = held;
+    if (held.length < limit) held.push(args);
+  }
+
+  #release<Name extends keyof Events>(name: Name): void {
+    const held = this.#held[name];
+    if (!held) return;
+    this.#held[name] = undefined;
+    for (const args of held) this.emit(name, ...args);
+  }
+}
+
+/** How many messages wait for an application's first `message` listener. */
+export const HELD_MESSAGES = 256;

@@ -1,0 +1,43 @@
+/** Every error of the library. `code` is stable; the message is for people and may change. */
+export class IcefloeError extends Error {
+  override readonly name: string = 'IcefloeError';
+  readonly code: string;
+
+  constructor(code: string, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+export function invalidArgument(message: string): IcefloeError {
+  return new IcefloeError('invalid-argument', message);
+}
+
+export function toError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(String(thrown));
+}
+
+export function errorCode(error: unknown): unknown {
+  return error instanceof Error && 'code' in error ? error.code : undefined;
+}
+
+/** Other people's text, made safe to stand in a message: short, quoted and on one line. */
+export function quote(text: string, longest = 120): string {
+  return JSON.stringify(text.length > longest ? `${text.slice(0, longest)}…` : text);
+}
+
+export function requireInteger(name: string, value: number, least: number, most: number): number {
+  if (Number.isInteger(value) && value >= least && value <= most) return value;
+  throw invalidArgument(`${name} must be a whole number from ${least} to ${most}, not ${value}.`);
+}
+
+/** Longer delays overflow the timers of Node and of browsers, which then fire at once. */
+export const LONGEST_DELAY = 2 ** 31 - 1;
+
+export function requireDuration(name: string, milliseconds: number, least = 1): number {
+  return requireInteger(name, milliseconds, least, LONGEST_DELAY);
+}
+
+export function inSeconds(milliseconds: number): string {
+  return `${Math.round(milliseconds / 100) / 10} s`;
+}
