@@ -1,0 +1,30 @@
+import { type AttributeTable, attribute, attributeTable } from './attribute.ts';
+import * as attributes from './attributes.ts';
+import { opaque } from './codecs.ts';
+
+/** Every attribute that the library reads and writes. */
+export const STANDARD_ATTRIBUTES: AttributeTable = attributeTable(Object.values(attributes));
+
+/** Pre-standard TURN and vendors' attributes: they have a name, and their value stays bytes. */
+const NAMED_ONLY: AttributeTable = attributeTable(
+  (
+    [
+      [0x0007, 'PASSWORD'],
+      [0x000f, 'MAGIC-COOKIE'],
+      [0x0010, 'BANDWIDTH'],
+      [0x0011, 'DESTINATION-ADDRESS'],
+      [0x0021, 'XOR-ONLY'],
+      [0x002a, 'CONNECTION-ID'],
+      [0x8020, 'XOR-MAPPED-ADDRESS (draft)'],
+      [0xc001, 'NOMINATION'],
+      [0xc057, 'GOOG-NETWORK-INFO'],
+      [0xc058, 'GOOG-LAST-ICE-CHECK-RECEIVED'],
+      [0xc059, 'GOOG-MISC-INFO'],
+    ] as const
+  ).map(([type, name]) => attribute(type, name, opaque())),
+);
+
+/** The name of an attribute type, or its number in hexadecimal. */
+export function attributeName(type: number, table: AttributeTable = STANDARD_ATTRIBUTES): string {
+  return (table.get(type) ?? NAMED_ONLY.get(type))?.name ?? `0x${type.toString(16).padStart(4, '0')}`;
+}

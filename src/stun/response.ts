@@ -1,0 +1,88 @@
+import {
+  type AttributeTable,
+  type AttributeValue,
+  attributeTable,
+  type KnownAttribute,
+} from './attribute.ts';
+import {
+  ErrorCode,
+  Fingerprint,
+  MessageIntegrity,
+  MessageIntegritySha256,
+  Nonce,
+  PasswordAlgorithm,
+  Realm,
+  UnknownAttributes,
+  Userhash,
+  Username,
+} from './attributes.ts';
+import { encodeMessage, type MessageInit } from './encode.ts';
+import type { StunMessage } from './message.ts';
+
+/** RFC 8489 §14.8, RFC 8656 §19 and RFC 8445 §16.2. */
+const REASONS = {
+  300: 'Try Alternate',
+  400: 'Bad Request',
+  401: 'Unauthenticated',
+  403: 'Forbidden',
+  420: 'Unknown Attribute',
+  437: 'Allocation Mismatch',
+  438: 'Stale Nonce',
+  440: 'Address Family not Supported',
+  441: 'Wrong Credentials',
+  442: 'Unsupported Transport Protocol',
+  443: 'Peer Address Family Mismatch',
+  486: 'Allocation Quota Reached',
+  487: 'Role Conflict',
+  500: 'Server Error',
+  508: 'Insufficient Capacity',
+} as const;
+
+export type StatusCode = keyof typeof REASONS;
+
+/** A response before it is addressed and signed. */
+export interface Answer {
+  readonly class: 'success' | 'error';
+  readonly attributes: NonNullable<MessageInit['attributes']>;
+  readonly status?: StatusCode;
+}
+
+export function success(...attributes: Answer['attributes']): Answer {
+  return { class: 'success', attributes };
+}
+
+/** `detail` follows the standard phrase, so that the client can show the cause. */
+export function refusal(status: StatusCode, detail?: string, ...attributes: AttributeValue[]): Answer {
+  const reason = detail ? `${REASONS[status]}: ${detail}` : REASONS[status];
+  return { class: 'error', status, attributes: [ErrorCode.of({ code: status, reason }), ...attributes] };
+}
+
+/** The table of a server that understands `attributes` beside those of authentication. */
+export function understanding(...attributes: KnownAttribute[]): AttributeTable {
+  const authentication = [Username, Userhash, Realm, Nonce, PasswordAlgorithm];
+  return attributeTable([...authentication, MessageIntegrity, MessageIntegritySha256, ...attributes]);
+}
+
+/** Keeps a 420 response small whatever the request holds. */
+const MOST_UNKNOWN_LISTED = 16;
+
+/** RFC 8489 §6.3.1: the refusal of a request with attributes that are unknown or malformed, if any. */
+export function refuseUnreadable(request: StunMessage, understood: AttributeTable): Answer | undefined {
+  const unknown = request.unknownAttributes(understood).slice(0, MOST_UNKNOWN_LISTED);
+  if (unknown.length > 0) return refusal(420, undefined, UnknownAttributes.of(unknown));
+  const malformed = request.malformedAttribute(understood);
+  return malformed && refusal(400, `malformed ${malformed.name}`);
+}
+
+/** Signed the way that the request was, and with a FINGERPRINT if it had one. */
+export function encodeResponse(request: StunMessage, answer: Answer, key?: Uint8Array): Uint8Array {
+  return encodeMessage({
+    method: request.method,
+    class: answer.class,
+    transactionId: request.transactionId,
+    attributes: answer.attributes,
+    key,
+    integrity: request.integrity,
+    fingerprint: request.has(Fingerprint),
+  });
+}

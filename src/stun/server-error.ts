@@ -1,0 +1,41 @@
+import { IcefloeError, quote } from '../support/error.ts';
+import { ErrorCode } from './attributes.ts';
+import type { StunMessage } from './message.ts';
+
+/** A STUN or TURN server said no. */
+export class ServerError extends IcefloeError {
+  override readonly name = 'ServerError';
+  /** The STUN error code, such as 401. */
+  readonly status: number;
+
+  constructor(code: string, status: number, message: string) {
+    super(code, message);
+    this.status = status;
+  }
+}
+
+const EXPLANATIONS: Readonly<Record<number, readonly [code: string, advice: string]>> = {
+  300: ['redirected', 'Its redirects lead nowhere, or in a circle.'],
+  401: ['unauthorized', 'Check the username and the password.'],
+  403: ['forbidden', 'Its policy does not allow that.'],
+  437: ['allocation-mismatch', 'It has restarted, or a NAT gave this client another address.'],
+  438: ['stale-nonce', 'It rejects every nonce that it hands out.'],
+  440: ['family-not-supported', 'Ask for the other address family.'],
+  441: ['unauthorized', 'The allocation was made with other credentials.'],
+  443: ['family-mismatch', 'The peer and the relay have different address families.'],
+  486: ['quota-reached', 'Close other allocations of this user, or raise its quota.'],
+  508: ['server-full', 'Try again later, or use another server.'],
+};
+
+export function statusOf(response: StunMessage): number | undefined {
+  return response.class === 'error' ? (response.get(ErrorCode)?.code ?? 500) : undefined;
+}
+
+/** `what` completes "refused ...". */
+export function refusedBy(server: string, what: string, response: StunMessage, advice?: string): ServerError {
+  const status = statusOf(response) ?? 500;
+  const reason = response.get(ErrorCode)?.reason;
+  const [code, usualAdvice] = EXPLANATIONS[status] ?? ['refused', ''];
+  const message = `${server} refused ${what} (${status}${reason ? ` ${quote(reason)}` : ''}). ${advice ?? usualAdvice}`;
+  return new ServerError(code, status, message.trimEnd());
+}

@@ -1,0 +1,48 @@
+import { canonicalAddress } from '../net/address.ts';
+import { IcefloeError, quote } from '../support/error.ts';
+
+export type ServerTransport = 'udp' | 'tcp' | 'tls' | 'websocket';
+
+export interface ServerUrl {
+  readonly url: string;
+  readonly kind: 'stun' | 'turn';
+  readonly transport: ServerTransport;
+  /** A name, or an IP address without brackets. */
+  readonly host: string;
+  readonly port: number;
+}
+
+const STUN_URL = /^(stun|turn)(s?):(?:\[([^\]]+)\]|([^\s:/?#@[\]]+))(?::(\d{1,5}))?(?:\?transport=(\w+))?$/i;
+
+/** Reads `stun:` and `stuns:` (RFC 7064), `turn:` and `turns:` (RFC 7065), and `ws:` and `wss:` for TURN. */
+export function parseServerUrl(text: string): ServerUrl {
+  const url = String(text).trim();
+  const invalid = (why: string): IcefloeError =>
+    // Whatever stands before an @ may be a password.
+    new IcefloeError('invalid-url', `${quote(url.replace(/:.*@/, ':…@'))} is not a server URL: ${why}.`);
+  if (url.includes('@')) throw invalid('credentials go in `username` and `credential`');
+  if (/^wss?:/i.test(url)) {
+    if (!URL.canParse(url)) throw invalid('write it like wss://edge.example/turn');
+    const { protocol, hostname, port } = new URL(url);
+    const host = hostname.replace(/^\[|\]$/g, '');
+    return {
+      url,
+      kind: 'turn',
+      transport: 'websocket',
+      host,
+      port: Number(port || (protocol === 'ws:' ? 80 : 443)),
+    };
+  }
+  const match = STUN_URL.exec(url);
+  if (!match) throw invalid('write it like stun:host, turn:host:3478?transport=tcp or wss://host/turn');
+  const [, scheme = '', secure, literal, name = '', portText, given] = match;
+  const host = literal ? canonicalAddress(literal) : name.toLowerCase();
+  if (!host) throw invalid('the brackets hold no IPv6 address');
+  const port = portText ? Number(portText) : secure ? 5349 : 3478;
+  if (port < 1 || port > 65535) throw invalid('the port must be from 1 to 65535');
+  const transport = given?.toLowerCase() ?? (secure ? 'tcp' : 'udp');
+  if (transport !== 'udp' && transport !== 'tcp') throw invalid('the transport must be udp or tcp');
+  if (secure && transport === 'udp') throw invalid('DTLS is not supported');
+  const kind = scheme.toLowerCase() === 'stun' ? 'stun' : 'turn';
+  return { url, kind, transport: secure ? 'tls' : transport, host, port };
+}

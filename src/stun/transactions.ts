@@ -1,0 +1,149 @@
+import { type Endpoint, formatEndpoint, sameEndpoint } from '../net/endpoint.ts';
+import type { Platform } from '../net/platform.ts';
+import type { DatagramSocket } from '../net/socket.ts';
+import { Timer } from '../net/timer.ts';
+import { onAbort } from '../support/abort.ts';
+import { latin1 } from '../support/bytes.ts';
+import { IcefloeError, inSeconds, invalidArgument } from '../support/error.ts';
+import { encodeMessage, type MessageInit } from './encode.ts';
+import { TRANSACTION_ID_LENGTH } from './header.ts';
+import type { StunMessage } from './message.ts';
+import { type RetransmissionSchedule, RFC_8489_SCHEDULE, waitsOf } from './schedule.ts';
+
+export interface StunResponse {
+  /** A success or an error response. */
+  readonly message: StunMessage;
+  readonly from: Endpoint;
+  /** In milliseconds. Unknown once the request was sent twice (RFC 8489 §6.2.1). */
+  readonly roundTripTime: number | undefined;
+}
+
+export interface TransactionRequest extends Omit<MessageInit, 'class' | 'transactionId'> {
+  readonly to: Endpoint;
+  readonly transactionId?: Uint8Array;
+  readonly schedule?: RetransmissionSchedule;
+  /** A response that fails this is treated as never received. By default it must be signed with `key`. */
+  readonly authentic?: (response: StunMessage, from: Endpoint) => boolean;
+}
+
+export interface Transaction {
+  /** Sends no more, but still takes a response until the time is up (RFC 8445 §7.3.1.4). */
+  stopResending(): void;
+  /** Forgets the request; the callback is not called. */
+  cancel(): void;
+}
+
+interface Pending {
+  readonly request: TransactionRequest;
+  receive(response: StunMessage, from: Endpoint): void;
+  finish(outcome: StunResponse | Error): void;
+}
+
+/** The outstanding requests of one socket. Its owner hands it the responses. */
+export class Transactions {
+  readonly #platform: Platform;
+  readonly #socket: DatagramSocket;
+  readonly #pending = new Map<string, Pending>();
+
+  constructor(platform: Platform, socket: DatagramSocket) {
+    this.#platform = platform;
+    this.#socket = socket;
+  }
+
+  /** Sends at once. `done` is called once, and never before this returns. */
+  start(request: TransactionRequest, done: (outcome: StunResponse | Error) => void): Transaction {
+    const { to, key } = request;
+    const transactionId = request.transactionId ?? this.#platform.randomBytes(TRANSACTION_ID_LENGTH);
+    const bytes = encodeMessage({ ...request, class: 'request', transactionId });
+    const id = latin1(transactionId);
+    if (this.#pending.has(id))
+      throw invalidArgument('A request with this transaction id is still outstanding.');
+    const authentic = request.authentic ?? ((response: StunMessage): boolean => !key || response.verify(key));
+    const waits = waitsOf(request.schedule ?? RFC_8489_SCHEDULE, this.#socket.reliable);
+    const startedAt = this.#platform.now();
+    let sends = 0;
+    let resending = true;
+    let sawForgery = false;
+
+    const step = (): void => {
+      const wait = waits.shift();
+      if (wait === undefined) {
+        pending.finish(unanswered(to, this.#platform.now() - startedAt, sawForgery));
+        return;
+      }
+      timer.start(wait);
+      if (!resending) return;
+      sends++;
+      this.#socket.send(bytes, to);
+    };
+    const timer = new Timer(this.#platform, step);
+    const cancel = (): void => {
+      timer.stop();
+      if (this.#pending.get(id) === pending) this.#pending.delete(id);
+    };
+    const pending: Pending = {
+      request,
+      receive: (response, from) => {
+        if (!authentic(response, from)) {
+          sawForgery = true;
+          return;
+        }
+        const roundTripTime = sends === 1 ? this.#platform.now() - startedAt : undefined;
+        pending.finish({ message: response.keep(), from, roundTripTime });
+      },
+      finish(outcome) {
+        cancel();
+        done(outcome);
+      },
+    };
+    this.#pending.set(id, pending);
+    step();
+    return {
+      cancel,
+      stopResending() {
+        resending = false;
+      },
+    };
+  }
+
+  request(request: TransactionRequest, signal?: AbortSignal): Promise<StunResponse> {
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      const transaction = this.start(request, (outcome) => {
+        stopListening();
+        if (outcome instanceof Error) reject(outcome);
+        else resolve(outcome);
+      });
+      const stopListening = onAbort(signal, () => {
+        transaction.cancel();
+        reject(signal?.reason);
+      });
+    });
+  }
+
+  /** False when `message` answers none of our requests. */
+  receive(message: StunMessage, from: Endpoint): boolean {
+    if (message.class !== 'success' && message.class !== 'error') return false;
+    const pending = this.#pending.get(latin1(message.transactionId));
+    if (pending?.request.method !== message.method) return false;
+    pending.receive(message, from);
+    return true;
+  }
+
+  /** Ends the outstanding requests to `peer`, or all of them. */
+  fail(reason: Error, peer?: Endpoint): void {
+    for (const [id, pending] of [...this.#pending]) {
+      if (this.#pending.has(id) && (!peer || sameEndpoint(pending.request.to, peer))) pending.finish(reason);
+    }
+  }
+}
+
+function unanswered(to: Endpoint, elapsed: number, sawForgery: boolean): IcefloeError {
+  const who = to.port === 0 ? 'The server' : formatEndpoint(to);
+  return sawForgery
+    ? new IcefloeError(
+        'unauthentic-response',
+        `${who} answered without the right signature. Check the password.`,
+      )
+    : new IcefloeError('timeout', `${who} did not answer in ${inSeconds(elapsed)}.`);
+}
