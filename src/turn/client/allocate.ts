@@ -1,0 +1,161 @@
+import type { AddressFamily } from '../../net/address.ts';
+import { formatEndpoint, type PortRange, requirePortRange } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { firstToSucceed } from '../../net/race.ts';
+import { withDeadline } from '../../net/timer.ts';
+import {
+  AlternateDomain,
+  AlternateServer,
+  Lifetime,
+  RequestedAddressFamily,
+  RequestedTransport,
+  XorMappedAddress,
+  XorRelayedAddress,
+} from '../../stun/attributes.ts';
+import { FAMILY_CODES } from '../../stun/codecs.ts';
+import { Method } from '../../stun/header.ts';
+import type { StunMessage } from '../../stun/message.ts';
+import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedule.ts';
+import { refusedBy, ServerError, statusOf } from '../../stun/server-error.ts';
+import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
+import { IcefloeError, inSeconds, invalidArgument, requireDuration } from '../../support/error.ts';
+import { UDP_PROTOCOL } from '../protocol.ts';
+import { type AllocationSettings, grantedLifetime, TurnAllocation } from './allocation.ts';
+import { Control } from './control.ts';
+import { addressesOf, dial, noUdp } from './dial.ts';
+
+/** Times are in milliseconds. */
+export interface AllocateOptions {
+  readonly username?: string;
+  readonly credential?: string;
+  /** Of the relayed address. IPv4 unless set. */
+  readonly family?: AddressFamily;
+  /** What to ask for. The server decides, and grants 10 minutes unless asked for more. */
+  readonly lifetime?: number;
+  /** How far ahead of expiry the allocation, permissions and channels are renewed. 60 s unless set. */
+  readonly renewalMargin?: number;
+  /** Whether a peer gets a channel with its first data. True unless set. */
+  readonly automaticChannels?: boolean;
+  /** The local ports to choose from, over UDP. */
+  readonly portRange?: PortRange;
+  readonly schedule?: Partial<RetransmissionSchedule>;
+  /** For the whole of look-up, connection and allocation. 40 s unless set. */
+  readonly timeout?: number;
+  readonly signal?: AbortSignal;
+}
+
+/** RFC 8656 §7.4: after a 437 the client tries other local ports, three in all. */
+const MOST_MISMATCHES = 3;
+const MOST_REDIRECTS = 3;
+
+/** Makes an allocation on the TURN server at `url`. */
+export async function allocate(
+  platform: Platform,
+  url: string,
+  options: AllocateOptions,
+): Promise<TurnAllocation> {
+  const server = parseServerUrl(url);
+  if (server.kind !== 'turn') throw invalidArgument(`${server.url} is a STUN server, which has no relay.`);
+  if (server.transport === 'udp' && !platform.bind) throw noUdp(server);
+  const attempt = new Attempt(platform, options);
+  const delay = requireDuration('timeout', options.timeout ?? 40_000);
+  return withDeadline(
+    { clock: platform, delay, signal: options.signal },
+    () => new IcefloeError('timeout', `${server.url} did not answer in ${inSeconds(delay)}.`),
+    async (signal) => {
+      const hosts =
+        server.transport === 'udp' ? await addressesOf(platform, server.host, signal) : [server.host];
+      return firstToSucceed({
+        clock: platform,
+        signal,
+        attempts: hosts.map((host) => (own: AbortSignal) => attempt.run({ ...server, host }, own)),
+        discard: (late) => late.close(),
+        moreTelling: preferRefusal,
+      });
+    },
+  );
+}
+
+/** A server's own refusal says more than a silence or a missing route. */
+export function preferRefusal(earlier: Error, later: Error): Error {
+  return later instanceof ServerError && !(earlier instanceof ServerError) ? later : earlier;
+}
+
+class Attempt {
+  readonly #platform: Platform;
+  readonly #options: AllocateOptions;
+  readonly #settings: AllocationSettings;
+  readonly #schedule: RetransmissionSchedule;
+
+  constructor(platform: Platform, options: AllocateOptions) {
+    this.#platform = platform;
+    this.#options = options;
+    this.#schedule = completeSchedule(options.schedule);
+    this.#settings = {
+      lifetime:
+        options.lifetime === undefined ? undefined : requireDuration('lifetime', options.lifetime, 1000),
+      renewalMargin: requireDuration('renewalMargin', options.renewalMargin ?? 60_000),
+      automaticChannels: options.automaticChannels ?? true,
+    };
+    if (options.portRange) requirePortRange('portRange', options.portRange);
+  }
+
+  async run(first: ServerUrl, signal: AbortSignal): Promise<TurnAllocation> {
+    const visited = new Set<string>();
+    let url = first;
+    let serverName: string | undefined;
+    for (let mismatches = 0; ; ) {
+      const control = await this.#open(url, serverName, signal);
+      const response = await this.#request(control, signal);
+      if (response.class === 'success') return this.#accept(control, response);
+      await control.close({ release: false });
+      const status = statusOf(response);
+      if (status === 437 && ++mismatches < MOST_MISMATCHES) continue;
+      visited.add(formatEndpoint(control.link.server));
+      const alternate =
+        status === 300 && url.transport !== 'websocket' ? response.get(AlternateServer) : undefined;
+      if (!alternate || visited.has(formatEndpoint(alternate)) || visited.size > MOST_REDIRECTS) {
+        throw refusedBy(url.url, 'an allocation', response);
+      }
+      // RFC 8489 §10: the certificate is checked against the first name unless another is given.
+      serverName = response.get(AlternateDomain) ?? serverName ?? first.host;
+      url = { ...url, host: alternate.address, port: alternate.port };
+    }
+  }
+
+  async #open(url: ServerUrl, serverName: string | undefined, signal: AbortSignal): Promise<Control> {
+    const { username, credential: password, portRange } = this.#options;
+    const link = await dial(this.#platform, url, { serverName, portRange }, signal);
+    const account = username === undefined || password === undefined ? undefined : { username, password };
+    return new Control(this.#platform, url.url, link, { account, schedule: this.#schedule });
+  }
+
+  async #request(control: Control, signal: AbortSignal): Promise<StunMessage> {
+    const { lifetime } = this.#settings;
+    const attributes = [
+      RequestedTransport.of(UDP_PROTOCOL),
+      this.#options.family === 6 && RequestedAddressFamily.of(FAMILY_CODES[6]),
+      lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000)),
+    ];
+    try {
+      return await control.exchange(Method.Allocate, attributes, signal);
+    } catch (error) {
+      // The request may have got through though we have stopped waiting for its answer.
+      await control.close({ release: signal.aborted && control.mayHaveAllocated });
+      throw error;
+    }
+  }
+
+  async #accept(control: Control, response: StunMessage): Promise<TurnAllocation> {
+    const relayed = response.get(XorRelayedAddress);
+    if (!relayed) {
+      await control.close({ release: true });
+      throw new IcefloeError(
+        'bad-response',
+        `${control.name} granted an allocation without a relayed address.`,
+      );
+    }
+    const grant = { relayed, mapped: response.get(XorMappedAddress), lifetime: grantedLifetime(response) };
+    return new TurnAllocation(control, grant, this.#settings);
+  }
+}

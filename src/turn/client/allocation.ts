@@ -1,0 +1,163 @@
+import { canonicalAddress, familyOf } from '../../net/address.ts';
+import { type Endpoint, requireAddress } from '../../net/endpoint.ts';
+import { ignore, Socket } from '../../net/socket.ts';
+import { Lifetime } from '../../stun/attributes.ts';
+import { isStun, Method } from '../../stun/header.ts';
+import type { StunMessage } from '../../stun/message.ts';
+import { IcefloeError, LONGEST_DELAY, requireInteger } from '../../support/error.ts';
+import { DEFAULT_LIFETIME, LONGEST_PAYLOAD } from '../protocol.ts';
+import { channelData } from '../relayed-data.ts';
+import { Channels } from './channels.ts';
+import { type Control, closed } from './control.ts';
+import { Permissions } from './permissions.ts';
+import { Renewal } from './renewal.ts';
+
+/** @internal */
+export interface Grant {
+  readonly relayed: Endpoint;
+  readonly mapped: Endpoint | undefined;
+  readonly lifetime: number;
+}
+
+/** @internal */
+export interface AllocationSettings {
+  readonly lifetime: number | undefined;
+  readonly renewalMargin: number;
+  readonly automaticChannels: boolean;
+}
+
+/** @internal */
+export function grantedLifetime(response: StunMessage): number {
+  return Math.min(LONGEST_DELAY, Math.max(1000, (response.get(Lifetime) ?? DEFAULT_LIFETIME / 1000) * 1000));
+}
+
+/**
+ * A relayed address on a TURN server, as a socket. It keeps itself, its permissions and its channels
+ * alive; `onClose` has a reason when it is lost.
+ */
+export class TurnAllocation extends Socket {
+  /** The relayed address. */
+  readonly local: Endpoint;
+  /** Our address as the server sees it. */
+  readonly mapped: Endpoint | undefined;
+  /** The server that granted it, after any redirect. A page cannot tell, and has `0.0.0.0:0` here. */
+  readonly server: Endpoint;
+  readonly #control: Control;
+  readonly #automaticChannels: boolean;
+  readonly #permissions: Permissions;
+  readonly #channels: Channels;
+  readonly #renewal: Renewal;
+
+  /** @internal */
+  constructor(
+    control: Control,
+    grant: Grant,
+    { lifetime, renewalMargin, automaticChannels }: AllocationSettings,
+  ) {
+    super();
+    this.local = grant.relayed;
+    this.mapped = grant.mapped;
+    this.server = control.link.server;
+    this.#control = control;
+    this.#automaticChannels = automaticChannels;
+    this.#permissions = new Permissions(control, renewalMargin, (peer, reason) =>
+      this.onUnreachable(peer, reason),
+    );
+    this.#channels = new Channels(control, renewalMargin);
+    control.onLost = (reason) => {
+      const message = `The allocation on ${control.name} is lost. ${reason.message}`;
+      void this.end(new IcefloeError('allocation-lost', message, { cause: reason }));
+    };
+    const attributes = [lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000))];
+    this.#renewal = new Renewal(control.platform, renewalMargin, {
+      renew: async () => grantedLifetime(await control.ask('a refresh', Method.Refresh, attributes)),
+      lost: control.onLost,
+    });
+    this.#renewal.granted(grant.lifetime);
+    control.onChannelData = (number, payload) => {
+      const peer = this.#channels.peerOf(number);
+      if (peer && this.#permissions.use(peer.address)) this.onDatagram(payload, peer);
+    };
+    control.onData = (payload, peer) => {
+      if (!this.#permissions.use(peer.address)) return;
+      this.#bindForData(payload, peer);
+      this.onDatagram(payload, peer);
+    };
+  }
+
+  /** Installs a permission if there is none, and queues a bounded amount until it is there. */
+  send(data: Uint8Array, to: Endpoint): boolean {
+    if (this.closed || data.length > LONGEST_PAYLOAD) return false;
+    const number = this.#channels.numberFor(to);
+    if (number !== undefined && this.#permissions.use(to.address)) {
+      return this.#control.send(channelData(number, data));
+    }
+    const peer = this.#reachable(to);
+    if (!peer || !this.#permissions.send(data, peer)) return false;
+    this.#bindForData(data, peer);
+    return true;
+  }
+
+  override expect(endpoint: Endpoint): () => void {
+    const peer = this.#reachable(endpoint);
+    if (!peer) return ignore;
+    const releases = [this.#permissions.hold({ peer }), this.#channels.hold(peer)];
+    return () => {
+      for (const release of releases) release();
+    };
+  }
+
+  /** Resolves once the server has installed the permission, with the function that gives it up. */
+  createPermission(address: string): Promise<() => void> {
+    return new Promise((resolve, reject) => {
+      if (this.closed) throw closed();
+      const release = this.#permissions.hold({
+        // The port means nothing in a permission, but some servers refuse port 0.
+        peer: { address: requireAddress('The address', address), port: 9 },
+        installed: () => resolve(() => release()),
+        failed: (reason) => {
+          release();
+          reject(reason);
+        },
+      });
+    });
+  }
+
+  /** Resolves once the server has bound a channel to `peer`, with the function that gives it up. */
+  async bindChannel({ address, port }: Endpoint): Promise<() => void> {
+    if (this.closed) throw closed();
+    const peer = {
+      address: requireAddress('The address', address),
+      port: requireInteger('The port', port, 1, 65535),
+    };
+    const release = this.expect(peer);
+    const failure = await this.#channels.bind(peer);
+    if (!failure) return release;
+    release();
+    throw failure;
+  }
+
+  protected release(reason?: Error): Promise<void> {
+    this.#renewal.stop();
+    this.#channels.close();
+    this.#permissions.close(reason);
+    return this.#control.close({ release: !reason });
+  }
+
+  /** Connectivity checks alone earn no channel: most of their peers are never used (RFC 8445 §7.2.1). */
+  #bindForData(data: Uint8Array, peer: Endpoint): void {
+    if (this.#automaticChannels && !isStun(data)) this.#channels.bindIfIdle(peer);
+  }
+
+  #reachable({ address: text, port }: Endpoint): Endpoint | undefined {
+    const address = canonicalAddress(text);
+    if (this.closed || !address || !Number.isInteger(port) || port < 1 || port > 65535) return undefined;
+    if (familyOf(address) === familyOf(this.local.address)) return { address, port };
+    const error = new IcefloeError(
+      'family-mismatch',
+      `A relay on ${this.local.address} cannot reach ${address}.`,
+    );
+    queueMicrotask(() => this.onUnreachable({ address, port }, error));
+    return undefined;
+  }
+}

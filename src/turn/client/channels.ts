@@ -1,0 +1,146 @@
+import { type Endpoint, EndpointMap, formatEndpoint } from '../../net/endpoint.ts';
+import { ChannelNumber, XorPeerAddress } from '../../stun/attributes.ts';
+import { Method } from '../../stun/header.ts';
+import { ServerError } from '../../stun/server-error.ts';
+import { IcefloeError } from '../../support/error.ts';
+import { CHANNEL_LIFETIME, CHANNEL_QUARANTINE, FIRST_CHANNEL, LAST_CHANNEL } from '../protocol.ts';
+import type { Control } from './control.ts';
+import { once, Renewal } from './renewal.ts';
+
+/** After a refusal, data goes by indication for this long before a channel is asked for again. */
+const REFUSAL_MEMORY = 60_000;
+
+type ChannelState =
+  | { kind: 'idle'; retryAt: number }
+  | { kind: 'binding' | 'bound'; renewal: Renewal; outcome: Promise<Error | undefined> };
+
+/** A peer keeps its number while idle too: the server may have bound it though we heard no reply. */
+interface Channel {
+  readonly number: number;
+  readonly peer: Endpoint;
+  state: ChannelState;
+  /** When no binding that the server may hold can stand in the way of another peer. */
+  freeAt: number;
+  /** Whether data has passed since the last renewal. That alone keeps a channel that nobody holds. */
+  used: boolean;
+}
+
+/** The channels of an allocation (RFC 8656 §12). */
+export class Channels {
+  readonly #control: Control;
+  readonly #margin: number;
+  readonly #byNumber = new Map<number, Channel>();
+  readonly #byPeer = new EndpointMap<Channel>();
+  readonly #holds = new EndpointMap<number>();
+
+  constructor(control: Control, margin: number) {
+    this.#control = control;
+    this.#margin = margin;
+  }
+
+  /** Keeps the peer's channel, now or once it has one, until the result is called. */
+  hold(peer: Endpoint): () => void {
+    this.#holds.set(peer, (this.#holds.get(peer) ?? 0) + 1);
+    return once(() => {
+      const left = (this.#holds.get(peer) ?? 1) - 1;
+      if (left > 0) {
+        this.#holds.set(peer, left);
+        return;
+      }
+      this.#holds.delete(peer);
+      const channel = this.#byPeer.get(peer);
+      if (channel) this.#idle(channel);
+    });
+  }
+
+  /** The number to send with, once the server has confirmed it. */
+  numberFor(peer: Endpoint): number | undefined {
+    const channel = this.#byPeer.get(peer);
+    if (channel?.state.kind !== 'bound') return undefined;
+    channel.used = true;
+    return channel.number;
+  }
+
+  /** Known from the request on, because the server's data can overtake its response. */
+  peerOf(number: number): Endpoint | undefined {
+    const channel = this.#byNumber.get(number);
+    if (channel) channel.used = true;
+    return channel?.peer;
+  }
+
+  /** Binds a channel unless there is one, or the server has just refused it. */
+  bindIfIdle(peer: Endpoint): void {
+    const state = this.#byPeer.get(peer)?.state;
+    if (!state || (state.kind === 'idle' && this.#control.platform.now() >= state.retryAt))
+      void this.bind(peer);
+  }
+
+  /** Gives the reason if it fails. */
+  bind(peer: Endpoint): Promise<Error | undefined> {
+    const channel = this.#byPeer.get(peer) ?? this.#assign(peer);
+    if (!channel)
+      return Promise.resolve(new IcefloeError('too-many-peers', 'Every channel number is taken.'));
+    if (channel.state.kind !== 'idle') return channel.state.outcome;
+    let settle: (reason?: Error) => void = () => {};
+    const outcome = new Promise<Error | undefined>((resolve) => {
+      settle = resolve;
+    });
+    const renewal = new Renewal(this.#control.platform, this.#margin, {
+      renew: async () => {
+        await this.#request(channel);
+        if (channel.state === state) state.kind = 'bound';
+        settle();
+        return CHANNEL_LIFETIME;
+      },
+      wanted: () => {
+        const wanted = channel.used || this.#holds.get(peer) !== undefined;
+        channel.used = false;
+        if (!wanted) this.#idle(channel);
+        return wanted;
+      },
+      lost: (reason) => {
+        this.#idle(channel, reason instanceof ServerError ? REFUSAL_MEMORY : 0);
+        settle(reason);
+      },
+    });
+    const state: ChannelState = { kind: 'binding', renewal, outcome };
+    channel.state = state;
+    void renewal.renewNow().then(() => settle(new IcefloeError('closed', 'The channel was given up.')));
+    return outcome;
+  }
+
+  close(): void {
+    for (const channel of this.#byNumber.values()) this.#idle(channel);
+  }
+
+  async #request(channel: Channel): Promise<void> {
+    const { number, peer } = channel;
+    channel.freeAt = Number.POSITIVE_INFINITY;
+    try {
+      const attributes = [ChannelNumber.of(number), XorPeerAddress.of(peer)];
+      await this.#control.ask(`a channel to ${formatEndpoint(peer)}`, Method.ChannelBind, attributes);
+    } finally {
+      channel.freeAt = this.#control.platform.now() + CHANNEL_LIFETIME + CHANNEL_QUARANTINE;
+    }
+  }
+
+  #assign(peer: Endpoint): Channel | undefined {
+    const now = this.#control.platform.now();
+    for (let number = FIRST_CHANNEL; number <= LAST_CHANNEL; number++) {
+      const previous = this.#byNumber.get(number);
+      if (previous && (previous.state.kind !== 'idle' || now < previous.freeAt)) continue;
+      if (previous) this.#byPeer.delete(previous.peer);
+      const channel: Channel = { number, peer, state: { kind: 'idle', retryAt: 0 }, freeAt: 0, used: false };
+      this.#byNumber.set(number, channel);
+      this.#byPeer.set(peer, channel);
+      return channel;
+    }
+    return undefined;
+  }
+
+  #idle(channel: Channel, pause = 0): void {
+    if (channel.state.kind === 'idle') return;
+    channel.state.renewal.stop();
+    channel.state = { kind: 'idle', retryAt: this.#control.platform.now() + pause };
+  }
+}

@@ -1,0 +1,146 @@
+import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
+import { Timer } from '../../net/timer.ts';
+import { Data, Lifetime, XorPeerAddress } from '../../stun/attributes.ts';
+import { type Account, Authenticator } from '../../stun/authenticator.ts';
+import { encodeMessage, type MessageInit } from '../../stun/encode.ts';
+import { Method, TRANSACTION_ID_LENGTH } from '../../stun/header.ts';
+import { StunMessage } from '../../stun/message.ts';
+import type { RetransmissionSchedule } from '../../stun/schedule.ts';
+import { refusedBy } from '../../stun/server-error.ts';
+import { Transactions } from '../../stun/transactions.ts';
+import { IcefloeError } from '../../support/error.ts';
+import { channelOf, channelPayload, isChannelData } from '../relayed-data.ts';
+import type { ServerLink } from './dial.ts';
+
+/** An idle link sends something this often, so that NATs on the way keep its mapping (RFC 8445 §11). */
+const KEEP_ALIVE_INTERVAL = 15_000;
+/** The longest that closing waits for the server to confirm the release. */
+const RELEASE_WAIT = 1000;
+const RELEASE_SCHEDULE: RetransmissionSchedule = {
+  firstWait: 200,
+  longestWait: 200,
+  retransmissions: 4,
+  lastWait: 200,
+};
+
+type Attributes = MessageInit['attributes'];
+
+/** The conversation with one TURN server over one link: signed requests out, relayed data in. */
+export class Control {
+  readonly platform: Platform;
+  readonly name: string;
+  readonly link: ServerLink;
+  onChannelData: (channel: number, payload: Uint8Array) => void = ignore;
+  onData: (payload: Uint8Array, from: Endpoint) => void = ignore;
+  onLost: (reason: Error) => void = ignore;
+  readonly #schedule: RetransmissionSchedule;
+  readonly #transactions: Transactions;
+  readonly #authenticator: Authenticator;
+  readonly #keepAlive: Timer;
+  #sentLately = false;
+  #ended: Error | undefined;
+
+  constructor(
+    platform: Platform,
+    name: string,
+    link: ServerLink,
+    { account, schedule }: { account: Account | undefined; schedule: RetransmissionSchedule },
+  ) {
+    this.platform = platform;
+    this.name = name;
+    this.link = link;
+    this.#schedule = schedule;
+    this.#transactions = new Transactions(platform, link.socket);
+    this.#authenticator = new Authenticator(platform, this.#transactions, name, account);
+    this.#keepAlive = new Timer(platform, () => this.#sendKeepAlive());
+    this.#keepAlive.start(KEEP_ALIVE_INTERVAL);
+    link.socket.onDatagram = (data, from) => {
+      if (sameEndpoint(from, link.server)) this.#receive(data);
+    };
+    link.socket.onUnreachable = (peer, reason) => this.#transactions.fail(reason, peer);
+    link.socket.onClose = (reason) => {
+      this.#end(reason ?? closed());
+      if (reason) this.onLost(reason);
+    };
+  }
+
+  send(message: Uint8Array): boolean {
+    this.#sentLately = true;
+    return this.link.socket.send(message, this.link.server);
+  }
+
+  /** Gives the server's answer, be it a success or an error. */
+  async exchange(method: number, attributes: Attributes, signal?: AbortSignal): Promise<StunMessage> {
+    if (this.#ended) throw this.#ended;
+    const request = { to: this.link.server, method, attributes, schedule: this.#schedule, fingerprint: true };
+    return this.#authenticator.request(request, signal);
+  }
+
+  /** Gives only a success. `what` names the request in the error. */
+  async ask(what: string, method: number, attributes: Attributes): Promise<StunMessage> {
+    const response = await this.exchange(method, attributes);
+    if (response.class === 'success') return response;
+    const error = refusedBy(this.name, what, response);
+    if (error.status === 437) this.onLost(error);
+    throw error;
+  }
+
+  /** With `release`, first asks the server to delete the allocation that it may hold. */
+  async close({ release }: { release: boolean }): Promise<void> {
+    const linkIsUp = !this.#ended;
+    this.#end(closed());
+    if (release && linkIsUp) {
+      const deadline = new AbortController();
+      const cancel = this.platform.setTimer(RELEASE_WAIT, () => deadline.abort());
+      const refresh = { method: Method.Refresh, attributes: [Lifetime.of(0)], fingerprint: true };
+      await this.#authenticator
+        .request({ ...refresh, to: this.link.server, schedule: RELEASE_SCHEDULE }, deadline.signal)
+        .catch(ignore);
+      cancel();
+    }
+    await this.link.socket.close();
+  }
+
+  /** True once a request of ours could have made an allocation. */
+  get mayHaveAllocated(): boolean {
+    return this.#authenticator.challenged;
+  }
+
+  #end(reason: Error): void {
+    this.#ended ??= reason;
+    this.#keepAlive.stop();
+    this.#transactions.fail(reason);
+  }
+
+  #receive(data: Uint8Array): void {
+    if (isChannelData(data)) {
+      const payload = channelPayload(data);
+      if (payload) this.onChannelData(channelOf(data), payload);
+      return;
+    }
+    const message = StunMessage.borrow(data);
+    if (!message) return;
+    if (message.class !== 'indication') {
+      this.#transactions.receive(message, this.link.server);
+    } else if (message.method === Method.Data) {
+      const peer = message.get(XorPeerAddress);
+      const payload = message.peek(Data);
+      if (peer && payload) this.onData(payload, peer);
+    }
+  }
+
+  #sendKeepAlive(): void {
+    if (!this.#sentLately) {
+      const transactionId = this.platform.randomBytes(TRANSACTION_ID_LENGTH);
+      this.send(encodeMessage({ method: Method.Binding, class: 'indication', transactionId }));
+    }
+    this.#sentLately = false;
+    this.#keepAlive.start(KEEP_ALIVE_INTERVAL);
+  }
+}
+
+export function closed(): IcefloeError {
+  return new IcefloeError('closed', 'The allocation is closed.');
+}

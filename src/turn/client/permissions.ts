@@ -1,0 +1,179 @@
+import { type Endpoint, EndpointMap } from '../../net/endpoint.ts';
+import { XorPeerAddress } from '../../stun/attributes.ts';
+import { Method } from '../../stun/header.ts';
+import { ServerError } from '../../stun/server-error.ts';
+import { copy } from '../../support/bytes.ts';
+import { IcefloeError } from '../../support/error.ts';
+import { PERMISSION_LIFETIME } from '../protocol.ts';
+import { indication } from '../relayed-data.ts';
+import { type Control, closed } from './control.ts';
+import { once, Renewal } from './renewal.ts';
+
+/** What one allocation keeps at most: peer addresses, and datagrams that wait for their permissions. */
+const MOST_PERMISSIONS = 1024;
+const QUEUED_DATAGRAMS_PER_ADDRESS = 64;
+const QUEUED_BYTES = 256 * 1024;
+/** How long a refusal is believed before a send asks again. */
+const REFUSAL_MEMORY = 30_000;
+
+type PermissionState =
+  | { kind: 'requesting'; queue: { data: Uint8Array; to: Endpoint }[] }
+  | { kind: 'installed' }
+  | { kind: 'failed'; retryAt: number };
+
+interface Permission {
+  readonly address: string;
+  readonly holders: Set<Holder>;
+  state: PermissionState;
+  renewal: Renewal;
+  /** Whether data has passed since the last renewal. That alone keeps a permission that nobody holds. */
+  used: boolean;
+}
+
+interface Holder {
+  readonly peer: Endpoint;
+  installed?(): void;
+  failed?(reason: Error): void;
+}
+
+/** The permissions of an allocation (RFC 8656 §9), counted, and the Send indications that need them. */
+export class Permissions {
+  readonly #control: Control;
+  readonly #margin: number;
+  readonly #unreachable: (peer: Endpoint, reason: Error) => void;
+  readonly #byAddress = new Map<string, Permission>();
+  #queuedBytes = 0;
+
+  constructor(control: Control, margin: number, unreachable: (peer: Endpoint, reason: Error) => void) {
+    this.#control = control;
+    this.#margin = margin;
+    this.#unreachable = unreachable;
+  }
+
+  /** Keeps the permission for the peer's address until the result is called. */
+  hold(holder: Holder): () => void {
+    const permission = this.#obtain(holder.peer, true);
+    if (!permission) {
+      const error = new IcefloeError(
+        'too-many-peers',
+        `An allocation serves ${MOST_PERMISSIONS} addresses at most.`,
+      );
+      queueMicrotask(() => (holder.failed ? holder.failed(error) : this.#unreachable(holder.peer, error)));
+      return () => {};
+    }
+    permission.holders.add(holder);
+    if (permission.state.kind === 'installed') holder.installed?.();
+    return once(() => {
+      permission.holders.delete(holder);
+      const { state } = permission;
+      const sending = state.kind === 'requesting' && state.queue.length > 0;
+      if (permission.holders.size === 0 && !sending) this.#forget(permission);
+    });
+  }
+
+  /** Whether data from or to this address is in order. Counts as use. */
+  use(address: string): boolean {
+    const permission = this.#byAddress.get(address);
+    if (!permission || permission.state.kind === 'failed') return false;
+    permission.used = true;
+    return true;
+  }
+
+  send(data: Uint8Array, to: Endpoint): boolean {
+    const state = this.#obtain(to, false)?.state;
+    if (state?.kind === 'installed') {
+      this.use(to.address);
+      return this.#indicate(data, to);
+    }
+    if (state?.kind !== 'requesting') return false;
+    if (state.queue.length >= QUEUED_DATAGRAMS_PER_ADDRESS) return false;
+    if (this.#queuedBytes + data.length > QUEUED_BYTES) return false;
+    this.#queuedBytes += data.length;
+    state.queue.push({ data: copy(data), to });
+    return true;
+  }
+
+  close(reason: Error = closed()): void {
+    for (const permission of this.#byAddress.values()) {
+      this.#forget(permission);
+      for (const holder of permission.holders) holder.failed?.(reason);
+    }
+  }
+
+  #obtain(peer: Endpoint, askAgain: boolean): Permission | undefined {
+    const known = this.#byAddress.get(peer.address);
+    const now = this.#control.platform.now();
+    if (known && (known.state.kind !== 'failed' || (!askAgain && now < known.state.retryAt))) return known;
+    if (!known && !this.#makeRoom()) return undefined;
+    const permission: Permission = {
+      address: peer.address,
+      holders: new Set(),
+      used: false,
+      ...known,
+      state: { kind: 'requesting', queue: [] },
+      renewal: new Renewal(this.#control.platform, this.#margin, {
+        renew: () => this.#install(current, peer),
+        wanted: () => this.#stillWanted(current),
+        lost: (reason) => this.#fail(current, reason),
+      }),
+    };
+    const current = known ? Object.assign(known, permission) : permission;
+    this.#byAddress.set(peer.address, current);
+    void current.renewal.renewNow();
+    return current;
+  }
+
+  #makeRoom(): boolean {
+    if (this.#byAddress.size < MOST_PERMISSIONS) return true;
+    for (const permission of this.#byAddress.values()) {
+      if (permission.state.kind === 'failed' && permission.holders.size === 0) this.#forget(permission);
+    }
+    return this.#byAddress.size < MOST_PERMISSIONS;
+  }
+
+  /** One request for each address, because a server refuses all the addresses of a request or none. */
+  async #install(permission: Permission, peer: Endpoint): Promise<number> {
+    await this.#control.ask(`a permission for ${peer.address}`, Method.CreatePermission, [
+      XorPeerAddress.of(peer),
+    ]);
+    for (const { data, to } of this.#leave(permission, { kind: 'installed' })) this.#indicate(data, to);
+    for (const holder of permission.holders) holder.installed?.();
+    return PERMISSION_LIFETIME;
+  }
+
+  #stillWanted(permission: Permission): boolean {
+    const wanted = permission.used || permission.holders.size > 0;
+    permission.used = false;
+    if (!wanted) this.#forget(permission);
+    return wanted;
+  }
+
+  #fail(permission: Permission, reason: Error): void {
+    const retryAt = this.#control.platform.now() + (reason instanceof ServerError ? REFUSAL_MEMORY : 0);
+    const peers = new EndpointMap<Endpoint>();
+    for (const { to } of this.#leave(permission, { kind: 'failed', retryAt })) peers.set(to, to);
+    for (const holder of [...permission.holders]) {
+      if (holder.failed) holder.failed(reason);
+      else peers.set(holder.peer, holder.peer);
+    }
+    for (const peer of peers.values()) this.#unreachable(peer, reason);
+  }
+
+  #forget(permission: Permission): void {
+    permission.renewal.stop();
+    this.#leave(permission, { kind: 'failed', retryAt: 0 });
+    if (this.#byAddress.get(permission.address) === permission) this.#byAddress.delete(permission.address);
+  }
+
+  /** Moves to `next`, and gives what was waiting. */
+  #leave(permission: Permission, next: PermissionState): { data: Uint8Array; to: Endpoint }[] {
+    const queue = permission.state.kind === 'requesting' ? permission.state.queue : [];
+    permission.state = next;
+    for (const { data } of queue) this.#queuedBytes -= data.length;
+    return queue;
+  }
+
+  #indicate(data: Uint8Array, to: Endpoint): boolean {
+    return this.#control.send(indication(this.#control.platform, Method.Send, to, data));
+  }
+}

@@ -1,0 +1,68 @@
+import type { Clock } from '../../net/platform.ts';
+import { Timer } from '../../net/timer.ts';
+import { ServerError } from '../../stun/server-error.ts';
+import { toError } from '../../support/error.ts';
+
+/** The pause after a renewal that failed for a reason that may pass. */
+const RETRY_PAUSE = 2000;
+
+export interface Renewable {
+  /** Asks the server, and gives the lifetime that it granted. */
+  renew(): Promise<number>;
+  /** Asked when a renewal is due. False lets the grant lapse. */
+  wanted?(): boolean;
+  /** The server refused, or did not answer before the grant ran out. */
+  lost(reason: Error): void;
+}
+
+/** Keeps something that a server granted for a time: an allocation, a permission or a channel. */
+export class Renewal {
+  readonly #clock: Clock;
+  readonly #margin: number;
+  readonly #subject: Renewable;
+  readonly #timer: Timer;
+  #expiresAt = 0;
+  #stopped = false;
+
+  constructor(clock: Clock, margin: number, subject: Renewable) {
+    this.#clock = clock;
+    this.#margin = margin;
+    this.#subject = subject;
+    this.#timer = new Timer(clock, () => {
+      if (subject.wanted?.() ?? true) void this.renewNow();
+    });
+  }
+
+  /** Renews `margin` ahead of expiry, but not before half the lifetime has passed. */
+  granted(lifetime: number): void {
+    if (this.#stopped) return;
+    this.#expiresAt = this.#clock.now() + lifetime;
+    this.#timer.start(Math.max(lifetime - this.#margin, lifetime / 2));
+  }
+
+  async renewNow(): Promise<void> {
+    try {
+      this.granted(await this.#subject.renew());
+    } catch (error) {
+      if (this.#stopped) return;
+      const final = error instanceof ServerError && error.status < 500;
+      if (final || this.#clock.now() + RETRY_PAUSE >= this.#expiresAt) this.#subject.lost(toError(error));
+      else this.#timer.start(RETRY_PAUSE);
+    }
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#timer.stop();
+  }
+}
+
+/** Makes a function that gives something up safe to call twice. */
+export function once(release: () => void): () => void {
+  let released = false;
+  return () => {
+    if (released) return;
+    released = true;
+    release();
+  };
+}

@@ -1,0 +1,22 @@
+import type { Framing } from '../net/deframer.ts';
+import { classOf, HEADER_LENGTH } from '../stun/header.ts';
+import { padded, readUint8, readUint16 } from '../support/bytes.ts';
+import { CHANNEL_HEADER_LENGTH, isChannelData } from './relayed-data.ts';
+
+/** RFC 8656 §12.5: on a stream, messages lie end to end and ChannelData is padded to four bytes. */
+export const TURN_FRAMING: Framing = {
+  name: 'STUN or TURN',
+  headerLength: CHANNEL_HEADER_LENGTH,
+  frameLength(bytes, offset) {
+    const length = readUint16(bytes, offset + 2);
+    if (isChannelData(bytes, offset)) return CHANNEL_HEADER_LENGTH + padded(length);
+    return readUint8(bytes, offset) < 0x40 && length % 4 === 0 ? HEADER_LENGTH + length : -1;
+  },
+  unwrap: (frame) => frame,
+  wrap(message) {
+    const frame = new Uint8Array(padded(message.length));
+    frame.set(message);
+    return frame;
+  },
+  isControl: (message) => !isChannelData(message) && classOf(message) !== 'indication',
+};

@@ -1,0 +1,42 @@
+import { opaqueString } from '../../stun/keys.ts';
+import { parseRestUsername, restPassword } from '../rest-credentials.ts';
+
+/** Who may allocate. */
+export interface AccountOptions {
+  /** Passwords by username. */
+  readonly users?: Readonly<Record<string, string>>;
+  /** Time-limited credentials made with any of these are valid. */
+  readonly secrets?: readonly string[];
+}
+
+/** A username with a password that it may have. */
+export interface Identity {
+  readonly username: string;
+  readonly password: string;
+  /** Whose quota an allocation counts against: the account, or the user of time-limited credentials. */
+  readonly user: string;
+  /** In milliseconds since 1970. An account has none. */
+  readonly expiresAt?: number;
+}
+
+export class Accounts {
+  readonly #passwords: ReadonlyMap<string, string>;
+  readonly #secrets: readonly string[];
+
+  constructor({ users = {}, secrets = [] }: AccountOptions) {
+    this.#passwords = new Map(
+      Object.entries(users).map(([name, password]) => [opaqueString(name), password]),
+    );
+    this.#secrets = secrets;
+  }
+
+  /** Everyone whom `username` may stand for: the signature of the request decides. */
+  identities(username: string): Identity[] {
+    const password = this.#passwords.get(opaqueString(username));
+    if (password !== undefined) return [{ username, password, user: username }];
+    const rest = parseRestUsername(username);
+    return rest
+      ? this.#secrets.map((secret) => ({ username, password: restPassword(secret, username), ...rest }))
+      : [];
+  }
+}

@@ -1,0 +1,118 @@
+import { type AddressFamily, familyOf } from '../../net/address.ts';
+import {
+  AdditionalAddressFamily,
+  AddressErrorCode,
+  EvenPort,
+  Lifetime,
+  RequestedAddressFamily,
+  RequestedTransport,
+  ReservationToken,
+  XorMappedAddress,
+  XorRelayedAddress,
+} from '../../stun/attributes.ts';
+import { familyFromCode } from '../../stun/codecs.ts';
+import type { StunMessage } from '../../stun/message.ts';
+import { type Answer, refusal, success } from '../../stun/response.ts';
+import { UDP_PROTOCOL } from '../protocol.ts';
+import type { Allocation } from './allocation.ts';
+import type { ServerContext } from './context.ts';
+import type { Registry } from './registry.ts';
+import type { Relay } from './relay-ports.ts';
+
+/** Steps 3 to 9 of RFC 8656 §7.2: what is wrong with the request's attributes, if anything. */
+export function refuseAllocate(request: StunMessage, { ports }: ServerContext): Answer | undefined {
+  const transport = request.get(RequestedTransport);
+  if (transport === undefined) return refusal(400, 'REQUESTED-TRANSPORT is missing');
+  if (transport !== UDP_PROTOCOL) return refusal(442, 'only UDP is relayed');
+  if (request.has(ReservationToken)) {
+    const rival = [EvenPort, RequestedAddressFamily, AdditionalAddressFamily].find((each) =>
+      request.has(each),
+    );
+    return rival && refusal(400, `RESERVATION-TOKEN excludes ${rival.name}`);
+  }
+  if (request.has(AdditionalAddressFamily)) {
+    if (request.has(RequestedAddressFamily))
+      return refusal(400, 'both address family attributes are present');
+    if (request.get(EvenPort)?.reserveNext) return refusal(400, 'a dual allocation cannot reserve a port');
+    const additional = familyFromCode(request.get(AdditionalAddressFamily));
+    return additional === 6 ? undefined : refusal(400, 'ADDITIONAL-ADDRESS-FAMILY must be IPv6');
+  }
+  const [family] = familiesOf(request);
+  return family && ports.supports(family) ? undefined : refusal(440);
+}
+
+/** Binds the ports of an admitted allocation. Undefined when its client has gone in the meantime. */
+export async function completeAllocate(
+  request: StunMessage,
+  allocation: Allocation,
+  registry: Registry,
+  context: ServerContext,
+): Promise<Answer | undefined> {
+  const relays = await openRelays(request, allocation, context);
+  if (!registry.all.has(allocation)) {
+    for (const relay of relays) context.ports.release(relay);
+    return undefined;
+  }
+  if (relays.length === 0) {
+    registry.end(allocation, 'relay-failed');
+    return refusal(
+      508,
+      request.has(ReservationToken) ? 'the reservation is unknown' : 'no relay port is free',
+    );
+  }
+  registry.start(allocation, relays, request.get(Lifetime));
+  return allocated(request, allocation, context);
+}
+
+/** The success response, which a retransmitted request gets again. */
+export function allocated(request: StunMessage, allocation: Allocation, context: ServerContext): Answer {
+  const { relays, reservationToken, client } = allocation;
+  const granted = relays.map(({ advertised }) => familyOf(advertised.address));
+  const missing = request.has(AdditionalAddressFamily)
+    ? familiesOf(request).filter((f) => !granted.includes(f))
+    : [];
+  return success(
+    ...relays.map(({ advertised }) => XorRelayedAddress.of(advertised)),
+    ...missing.map((family) =>
+      context.ports.supports(family)
+        ? AddressErrorCode.of({ family, code: 508, reason: 'Insufficient Capacity' })
+        : AddressErrorCode.of({ family, code: 440, reason: 'Address Family not Supported' }),
+    ),
+    Lifetime.of(secondsLeft(allocation, context)),
+    reservationToken && ReservationToken.of(reservationToken),
+    XorMappedAddress.of(client),
+  );
+}
+
+export function secondsLeft({ expiresAt }: Allocation, { platform }: ServerContext): number {
+  return Math.round((expiresAt - platform.now()) / 1000);
+}
+
+function familiesOf(request: StunMessage): AddressFamily[] {
+  if (request.has(AdditionalAddressFamily)) return [4, 6];
+  const family = request.has(RequestedAddressFamily)
+    ? familyFromCode(request.get(RequestedAddressFamily))
+    : 4;
+  return family ? [family] : [];
+}
+
+async function openRelays(
+  request: StunMessage,
+  allocation: Allocation,
+  { ports }: ServerContext,
+): Promise<Relay[]> {
+  const token = request.get(ReservationToken);
+  if (token) {
+    const reserved = ports.claim(token);
+    return reserved ? [reserved] : [];
+  }
+  const evenPort = request.get(EvenPort);
+  const relays: Relay[] = [];
+  for (const family of familiesOf(request)) {
+    const near = allocation.listener.socket.local.address;
+    const opened = await ports.open({ family, near, even: !!evenPort, reserveNext: !!evenPort?.reserveNext });
+    if (opened) relays.push(opened.relay);
+    allocation.reservationToken ??= opened?.token;
+  }
+  return relays;
+}

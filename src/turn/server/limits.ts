@@ -1,0 +1,54 @@
+import { DEFAULT_QUEUE_LIMIT } from '../../net/framed-socket.ts';
+import { requireInteger } from '../../support/error.ts';
+
+/** Times are in milliseconds, and sizes in bytes. */
+export interface TurnLimits {
+  readonly allocations: number;
+  /** For each account, which many clients may share. */
+  readonly allocationsPerAccount: number;
+  /** For each user of time-limited credentials. */
+  readonly allocationsPerUser: number;
+  readonly permissionsPerAllocation: number;
+  readonly channelsPerAllocation: number;
+  /** For each allocation and direction, in a second. */
+  readonly bandwidth: number;
+  /** What an allocation may send in a second to all the addresses that have never sent to it. */
+  readonly unansweredBandwidth: number;
+  /** The longest lifetime that one request is granted. */
+  readonly allocationLifetime: number;
+  /** How long an allocation may be renewed after its credentials have expired. */
+  readonly credentialGrace: number;
+  /** Challenges, and Binding responses, for one address in a second over UDP. Four times as many at once. */
+  readonly unauthenticatedReplies: number;
+  /** How long a connection may be without an allocation, or in the middle of one frame. */
+  readonly handshakeTime: number;
+  /** What may wait for a client that reads slowly, before its data is dropped. */
+  readonly queuedBytes: number;
+}
+
+export const DEFAULT_TURN_LIMITS: TurnLimits = {
+  allocations: 16_384,
+  allocationsPerAccount: 10_000,
+  allocationsPerUser: 1000,
+  permissionsPerAllocation: 1024,
+  channelsPerAllocation: 1024,
+  bandwidth: 25_000_000,
+  unansweredBandwidth: 64_000,
+  allocationLifetime: 3_600_000,
+  credentialGrace: 48 * 3_600_000,
+  unauthenticatedReplies: 250,
+  handshakeTime: 30_000,
+  queuedBytes: DEFAULT_QUEUE_LIMIT,
+};
+
+export function completeLimits<Limits extends Record<keyof Limits, number>>(
+  defaults: Limits,
+  given: Partial<Limits> = {},
+): Limits {
+  const limits = { ...defaults };
+  for (const name of Object.keys(defaults) as (keyof Limits & string)[]) {
+    limits[name] = given[name] ?? defaults[name];
+    requireInteger(`The limit ${name}`, limits[name], 1, 2 ** 31 - 1);
+  }
+  return limits;
+}

@@ -1,0 +1,81 @@
+import { type Endpoint, EndpointMap, sameEndpoint } from '../../net/endpoint.ts';
+import { CHANNEL_LIFETIME, PERMISSION_LIFETIME } from '../protocol.ts';
+import type { PeerAccess } from './peer-policy.ts';
+
+export interface Permission {
+  access: PeerAccess;
+  expiresAt: number;
+  /** Whether the address has ever sent to the allocation. */
+  answered: boolean;
+}
+
+export interface Channel {
+  readonly number: number;
+  readonly peer: Endpoint;
+  expiresAt: number;
+}
+
+/**
+ * The permissions and channels of one allocation. They have no timers: an expired one is not found,
+ * and is swept out when room is needed.
+ */
+export class PeerTable {
+  readonly #permissions = new Map<string, Permission>();
+  readonly #byNumber = new Map<number, Channel>();
+  readonly #byPeer = new EndpointMap<Channel>();
+
+  permission(address: string, now: number): Permission | undefined {
+    return live(this.#permissions.get(address), now);
+  }
+
+  channelByNumber(number: number, now: number): Channel | undefined {
+    return live(this.#byNumber.get(number), now);
+  }
+
+  channelByPeer(peer: Endpoint, now: number): Channel | undefined {
+    return live(this.#byPeer.get(peer), now);
+  }
+
+  /** Whether permissions for all of `addresses` would stay within `limit`. */
+  hasRoomForPermissions(addresses: readonly string[], limit: number, now: number): boolean {
+    if (this.#permissions.size + addresses.length <= limit) return true;
+    for (const [address, permission] of this.#permissions) {
+      if (!live(permission, now)) this.#permissions.delete(address);
+    }
+    const added = new Set(addresses.filter((address) => !this.#permissions.has(address)));
+    return this.#permissions.size + added.size <= limit;
+  }
+
+  permit(address: string, access: PeerAccess, now: number): void {
+    const answered = this.permission(address, now)?.answered ?? false;
+    this.#permissions.set(address, { access, expiresAt: now + PERMISSION_LIFETIME, answered });
+  }
+
+  /** RFC 8656 §12.2: neither the number nor the peer may be bound to something else. */
+  conflicts(number: number, peer: Endpoint, now: number): boolean {
+    const byNumber = this.channelByNumber(number, now);
+    return byNumber ? !sameEndpoint(byNumber.peer, peer) : this.channelByPeer(peer, now) !== undefined;
+  }
+
+  hasRoomForChannel(number: number, limit: number, now: number): boolean {
+    if (this.#byNumber.size < limit || this.#byNumber.has(number)) return true;
+    for (const channel of this.#byNumber.values()) if (!live(channel, now)) this.#unbind(channel);
+    return this.#byNumber.size < limit;
+  }
+
+  bind(number: number, peer: Endpoint, now: number): void {
+    for (const old of [this.#byNumber.get(number), this.#byPeer.get(peer)]) if (old) this.#unbind(old);
+    const channel = { number, peer, expiresAt: now + CHANNEL_LIFETIME };
+    this.#byNumber.set(number, channel);
+    this.#byPeer.set(peer, channel);
+  }
+
+  #unbind({ number, peer }: Channel): void {
+    this.#byNumber.delete(number);
+    this.#byPeer.delete(peer);
+  }
+}
+
+function live<Entry extends { expiresAt: number }>(entry: Entry | undefined, now: number): Entry | undefined {
+  return entry && now < entry.expiresAt ? entry : undefined;
+}

@@ -1,0 +1,146 @@
+import { type AddressFamily, familyOf } from '../../net/address.ts';
+import { type Endpoint, EndpointMap, type PortRange } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { isAddressInUse, portsFromRandomStart } from '../../net/ports.ts';
+import type { DatagramSocket } from '../../net/socket.ts';
+import { latin1 } from '../../support/bytes.ts';
+import { PendingWork } from '../../support/pending-work.ts';
+
+/** An address of this machine, and the address that the world knows it by. They differ behind a 1:1 NAT. */
+export interface RelayAddress {
+  readonly address: string;
+  readonly external: string;
+}
+
+/** A bound relay port. */
+export interface Relay {
+  readonly socket: DatagramSocket;
+  readonly advertised: Endpoint;
+  /** Takes a packet from another allocation of this server. Unset while no allocation has the port. */
+  deliver?: (data: Uint8Array, from: Endpoint) => void;
+}
+
+export interface PortRequest {
+  readonly family: AddressFamily;
+  /** The address that the client reached, which is the relay's if it can be. */
+  readonly near: string;
+  readonly even: boolean;
+  /** Also bind the next port, for a later allocation. */
+  readonly reserveNext: boolean;
+}
+
+/** RFC 8656 §7.2. */
+const RESERVATION_TIME = 30_000;
+/** Ports that other programs hold cost a system call each, so one request tries only so many. */
+const MOST_BIND_ATTEMPTS = 128;
+
+/** The relay ports of a server: free, in use and reserved. */
+export class RelayPorts {
+  readonly #platform: Platform;
+  readonly #bind: NonNullable<Platform['bind']>;
+  readonly #addresses: readonly RelayAddress[];
+  readonly #range: PortRange;
+  /** By advertised endpoint. Null while a port is being bound or closed. */
+  readonly #taken = new EndpointMap<Relay | null>();
+  readonly #reserved = new Map<string, { relay: Relay; cancel: () => void }>();
+  readonly #closing = new PendingWork();
+
+  constructor(
+    platform: Platform,
+    bind: NonNullable<Platform['bind']>,
+    addresses: readonly RelayAddress[],
+    range: PortRange,
+  ) {
+    this.#platform = platform;
+    this.#bind = bind;
+    this.#addresses = addresses;
+    this.#range = range;
+  }
+
+  supports(family: AddressFamily): boolean {
+    return this.#addresses.some(({ address }) => familyOf(address) === family);
+  }
+
+  at(advertised: Endpoint): Relay | undefined {
+    return this.#taken.get(advertised) ?? undefined;
+  }
+
+  /** How the world knows a local endpoint. */
+  advertise(local: Endpoint): Endpoint {
+    const external = this.#addresses.find(({ address }) => address === local.address)?.external;
+    return external ? { address: external, port: local.port } : local;
+  }
+
+  /** Undefined when no port can be had. `token` is for the reserved port. */
+  async open(request: PortRequest): Promise<{ relay: Relay; token?: Uint8Array } | undefined> {
+    const ofFamily = this.#addresses.filter(({ address }) => familyOf(address) === request.family);
+    const host = ofFamily.find(({ address }) => address === request.near) ?? ofFamily[0];
+    if (!host) return undefined;
+    const isFree = (port: number): boolean =>
+      port <= this.#range.to && this.#taken.get({ address: host.external, port }) === undefined;
+    // A port that was just given up is as good as free.
+    await this.#closing.settled();
+    let attempts = 0;
+    for (const port of portsFromRandomStart(this.#platform, this.#range)) {
+      if ((request.even && port % 2 !== 0) || !isFree(port) || (request.reserveNext && !isFree(port + 1)))
+        continue;
+      const ports = request.reserveNext ? [port, port + 1] : [port];
+      const results = await Promise.allSettled(ports.map((each) => this.#take(host, each)));
+      const relays = results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
+      const [relay, next] = relays;
+      if (relay && relays.length === ports.length) return { relay, token: next && this.#reserve(next) };
+      for (const unused of relays) this.release(unused);
+      const hopeless = results.some(
+        (result) => result.status === 'rejected' && !isAddressInUse(result.reason),
+      );
+      if (hopeless || ++attempts >= MOST_BIND_ATTEMPTS) break;
+    }
+    return undefined;
+  }
+
+  claim(token: Uint8Array): Relay | undefined {
+    const reservation = this.#reserved.get(latin1(token));
+    this.#reserved.delete(latin1(token));
+    reservation?.cancel();
+    return reservation?.relay;
+  }
+
+  release(relay: Relay): void {
+    relay.deliver = undefined;
+    this.#taken.set(relay.advertised, null);
+    this.#closing.add(relay.socket.close().then(() => this.#taken.delete(relay.advertised)));
+  }
+
+  /** Gives up the reservations, and waits for every released port. */
+  close(): Promise<void> {
+    for (const { relay, cancel } of this.#reserved.values()) {
+      cancel();
+      this.release(relay);
+    }
+    this.#reserved.clear();
+    return this.#closing.settled();
+  }
+
+  async #take({ address, external }: RelayAddress, port: number): Promise<Relay> {
+    const advertised = { address: external, port };
+    this.#taken.set(advertised, null);
+    try {
+      const relay: Relay = { socket: await this.#bind({ address, port }), advertised, deliver: undefined };
+      this.#taken.set(advertised, relay);
+      return relay;
+    } catch (error) {
+      this.#taken.delete(advertised);
+      throw error;
+    }
+  }
+
+  #reserve(relay: Relay): Uint8Array {
+    const token = this.#platform.randomBytes(8);
+    const cancel = this.#platform.setTimer(RESERVATION_TIME, () => {
+      this.claim(token);
+      this.release(relay);
+    });
+    this.#reserved.set(latin1(token), { relay, cancel });
+    return token;
+  }
+}
