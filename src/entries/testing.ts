@@ -1,0 +1,4 @@
+export type { Conditions, Interceptor, SimulatedPacket } from '../platform/simulated/fabric.ts';
+export type { HostOptions, SimulatedHost } from '../platform/simulated/host.ts';
+export type { NatBehaviour, NatOptions, SimulatedNat } from '../platform/simulated/nat.ts';
+export { type Duration, type NetworkOptions, SimulatedNetwork } from '../platform/simulated/network.ts';

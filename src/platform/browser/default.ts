@@ -1,0 +1,20 @@
+import type { Platform } from '../../net/platform.ts';
+import { IcefloeError } from '../../support/error.ts';
+import { system } from '../system.ts';
+import { withTicks } from './ticks.ts';
+import { openWebSocket } from './websocket.ts';
+
+function unsupported(what: string): Promise<never> {
+  return Promise.reject(new IcefloeError('unsupported', `A page cannot ${what}. Give a ws: or wss: URL.`));
+}
+
+/** A page or a worker: it has WebSockets, and nothing else. */
+export const defaultPlatform: Platform = withTicks({
+  ...system,
+  localAddresses: () => [],
+  lookUp: (name) => unsupported(`look up ${name}`),
+  connect: (target, signal) =>
+    target.transport === 'websocket'
+      ? openWebSocket(target.url, target.protocol, signal)
+      : unsupported(`open a ${target.transport.toUpperCase()} connection to ${target.host}`),
+});

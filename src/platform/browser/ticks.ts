@@ -1,0 +1,63 @@
+import type { Connection } from '../../net/connection.ts';
+import type { Platform } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
+import { WEBSOCKET_PROTOCOL } from '../../turn/protocol.ts';
+
+/** Browsers hold timers back by a second or more. One that is less late than this is left to the browser. */
+const TOLERANCE = 50;
+
+/**
+ * Keeps a hidden tab's timers on time. Browsers may run those once a minute, but deliver WebSocket
+ * messages at once, so every message runs the overdue timers, and the edge is asked for one a second.
+ */
+export function withTicks(platform: Platform): Platform {
+  const timers = new Map<() => void, number>();
+  let earliest = Number.POSITIVE_INFINITY;
+
+  function runOverdue(): void {
+    const cutoff = platform.now() - TOLERANCE;
+    if (cutoff < earliest) return;
+    for (const [fire, due] of [...timers].sort((a, b) => a[1] - b[1])) if (due <= cutoff) fire();
+    earliest = Math.min(...timers.values());
+  }
+
+  return {
+    ...platform,
+    setTimer(delay, callback) {
+      const cancel = (): boolean => {
+        cancelUnderlying();
+        return timers.delete(fire);
+      };
+      const fire = (): void => {
+        if (cancel()) callback();
+      };
+      const cancelUnderlying = platform.setTimer(delay, fire);
+      const due = platform.now() + delay;
+      timers.set(fire, due);
+      earliest = Math.min(earliest, due);
+      return () => void cancel();
+    },
+    async connect(target, signal) {
+      const inner = await platform.connect(target, signal);
+      const outer: Connection = {
+        local: inner.local,
+        remote: inner.remote,
+        get queued() {
+          return inner.queued;
+        },
+        write: (data) => inner.write(data),
+        close: () => inner.close(),
+        onData: ignore,
+        onClose: ignore,
+      };
+      inner.onData = (data) => {
+        outer.onData(data);
+        runOverdue();
+      };
+      inner.onClose = (reason) => outer.onClose(reason);
+      if (target.transport === 'websocket' && target.protocol === WEBSOCKET_PROTOCOL)
+        inner.write(new Uint8Array());
+      return outer;
+    },
+  };
+}

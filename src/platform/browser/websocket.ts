@@ -1,0 +1,83 @@
+import { CLOSE_GRACE, type Connection } from '../../net/connection.ts';
+import { UNKNOWN_ENDPOINT } from '../../net/endpoint.ts';
+import { ignore } from '../../net/socket.ts';
+import { onAbort } from '../../support/abort.ts';
+import { utf8 } from '../../support/bytes.ts';
+import { IcefloeError, toError } from '../../support/error.ts';
+import { closeReason } from '../websocket-close.ts';
+
+export function openWebSocket(
+  url: string,
+  protocol: string | undefined,
+  signal: AbortSignal,
+): Promise<Connection> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const failed = (why: string): void =>
+      reject(new IcefloeError('unreachable', `Could not open ${url}. ${why}`));
+    let socket: WebSocket;
+    try {
+      socket = new WebSocket(url, protocol);
+    } catch (error) {
+      failed(toError(error).message);
+      return;
+    }
+    socket.binaryType = 'arraybuffer';
+    const stopListening = onAbort(signal, () => {
+      reject(signal.reason);
+      socket.close();
+    });
+    socket.onopen = () => {
+      stopListening();
+      resolve(new PageWebSocket(socket));
+    };
+    socket.onclose = () => {
+      stopListening();
+      failed(
+        "Browsers do not say why: the server may be down, or may refuse this page's origin (--allow-origin).",
+      );
+    };
+  });
+}
+
+class PageWebSocket implements Connection {
+  readonly local = UNKNOWN_ENDPOINT;
+  readonly remote = UNKNOWN_ENDPOINT;
+  onData: Connection['onData'] = ignore;
+  onClose: Connection['onClose'] = ignore;
+  readonly #socket: WebSocket;
+  #closing: Promise<void> | undefined;
+
+  constructor(socket: WebSocket) {
+    this.#socket = socket;
+    socket.onmessage = ({ data }: MessageEvent<ArrayBuffer | string>) =>
+      this.onData(typeof data === 'string' ? utf8(data) : new Uint8Array(data));
+    socket.onclose = ({ code }) => {
+      this.#closing = Promise.resolve();
+      this.onClose(closeReason(code));
+    };
+  }
+
+  get queued(): number {
+    return this.#socket.bufferedAmount;
+  }
+
+  write(data: Uint8Array<ArrayBuffer> | string): void {
+    if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(data);
+  }
+
+  close(): Promise<void> {
+    if (this.#closing) return this.#closing;
+    this.#closing = new Promise((resolve) => {
+      const timer = setTimeout(resolve, CLOSE_GRACE);
+      this.#socket.onmessage = null;
+      this.#socket.onclose = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+      this.#socket.close(1000);
+    });
+    this.onClose();
+    return this.#closing;
+  }
+}

@@ -1,0 +1,4 @@
+import type { Platform } from '../../net/platform.ts';
+import { createNodePlatform } from './platform.ts';
+
+export const defaultPlatform: Platform = createNodePlatform();

@@ -1,0 +1,41 @@
+import { networkInterfaces } from 'node:os';
+import { canonicalAddress, familyOf, isLinkLocal } from '../../net/address.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
+import type { LocalAddress } from '../../net/platform.ts';
+
+/** Listing the interfaces takes several system calls, and a TURN server asks for every permission. */
+const CACHE_TIME = 500;
+let cache: { at: number; addresses: LocalAddress[] } | undefined;
+
+export function localAddresses(): LocalAddress[] {
+  const now = performance.now();
+  if (!cache || now - cache.at > CACHE_TIME) cache = { at: now, addresses: listAddresses() };
+  return [...cache.addresses];
+}
+
+function listAddresses(): LocalAddress[] {
+  try {
+    return Object.entries(networkInterfaces()).flatMap(([interfaceName, entries = []]) =>
+      entries.map(({ address }) => ({ address: canonicalAddress(address) ?? address, interfaceName })),
+    );
+  } catch {
+    // Some sandboxes forbid the call. Relayed candidates still work there.
+    return [];
+  }
+}
+
+/** The suffix, such as `%eth0`, without which the system cannot use a link-local IPv6 address. */
+export function zoneOf(localAddress: string): string {
+  if (familyOf(localAddress) === 4 || !isLinkLocal(localAddress)) return '';
+  for (const [name, entries = []] of Object.entries(networkInterfaces())) {
+    const entry = entries.find(({ address }) => canonicalAddress(address) === localAddress);
+    if (entry) return `%${process.platform === 'win32' ? entry.scopeid : name}`;
+  }
+  return '';
+}
+
+/** An endpoint as Node reports it, without a zone and with a mapped IPv4 address as itself. */
+export function endpointOf(address: string | undefined, port: number | undefined): Endpoint {
+  const plain = address?.replace(/^::ffff:(?=\d+\.)/, '') ?? '';
+  return { address: canonicalAddress(plain) ?? '0.0.0.0', port: port ?? 0 };
+}

@@ -1,0 +1,35 @@
+import type { Platform } from '../../net/platform.ts';
+import { requireDuration } from '../../support/error.ts';
+import { system } from '../system.ts';
+import { localAddresses } from './interfaces.ts';
+import { lookUp } from './look-up.ts';
+import { connectTcp, listenTcp } from './tcp.ts';
+import { bindUdp } from './udp.ts';
+import { connectWebSocket } from './websocket.ts';
+
+export interface NodePlatformOptions {
+  /** PEM certificates to trust for `turns:` and `wss:`, in place of the system's. */
+  readonly ca?: string | Uint8Array;
+  /**
+   * The least time in milliseconds between new STUN transactions of all agents on this platform.
+   * RFC 8445 §14.2 demands 5; a server with many agents may depart from that with less.
+   */
+  readonly transactionGap?: number;
+}
+
+export function createNodePlatform({ ca, transactionGap }: NodePlatformOptions = {}): Platform {
+  const trust = { ca: ca && Buffer.from(ca) };
+  return {
+    ...system,
+    transactionGap:
+      transactionGap === undefined ? undefined : requireDuration('transactionGap', transactionGap, 0),
+    localAddresses,
+    lookUp,
+    bind: bindUdp,
+    listen: listenTcp,
+    connect: (target, signal) =>
+      target.transport === 'websocket'
+        ? connectWebSocket(target, trust, signal)
+        : connectTcp(target, trust, signal),
+  };
+}

@@ -1,0 +1,80 @@
+import { createSocket, type Socket as NodeSocket, type SocketOptions } from 'node:dgram';
+import { familyOf, isLinkLocal } from '../../net/address.ts';
+import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
+import type { BindOptions } from '../../net/platform.ts';
+import { type DatagramSocket, Socket } from '../../net/socket.ts';
+import { isStun } from '../../stun/header.ts';
+import { cannotOpen, unreachable } from './errors.ts';
+import { endpointOf, zoneOf } from './interfaces.ts';
+
+/** What may wait in the process when the kernel's buffer is full. */
+const QUEUE_LIMIT = 256 * 1024;
+const LONGEST_DATAGRAM = 65_507;
+
+export function bindUdp(local: Endpoint, { receiveBufferSize }: BindOptions = {}): Promise<DatagramSocket> {
+  const family = familyOf(local.address);
+  const zone = zoneOf(local.address);
+  // Our addresses are never names, and Node's own look-up would put off every send to the next tick.
+  const lookup: SocketOptions['lookup'] = (address, _options, done) => done(null, address, family);
+  return new Promise((resolve, reject) => {
+    const socket = createSocket({ type: `udp${family}`, ipv6Only: family === 6, lookup });
+    const failed = (error: unknown): void => void socket.close(() => reject(cannotOpen('UDP', local, error)));
+    socket.once('error', failed);
+    socket.bind({ address: local.address + zone, port: local.port, exclusive: true }, () => {
+      socket.off('error', failed);
+      try {
+        if (receiveBufferSize) socket.setRecvBufferSize(receiveBufferSize);
+      } catch {
+        // Linux grants less than is asked for, where BSD and macOS refuse; both go on with what there is.
+      }
+      resolve(new UdpSocket(socket, zone));
+    });
+  });
+}
+
+class UdpSocket extends Socket {
+  readonly local: Endpoint;
+  readonly #socket: NodeSocket;
+  readonly #zone: string;
+
+  constructor(socket: NodeSocket, zone: string) {
+    super();
+    const { address, port, family } = socket.address();
+    this.local = endpointOf(address, port);
+    this.#socket = socket;
+    this.#zone = zone;
+    socket.on('message', (data, from) => {
+      const scoped = family === 'IPv6' && from.address.includes('%');
+      this.onDatagram(
+        data,
+        scoped ? endpointOf(from.address, from.port) : { address: from.address, port: from.port },
+      );
+    });
+    // A failed receive is an ICMP error that names no peer. The socket is as good as before.
+    socket.on('error', () => {});
+  }
+
+  send(data: Uint8Array, to: Endpoint): boolean {
+    if (this.closed || data.length > LONGEST_DATAGRAM || this.#socket.getSendQueueSize() > QUEUE_LIMIT)
+      return false;
+    const address = this.#zone && isLinkLocal(to.address) ? to.address + this.#zone : to.address;
+    // Node reports a failed send only to a callback, which costs too much for data. Checks get one.
+    const done = isStun(data) ? (error: Error | null): void => this.#sent(to, error) : undefined;
+    try {
+      this.#socket.send(Buffer.from(data), to.port, address, done);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  protected release(): Promise<void> {
+    return new Promise((resolve) => this.#socket.close(resolve));
+  }
+
+  #sent(to: Endpoint, error: NodeJS.ErrnoException | null): void {
+    // A full buffer and a firewall's drop are loss, which says nothing about the route.
+    if (!error || this.closed || error.code === 'ENOBUFS' || error.code === 'EPERM') return;
+    this.onUnreachable(to, unreachable(formatEndpoint(to), error));
+  }
+}

@@ -1,0 +1,104 @@
+import type { Socket } from 'node:net';
+import { WebSocket } from 'ws';
+import { CLOSE_GRACE, type Connection, type ConnectionTarget } from '../../net/connection.ts';
+import { type Endpoint, UNKNOWN_ENDPOINT } from '../../net/endpoint.ts';
+import { ignore } from '../../net/socket.ts';
+import { onAbort } from '../../support/abort.ts';
+import { IcefloeError, quote } from '../../support/error.ts';
+import { closeReason } from '../websocket-close.ts';
+import { unreachable } from './errors.ts';
+import { endpointOf } from './interfaces.ts';
+import type { Trust } from './tcp.ts';
+
+/** The longest message that either side of a WebSocket takes. */
+export const LONGEST_WEBSOCKET_MESSAGE = 256 * 1024;
+
+/** An edge says here why it refuses an upgrade, because that response has no body. */
+export const REFUSAL_HEADER = 'icefloe-refusal';
+
+export function connectWebSocket(
+  { url, protocol }: Extract<ConnectionTarget, { transport: 'websocket' }>,
+  { ca }: Trust,
+  signal: AbortSignal,
+): Promise<Connection> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const socket = new WebSocket(url, protocol, {
+      ca: ca || undefined,
+      perMessageDeflate: false,
+      maxPayload: LONGEST_WEBSOCKET_MESSAGE,
+    });
+    const failed = (reason: unknown): void => {
+      stopListening();
+      reject(reason);
+      socket.terminate();
+    };
+    const stopListening = onAbort(signal, () => failed(signal.reason));
+    const onError = (error: Error): void => failed(unreachable(url, error));
+    let ends = { local: UNKNOWN_ENDPOINT, remote: UNKNOWN_ENDPOINT };
+    socket.on('error', onError);
+    socket.once('upgrade', (response) => {
+      ends = endsOf(response.socket);
+    });
+    socket.once('unexpected-response', (_request, { statusCode, headers }) => {
+      const why = headers[REFUSAL_HEADER] ? ` ${quote(String(headers[REFUSAL_HEADER]), 300)}` : '';
+      failed(new IcefloeError('refused', `${url} answered HTTP ${statusCode}${why}, not with a WebSocket.`));
+    });
+    socket.once('open', () => {
+      stopListening();
+      socket.off('error', onError);
+      resolve(new WebSocketConnection(socket, ends));
+    });
+  });
+}
+
+export function endsOf(socket: Socket): { local: Endpoint; remote: Endpoint } {
+  return {
+    local: endpointOf(socket.localAddress, socket.localPort),
+    remote: endpointOf(socket.remoteAddress, socket.remotePort),
+  };
+}
+
+/** An open `ws` socket, of a client or of a server, as a connection. */
+export class WebSocketConnection implements Connection {
+  readonly local: Endpoint;
+  readonly remote: Endpoint;
+  onData: Connection['onData'] = ignore;
+  onClose: Connection['onClose'] = ignore;
+  readonly #socket: WebSocket;
+  readonly #closed: Promise<void>;
+
+  constructor(socket: WebSocket, { local, remote }: { local: Endpoint; remote: Endpoint }) {
+    this.local = local;
+    this.remote = remote;
+    this.#socket = socket;
+    socket.on('message', (data: Buffer) => this.onData(data));
+    // `ws` closes after every error, and that close is what gets reported.
+    socket.on('error', () => this.#cutAfterGrace());
+    this.#closed = new Promise((resolve) => {
+      socket.once('close', (code) => {
+        this.onClose(closeReason(code));
+        resolve();
+      });
+    });
+  }
+
+  get queued(): number {
+    return this.#socket.bufferedAmount;
+  }
+
+  write(data: Uint8Array | string): void {
+    if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(data);
+  }
+
+  close(): Promise<void> {
+    this.#cutAfterGrace();
+    this.#socket.close(1000);
+    return this.#closed;
+  }
+
+  #cutAfterGrace(): void {
+    const timer = setTimeout(() => this.#socket.terminate(), CLOSE_GRACE);
+    void this.#closed.then(() => clearTimeout(timer));
+  }
+}

@@ -1,0 +1,96 @@
+import { IcefloeError, inSeconds } from '../../support/error.ts';
+import { type Conditions, Fabric, type Interceptor } from './fabric.ts';
+import { type HostOptions, SimulatedHost } from './host.ts';
+import { type NatOptions, SimulatedNat } from './nat.ts';
+
+export interface NetworkOptions extends Partial<Conditions> {
+  /** The same seed repeats a run exactly. 1 unless set. */
+  readonly seed?: number;
+}
+
+/** The sum of both. */
+export interface Duration {
+  readonly seconds?: number;
+  readonly milliseconds?: number;
+}
+
+/** An internet of hosts and NATs, on a virtual clock and with seeded randomness. */
+export class SimulatedNetwork {
+  /** May be changed during a run. Unless set there is a delay of 10 ms and nothing else. */
+  readonly conditions: Conditions;
+  readonly #fabric: Fabric;
+
+  constructor({ seed = 1, ...conditions }: NetworkOptions = {}) {
+    this.conditions = { delay: 10, jitter: 0, loss: 0, duplication: 0, reordering: 0, ...conditions };
+    this.#fabric = new Fabric(seed, this.conditions);
+  }
+
+  /** Milliseconds since the network was made. */
+  get now(): number {
+    return this.#fabric.clock.now();
+  }
+
+  addHost(options: HostOptions): SimulatedHost {
+    const host = new SimulatedHost(this.#fabric, options);
+    const { name, nat } = options;
+    const addresses = options.addresses.map((entry) => (typeof entry === 'string' ? entry : entry.address));
+    const outside = addresses.map((address) => (nat?.options.forwardTo === address ? nat.address : address));
+    if (name) this.setName(name, outside);
+    return host;
+  }
+
+  addNat(options: NatOptions): SimulatedNat {
+    const { clock, random, topology } = this.#fabric;
+    const nat = new SimulatedNat(options, clock, random);
+    topology.attach(nat, options.nat, nat.address);
+    return nat;
+  }
+
+  /** With `'hangs'`, a look-up of the name never ends. */
+  setName(name: string, addresses: readonly string[] | 'hangs'): void {
+    this.#fabric.names.set(name.toLowerCase(), addresses === 'hangs' ? null : addresses);
+  }
+
+  /** Shows every UDP datagram to `interceptor`, which may decide its fate. Returns the function that stops. */
+  intercept(interceptor: Interceptor): () => void {
+    this.#fabric.interceptors.add(interceptor);
+    return () => void this.#fabric.interceptors.delete(interceptor);
+  }
+
+  /** Loses the next datagram that matches. */
+  dropNext({ from, to }: { from?: SimulatedHost; to?: SimulatedHost }): void {
+    const stop = this.intercept(({ sender, receiver }) => {
+      if ((from && sender !== from) || (to && receiver !== to)) return undefined;
+      stop();
+      return 'drop';
+    });
+  }
+
+  /** Lets time pass. */
+  run(duration: Duration): Promise<void> {
+    return this.#fabric.clock.advance(lengthOf(duration), () => false);
+  }
+
+  /** Lets time pass until a promise settles or a condition holds. Rejects if `limit` passes first. */
+  async until<Result>(
+    goal: Promise<Result> | (() => Result),
+    limit: Duration = { seconds: 120 },
+  ): Promise<Result> {
+    let settled = false;
+    const settle = (): void => {
+      settled = true;
+    };
+    if (typeof goal !== 'function') goal.then(settle, settle);
+    const reached = (): boolean => (typeof goal === 'function' ? Boolean(goal()) : settled);
+    await this.#fabric.clock.advance(lengthOf(limit), reached);
+    if (reached()) return typeof goal === 'function' ? goal() : goal;
+    throw new IcefloeError(
+      'simulation-limit',
+      `Still waiting after a simulated ${inSeconds(lengthOf(limit))}.`,
+    );
+  }
+}
+
+function lengthOf({ seconds = 0, milliseconds = 0 }: Duration): number {
+  return seconds * 1000 + milliseconds;
+}

@@ -1,0 +1,71 @@
+import { familyOf, isLoopback } from '../../net/address.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
+import { invalidArgument } from '../../support/error.ts';
+import { type Protocol, SimulatedNat } from './nat.ts';
+
+/** What the topology needs to know of a host. */
+export interface Attached {
+  readonly nat: SimulatedNat | undefined;
+  has(address: string): boolean;
+}
+
+/** The inside of a NAT, or the internet. */
+type Realm = SimulatedNat | undefined;
+
+/** A packet that has left all the NATs that it had to. */
+export interface Departure {
+  readonly realm: Realm;
+  readonly from: Endpoint;
+}
+
+/** Who has which address, and behind which NAT. A NAT translates its own address family and passes the other. */
+export class Topology<Host extends Attached> {
+  readonly #realms = new Map<Realm, Map<string, Host | SimulatedNat>>();
+
+  attach(node: Host | SimulatedNat, behind: Realm, address: string): void {
+    const nodes = this.#nodes(realmOf(behind, address));
+    if (nodes.has(address)) throw invalidArgument(`The simulated address ${address} is taken.`);
+    nodes.set(address, node);
+  }
+
+  detach(behind: Realm, address: string): void {
+    this.#nodes(realmOf(behind, address)).delete(address);
+  }
+
+  /** The way out, which is taken when a packet is sent. */
+  depart(protocol: Protocol, sender: Host, source: Endpoint, to: Endpoint): Departure | undefined {
+    let realm = realmOf(sender.nat, source.address);
+    let from: Endpoint | undefined = source;
+    while (from && realm && !isLoopback(to.address) && !this.#nodes(realm).has(to.address)) {
+      from = realm.outbound(protocol, from, to);
+      realm = realmOf(realm.options.nat, realm.address);
+    }
+    return from && { realm, from };
+  }
+
+  /** The way in, which is taken when the packet gets there. */
+  arrive(
+    protocol: Protocol,
+    sender: Host,
+    { realm, from }: Departure,
+    destination: Endpoint,
+  ): { host: Host; to: Endpoint } | undefined {
+    let to: Endpoint | undefined = destination;
+    let node = isLoopback(to.address) ? sender : this.#nodes(realm).get(to.address);
+    while (to && node instanceof SimulatedNat) {
+      to = node.inbound(protocol, from, to);
+      node = to && this.#nodes(node).get(to.address);
+    }
+    return to && node && !(node instanceof SimulatedNat) ? { host: node, to } : undefined;
+  }
+
+  #nodes(realm: Realm): Map<string, Host | SimulatedNat> {
+    const nodes = this.#realms.get(realm) ?? new Map<string, Host | SimulatedNat>();
+    this.#realms.set(realm, nodes);
+    return nodes;
+  }
+}
+
+function realmOf(behind: Realm, address: string): Realm {
+  return behind && familyOf(behind.address) === familyOf(address) ? behind : undefined;
+}
