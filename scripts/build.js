@@ -1,0 +1,29 @@
+// Builds dist/ unless it is newer than every source.
+import { createHash } from 'node:crypto';
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { installDependencies, root, run, tool } from './setup.js';
+
+const SOURCES = ['src', 'edge', 'web', 'native', 'package-lock.json', 'tsconfig.json', 'vite.config.ts'];
+const stamp = join(root, 'node_modules/.icefloe-build');
+
+function fingerprint() {
+  const hash = createHash('sha256');
+  for (const source of SOURCES.map((name) => join(root, name)).filter(existsSync)) {
+    const names = statSync(source).isDirectory() ? readdirSync(source, { recursive: true }) : [''];
+    for (const name of names) hash.update(`${name}:${statSync(join(source, name)).mtimeMs}\n`);
+  }
+  return hash.digest('hex');
+}
+
+installDependencies();
+const sources = fingerprint();
+if (!existsSync(join(root, 'dist')) || !existsSync(stamp) || readFileSync(stamp, 'utf8') !== sources) {
+  console.error('Building.');
+  rmSync(stamp, { force: true });
+  rmSync(join(root, 'dist'), { recursive: true, force: true });
+  run(process.execPath, tool('typescript/bin/tsc', '-p', 'tsconfig.build.json'));
+  run(process.execPath, tool('vite/bin/vite.js', 'build', '--logLevel', 'warn'));
+  chmodSync(join(root, 'dist/edge/cli/main.js'), 0o755);
+  writeFileSync(stamp, sources);
+}

@@ -1,0 +1,56 @@
+/** The signaling protocol: one JSON object in each WebSocket message. Unknown types and fields are ignored. */
+export const SIGNALING_VERSION = 1;
+
+/** An `RTCIceServer`. Browsers throw on a `ws:` URL in `urls`, so that one has a field of its own. */
+export interface EdgeIceServer {
+  readonly urls: readonly string[];
+  readonly username?: string;
+  readonly credential?: string;
+  readonly webSocketUrl?: string;
+}
+
+export interface JoinMessage {
+  readonly type: 'join';
+  readonly version: number;
+  readonly room: string;
+  readonly token?: string;
+  /** A random text that the client keeps to itself. Its id is made from it, so it outlasts reconnection. */
+  readonly key?: string;
+}
+
+export type ClientMessage =
+  | JoinMessage
+  | { readonly type: 'signal'; readonly to: string; readonly payload: unknown }
+  | { readonly type: 'leave' }
+  | { readonly type: 'ping' };
+
+export interface WelcomeMessage {
+  readonly type: 'welcome';
+  readonly version: number;
+  readonly id: string;
+  /** The others in the room. */
+  readonly members: readonly string[];
+  readonly iceServers: readonly EdgeIceServer[];
+}
+
+/** After a fatal one the edge closes the connection. */
+export interface ErrorMessage {
+  readonly type: 'error';
+  readonly code: string;
+  readonly message: string;
+  readonly fatal: boolean;
+}
+
+export type EdgeMessage =
+  | WelcomeMessage
+  | ErrorMessage
+  /** Also sent when a member comes back on a new connection. */
+  | { readonly type: 'joined'; readonly id: string }
+  /** `left` when the member said so, and `lost` when its connection or its edge went. */
+  | { readonly type: 'left'; readonly id: string; readonly reason: 'left' | 'lost' }
+  | { readonly type: 'signal'; readonly from: string; readonly payload: unknown }
+  /** Fresh credentials, sent before the last ones expire. */
+  | { readonly type: 'ice-servers'; readonly iceServers: readonly EdgeIceServer[] }
+  /** The edge is shutting down, and serves what it has until its deadline. */
+  | { readonly type: 'draining' }
+  | { readonly type: 'pong' };
