@@ -1,0 +1,65 @@
+import * as v from 'valibot';
+import { type ClientMessage, SIGNALING_VERSION } from '../../src/session/signaling/messages.ts';
+import { fromUtf8 } from '../../src/support/bytes.ts';
+import { IcefloeError } from '../../src/support/error.ts';
+
+export const LONGEST_ROOM_NAME = 256;
+
+const text = (longest: number) => v.pipe(v.string(), v.nonEmpty(), v.maxLength(longest));
+
+const Envelope = v.object({ type: v.string(), version: v.optional(v.unknown()) });
+
+const Message = v.variant('type', [
+  v.object({
+    type: v.literal('join'),
+    version: v.number(),
+    room: text(LONGEST_ROOM_NAME),
+    token: v.optional(v.string()),
+    key: v.optional(text(256)),
+  }),
+  v.object({ type: v.literal('signal'), to: text(64), payload: v.unknown() }),
+  v.object({ type: v.literal('leave') }),
+  v.object({ type: v.literal('ping') }),
+]);
+
+const TYPES: readonly string[] = Message.options.map(({ entries }) => entries.type.literal);
+
+/** Undefined for a type that a later version may add. Throws for anything else that is not a message. */
+export function parseClientMessage(data: Uint8Array): ClientMessage | undefined {
+  const json = parseJson(fromUtf8(data));
+  if (!v.is(Envelope, json)) throw badMessage('Each message must be a JSON object with a "type".');
+  if (!TYPES.includes(json.type)) return undefined;
+  if (json.type === 'join' && json.version !== SIGNALING_VERSION) {
+    throw new IcefloeError(
+      'unsupported-version',
+      `This edge speaks signaling version ${SIGNALING_VERSION}. Say so in "version", or update the edge.`,
+    );
+  }
+  const result = v.safeParse(Message, json);
+  if (result.success) return result.output;
+  const [issue] = result.issues;
+  const fault = issue.input === undefined ? 'is missing' : 'is empty, too long or of the wrong type';
+  throw badMessage(`The field "${v.getDotPath(issue)}" of a ${json.type} message ${fault}.`);
+}
+
+/** Undefined for text that is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** `JSON.parse` takes deeper nesting than `JSON.stringify` does. */
+export function encodePayload(payload: unknown): string {
+  try {
+    return JSON.stringify(payload);
+  } catch {
+    throw badMessage('The payload is nested too deeply.');
+  }
+}
+
+export function badMessage(message: string): IcefloeError {
+  return new IcefloeError('bad-message', message);
+}

@@ -1,0 +1,101 @@
+import { IcefloeError, quote } from '../../src/support/error.ts';
+import type { SignalingCounters, SignalingLimits } from './limits.ts';
+import { type LeaveReason, Room, type Seat } from './room.ts';
+
+/** How a room reaches the members that sit on other edges. */
+export interface RoomSharing {
+  /** Resolves once `room` knows who is in it elsewhere. */
+  open(room: Room): Promise<void>;
+  /** Calls `takeSeat` at the place that this join has in the order that all edges see. */
+  join(room: Room, id: string, takeSeat: () => void): Promise<void>;
+  leave(room: Room, id: string, reason: LeaveReason): void;
+  signal(room: Room, from: string, to: string, payload: string): void;
+  close(room: Room): void;
+}
+
+/** For an edge that is on its own. */
+const UNSHARED: RoomSharing = {
+  open: async () => {},
+  join: async (_room, _id, takeSeat) => takeSeat(),
+  leave() {},
+  signal() {},
+  close() {},
+};
+
+/** The rooms that have a member on this edge. */
+export class Rooms {
+  readonly #rooms = new Map<string, Room>();
+  readonly #limits: SignalingLimits;
+  readonly #counters: SignalingCounters;
+  readonly #sharing: RoomSharing;
+
+  constructor(limits: SignalingLimits, counters: SignalingCounters, sharing = UNSHARED) {
+    this.#limits = limits;
+    this.#counters = counters;
+    this.#sharing = sharing;
+  }
+
+  get size(): number {
+    return this.#rooms.size;
+  }
+
+  /** The seat is welcomed before this resolves, unless it is no longer `wanted()` by then. */
+  async enter(name: string, seat: Seat, wanted: () => boolean): Promise<void> {
+    const room = this.#rooms.get(name) ?? this.#create(name);
+    room.entering++;
+    try {
+      await this.#sharing.open(room);
+      this.#requireSpace(room, seat.id);
+      if (!wanted()) return;
+      await this.#sharing.join(room, seat.id, () => {
+        // Joins that crossed may have filled the room.
+        this.#requireSpace(room, seat.id);
+        room.seat(seat);
+      });
+    } finally {
+      room.entering--;
+      if (!wanted()) this.leave(name, seat, 'lost');
+      this.#closeIfEmpty(room);
+    }
+  }
+
+  leave(name: string, seat: Seat, reason: LeaveReason): void {
+    const room = this.#rooms.get(name);
+    if (!room) return;
+    if (room.unseat(seat, reason)) this.#sharing.leave(room, seat.id, reason);
+    this.#closeIfEmpty(room);
+  }
+
+  signal(name: string, from: string, to: string, payload: string): void {
+    const room = this.#rooms.get(name);
+    if (!room?.has(to))
+      throw new IcefloeError('unknown-member', `Nobody in the room has the id ${quote(to)}.`);
+    const seat = room.seats.get(to);
+    if (seat) seat.signal(from, payload);
+    else this.#sharing.signal(room, from, to, payload);
+    this.#counters.signals++;
+  }
+
+  #create(name: string): Room {
+    if (this.#rooms.size >= this.#limits.rooms) {
+      this.#counters.hit('rooms');
+      throw new IcefloeError('too-many-rooms', 'The edge has all the rooms it allows (--max-rooms).');
+    }
+    const room = new Room(name);
+    this.#rooms.set(name, room);
+    return room;
+  }
+
+  #requireSpace(room: Room, id: string): void {
+    const most = this.#limits.membersPerRoom;
+    if (room.has(id) || room.members.size < most) return;
+    this.#counters.hit('membersPerRoom');
+    throw new IcefloeError('room-full', `The room is full, with ${most} members (--max-members-per-room).`);
+  }
+
+  #closeIfEmpty(room: Room): void {
+    if (room.seats.size > 0 || room.entering > 0 || this.#rooms.get(room.name) !== room) return;
+    this.#rooms.delete(room.name);
+    this.#sharing.close(room);
+  }
+}
