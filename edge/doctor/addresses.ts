@@ -1,0 +1,13 @@
+import ipaddr from 'ipaddr.js';
+
+const PRIVATE_RANGES = ['unspecified', 'loopback', 'private', 'carrierGradeNat', 'linkLocal', 'uniqueLocal'];
+
+/** True for an address that means something only inside one network. */
+export function isPrivate(address: string): boolean {
+  return PRIVATE_RANGES.includes(ipaddr.process(address).range());
+}
+
+/** True when a public server names a private address. Nothing is sent there: it would go to our own network. */
+export function isOutOfReach(advertised: string, server: string): boolean {
+  return isPrivate(advertised) && !isPrivate(server);
+}

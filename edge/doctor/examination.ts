@@ -1,0 +1,105 @@
+import type { Platform } from '../../src/net/platform.ts';
+import { withDeadline } from '../../src/net/timer.ts';
+import { errorCode, IcefloeError, inSeconds, toError } from '../../src/support/error.ts';
+import type { CertificateReader } from './certificate.ts';
+import { type FaultCode, Finding, fault } from './faults.ts';
+import type { Step, StepName } from './report.ts';
+
+/** What the doctor needs from the outside world. */
+export interface Surroundings {
+  readonly platform: Platform;
+  readonly fetch: typeof fetch;
+  readonly readCertificate: CertificateReader;
+  /** The longest wait for one answer, in milliseconds. */
+  readonly timeout: number;
+}
+
+export interface Observation {
+  readonly detail: string;
+  readonly warning?: FaultCode;
+  /** In place of the time that the whole step took. */
+  readonly milliseconds?: number;
+}
+
+/** The faults that an error's code alone gives away. */
+const BY_ERROR_CODE: Readonly<Record<string, FaultCode>> = {
+  'name-not-found': 'name-not-found',
+  timeout: 'no-answer',
+  unreachable: 'no-answer',
+  refused: 'websocket-refused',
+  'bad-framing': 'wrong-protocol',
+  'connection-closed': 'wrong-protocol',
+  'connection-lost': 'wrong-protocol',
+};
+
+const OPENING_STEPS: readonly StepName[] = ['connection', 'certificate', 'websocket'];
+
+/** The steps of one URL, timed and written down as they run. */
+export class Examination {
+  readonly surroundings: Surroundings;
+  readonly steps: Step[] = [];
+
+  constructor(surroundings: Surroundings) {
+    this.surroundings = surroundings;
+  }
+
+  /** Writes down the outcome of `work`, and passes its result or its error on. */
+  async step<Result extends Observation>(name: StepName, work: () => Promise<Result>): Promise<Result> {
+    const { platform } = this.surroundings;
+    const startedAt = platform.now();
+    const round = (milliseconds = platform.now() - startedAt): number => Math.round(milliseconds * 10) / 10;
+    try {
+      const result = await work();
+      const { detail, warning } = result;
+      const milliseconds = round(result.milliseconds);
+      this.steps.push(
+        warning
+          ? { name, status: 'warning', milliseconds, detail, fault: fault(warning) }
+          : { name, status: 'ok', milliseconds, detail },
+      );
+      return result;
+    } catch (error) {
+      const detail = toError(error).message;
+      this.steps.push({
+        name,
+        status: 'failed',
+        milliseconds: round(),
+        detail,
+        fault: fault(faultOf(error, this.steps.at(-1))),
+      });
+      throw error;
+    }
+  }
+
+  /** Gives `work` the time for one answer. */
+  inTime<Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+    const { platform: clock, timeout: delay } = this.surroundings;
+    const timedOut = (): Error => new IcefloeError('timeout', `No answer in ${inSeconds(delay)}.`);
+    return withDeadline({ clock, delay }, timedOut, work);
+  }
+
+  /** Runs steps until one fails. An error from outside any step is a bug, and is passed on. */
+  async untilFailure<Result>(steps: () => Promise<Result>): Promise<Result | undefined> {
+    try {
+      return await steps();
+    } catch (error) {
+      if (this.steps.at(-1)?.status === 'failed') return undefined;
+      throw error;
+    }
+  }
+}
+
+export function wasRefused(error: unknown): boolean {
+  const { cause } = toError(error);
+  return (cause instanceof AggregateError ? cause.errors : [cause]).some(
+    (each) => errorCode(each) === 'ECONNREFUSED',
+  );
+}
+
+function faultOf(error: unknown, previous: Step | undefined): FaultCode {
+  if (error instanceof Finding) return error.fault;
+  if (wasRefused(error)) return 'not-listening';
+  const code = BY_ERROR_CODE[String(errorCode(error))] ?? 'unexpected';
+  // What accepts a connection and then says nothing is up, and is waiting for some other protocol.
+  return code === 'no-answer' && previous && OPENING_STEPS.includes(previous.name) ? 'wrong-protocol' : code;
+}

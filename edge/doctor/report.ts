@@ -1,0 +1,52 @@
+import type { ServerTransport } from '../../src/stun/server-url.ts';
+import type { Fault } from './faults.ts';
+
+/** What `--json` prints. Fields may be added within a version. */
+export interface Report {
+  readonly version: 1;
+  /** True when no step failed. Warnings do not count. */
+  readonly healthy: boolean;
+  readonly targets: readonly TargetReport[];
+  /** Null when no server answered over UDP. */
+  readonly nat: NatReport | null;
+}
+
+export interface TargetReport {
+  readonly url: string;
+  readonly transport: ServerTransport | 'http' | 'https';
+  /** In order, up to the first that failed. */
+  readonly steps: readonly Step[];
+}
+
+export type StepName =
+  | 'look-up'
+  | 'connection'
+  | 'certificate'
+  | 'ice-servers'
+  | 'signaling'
+  | 'websocket'
+  | 'binding'
+  | 'credentials'
+  | 'allocate'
+  | 'relay';
+
+export interface Step {
+  readonly name: StepName;
+  readonly status: 'ok' | 'warning' | 'failed';
+  readonly milliseconds: number;
+  /** What was observed. */
+  readonly detail: string;
+  readonly fault?: Fault;
+}
+
+/** RFC 4787 §4.1 and §5. */
+export type Behaviour = 'endpoint-independent' | 'address-dependent' | 'address-and-port-dependent';
+
+export interface NatReport {
+  /** This machine as the server sees it. */
+  readonly address: string;
+  readonly kind: 'none' | 'full-cone' | 'restricted' | 'symmetric' | 'unknown';
+  /** Null when the server does not allow the test. */
+  readonly mapping: Behaviour | null;
+  readonly filtering: Behaviour | null;
+}
