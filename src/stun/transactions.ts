@@ -9,6 +9,7 @@ import { encodeMessage, type MessageInit } from './encode.ts';
 import { TRANSACTION_ID_LENGTH } from './header.ts';
 import type { StunMessage } from './message.ts';
 import { type RetransmissionSchedule, RFC_8489_SCHEDULE, waitsOf } from './schedule.ts';
+import type { Tracer } from './trace.ts';
 
 export interface StunResponse {
   /** A success or an error response. */
@@ -24,6 +25,8 @@ export interface TransactionRequest extends Omit<MessageInit, 'class' | 'transac
   readonly schedule?: RetransmissionSchedule;
   /** A response that fails this is treated as never received. By default it must be signed with `key`. */
   readonly authentic?: (response: StunMessage, from: Endpoint) => boolean;
+  /** Is shown each send and each response. */
+  readonly trace?: Tracer;
 }
 
 export interface Transaction {
@@ -74,6 +77,7 @@ export class Transactions {
       timer.start(wait);
       if (!resending) return;
       sends++;
+      request.trace?.({ direction: 'sent', local: this.#socket.local, remote: to, bytes });
       this.#socket.send(bytes, to);
     };
     const timer = new Timer(this.#platform, step);
@@ -126,6 +130,8 @@ export class Transactions {
     if (message.class !== 'success' && message.class !== 'error') return false;
     const pending = this.#pending.get(latin1(message.transactionId));
     if (pending?.request.method !== message.method) return false;
+    const { local } = this.#socket;
+    pending.request.trace?.({ direction: 'received', local, remote: from, bytes: message.toBytes() });
     pending.receive(message, from);
     return true;
   }

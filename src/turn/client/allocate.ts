@@ -18,6 +18,7 @@ import type { StunMessage } from '../../stun/message.ts';
 import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedule.ts';
 import { refusedBy, ServerError, statusOf } from '../../stun/server-error.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
+import type { Tracer } from '../../stun/trace.ts';
 import { IcefloeError, inSeconds, invalidArgument, requireDuration } from '../../support/error.ts';
 import { UDP_PROTOCOL } from '../protocol.ts';
 import { type AllocationSettings, grantedLifetime, TurnAllocation } from './allocation.ts';
@@ -42,6 +43,8 @@ export interface AllocateOptions {
   /** For the whole of look-up, connection and allocation. 40 s unless set. */
   readonly timeout?: number;
   readonly signal?: AbortSignal;
+  /** @internal */
+  readonly trace?: Tracer;
 }
 
 /** RFC 8656 §7.4: after a 437 the client tries other local ports, three in all. */
@@ -124,10 +127,10 @@ class Attempt {
   }
 
   async #open(url: ServerUrl, serverName: string | undefined, signal: AbortSignal): Promise<Control> {
-    const { username, credential: password, portRange } = this.#options;
+    const { username, credential: password, portRange, trace } = this.#options;
     const link = await dial(this.#platform, url, { serverName, portRange }, signal);
     const account = username === undefined || password === undefined ? undefined : { username, password };
-    return new Control(this.#platform, url.url, link, { account, schedule: this.#schedule });
+    return new Control(this.#platform, url.url, link, { account, schedule: this.#schedule, trace });
   }
 
   async #request(control: Control, signal: AbortSignal): Promise<StunMessage> {

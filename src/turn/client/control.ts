@@ -9,6 +9,7 @@ import { Method, TRANSACTION_ID_LENGTH } from '../../stun/header.ts';
 import { StunMessage } from '../../stun/message.ts';
 import type { RetransmissionSchedule } from '../../stun/schedule.ts';
 import { refusedBy } from '../../stun/server-error.ts';
+import type { Tracer } from '../../stun/trace.ts';
 import { Transactions } from '../../stun/transactions.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { channelOf, channelPayload, isChannelData } from '../relayed-data.ts';
@@ -36,6 +37,7 @@ export class Control {
   onData: (payload: Uint8Array, from: Endpoint) => void = ignore;
   onLost: (reason: Error) => void = ignore;
   readonly #schedule: RetransmissionSchedule;
+  readonly #trace: Tracer | undefined;
   readonly #transactions: Transactions;
   readonly #authenticator: Authenticator;
   readonly #keepAlive: Timer;
@@ -46,12 +48,13 @@ export class Control {
     platform: Platform,
     name: string,
     link: ServerLink,
-    { account, schedule }: { account: Account | undefined; schedule: RetransmissionSchedule },
+    { account, schedule, trace }: { account?: Account; schedule: RetransmissionSchedule; trace?: Tracer },
   ) {
     this.platform = platform;
     this.name = name;
     this.link = link;
     this.#schedule = schedule;
+    this.#trace = trace;
     this.#transactions = new Transactions(platform, link.socket);
     this.#authenticator = new Authenticator(platform, this.#transactions, name, account);
     this.#keepAlive = new Timer(platform, () => this.#sendKeepAlive());
@@ -75,7 +78,7 @@ export class Control {
   async exchange(method: number, attributes: Attributes, signal?: AbortSignal): Promise<StunMessage> {
     if (this.#ended) throw this.#ended;
     const request = { to: this.link.server, method, attributes, schedule: this.#schedule, fingerprint: true };
-    return this.#authenticator.request(request, signal);
+    return this.#authenticator.request({ ...request, trace: this.#trace }, signal);
   }
 
   /** Gives only a success. `what` names the request in the error. */
@@ -94,7 +97,12 @@ export class Control {
     if (release && linkIsUp) {
       const deadline = new AbortController();
       const cancel = this.platform.setTimer(RELEASE_WAIT, () => deadline.abort());
-      const refresh = { method: Method.Refresh, attributes: [Lifetime.of(0)], fingerprint: true };
+      const refresh = {
+        method: Method.Refresh,
+        attributes: [Lifetime.of(0)],
+        fingerprint: true,
+        trace: this.#trace,
+      };
       await this.#authenticator
         .request({ ...refresh, to: this.link.server, schedule: RELEASE_SCHEDULE }, deadline.signal)
         .catch(ignore);
