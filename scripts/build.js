@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { canCompileAddon, compileAddon } from './addon.js';
 import { installDependencies, root, run, tool } from './setup.js';
 
 const SOURCES = ['src', 'edge', 'web', 'native', 'package-lock.json', 'tsconfig.json', 'vite.config.ts'];
@@ -17,13 +18,17 @@ function fingerprint() {
 }
 
 installDependencies();
-const sources = fingerprint();
+const withAddon = canCompileAddon();
+const sources = `${fingerprint()} ${withAddon}`;
 if (!existsSync(join(root, 'dist')) || !existsSync(stamp) || readFileSync(stamp, 'utf8') !== sources) {
   console.error('Building.');
   rmSync(stamp, { force: true });
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   run(process.execPath, tool('typescript/bin/tsc', '-p', 'tsconfig.build.json'));
   run(process.execPath, tool('vite/bin/vite.js', 'build', '--logLevel', 'warn'));
+  if (process.platform === 'linux' && !(withAddon && compileAddon('dist/native/batch.node'))) {
+    console.error('Left out the batch backend, which needs a C compiler. The edge will use node:dgram.');
+  }
   chmodSync(join(root, 'dist/edge/cli/main.js'), 0o755);
   writeFileSync(stamp, sources);
 }

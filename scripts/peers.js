@@ -12,6 +12,7 @@ const goPackage = (name) => () => onPath('go')() && existsSync(`/usr/share/gocod
 /** Each with its test for presence and the Debian packages that provide it. */
 const PEERS = {
   aioice: [() => quietly('/usr/bin/python3 -c "import aioice"'), 'python3-aioice'],
+  asan: [() => quietly('test -f "$(cc -print-file-name=libasan.so)"'), 'gcc', 'libc6-dev'],
   cc: [() => onPath('cc')() && existsSync('/usr/include/openssl/hmac.h'), 'gcc', 'libc6-dev', 'libssl-dev'],
   chromium: [onPath('chromium'), 'chromium', 'fonts-dejavu-core'],
   coturn: [onPath('turnserver', 'turnutils_uclient'), 'coturn'],

@@ -9,8 +9,8 @@ export interface DatagramSocket {
   send(data: Uint8Array, to: Endpoint): boolean;
   /** Lets `peer` be heard until the result is called. A relay installs a permission; UDP does nothing. */
   expect(peer: Endpoint): () => void;
-  /** `data` is on loan until the handler returns. */
-  onDatagram: (data: Uint8Array, from: Endpoint) => void;
+  /** `data` is on loan until the handler returns, as are `headroom` free bytes before it in its buffer. */
+  onDatagram: (data: Uint8Array, from: Endpoint, headroom?: number) => void;
   /** One peer cannot be reached; the socket carries on. Never called from inside `send`. */
   onUnreachable: (peer: Endpoint, reason: Error) => void;
   /** Called once. There is no reason when `close()` was the cause. */

@@ -9,7 +9,7 @@ import { endpointOf, zoneOf } from './interfaces.ts';
 
 /** What may wait in the process when the kernel's buffer is full. */
 const QUEUE_LIMIT = 256 * 1024;
-const LONGEST_DATAGRAM = 65_507;
+export const LONGEST_DATAGRAM = 65_507;
 
 export function bindUdp(local: Endpoint, { receiveBufferSize }: BindOptions = {}): Promise<DatagramSocket> {
   const family = familyOf(local.address);
@@ -73,8 +73,12 @@ class UdpSocket extends Socket {
   }
 
   #sent(to: Endpoint, error: NodeJS.ErrnoException | null): void {
-    // A full buffer and a firewall's drop are loss, which says nothing about the route.
-    if (!error || this.closed || error.code === 'ENOBUFS' || error.code === 'EPERM') return;
-    this.onUnreachable(to, unreachable(formatEndpoint(to), error));
+    if (error && !this.closed) reportFailedSend(this, to, error);
   }
+}
+
+export function reportFailedSend(socket: DatagramSocket, to: Endpoint, error: NodeJS.ErrnoException): void {
+  // A full buffer and a firewall's drop are loss, which says nothing about the route.
+  if (error.code === 'ENOBUFS' || error.code === 'EAGAIN' || error.code === 'EPERM') return;
+  socket.onUnreachable(to, unreachable(formatEndpoint(to), error));
 }

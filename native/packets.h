@@ -1,0 +1,38 @@
+// The system calls that move UDP datagrams in batches on Linux. Nothing here knows Node or any protocol.
+#pragma once
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+// One datagram in the shared memory. src/platform/node/batch/records.ts has the same fields.
+typedef struct {
+  int32_t socket;
+  int32_t offset, length;
+  int32_t family;  // 4 or 6
+  int32_t port;
+  int32_t error;  // the errno of a send that failed, or 0
+  uint8_t address[16];
+} Record;
+
+enum {
+  MOST_RECEIVED = 256,
+  MOST_SENT = 1024,
+  // Each received datagram has this much room, so none is ever cut short.
+  SLOT_SIZE = 65536,
+};
+
+// Gives the descriptor, or a negated errno. `address` is numeric, and may end in a zone such as `%eth0`.
+int open_socket(const char *address, int port, int buffer_size);
+int local_port(int socket);
+
+// Whether the kernel can cut one send into several datagrams (Linux 4.18).
+bool can_segment(int socket);
+
+// The headers that `recvmmsg` fills. They are set up once, and point into the shared memory.
+typedef struct Inbox Inbox;
+Inbox *create_inbox(uint8_t *memory, Record *records);
+// Fills at most `most` records from `first` on, and says how many.
+int receive_packets(Inbox *inbox, int socket, int first, int most);
+
+// Keeps the order of the datagrams between each socket and destination. Says how many failed.
+int send_packets(uint8_t *memory, Record *records, int count, bool segment);

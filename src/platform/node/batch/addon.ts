@@ -1,0 +1,38 @@
+import { createRequire } from 'node:module';
+
+/** What native/addon.c exports. */
+export interface Addon {
+  /**
+   * `incoming` and `outgoing` hold records that point into `memory`. Each incoming record comes with the
+   * offset of its slot. `onBatch` is told how many of them were filled.
+   */
+  start(
+    memory: Uint8Array,
+    incoming: Int32Array,
+    outgoing: Int32Array,
+    onBatch: (count: number) => void,
+  ): PacketMover;
+}
+
+export interface PacketMover {
+  /** The descriptor of a new socket, or a negated errno. A buffer size of 0 is the system's default. */
+  open(address: string, port: number, bufferSize: number): number;
+  port(socket: number): number;
+  close(socket: number): void;
+  /** Sends the first `count` outgoing records, and says how many of them now hold an error. */
+  send(count: number): number;
+}
+
+/** Throws an error that says why, where there is no addon to be had. */
+export function loadAddon(file = '#batch-addon'): Addon {
+  if (process.platform !== 'linux') throw new Error('it runs on Linux only');
+  // Their Node-API lacks libuv, and calling that would end the process.
+  if (process.versions.bun || process.versions.deno) throw new Error('it runs in Node only');
+  const require = createRequire(import.meta.url);
+  try {
+    require.resolve(file);
+  } catch (cause) {
+    throw new Error('icefloe was built without a C compiler', { cause });
+  }
+  return require(file);
+}

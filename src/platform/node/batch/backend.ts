@@ -1,0 +1,128 @@
+import { getSystemErrorName } from 'node:util';
+import type { Endpoint } from '../../../net/endpoint.ts';
+import type { BindOptions } from '../../../net/platform.ts';
+import type { DatagramSocket } from '../../../net/socket.ts';
+import { isStun } from '../../../stun/header.ts';
+import { cannotOpen } from '../errors.ts';
+import { endpointOf, zoneOf } from '../interfaces.ts';
+import type { Addon, PacketMover } from './addon.ts';
+import { Moderator } from './moderator.ts';
+import { Field, Records } from './records.ts';
+import { BatchSocket, type Outbox } from './socket.ts';
+
+/** As in native/packets.h. */
+const MOST_RECEIVED = 256;
+const MOST_SENT = 1024;
+const SLOT_SIZE = 65_536;
+
+/** Free bytes before each received datagram. They also keep the slots from sharing cache sets. */
+const HEADROOM = 192;
+/** Only the pages of the inbox that datagrams reach take up memory: for the usual sizes, one in sixteen. */
+const INBOX_SIZE = MOST_RECEIVED * (HEADROOM + SLOT_SIZE);
+const OUTBOX_SIZE = 1024 * 1024;
+
+/** UDP sockets that receive in batches, and send together at the end of each turn of the event loop. */
+export class BatchBackend implements Outbox {
+  readonly name = 'batch';
+  discarded = 0;
+  readonly #buffer = new ArrayBuffer(INBOX_SIZE + OUTBOX_SIZE);
+  readonly #memory = new Uint8Array(this.#buffer);
+  readonly #incoming = new Records(MOST_RECEIVED);
+  readonly #outgoing = new Records(MOST_SENT);
+  readonly #mover: PacketMover;
+  readonly #moderator = new Moderator();
+  /** By descriptor. */
+  readonly #sockets = new Map<number, BatchSocket>();
+  #queued = 0;
+  #freeOffset = INBOX_SIZE;
+  #turnEnding = false;
+
+  constructor(addon: Addon) {
+    for (let i = 0; i < MOST_RECEIVED; i++) {
+      this.#incoming.set(i, Field.offset, HEADROOM + i * (HEADROOM + SLOT_SIZE));
+    }
+    this.#mover = addon.start(this.#memory, this.#incoming.words, this.#outgoing.words, (count) =>
+      this.#receive(count),
+    );
+  }
+
+  readonly bind = async (local: Endpoint, options: BindOptions = {}): Promise<DatagramSocket> => {
+    const { address, port } = local;
+    const descriptor = this.#mover.open(address + zoneOf(address), port, options.receiveBufferSize ?? 0);
+    if (descriptor < 0) throw cannotOpen('UDP', local, systemError(-descriptor));
+    const socket = new BatchSocket(
+      this,
+      descriptor,
+      endpointOf(address, port || this.#mover.port(descriptor)),
+    );
+    this.#sockets.set(descriptor, socket);
+    return socket;
+  };
+
+  queue(descriptor: number, data: Uint8Array, to: Endpoint): boolean {
+    const { length } = data;
+    if (this.#queued === MOST_SENT || this.#freeOffset + length > INBOX_SIZE + OUTBOX_SIZE) this.#flush();
+    const records = this.#outgoing;
+    const index = this.#queued;
+    if (!records.setEndpoint(index, to)) return false;
+    records.set(index, Field.socket, descriptor);
+    records.set(index, Field.offset, this.#freeOffset);
+    records.set(index, Field.length, length);
+    this.#memory.set(data, this.#freeOffset);
+    this.#freeOffset += length;
+    this.#queued++;
+    if (!this.#turnEnding) {
+      this.#turnEnding = true;
+      setImmediate(this.#endTurn);
+    }
+    return true;
+  }
+
+  async retire(descriptor: number): Promise<void> {
+    // The batch in hand may still name the descriptor, so no new socket may get it in this turn.
+    await new Promise(setImmediate);
+    this.#flush();
+    this.#sockets.delete(descriptor);
+    this.#mover.close(descriptor);
+  }
+
+  #receive(count: number): void {
+    const records = this.#incoming;
+    for (let i = 0; i < count; i++) {
+      const data = this.#dataOf(records, i);
+      this.#sockets.get(records.get(i, Field.socket))?.received(data, records.endpoint(i), HEADROOM);
+    }
+  }
+
+  readonly #endTurn = (): void => {
+    this.#turnEnding = false;
+    this.#flush();
+    this.#moderator.rest();
+  };
+
+  #flush(): void {
+    const count = this.#queued;
+    this.#queued = 0;
+    this.#freeOffset = INBOX_SIZE;
+    if (count === 0 || this.#mover.send(count) === 0) return;
+    const records = this.#outgoing;
+    for (let i = 0; i < count; i++) {
+      const errno = records.get(i, Field.error);
+      if (errno === 0) continue;
+      this.discarded++;
+      // An error object costs too much for data. Checks get one.
+      if (isStun(this.#dataOf(records, i))) {
+        this.#sockets.get(records.get(i, Field.socket))?.failed(records.endpoint(i), systemError(errno));
+      }
+    }
+  }
+
+  #dataOf(records: Records, index: number): Uint8Array {
+    return new Uint8Array(this.#buffer, records.get(index, Field.offset), records.get(index, Field.length));
+  }
+}
+
+function systemError(errno: number): NodeJS.ErrnoException {
+  const code = getSystemErrorName(-errno);
+  return Object.assign(new Error(code), { code });
+}

@@ -1,0 +1,38 @@
+import type { Platform } from '../../net/platform.ts';
+import { IcefloeError, toError } from '../../support/error.ts';
+import { loadAddon } from './batch/addon.ts';
+import { BatchBackend } from './batch/backend.ts';
+import { bindUdp } from './udp.ts';
+
+export const IO_CHOICES = ['auto', 'batch', 'dgram'] as const;
+export type IoChoice = (typeof IO_CHOICES)[number];
+
+/** A way to move UDP datagrams. */
+export interface DatagramIo {
+  readonly name: 'batch' | 'dgram';
+  readonly bind: NonNullable<Platform['bind']>;
+  /** How many datagrams the system refused after `send` had taken them. `node:dgram` does not tell. */
+  readonly discarded: number;
+  /** Why `auto` could not have the batch backend. */
+  readonly fallbackReason?: string;
+}
+
+const DGRAM: DatagramIo = { name: 'dgram', bind: bindUdp, discarded: 0 };
+/** One serves the whole thread, so that all its sockets share batches. */
+let batch: DatagramIo | undefined;
+
+export function selectIo(choice: IoChoice): DatagramIo {
+  if (choice === 'dgram') return DGRAM;
+  try {
+    batch ??= new BatchBackend(loadAddon());
+    return batch;
+  } catch (cause) {
+    const fallbackReason = toError(cause).message;
+    if (choice === 'auto') return { ...DGRAM, fallbackReason };
+    throw new IcefloeError(
+      'unsupported',
+      `The batch backend is not available: ${fallbackReason}. Use "auto" or "dgram", or build icefloe on Linux with a C compiler.`,
+      { cause },
+    );
+  }
+}
