@@ -76,3 +76,14 @@ export function base64(bytes: Uint8Array): string {
 export function base64Url(bytes: Uint8Array): string {
   return base64(bytes).replace(/=+$/, '').replaceAll('+', '-').replaceAll('/', '_');
 }
+
+/** Reads either alphabet, padded or not. Undefined for any other text. */
+export function fromBase64(text: string): Uint8Array | undefined {
+  try {
+    return Uint8Array.from(atob(text.replaceAll('-', '+').replaceAll('_', '/')), (char) =>
+      char.charCodeAt(0),
+    );
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,121 @@
+import { addressFromBytes, addressToBytes } from '../net/address.ts';
+import type { Endpoint } from '../net/endpoint.ts';
+import { fromUtf8, readUint8, readUint16, readUint32, utf8 } from '../support/bytes.ts';
+import { invalidArgument, quote, requireInteger } from '../support/error.ts';
+
+/** The byte before an endpoint. */
+const NO_ENDPOINT = 0;
+const IPV4 = 4;
+const IPV6 = 6;
+const SCOPED_IPV6 = 7;
+
+const LARGEST_NUMBER = 2 ** 35 - 1;
+
+/** Writes the fields that the binary formats are made of. */
+export class FieldWriter {
+  readonly #bytes: number[] = [];
+
+  byte(value: number): void {
+    this.#bytes.push(value);
+  }
+
+  bytes(values: Uint8Array): void {
+    for (const value of values) this.byte(value);
+  }
+
+  uint32(value: number): void {
+    this.#bytes.push(value >>> 24, value >>> 16, value >>> 8, value);
+  }
+
+  /** Seven bits to a byte, lowest first; the top bit says that more follow. */
+  number(value: number): void {
+    let rest = requireInteger('A count', value, 0, LARGEST_NUMBER);
+    for (; rest >= 128; rest = Math.floor(rest / 128)) this.byte(128 + (rest % 128));
+    this.byte(rest);
+  }
+
+  text(value: string): void {
+    const bytes = utf8(value);
+    this.number(bytes.length);
+    this.bytes(bytes);
+  }
+
+  endpoint(endpoint: Endpoint | undefined): void {
+    if (!endpoint) {
+      this.byte(NO_ENDPOINT);
+      return;
+    }
+    const address = addressToBytes(endpoint.address);
+    if (!address) throw invalidArgument(`${quote(endpoint.address)} is not an IP address.`);
+    const scope = endpoint.address.split('%')[1];
+    this.byte(address.length === 4 ? IPV4 : scope ? SCOPED_IPV6 : IPV6);
+    this.bytes(address);
+    this.#bytes.push(endpoint.port >>> 8, endpoint.port);
+    if (scope) this.text(scope);
+  }
+
+  finish(): Uint8Array {
+    return Uint8Array.from(this.#bytes);
+  }
+}
+
+/** Reads what `FieldWriter` wrote, and throws `invalid(why)` at anything else. */
+export class FieldReader {
+  readonly invalid: (why: string) => Error;
+  #rest: Uint8Array;
+
+  constructor(bytes: Uint8Array, invalid: (why: string) => Error) {
+    this.#rest = bytes;
+    this.invalid = invalid;
+  }
+
+  /** Shares memory with the input. */
+  bytes(length: number): Uint8Array {
+    if (length > this.#rest.length) throw this.invalid('it is cut short');
+    const bytes = this.#rest.subarray(0, length);
+    this.#rest = this.#rest.subarray(length);
+    return bytes;
+  }
+
+  byte(): number {
+    return readUint8(this.bytes(1), 0);
+  }
+
+  uint32(): number {
+    return readUint32(this.bytes(4), 0);
+  }
+
+  number(): number {
+    let value = 0;
+    for (let weight = 1; weight <= LARGEST_NUMBER; weight *= 128) {
+      const byte = this.byte();
+      value += (byte % 128) * weight;
+      if (byte < 128) return value;
+    }
+    throw this.invalid('a number is too large');
+  }
+
+  /** Printable ASCII, so that it cannot break the line that it is later written to. */
+  text(): string {
+    const text = fromUtf8(this.bytes(this.number()));
+    if (/^[ -~]*$/.test(text)) return text;
+    throw this.invalid('a text is not printable ASCII');
+  }
+
+  endpoint(): Endpoint | undefined {
+    const kind = this.byte();
+    if (kind === NO_ENDPOINT) return undefined;
+    if (kind !== IPV4 && kind !== IPV6 && kind !== SCOPED_IPV6)
+      throw this.invalid('an address is of no known kind');
+    const address = addressFromBytes(this.bytes(kind === IPV4 ? 4 : 16));
+    const port = readUint16(this.bytes(2), 0);
+    if (kind !== SCOPED_IPV6) return { address, port };
+    const scope = this.text();
+    if (/^[^ %]+$/.test(scope)) return { address: `${address}%${scope}`, port };
+    throw this.invalid('a scope is not one word');
+  }
+
+  finish(): void {
+    if (this.#rest.length > 0) throw this.invalid('it goes on after its end');
+  }
+}
