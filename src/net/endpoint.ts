@@ -30,6 +30,14 @@ export function requireAddress(name: string, text: string): string {
   throw invalidArgument(`${name} must be an IP address, not ${quote(String(text))}.`);
 }
 
+/** `name` completes "The address of ...". */
+export function requireEndpoint(name: string, { address, port }: Endpoint, leastPort = 1): Endpoint {
+  return {
+    address: requireAddress(`The address of ${name}`, address),
+    port: requireInteger(`The port of ${name}`, port, leastPort, 65535),
+  };
+}
+
 export function requirePortRange(name: string, range: PortRange): PortRange {
   requireInteger(`The start of ${name}`, range.from, 1, 65535);
   requireInteger(`The end of ${name}`, range.to, range.from, 65535);

@@ -1,6 +1,8 @@
 import { errorCode, IcefloeError } from '../support/error.ts';
+import type { Connection, ConnectionListener } from './connection.ts';
 import type { Endpoint, PortRange } from './endpoint.ts';
 import type { Platform } from './platform.ts';
+import type { DatagramSocket } from './socket.ts';
 import { randomBetween } from './timer.ts';
 
 export function isAddressInUse(error: unknown): boolean {
@@ -33,4 +35,25 @@ export async function openInRange<T>(
     'ports-exhausted',
     `Every port from ${range.from} to ${range.to} is in use on ${address}. Widen the range.`,
   );
+}
+
+/** A port that is free for UDP is rarely taken for TCP, so a few tries find one that is free for both. */
+const MOST_PAIR_ATTEMPTS = 16;
+
+/** Opens one port number for both protocols. Port 0 takes any. */
+export async function openUdpAndTcp(
+  { bind, listen }: Platform,
+  local: Endpoint,
+  onConnection: (connection: Connection) => void,
+): Promise<{ udp: DatagramSocket; tcp: ConnectionListener }> {
+  if (!bind || !listen) throw new IcefloeError('unsupported', 'A page cannot listen on a port.');
+  for (let attempt = 1; ; attempt++) {
+    const udp = await bind(local);
+    try {
+      return { udp, tcp: await listen(udp.local, onConnection) };
+    } catch (error) {
+      await udp.close();
+      if (local.port !== 0 || !isAddressInUse(error) || attempt === MOST_PAIR_ATTEMPTS) throw error;
+    }
+  }
 }

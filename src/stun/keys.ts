@@ -57,11 +57,16 @@ export function userhash(username: string, realm: string): Uint8Array {
 }
 
 /** RFC 8489 §9.2: a nonce that starts with this goes on with 24 feature bits in base64. */
-export const NONCE_COOKIE = 'obMatJos2';
+const NONCE_COOKIE = 'obMatJos2';
 
-/** RFC 8489 §18.1, where bit 0 is the most significant. */
+/** The start of a nonce that announces PASSWORD-ALGORITHMS, from whichever end its reader counts. */
+export const PASSWORD_ALGORITHMS_PREFIX = `${NONCE_COOKIE}gAAB`;
+
+/** RFC 8489 counts the bits from the left in §18.1 and from the right in §B.1, and servers do either. */
 export function securityFeatures(nonce: string): { passwordAlgorithms: boolean; anonymity: boolean } {
   const encoded = nonce.startsWith(NONCE_COOKIE) && /^[A-Za-z\d+/]{4}/.exec(nonce.slice(NONCE_COOKIE.length));
-  const bits = encoded ? atob(encoded[0]).charCodeAt(0) : 0;
-  return { passwordAlgorithms: (bits & 0x80) !== 0, anonymity: (bits & 0x40) !== 0 };
+  const bytes = encoded ? atob(encoded[0]) : '\0\0\0';
+  const has = (bit: number): boolean =>
+    ((bytes.charCodeAt(0) & (0x80 >> bit)) | (bytes.charCodeAt(2) & (1 << bit))) !== 0;
+  return { passwordAlgorithms: has(0), anonymity: has(1) };
 }

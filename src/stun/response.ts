@@ -1,3 +1,4 @@
+import { concat, padded, utf8 } from '../support/bytes.ts';
 import {
   type AttributeTable,
   type AttributeValue,
@@ -39,6 +40,7 @@ const REASONS = {
 } as const;
 
 export type StatusCode = keyof typeof REASONS;
+export const STATUS_CODES = Object.keys(REASONS).map(Number) as readonly StatusCode[];
 
 /** A response before it is addressed and signed. */
 export interface Answer {
@@ -80,9 +82,21 @@ export function encodeResponse(request: StunMessage, answer: Answer, key?: Uint8
     method: request.method,
     class: answer.class,
     transactionId: request.transactionId,
-    attributes: answer.attributes,
+    attributes: request.classic ? answer.attributes.map((each) => each && aligned(each)) : answer.attributes,
     key,
     integrity: request.integrity,
     fingerprint: request.has(Fingerprint),
   });
+}
+
+/** RFC 3489 knows no padding: a phrase is filled up with spaces, and a list with a repeat (§11.2.9, §11.2.10). */
+function aligned({ type, encode }: AttributeValue): AttributeValue {
+  return {
+    type,
+    encode(header) {
+      const bytes = encode(header);
+      const filler = type === UnknownAttributes.type ? bytes.subarray(-2) : utf8('   ');
+      return concat(bytes, filler.subarray(0, padded(bytes.length) - bytes.length));
+    },
+  };
 }

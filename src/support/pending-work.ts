@@ -7,7 +7,12 @@ export class PendingWork {
     this.#running.add(tracked);
   }
 
+  /** Waits for what is running now, and not for what is added meanwhile. */
+  async snapshot(): Promise<void> {
+    await Promise.allSettled(this.#running);
+  }
+
   async settled(): Promise<void> {
-    while (this.#running.size > 0) await Promise.allSettled(this.#running);
+    while (this.#running.size > 0) await this.snapshot();
   }
 }

@@ -4,6 +4,7 @@ import type { Clock } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { utf8 } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
+import { lend } from './loan.ts';
 
 /** What one end of a connection needs from its host and its network. */
 export interface Wiring {
@@ -24,6 +25,7 @@ export class SimulatedConnection implements Connection {
   onData: Connection['onData'] = ignore;
   onClose: Connection['onClose'] = ignore;
   readonly #wiring: Wiring;
+  readonly #inFlight: (() => void)[] = [];
   #other: SimulatedConnection | undefined;
   #lastArrival = 0;
   #closed = false;
@@ -51,7 +53,7 @@ export class SimulatedConnection implements Connection {
     if (this.#closed || !other) return;
     for (const chunk of this.#wiring.split(typeof data === 'string' ? utf8(data) : data)) {
       if (other.#unread) other.#unreadBytes += chunk.length;
-      this.#transmit(other, () => other.onData(chunk));
+      this.#transmit(other, () => lend(chunk, (loan) => other.onData(loan)));
     }
   }
 
@@ -86,11 +88,14 @@ export class SimulatedConnection implements Connection {
     const { clock } = this.#wiring;
     if (!this.#wiring.isUp()) return;
     this.#lastArrival = Math.max(this.#lastArrival, clock.now() + this.#wiring.delay());
-    const deliver = (): void => {
+    this.#inFlight.push(() => {
       if (!other.#closed && other.#wiring.isUp()) arrive();
-    };
-    clock.setTimer(this.#lastArrival - clock.now(), () =>
-      other.#unread ? other.#unread.push(deliver) : deliver(),
-    );
+    });
+    // Each timer takes the oldest, so that the order does not hang on how two equal times are rounded.
+    clock.setTimer(this.#lastArrival - clock.now(), () => {
+      const deliver = this.#inFlight.shift() ?? ignore;
+      if (other.#unread) other.#unread.push(deliver);
+      else deliver();
+    });
   }
 }

@@ -3,11 +3,11 @@ import type { Connection, ConnectionTarget } from '../../net/connection.ts';
 import { type Endpoint, formatEndpoint, UNKNOWN_ENDPOINT } from '../../net/endpoint.ts';
 import { parseServerUrl } from '../../stun/server-url.ts';
 import { onAbort } from '../../support/abort.ts';
-import { copy } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { VirtualClock } from './clock.ts';
 import { SimulatedConnection } from './connection.ts';
 import type { SimulatedHost } from './host.ts';
+import { lend } from './loan.ts';
 import { SeededRandom } from './random.ts';
 import { Topology } from './topology.ts';
 
@@ -76,10 +76,7 @@ export class Fabric {
     for (const delay of sender.has(to.address) ? [0] : this.#fates()) {
       this.clock.setTimer(delay + extra, () => {
         const arrival = arrive();
-        const loan = copy(data);
-        arrival?.host.udp.find(arrival.to)?.onDatagram(loan, departure.from);
-        // Whoever kept the loan finds out.
-        loan.fill(0xee);
+        lend(data, (loan) => arrival?.host.udp.find(arrival.to)?.onDatagram(loan, departure.from));
       });
     }
     return true;

@@ -1,4 +1,5 @@
 import { opaqueString } from '../../stun/keys.ts';
+import { invalidArgument } from '../../support/error.ts';
 import { parseRestUsername, restPassword } from '../rest-credentials.ts';
 
 /** Who may allocate. */
@@ -9,14 +10,17 @@ export interface AccountOptions {
   readonly secrets?: readonly string[];
 }
 
-/** A username with a password that it may have. */
 export interface Identity {
   readonly username: string;
-  readonly password: string;
   /** Whose quota an allocation counts against: the account, or the user of time-limited credentials. */
   readonly user: string;
   /** In milliseconds since 1970. An account has none. */
   readonly expiresAt?: number;
+}
+
+/** A username with a password that it may have. */
+export interface Claimant extends Identity {
+  readonly password: string;
 }
 
 export class Accounts {
@@ -24,16 +28,21 @@ export class Accounts {
   readonly #secrets: readonly string[];
 
   constructor({ users = {}, secrets = [] }: AccountOptions) {
+    if (
+      ![...Object.values(users), ...secrets].every((secret) => typeof secret === 'string' && secret !== '')
+    ) {
+      throw invalidArgument('Every password and every secret must be a string that is not empty.');
+    }
     this.#passwords = new Map(
       Object.entries(users).map(([name, password]) => [opaqueString(name), password]),
     );
-    this.#secrets = secrets;
+    this.#secrets = [...secrets];
   }
 
   /** Everyone whom `username` may stand for: the signature of the request decides. */
-  identities(username: string): Identity[] {
+  claimants(username: string): Claimant[] {
     const password = this.#passwords.get(opaqueString(username));
-    if (password !== undefined) return [{ username, password, user: username }];
+    if (password !== undefined) return [{ username, password, user: opaqueString(username) }];
     const rest = parseRestUsername(username);
     return rest
       ? this.#secrets.map((secret) => ({ username, password: restPassword(secret, username), ...rest }))

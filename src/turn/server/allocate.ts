@@ -55,10 +55,9 @@ export async function completeAllocate(
   }
   if (relays.length === 0) {
     registry.end(allocation, 'relay-failed');
-    return refusal(
-      508,
-      request.has(ReservationToken) ? 'the reservation is unknown' : 'no relay port is free',
-    );
+    if (request.has(ReservationToken)) return refusal(508, 'the reservation is unknown');
+    context.counters.hit('relayPorts');
+    return refusal(508, 'no relay port is free');
   }
   registry.start(allocation, relays, request.get(Lifetime));
   return allocated(request, allocation, context);
@@ -66,7 +65,8 @@ export async function completeAllocate(
 
 /** The success response, which a retransmitted request gets again. */
 export function allocated(request: StunMessage, allocation: Allocation, context: ServerContext): Answer {
-  const { relays, reservationToken, client } = allocation;
+  const { relays, expiries, reservation, client } = allocation;
+  const timeLeft = Math.min(...expiries.values()) - context.platform.now();
   const granted = relays.map(({ advertised }) => familyOf(advertised.address));
   const missing = request.has(AdditionalAddressFamily)
     ? familiesOf(request).filter((f) => !granted.includes(f))
@@ -78,14 +78,10 @@ export function allocated(request: StunMessage, allocation: Allocation, context:
         ? AddressErrorCode.of({ family, code: 508, reason: 'Insufficient Capacity' })
         : AddressErrorCode.of({ family, code: 440, reason: 'Address Family not Supported' }),
     ),
-    Lifetime.of(secondsLeft(allocation, context)),
-    reservationToken && ReservationToken.of(reservationToken),
+    Lifetime.of(Math.max(0, Math.round(timeLeft / 1000))),
+    reservation && ReservationToken.of(reservation.token),
     XorMappedAddress.of(client),
   );
-}
-
-export function secondsLeft({ expiresAt }: Allocation, { platform }: ServerContext): number {
-  return Math.round((expiresAt - platform.now()) / 1000);
 }
 
 function familiesOf(request: StunMessage): AddressFamily[] {
@@ -112,7 +108,7 @@ async function openRelays(
     const near = allocation.listener.socket.local.address;
     const opened = await ports.open({ family, near, even: !!evenPort, reserveNext: !!evenPort?.reserveNext });
     if (opened) relays.push(opened.relay);
-    allocation.reservationToken ??= opened?.token;
+    allocation.reservation ??= opened?.reservation;
   }
   return relays;
 }

@@ -1,65 +1,86 @@
+import { bytesToHex } from '@noble/hashes/utils.js';
 import { familyOf } from '../../net/address.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { Method } from '../../stun/header.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import { LONGEST_PAYLOAD } from '../protocol.ts';
 import { channelData, indication } from '../relayed-data.ts';
-import type { Identity } from './accounts.ts';
+import type { Signer } from './authentication.ts';
 import type { Listener, ServerContext } from './context.ts';
-import { PeerTable } from './peer-table.ts';
-import type { Relay } from './relay-ports.ts';
+import { BURST_SECONDS } from './limits.ts';
+import { PeerTable, type Permission } from './peer-table.ts';
+import type { Relay, Reservation } from './relay-ports.ts';
 
 /** A packet counts for at least this much against a bandwidth limit, so that empty ones are not free. */
 const LEAST_COST = 64;
-/** The budget for peers that have not answered holds this many seconds, for a burst of checks. */
-const UNANSWERED_BURST_SECONDS = 4;
 
-export type EndReason = 'released' | 'expired' | 'disconnected' | 'revoked' | 'relay-failed' | 'shutdown';
+export type EndReason =
+  'released' | 'expired' | 'disconnected' | 'revoked' | 'credentials-expired' | 'relay-failed' | 'shutdown';
 
 /** One client's allocation, and the packet path through it in both directions. */
 export class Allocation {
+  readonly id: string;
   readonly listener: Listener<Allocation>;
   readonly client: Endpoint;
-  readonly identity: Identity;
+  readonly signer: Signer;
   /** Of the Allocate request, whose retransmissions get the same answer. */
   readonly transactionId: Uint8Array;
   readonly peers = new PeerTable();
   readonly startedAt: number;
   /** One for each address family. Empty until the ports are bound. */
   relays: readonly Relay[] = [];
-  reservationToken: Uint8Array | undefined;
-  expiresAt = 0;
-  cancelExpiry: (() => void) | undefined;
+  /** When each relay expires. Those of a dual allocation can be refreshed singly. */
+  readonly expiries = new Map<Relay, number>();
+  reservation: Reservation | undefined;
+  /** Calls off the one thing that it waits for: first the embedder's verdict, later its expiry. */
+  stopWaiting: (() => void) | undefined;
+  packetsToPeers = 0;
   bytesToPeers = 0;
+  packetsToClient = 0;
   bytesToClient = 0;
   readonly #context: ServerContext;
   readonly #outbound: TokenBucket;
   readonly #inbound: TokenBucket;
   readonly #unanswered: TokenBucket;
+  /** The relays of this server that have sent to it. They share an address, so no permission tells them apart. */
+  readonly #heard = new WeakSet<Relay>();
 
   constructor(
     context: ServerContext,
     listener: Listener<Allocation>,
     client: Endpoint,
-    identity: Identity,
+    signer: Signer,
     transactionId: Uint8Array,
   ) {
     const { bandwidth, unansweredBandwidth } = context.limits;
     this.#context = context;
+    this.id = bytesToHex(context.platform.randomBytes(8));
     this.listener = listener;
     this.client = client;
-    this.identity = identity;
+    this.signer = signer;
     this.transactionId = transactionId;
     this.startedAt = context.platform.unixTime();
     this.#outbound = new TokenBucket(bandwidth, bandwidth);
     this.#inbound = new TokenBucket(bandwidth, bandwidth);
-    this.#unanswered = new TokenBucket(unansweredBandwidth, unansweredBandwidth * UNANSWERED_BURST_SECONDS);
+    this.#unanswered = new TokenBucket(unansweredBandwidth, unansweredBandwidth * BURST_SECONDS);
   }
 
   attach(relay: Relay): void {
     this.relays = [...this.relays, relay];
-    relay.socket.onDatagram = (data, from) => this.#fromPeer(data, from, false);
-    relay.deliver = (data, from) => this.#fromPeer(data, from, true);
+    relay.socket.onDatagram = (data, from) => this.#fromPeer(data, from, undefined);
+    relay.deliver = (data, from) => this.#fromPeer(data, from.advertised, from);
+  }
+
+  /** RFC 8656 §8.1: the permissions and channels of its address family go with it. */
+  detach(relay: Relay): void {
+    this.relays = this.relays.filter((other) => other !== relay);
+    this.expiries.delete(relay);
+    this.#context.ports.release(relay);
+    this.reviewPeers();
+  }
+
+  reviewPeers(): void {
+    this.peers.review((address) => this.relayFor(address) && this.#context.policy.judge(address));
   }
 
   relayFor(address: string): Relay | undefined {
@@ -82,32 +103,44 @@ export class Allocation {
     const permission = this.peers.permission(peer.address, now);
     const relay = this.relayFor(peer.address);
     const cost = Math.max(data.length, LEAST_COST);
-    const neighbour = permission?.access.ownRelay ? ports.at(peer)?.deliver : undefined;
+    const found = permission?.access.ownRelay ? ports.at(peer) : undefined;
+    const neighbour = found?.deliver && found;
+    const answered = neighbour ? this.#heard.has(neighbour) : permission?.answered;
     if (!permission || !relay) counters.dropped['no-permission']++;
     else if (!neighbour && !permission.access.allows(peer.port)) counters.dropped['forbidden-peer']++;
-    else if (!this.#outbound.take(now, cost)) counters.hit('bandwidth');
-    else if (!neighbour && !permission.answered && !this.#unanswered.take(now, cost)) {
-      counters.hit('unansweredBandwidth');
-    } else if (!neighbour && !relay.socket.send(data, peer)) counters.dropped['send-failed']++;
+    else if (!answered && !this.#unanswered.take(now, cost)) counters.hit('unansweredBandwidth');
+    else if (!answered && !neighbour && !this.#takeShared(permission, peer, cost, now)) {
+      counters.hit('unansweredBandwidthPerPeer');
+    } else if (!this.#outbound.take(now, cost)) counters.hit('bandwidth');
+    else if (!neighbour && !relay.socket.send(data, peer)) counters.dropped['send-failed']++;
     else {
       counters.packetsToPeers++;
       counters.bytesToPeers += data.length;
+      this.packetsToPeers++;
       this.bytesToPeers += data.length;
-      neighbour?.(data, relay.advertised);
+      neighbour?.deliver?.(data, relay);
     }
   }
 
+  #takeShared(permission: Permission, { address }: Endpoint, cost: number, now: number): boolean {
+    permission.allowance -= cost;
+    if (permission.allowance >= 0) return true;
+    permission.sharedBudget ??= this.#context.strangers.of(address);
+    return permission.sharedBudget.take(now, cost);
+  }
+
   /** RFC 8656 §11.3 and §12.7. */
-  #fromPeer(data: Uint8Array, peer: Endpoint, fromNeighbour: boolean): void {
+  #fromPeer(data: Uint8Array, peer: Endpoint, neighbour: Relay | undefined): void {
     const { counters, platform } = this.#context;
     const now = platform.now();
     const permission = this.peers.permission(peer.address, now);
     if (!permission) counters.dropped['no-permission']++;
-    else if (!fromNeighbour && !permission.access.allows(peer.port)) counters.dropped['forbidden-peer']++;
+    else if (!neighbour && !permission.access.allows(peer.port)) counters.dropped['forbidden-peer']++;
     else if (data.length > LONGEST_PAYLOAD) counters.dropped['send-failed']++;
     else if (!this.#inbound.take(now, Math.max(data.length, LEAST_COST))) counters.hit('bandwidth');
     else {
-      permission.answered ||= !fromNeighbour;
+      if (neighbour) this.#heard.add(neighbour);
+      else permission.answered = true;
       const channel = this.peers.channelByPeer(peer, now);
       this.#toClient(
         channel ? channelData(channel.number, data) : indication(platform, Method.Data, peer, data),
@@ -122,6 +155,7 @@ export class Allocation {
     if (socket.send(message, this.client)) {
       counters.packetsToClients++;
       counters.bytesToClients += payload.length;
+      this.packetsToClient++;
       this.bytesToClient += payload.length;
     } else if (socket.reliable) counters.hit('queuedBytes');
     else counters.dropped['send-failed']++;

@@ -8,15 +8,32 @@ import {
   Userhash,
   Username,
 } from '../../stun/attributes.ts';
-import { longTermKey, PASSWORD_ALGORITHMS, type PasswordHash, passwordHashOf } from '../../stun/keys.ts';
+import {
+  longTermKey,
+  PASSWORD_ALGORITHMS,
+  PASSWORD_ALGORITHMS_PREFIX,
+  type PasswordHash,
+  passwordHashOf,
+} from '../../stun/keys.ts';
 import type { StunMessage } from '../../stun/message.ts';
 import { type Answer, refusal } from '../../stun/response.ts';
-import type { Identity } from './accounts.ts';
+import { constantTimeEqual, utf8 } from '../../support/bytes.ts';
+import { invalidArgument } from '../../support/error.ts';
+import { Accounts, type Claimant, type Identity } from './accounts.ts';
 import { Nonces } from './nonces.ts';
+import type { TurnServerOptions } from './options.ts';
 
-export interface Authenticated {
-  readonly identity: Identity;
+/** Who signed a request. An allocation keeps this, and never the password (RFC 8656 §6). */
+export interface Signer extends Identity {
   readonly key: Uint8Array;
+  readonly hash: PasswordHash;
+}
+
+/** What a request says of itself, before anything is verified. */
+export interface Claim {
+  readonly username: string;
+  readonly hash: PasswordHash;
+  readonly nonceIsValid: boolean;
 }
 
 const OFFERED = [PASSWORD_ALGORITHMS.sha256, PASSWORD_ALGORITHMS.md5].map((algorithm) => ({
@@ -26,44 +43,63 @@ const OFFERED = [PASSWORD_ALGORITHMS.sha256, PASSWORD_ALGORITHMS.md5].map((algor
 
 /** The server's side of the long-term credential mechanism (RFC 8489 §9.2.4). */
 export class Authentication {
+  accounts: Accounts;
   readonly #realm: string;
+  readonly #offersAlgorithms: boolean;
   readonly #nonces: Nonces;
 
-  constructor(platform: Platform, realm: string) {
+  constructor(platform: Platform, options: TurnServerOptions) {
+    const { realm = 'icefloe', passwordAlgorithms = false } = options;
+    if (realm === '' || utf8(realm).length > 127)
+      throw invalidArgument('The realm must have 1 to 127 bytes.');
+    this.accounts = new Accounts(options);
     this.#realm = realm;
-    this.#nonces = new Nonces(platform);
+    this.#offersAlgorithms = passwordAlgorithms;
+    this.#nonces = new Nonces(platform, passwordAlgorithms ? PASSWORD_ALGORITHMS_PREFIX : '');
   }
 
-  /** The username that a request claims, or the refusal of one that is not ready to be verified. */
-  claim(request: StunMessage, client: Endpoint): string | Answer {
-    if (!request.integrity || request.has(Userhash)) return this.challenge(401, client);
+  /** Undefined for a request that needs a challenge, and an answer for one that is put together wrongly. */
+  claim(request: StunMessage, client: Endpoint): Claim | Answer | undefined {
+    if (!request.integrity || request.has(Userhash)) return undefined;
     const username = request.get(Username);
     const nonce = request.get(Nonce);
     if (username === undefined || nonce === undefined || request.get(Realm) === undefined) {
       return refusal(400, 'USERNAME, REALM or NONCE is missing');
     }
-    if (!hashOf(request)) return refusal(400, 'PASSWORD-ALGORITHM does not match the challenge');
-    return this.#nonces.isValid(nonce, client) ? username : this.challenge(438, client);
+    const hash = this.#offersAlgorithms ? chosenHash(request) : 'md5';
+    if (!hash) return refusal(400, 'PASSWORD-ALGORITHM does not match the challenge');
+    return { username, hash, nonceIsValid: this.#nonces.isValid(nonce, client) };
   }
 
-  /** The one of `identities` that signed the request. */
-  verify(request: StunMessage, identities: readonly Identity[]): Authenticated | undefined {
-    const hash = hashOf(request);
-    for (const identity of identities) {
-      const key = longTermKey({ ...identity, realm: this.#realm }, { hash });
-      if (request.verify(key)) return { identity, key };
+  /** `known` made the allocation, which goes on with that key whatever has become of the secret since. */
+  verify(request: StunMessage, { username, hash }: Claim, known: Signer | undefined): Signer | undefined {
+    if (known?.username === username && request.verify(known.key)) return known;
+    for (const claimant of this.accounts.claimants(username)) {
+      const key = this.#keyOf(claimant, hash);
+      if (request.verify(key))
+        return { username, user: claimant.user, expiresAt: claimant.expiresAt, key, hash };
     }
     return undefined;
   }
 
+  /** True for an account that is gone or has another password. Time-limited credentials run out instead. */
+  isRevoked({ username, expiresAt, key, hash }: Signer): boolean {
+    const fits = (claimant: Claimant): boolean => constantTimeEqual(key, this.#keyOf(claimant, hash));
+    return expiresAt === undefined && !this.accounts.claimants(username).some(fits);
+  }
+
   challenge(status: 401 | 438, client: Endpoint, detail?: string): Answer {
-    const nonce = Nonce.of(this.#nonces.issue(client));
-    return refusal(status, detail, Realm.of(this.#realm), nonce, PasswordAlgorithms.of(OFFERED));
+    const offer = this.#offersAlgorithms ? [PasswordAlgorithms.of(OFFERED)] : [];
+    return refusal(status, detail, Realm.of(this.#realm), Nonce.of(this.#nonces.issue(client)), ...offer);
+  }
+
+  #keyOf({ username, password }: Claimant, hash: PasswordHash): Uint8Array {
+    return longTermKey({ username, password, realm: this.#realm }, { hash });
   }
 }
 
 /** Undefined when the client's copy of our list was changed on the way, or its choice is not on it. */
-function hashOf(request: StunMessage): PasswordHash | undefined {
+function chosenHash(request: StunMessage): PasswordHash | undefined {
   if (!request.has(PasswordAlgorithms) && !request.has(PasswordAlgorithm)) return 'md5';
   const echoed = request.get(PasswordAlgorithms);
   const intact =

@@ -1,14 +1,93 @@
-import type { Endpoint } from '../../net/endpoint.ts';
-import { MappedAddress, Priority, XorMappedAddress } from '../../stun/attributes.ts';
+import { familyOf, isWildcard } from '../../net/address.ts';
+import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
+import type { DatagramSocket } from '../../net/socket.ts';
+import {
+  ChangedAddress,
+  ChangeRequest,
+  MappedAddress,
+  OtherAddress,
+  Padding,
+  Priority,
+  ResponseOrigin,
+  ResponsePort,
+  SourceAddress,
+  XorMappedAddress,
+} from '../../stun/attributes.ts';
 import type { StunMessage } from '../../stun/message.ts';
-import { type Answer, refuseUnreadable, success, understanding } from '../../stun/response.ts';
+import { type Answer, refusal, refuseUnreadable, success, understanding } from '../../stun/response.ts';
+import { invalidArgument } from '../../support/error.ts';
+import type { RelayPorts } from './relay-ports.ts';
 
-const UNDERSTOOD = understanding(Priority);
+/** RESPONSE-ADDRESS is in none of these: obeying it would let anyone aim the server at a stranger. */
+const PLAIN = understanding(Priority);
+/** A classic client sends CHANGE-REQUEST even when it asks for no change. */
+const UNCHANGED = understanding(Priority, ChangeRequest);
+const DISCOVERY = understanding(Priority, ChangeRequest, Padding, ResponsePort);
+/** Enough to be fragmented on any path. It is never more than the request had, which would amplify. */
+const MOST_PADDING = 16_384;
 
-/** RFC 8489 §6.3.1.1, and §12 for a classic client. */
-export function answerBinding(request: StunMessage, client: Endpoint): Answer {
-  return (
-    refuseUnreadable(request, UNDERSTOOD) ??
-    success((request.classic ? MappedAddress : XorMappedAddress).of(client))
+/** The sockets that differ from one listener in address, in port, and in both (RFC 5780 §6). */
+export interface Alternates {
+  readonly address: DatagramSocket;
+  readonly port: DatagramSocket;
+  readonly both: DatagramSocket;
+}
+
+/** An answer, and the way that it takes. */
+export interface Reply {
+  readonly answer: Answer;
+  readonly via: DatagramSocket;
+  readonly to: Endpoint;
+}
+
+/** Throws unless `all` are two addresses of one family, each with the same two ports. */
+export function alternatesOf({ local }: DatagramSocket, all: readonly DatagramSocket[]): Alternates {
+  const differing = (inAddress: boolean, inPort: boolean): DatagramSocket | undefined =>
+    all.find(
+      (other) =>
+        (other.local.address !== local.address) === inAddress && (other.local.port !== local.port) === inPort,
+    );
+  const [address, port, both] = [differing(true, false), differing(false, true), differing(true, true)];
+  const square =
+    address && port && both && sameEndpoint(both.local, { ...address.local, port: port.local.port });
+  if (square && all.length === 4 && !isWildcard(local.address)) {
+    if (familyOf(both.local.address) === familyOf(local.address)) return { address, port, both };
+  }
+  throw invalidArgument(
+    'NAT discovery takes four sockets: two addresses of one family, with the same two ports.',
   );
+}
+
+/** RFC 8489 §6.3.1.1, its §12 for a classic client, and RFC 5780 §6.1. */
+export function answerBinding(
+  request: StunMessage,
+  client: Endpoint,
+  { socket, alternates }: { socket: DatagramSocket; alternates?: Alternates },
+  ports: RelayPorts,
+): Reply {
+  const { classic } = request;
+  const change = request.get(ChangeRequest);
+  const direct = (answer: Answer): Reply => ({ answer, via: socket, to: client });
+  const harmless = classic && !change?.address && !change?.port;
+  const refused = refuseUnreadable(request, alternates ? DISCOVERY : harmless ? UNCHANGED : PLAIN);
+  if (refused) return direct(refused);
+  if (!alternates) {
+    if (!classic) return direct(success(XorMappedAddress.of(client)));
+    const source = !isWildcard(socket.local.address) && SourceAddress.of(ports.advertise(socket.local));
+    return direct(success(MappedAddress.of(client), source));
+  }
+  const padding = request.peek(Padding);
+  const port = request.get(ResponsePort);
+  if (port === 0) return direct(refusal(400, 'RESPONSE-PORT is 0'));
+  if (port && padding) return direct(refusal(400, 'PADDING excludes RESPONSE-PORT'));
+  const changed = change?.address ? (change.port ? 'both' : 'address') : change?.port && 'port';
+  const via = changed ? alternates[changed] : socket;
+  const answer = success(
+    MappedAddress.of(client),
+    (classic ? SourceAddress : ResponseOrigin).of(ports.advertise(via.local)),
+    (classic ? ChangedAddress : OtherAddress).of(ports.advertise(alternates.both.local)),
+    !classic && XorMappedAddress.of(client),
+    padding && Padding.of(new Uint8Array(Math.min(padding.length, MOST_PADDING))),
+  );
+  return { answer, via, to: { address: client.address, port: port ?? client.port } };
 }

@@ -1,7 +1,9 @@
-import type { Endpoint, EndpointMap } from '../../net/endpoint.ts';
+import type { EndpointMap } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
 import type { ServerTransport } from '../../stun/server-url.ts';
+import type { AddressBudgets } from './address-budgets.ts';
+import type { Alternates } from './binding.ts';
 import type { TurnCounters } from './counters.ts';
 import type { TurnLimits } from './limits.ts';
 import type { PeerPolicy } from './peer-policy.ts';
@@ -14,6 +16,8 @@ export interface ServerContext {
   readonly counters: TurnCounters;
   readonly policy: PeerPolicy;
   readonly ports: RelayPorts;
+  /** What all allocations together may send to an address that has not answered them. */
+  readonly strangers: AddressBudgets;
 }
 
 /** A socket that clients reach the server on. With a client's endpoint it makes the RFC's 5-tuple. */
@@ -21,10 +25,6 @@ export interface Listener<Allocation> {
   readonly socket: DatagramSocket;
   readonly transport: ServerTransport;
   readonly allocations: EndpointMap<Allocation>;
-}
-
-/** The other end of a 5-tuple. */
-export interface TurnClient {
-  readonly endpoint: Endpoint;
-  readonly transport: ServerTransport;
+  /** Set where the server does NAT behaviour discovery. */
+  readonly alternates?: Alternates;
 }

@@ -1,4 +1,8 @@
-import type { TurnLimits } from './limits.ts';
+import { STATUS_CODES, type StatusCode } from '../../stun/response.ts';
+import { DEFAULT_TURN_LIMITS, type TurnLimits } from './limits.ts';
+
+/** The range of relay ports is a limit too, though it is not set among them. */
+export type LimitName = keyof TurnLimits | 'relayPorts';
 
 export type DropReason = 'malformed' | 'no-allocation' | 'no-permission' | 'forbidden-peer' | 'send-failed';
 
@@ -15,12 +19,17 @@ export class TurnCounters {
     'forbidden-peer': 0,
     'send-failed': 0,
   };
-  /** How often each limit refused a request, dropped a packet or ended a connection. */
-  readonly limited: Partial<Record<keyof TurnLimits, number>> = {};
+  /** How often each limit refused or shortened a request, dropped a packet or ended a connection. */
+  readonly limited = zeros([...Object.keys(DEFAULT_TURN_LIMITS), 'relayPorts'] as LimitName[]);
   /** Error responses by status code. */
-  readonly refusals: Partial<Record<number, number>> = {};
+  readonly refusals: Record<StatusCode, number> = zeros(STATUS_CODES);
 
-  hit(limit: keyof TurnLimits): void {
-    this.limited[limit] = (this.limited[limit] ?? 0) + 1;
+  /** @internal */
+  hit(limit: LimitName): void {
+    this.limited[limit]++;
   }
+}
+
+function zeros<Key extends PropertyKey>(keys: readonly Key[]): Record<Key, number> {
+  return Object.fromEntries(keys.map((key) => [key, 0])) as Record<Key, number>;
 }

@@ -1,5 +1,5 @@
 import { DEFAULT_QUEUE_LIMIT } from '../../net/framed-socket.ts';
-import { requireInteger } from '../../support/error.ts';
+import { invalidArgument, quote, requireInteger } from '../../support/error.ts';
 
 /** Times are in milliseconds, and sizes in bytes. */
 export interface TurnLimits {
@@ -14,9 +14,11 @@ export interface TurnLimits {
   readonly bandwidth: number;
   /** What an allocation may send in a second to all the addresses that have never sent to it. */
   readonly unansweredBandwidth: number;
+  /** What all allocations together may send in a second to one such address, beyond their first 8 KiB. */
+  readonly unansweredBandwidthPerPeer: number;
   /** The longest lifetime that one request is granted. */
   readonly allocationLifetime: number;
-  /** How long an allocation may be renewed after its credentials have expired. */
+  /** How long an allocation lives on after its credentials have expired. */
   readonly credentialGrace: number;
   /** Challenges, and Binding responses, for one address in a second over UDP. Four times as many at once. */
   readonly unauthenticatedReplies: number;
@@ -26,6 +28,9 @@ export interface TurnLimits {
   readonly queuedBytes: number;
 }
 
+/** A budget for strangers or for unauthenticated replies holds this many seconds' worth. */
+export const BURST_SECONDS = 4;
+
 export const DEFAULT_TURN_LIMITS: TurnLimits = {
   allocations: 16_384,
   allocationsPerAccount: 10_000,
@@ -34,6 +39,7 @@ export const DEFAULT_TURN_LIMITS: TurnLimits = {
   channelsPerAllocation: 1024,
   bandwidth: 25_000_000,
   unansweredBandwidth: 64_000,
+  unansweredBandwidthPerPeer: 1_000_000,
   allocationLifetime: 3_600_000,
   credentialGrace: 48 * 3_600_000,
   unauthenticatedReplies: 250,
@@ -46,6 +52,12 @@ export function completeLimits<Limits extends Record<keyof Limits, number>>(
   given: Partial<Limits> = {},
 ): Limits {
   const limits = { ...defaults };
+  const unknown = Object.keys(given).find((name) => !Object.hasOwn(defaults, name));
+  if (unknown) {
+    throw invalidArgument(
+      `There is no limit ${quote(unknown)}. There are: ${Object.keys(defaults).join(', ')}.`,
+    );
+  }
   for (const name of Object.keys(defaults) as (keyof Limits & string)[]) {
     limits[name] = given[name] ?? defaults[name];
     requireInteger(`The limit ${name}`, limits[name], 1, 2 ** 31 - 1);

@@ -2,21 +2,20 @@ import { hmac } from '@noble/hashes/hmac.js';
 import { sha1 } from '@noble/hashes/legacy.js';
 import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
-import { NONCE_COOKIE } from '../../stun/keys.ts';
 import { base64Url, constantTimeEqual, utf8 } from '../../support/bytes.ts';
 
 /** RFC 8656 §5 asks for a new nonce at least once an hour. */
 const NONCE_LIFETIME_SECONDS = 3600;
-/** The cookie, and the feature bit that announces PASSWORD-ALGORITHMS (RFC 8489 §9.2). */
-const PREFIX = `${NONCE_COOKIE}gAAA`;
 const EXPIRY_LENGTH = 7;
 
 /** Nonces that need no state: each holds its expiry, and a MAC over that and the client's address. */
 export class Nonces {
   readonly #platform: Platform;
+  readonly #prefix: string;
   readonly #key: Uint8Array;
 
-  constructor(platform: Platform) {
+  constructor(platform: Platform, prefix: string) {
+    this.#prefix = prefix;
     this.#platform = platform;
     this.#key = platform.randomBytes(20);
   }
@@ -27,7 +26,7 @@ export class Nonces {
   }
 
   isValid(nonce: string, client: Endpoint): boolean {
-    const expiry = nonce.slice(PREFIX.length, PREFIX.length + EXPIRY_LENGTH);
+    const expiry = nonce.slice(this.#prefix.length, this.#prefix.length + EXPIRY_LENGTH);
     return (
       Number.parseInt(expiry, 36) * 1000 > this.#platform.unixTime() &&
       constantTimeEqual(utf8(nonce), utf8(this.#nonce(expiry, client)))
@@ -36,6 +35,6 @@ export class Nonces {
 
   #nonce(expiry: string, client: Endpoint): string {
     const mac = hmac(sha1, this.#key, utf8(`${expiry} ${formatEndpoint(client)}`));
-    return PREFIX + expiry + base64Url(mac.subarray(0, 12));
+    return this.#prefix + expiry + base64Url(mac.subarray(0, 12));
   }
 }

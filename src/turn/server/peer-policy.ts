@@ -6,7 +6,7 @@ import {
   isUnicast,
   isWildcard,
 } from '../../net/address.ts';
-import type { Endpoint, PortRange } from '../../net/endpoint.ts';
+import { type Endpoint, type PortRange, requireAddress, requirePortRange } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { type AddressRange, isGlobal, parseAddressRange } from './address-ranges.ts';
 import type { RelayAddress } from './relay-ports.ts';
@@ -18,6 +18,7 @@ export interface PeerAccess {
   allows(port: number): boolean;
 }
 
+const ALL_PORTS: PortRange = { from: 0, to: 65535 };
 const EVERYTHING: PeerAccess = { ownRelay: false, allows: () => true };
 
 /**
@@ -37,18 +38,32 @@ const NAT64 = parseAddressRange('64:ff9b::/96');
 /** RFC 5214 §6.1. */
 const ISATAP = /:(0|200)?:5efe:[\da-f]+:[\da-f]+$/;
 
+/** The relay ports of another server of the same operator. */
+export interface Sibling {
+  /** The address that it advertises. */
+  readonly address: string;
+  readonly ports: PortRange;
+}
+
 /** Which peers the server relays to and from. */
 export class PeerPolicy {
   readonly #platform: Platform;
   readonly #relays: readonly RelayAddress[];
   readonly #allowed: readonly AddressRange[];
+  readonly #denied: readonly AddressRange[];
   readonly #listenerPorts = new Set<number>();
   readonly #listenerAddresses = new Set<string>();
+  #siblings: readonly Sibling[] = [];
 
-  constructor(platform: Platform, relays: readonly RelayAddress[], allowPeers: readonly string[]) {
+  constructor(
+    platform: Platform,
+    relays: readonly RelayAddress[],
+    { allowPeers = [], denyPeers = [] }: { allowPeers?: readonly string[]; denyPeers?: readonly string[] },
+  ) {
     this.#platform = platform;
     this.#relays = relays;
     this.#allowed = allowPeers.map(parseAddressRange);
+    this.#denied = denyPeers.map(parseAddressRange);
   }
 
   /** No setting opens a listener's port on any address of this machine. */
@@ -57,23 +72,36 @@ export class PeerPolicy {
     if (!isWildcard(address)) this.#listenerAddresses.add(address);
   }
 
+  /** True when that changes the rules. */
+  setSiblings(siblings: readonly Sibling[]): boolean {
+    const spell = (list: readonly Sibling[]): string =>
+      String(list.map(({ address, ports }) => [address, ports.from, ports.to]).sort());
+    const before = spell(this.#siblings);
+    this.#siblings = siblings.map(({ address, ports }) => ({
+      address: requireAddress('The address of a sibling', address),
+      ports: { ...requirePortRange('the ports of a sibling', ports) },
+    }));
+    return spell(this.#siblings) !== before;
+  }
+
   /** Undefined when no permission may be installed for `peer`. */
   judge(peer: string): PeerAccess | undefined {
     const address = unmasked(peer);
     if (!address || !isUnicast(address)) return undefined;
     const own = this.#isOwn(address);
     const ownRelay = this.#relays.some((relay) => relay.external === peer);
-    const rules = this.#allowed.filter((range) => range.contains(address));
-    const anyPort =
-      rules.some(({ ports }) => !ports) || (!own && isGlobal(address) && this.#reachesOut(peer));
-    if (anyPort && !own) return EVERYTHING;
-    if (rules.length === 0 && !ownRelay) return undefined;
-    const ranges: PortRange[] = rules.flatMap(({ ports }) => ports ?? []);
+    const portsIn = (rules: readonly AddressRange[], ...spellings: string[]): PortRange[] =>
+      rules.filter((rule) => spellings.some(rule.contains)).map(({ ports }) => ports ?? ALL_PORTS);
+    const siblings = this.#siblings.filter((sibling) => sibling.address === peer);
+    const allowed = [...portsIn(this.#allowed, address), ...siblings.map(({ ports }) => ports)];
+    const isPublic = !own && isGlobal(address) && this.#reachesOut(peer);
+    const denied = isPublic ? portsIn(this.#denied, address, peer) : [ALL_PORTS];
+    if (!own && (denied.length === 0 || allowed.includes(ALL_PORTS))) return EVERYTHING;
+    if (denied.includes(ALL_PORTS) && allowed.length === 0 && !ownRelay) return undefined;
     return {
       ownRelay,
       allows: (port) =>
-        !(own && this.#listenerPorts.has(port)) &&
-        (anyPort || ranges.some(({ from, to }) => port >= from && port <= to)),
+        !(own && this.#listenerPorts.has(port)) && (covers(allowed, port) || !covers(denied, port)),
     };
   }
 
@@ -98,4 +126,9 @@ function unmasked(peer: string): string | undefined {
   if (ISATAP.test(peer) || DISGUISES.some((range) => range.contains(peer))) return undefined;
   const bytes = addressToBytes(peer);
   return bytes && NAT64.contains(peer) ? addressFromBytes(bytes.subarray(12)) : peer;
+}
+
+function covers(ranges: readonly PortRange[], port: number): boolean {
+  for (const { from, to } of ranges) if (port >= from && port <= to) return true;
+  return false;
 }

@@ -1,12 +1,20 @@
 import { type Endpoint, EndpointMap, sameEndpoint } from '../../net/endpoint.ts';
+import type { TokenBucket } from '../../support/token-bucket.ts';
 import { CHANNEL_LIFETIME, PERMISSION_LIFETIME } from '../protocol.ts';
 import type { PeerAccess } from './peer-policy.ts';
+
+/** Some seventy connectivity checks, so that one who floods an address cannot keep others from it. */
+const UNANSWERED_ALLOWANCE = 8192;
 
 export interface Permission {
   access: PeerAccess;
   expiresAt: number;
   /** Whether the address has ever sent to the allocation. */
   answered: boolean;
+  /** Bytes that may still go to it unanswered, however much other allocations send there. */
+  allowance: number;
+  /** What all allocations share for it beyond that. Looked up when first needed. */
+  sharedBudget: TokenBucket | undefined;
 }
 
 export interface Channel {
@@ -47,8 +55,19 @@ export class PeerTable {
   }
 
   permit(address: string, access: PeerAccess, now: number): void {
-    const answered = this.permission(address, now)?.answered ?? false;
-    this.#permissions.set(address, { access, expiresAt: now + PERMISSION_LIFETIME, answered });
+    const { answered = false, allowance = UNANSWERED_ALLOWANCE } = this.permission(address, now) ?? {};
+    const expiresAt = now + PERMISSION_LIFETIME;
+    this.#permissions.set(address, { access, expiresAt, answered, allowance, sharedBudget: undefined });
+  }
+
+  /** Applies new rules. An address that `judge` now refuses loses its permission and its channels. */
+  review(judge: (address: string) => PeerAccess | undefined): void {
+    for (const [address, permission] of this.#permissions) {
+      const access = judge(address);
+      if (access) permission.access = access;
+      else this.#permissions.delete(address);
+    }
+    for (const channel of this.#byNumber.values()) if (!judge(channel.peer.address)) this.#unbind(channel);
   }
 
   /** RFC 8656 §12.2: neither the number nor the peer may be bound to something else. */

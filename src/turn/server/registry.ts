@@ -7,7 +7,7 @@ import type { Relay } from './relay-ports.ts';
 
 export interface RegistryEvents {
   started(allocation: Allocation): void;
-  /** Called while the allocation still has its relays. */
+  /** Called while the allocation still has its relays. It has none if it never started. */
   ended(allocation: Allocation, reason: EndReason): void;
 }
 
@@ -30,10 +30,9 @@ export class Registry {
   /** Enters an allocation before its ports are bound, so that nothing else can take its place. */
   admit(allocation: Allocation): Answer | undefined {
     const { limits, counters } = this.#context;
-    const { identity } = allocation;
-    const quota = identity.expiresAt === undefined ? 'allocationsPerAccount' : 'allocationsPerUser';
-    const held = this.#perUser.get(quotaKey(identity)) ?? 0;
-    if (held >= limits[quota]) {
+    const { signer } = allocation;
+    const quota = signer.expiresAt === undefined ? 'allocationsPerAccount' : 'allocationsPerUser';
+    if ((this.#perUser.get(quotaKey(signer)) ?? 0) >= limits[quota]) {
       counters.hit(quota);
       return refusal(486, `${limits[quota]} for each user`);
     }
@@ -41,7 +40,7 @@ export class Registry {
       counters.hit('allocations');
       return refusal(508, 'the server has all the allocations it allows');
     }
-    this.#perUser.set(quotaKey(identity), held + 1);
+    this.#count(signer, 1);
     this.#all.add(allocation);
     allocation.listener.allocations.set(allocation.client, allocation);
     return undefined;
@@ -52,30 +51,70 @@ export class Registry {
       allocation.attach(relay);
       relay.socket.onClose = (reason) => reason && this.end(allocation, 'relay-failed');
     }
-    this.renew(allocation, requestedSeconds);
+    this.renew(allocation, relays, requestedSeconds);
     this.#events.started(allocation);
   }
 
-  /** RFC 8656 §7.2: at least the default, unless the server's own longest lifetime is shorter. */
-  renew(allocation: Allocation, requestedSeconds = 0): void {
-    const { platform, limits } = this.#context;
+  /** RFC 8656 §7.2: at least the default, unless the server's longest lifetime is shorter. Gives seconds. */
+  renew(allocation: Allocation, relays: readonly Relay[], requestedSeconds = 0): number {
+    const { platform, limits, counters } = this.#context;
+    if (requestedSeconds * 1000 > limits.allocationLifetime) counters.hit('allocationLifetime');
     const lifetime = Math.min(Math.max(requestedSeconds * 1000, DEFAULT_LIFETIME), limits.allocationLifetime);
-    allocation.cancelExpiry?.();
-    allocation.expiresAt = platform.now() + lifetime;
-    allocation.cancelExpiry = platform.setTimer(lifetime, () => this.end(allocation, 'expired'));
+    for (const relay of relays) allocation.expiries.set(relay, platform.now() + lifetime);
+    this.#awaitExpiry(allocation);
+    return Math.floor(lifetime / 1000);
+  }
+
+  /** Ends some relays of an allocation, and the allocation with its last. */
+  drop(allocation: Allocation, relays: readonly Relay[], reason: EndReason): void {
+    if (relays.length === allocation.relays.length) {
+      this.end(allocation, reason);
+      return;
+    }
+    for (const relay of relays) allocation.detach(relay);
+    this.#awaitExpiry(allocation);
   }
 
   end(allocation: Allocation, reason: EndReason): void {
     if (!this.#all.delete(allocation)) return;
-    const key = quotaKey(allocation.identity);
-    const left = (this.#perUser.get(key) ?? 1) - 1;
-    if (left > 0) this.#perUser.set(key, left);
-    else this.#perUser.delete(key);
+    const { signer, reservation } = allocation;
+    // A reserved port outlives its allocation, and counts against the quota for as long.
+    if (reservation) void reservation.over.then(() => this.#count(signer, -1));
+    else this.#count(signer, -1);
     allocation.listener.allocations.delete(allocation.client);
-    allocation.cancelExpiry?.();
-    if (allocation.relays.length > 0) this.#events.ended(allocation, reason);
+    allocation.stopWaiting?.();
+    this.#events.ended(allocation, reason);
     for (const relay of allocation.relays) this.#context.ports.release(relay);
     allocation.relays = [];
+  }
+
+  /** Milliseconds until credentials have been expired for longer than their grace. */
+  graceLeft({ expiresAt = Number.POSITIVE_INFINITY }: Identity): number {
+    return expiresAt + this.#context.limits.credentialGrace - this.#context.platform.unixTime();
+  }
+
+  #awaitExpiry(allocation: Allocation): void {
+    const { platform, counters } = this.#context;
+    const first = Math.min(...allocation.expiries.values());
+    const due = allocation.relays.filter((relay) => allocation.expiries.get(relay) === first);
+    const timeLeft = first - platform.now();
+    const graceLeft = this.graceLeft(allocation.signer);
+    allocation.stopWaiting?.();
+    allocation.stopWaiting = platform.setTimer(Math.max(0, Math.min(timeLeft, graceLeft)), () => {
+      if (timeLeft <= graceLeft) {
+        this.drop(allocation, due, 'expired');
+        return;
+      }
+      counters.hit('credentialGrace');
+      this.end(allocation, 'credentials-expired');
+    });
+  }
+
+  #count(identity: Identity, change: 1 | -1): void {
+    const key = quotaKey(identity);
+    const held = (this.#perUser.get(key) ?? 0) + change;
+    if (held > 0) this.#perUser.set(key, held);
+    else this.#perUser.delete(key);
   }
 }
 

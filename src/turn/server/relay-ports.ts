@@ -17,7 +17,14 @@ export interface Relay {
   readonly socket: DatagramSocket;
   readonly advertised: Endpoint;
   /** Takes a packet from another allocation of this server. Unset while no allocation has the port. */
-  deliver?: (data: Uint8Array, from: Endpoint) => void;
+  deliver?: (data: Uint8Array, from: Relay) => void;
+}
+
+/** A port that waits for a later allocation. */
+export interface Reservation {
+  readonly token: Uint8Array;
+  /** Resolves when it is claimed or given up. */
+  readonly over: Promise<void>;
 }
 
 export interface PortRequest {
@@ -71,15 +78,15 @@ export class RelayPorts {
     return external ? { address: external, port: local.port } : local;
   }
 
-  /** Undefined when no port can be had. `token` is for the reserved port. */
-  async open(request: PortRequest): Promise<{ relay: Relay; token?: Uint8Array } | undefined> {
+  /** Undefined when no port can be had. */
+  async open(request: PortRequest): Promise<{ relay: Relay; reservation?: Reservation } | undefined> {
     const ofFamily = this.#addresses.filter(({ address }) => familyOf(address) === request.family);
     const host = ofFamily.find(({ address }) => address === request.near) ?? ofFamily[0];
     if (!host) return undefined;
     const isFree = (port: number): boolean =>
       port <= this.#range.to && this.#taken.get({ address: host.external, port }) === undefined;
     // A port that was just given up is as good as free.
-    await this.#closing.settled();
+    await this.#closing.snapshot();
     let attempts = 0;
     for (const port of portsFromRandomStart(this.#platform, this.#range)) {
       if ((request.even && port % 2 !== 0) || !isFree(port) || (request.reserveNext && !isFree(port + 1)))
@@ -88,7 +95,7 @@ export class RelayPorts {
       const results = await Promise.allSettled(ports.map((each) => this.#take(host, each)));
       const relays = results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
       const [relay, next] = relays;
-      if (relay && relays.length === ports.length) return { relay, token: next && this.#reserve(next) };
+      if (relay && relays.length === ports.length) return { relay, reservation: next && this.#reserve(next) };
       for (const unused of relays) this.release(unused);
       const hopeless = results.some(
         (result) => result.status === 'rejected' && !isAddressInUse(result.reason),
@@ -134,13 +141,19 @@ export class RelayPorts {
     }
   }
 
-  #reserve(relay: Relay): Uint8Array {
+  #reserve(relay: Relay): Reservation {
     const token = this.#platform.randomBytes(8);
-    const cancel = this.#platform.setTimer(RESERVATION_TIME, () => {
-      this.claim(token);
-      this.release(relay);
+    const over = new Promise<void>((resolve) => {
+      const cancelTimer = this.#platform.setTimer(RESERVATION_TIME, () => {
+        this.claim(token);
+        this.release(relay);
+      });
+      const cancel = (): void => {
+        cancelTimer();
+        resolve();
+      };
+      this.#reserved.set(latin1(token), { relay, cancel });
     });
-    this.#reserved.set(latin1(token), { relay, cancel });
-    return token;
+    return { token, over };
   }
 }

@@ -8,6 +8,7 @@ import {
   RequestedAddressFamily,
   RequestedTransport,
   ReservationToken,
+  Software,
   XorPeerAddress,
 } from '../../stun/attributes.ts';
 import { Method } from '../../stun/header.ts';
@@ -20,15 +21,14 @@ import {
   understanding,
 } from '../../stun/response.ts';
 import { constantTimeEqual } from '../../support/bytes.ts';
-import { PendingWork } from '../../support/pending-work.ts';
-import type { Accounts } from './accounts.ts';
-import { allocated, completeAllocate, refuseAllocate } from './allocate.ts';
+import { AddressBudgets } from './address-budgets.ts';
+import type { Admission } from './admission.ts';
+import { allocated } from './allocate.ts';
 import { Allocation } from './allocation.ts';
-import { type Authenticated, Authentication } from './authentication.ts';
-import { answerBinding } from './binding.ts';
+import type { Authentication, Signer } from './authentication.ts';
+import { answerBinding, type Reply } from './binding.ts';
 import type { Listener, ServerContext } from './context.ts';
 import type { Registry } from './registry.ts';
-import { ReplyLimiter } from './reply-limiter.ts';
 import { UPKEEP } from './upkeep.ts';
 
 /** DONT-FRAGMENT is left out: no platform can set the bit, and RFC 8656 §7.2 then has it count as unknown. */
@@ -51,129 +51,122 @@ export interface Exchange {
   readonly client: Endpoint;
 }
 
+/** RFC 8656 §5. Only signed responses have it, so that the others stay small. */
+const SOFTWARE = Software.of('icefloe');
+
 /** Authenticates requests, hands each to its method, and sends the answer. */
 export class Requests {
-  accounts: Accounts;
-  /** While set, this is the answer to every new Allocate. */
-  closedToNew: Answer | undefined;
   readonly #context: ServerContext;
   readonly #registry: Registry;
   readonly #authentication: Authentication;
-  readonly #challenges: ReplyLimiter;
-  readonly #bindings: ReplyLimiter;
-  readonly #allocating = new PendingWork();
+  readonly #admission: Admission;
+  readonly #challenges: AddressBudgets;
+  readonly #bindings: AddressBudgets;
 
-  constructor(context: ServerContext, registry: Registry, realm: string, accounts: Accounts) {
+  constructor(
+    context: ServerContext,
+    registry: Registry,
+    authentication: Authentication,
+    admission: Admission,
+  ) {
     const { platform, limits } = context;
-    this.accounts = accounts;
     this.#context = context;
     this.#registry = registry;
-    this.#authentication = new Authentication(platform, realm);
-    this.#challenges = new ReplyLimiter(platform, limits.unauthenticatedReplies);
-    this.#bindings = new ReplyLimiter(platform, limits.unauthenticatedReplies);
+    this.#authentication = authentication;
+    this.#admission = admission;
+    this.#challenges = new AddressBudgets(platform, limits.unauthenticatedReplies);
+    this.#bindings = new AddressBudgets(platform, limits.unauthenticatedReplies);
   }
 
   handle(exchange: Exchange): void {
     const { request, listener, client } = exchange;
     if (request.method === Method.Binding) {
-      this.#replyUnsigned(exchange, this.#bindings, () => answerBinding(request, client));
-    } else if (request.method !== Method.Allocate && !UPKEEP.has(request.method)) {
-      this.#replyUnsigned(exchange, this.#challenges, () => refusal(400, 'unknown method'));
-    } else if (!request.integrity) {
-      this.#challenge(exchange);
-    } else {
-      this.#handleSigned(exchange, listener.allocations.get(client));
-    }
+      if (!this.#mayReply(exchange, this.#bindings)) return;
+      this.#send(request, answerBinding(request, client, listener, this.#context.ports));
+    } else if (request.method === Method.Allocate || UPKEEP.has(request.method)) {
+      const existing = listener.allocations.get(client);
+      const signer = this.#authenticate(exchange, existing);
+      if (signer) this.#dispatch(exchange, signer, existing);
+    } else if (this.#mayReply(exchange)) this.#reply(exchange, refusal(400, 'unknown method'));
   }
 
-  /** Resolves when no Allocate is waiting for its ports. */
-  settled(): Promise<void> {
-    return this.#allocating.settled();
-  }
-
-  #handleSigned(exchange: Exchange, existing: Allocation | undefined): void {
+  /** Undefined when the request has been refused. */
+  #authenticate(exchange: Exchange, existing: Allocation | undefined): Signer | undefined {
     const { request, client } = exchange;
-    const username = this.#authentication.claim(request, client);
-    if (typeof username !== 'string') {
-      this.#replyUnsigned(exchange, this.#challenges, () => username);
-      return;
+    const claim = this.#authentication.claim(request, client);
+    if (!claim || 'class' in claim) {
+      if (this.#mayReply(exchange))
+        this.#reply(exchange, claim ?? this.#authentication.challenge(401, client));
+      return undefined;
     }
-    // An allocation goes on with the password that made it, whatever has become of the secret since.
-    const identities =
-      existing?.identity.username === username ? [existing.identity] : this.accounts.identities(username);
-    const sender = this.#authentication.verify(request, identities);
-    if (!sender) {
-      this.#challenge(exchange);
-      return;
+    const signer = this.#authentication.verify(request, claim, existing?.signer);
+    if (signer && claim.nonceIsValid) return signer;
+    // A live call gets its new nonce even while others use up the replies for its address.
+    if ((signer && signer === existing?.signer) || this.#mayReply(exchange)) {
+      this.#reply(exchange, this.#authentication.challenge(signer ? 438 : 401, client));
     }
+    return undefined;
+  }
+
+  #dispatch(exchange: Exchange, signer: Signer, existing: Allocation | undefined): void {
+    const { request } = exchange;
     const answer =
       refuseUnreadable(request, TURN_ATTRIBUTES) ??
       (request.method === Method.Allocate
-        ? this.#allocate(exchange, sender, existing)
-        : this.#upkeep(exchange, sender, existing));
-    if (answer) this.#reply(exchange, answer, sender.key);
+        ? this.#allocate(exchange, signer, existing)
+        : this.#upkeep(request, signer, existing));
+    if (answer) this.#reply(exchange, answer, signer.key);
   }
 
-  /** Undefined when the answer comes later, or was sent unsigned. */
-  #allocate(exchange: Exchange, sender: Authenticated, existing: Allocation | undefined): Answer | undefined {
+  /** Undefined when the answer is sent from elsewhere. */
+  #allocate(exchange: Exchange, signer: Signer, existing: Allocation | undefined): Answer | undefined {
     const { listener, client } = exchange;
     if (existing) {
       if (!constantTimeEqual(existing.transactionId, exchange.request.transactionId)) return refusal(437);
       return existing.relays.length > 0 ? allocated(exchange.request, existing, this.#context) : undefined;
     }
-    if (this.#expiredFor(sender) >= 0) return this.#challenge(exchange, 'the credentials have expired');
-    this.#challenges.refund(client.address);
+    if (this.#context.platform.unixTime() >= (signer.expiresAt ?? Number.POSITIVE_INFINITY)) {
+      this.#reply(exchange, this.#authentication.challenge(401, client, 'the credentials have expired'));
+      return undefined;
+    }
+    // It answered its challenge, so that was no forgery: a busy NAT never runs dry.
+    if (!listener.socket.reliable) this.#challenges.of(client.address).refund();
     const request = exchange.request.keep();
-    const allocation = new Allocation(
-      this.#context,
-      listener,
-      client,
-      sender.identity,
-      request.transactionId,
-    );
-    const refused =
-      refuseAllocate(request, this.#context) ?? this.closedToNew ?? this.#registry.admit(allocation);
-    if (refused) return refused;
-    this.#allocating.add(
-      completeAllocate(request, allocation, this.#registry, this.#context).then((answer) => {
-        if (answer) this.#reply({ request, listener, client }, answer, sender.key);
-      }),
+    const allocation = new Allocation(this.#context, listener, client, signer, request.transactionId);
+    this.#admission.consider(request, allocation, (answer) =>
+      this.#reply({ request, listener, client }, answer, signer.key),
     );
     return undefined;
   }
 
-  #upkeep(exchange: Exchange, sender: Authenticated, allocation: Allocation | undefined): Answer | undefined {
-    const { request } = exchange;
+  #upkeep(request: StunMessage, signer: Signer, allocation: Allocation | undefined): Answer | undefined {
     const releasing = request.method === Method.Refresh && request.get(Lifetime) === 0;
-    if (!allocation || (allocation.relays.length === 0 && !releasing)) return refusal(437);
-    if (sender.identity !== allocation.identity) return refusal(441);
-    if (!releasing && this.#expiredFor(sender) > this.#context.limits.credentialGrace) {
-      this.#context.counters.hit('credentialGrace');
-      return this.#challenge(exchange, 'the credentials expired too long ago');
+    if (!allocation || (allocation.relays.length === 0 && !releasing)) {
+      return refusal(
+        437,
+        this.#registry.graceLeft(signer) <= 0 ? 'the credentials expired too long ago' : '',
+      );
     }
+    if (signer.username !== allocation.signer.username) return refusal(441);
     return UPKEEP.get(request.method)?.(request, allocation, this.#context, this.#registry);
   }
 
-  #expiredFor({ identity }: Authenticated): number {
-    return this.#context.platform.unixTime() - (identity.expiresAt ?? Number.POSITIVE_INFINITY);
-  }
-
-  #challenge(exchange: Exchange, detail?: string): undefined {
-    this.#replyUnsigned(exchange, this.#challenges, () =>
-      this.#authentication.challenge(401, exchange.client, detail),
-    );
-  }
-
-  /** Over UDP the source may be forged. The answer is made only if it will be sent. */
-  #replyUnsigned(exchange: Exchange, limiter: ReplyLimiter, answer: () => Answer): void {
-    if (exchange.listener.socket.reliable || limiter.allows(exchange.client.address))
-      this.#reply(exchange, answer());
-    else this.#context.counters.hit('unauthenticatedReplies');
+  /** Over UDP the source of an unauthenticated request may be forged, so replies to each are capped. */
+  #mayReply({ listener, client }: Exchange, budgets = this.#challenges): boolean {
+    const { platform, counters } = this.#context;
+    if (listener.socket.reliable || budgets.of(client.address).take(platform.now())) return true;
+    counters.hit('unauthenticatedReplies');
+    return false;
   }
 
   #reply({ request, listener, client }: Exchange, answer: Answer, key?: Uint8Array): void {
-    const { refusals } = this.#context.counters;
-    if (answer.status) refusals[answer.status] = (refusals[answer.status] ?? 0) + 1;
-    listener.socket.send(encodeResponse(request, answer, key), client);
+    const named = key && (request.method === Method.Allocate || request.method === Method.Refresh);
+    const attributes = [...answer.attributes, named && SOFTWARE];
+    this.#send(request, { answer: { ...answer, attributes }, via: listener.socket, to: client }, key);
+  }
+
+  #send(request: StunMessage, { answer, via, to }: Reply, key?: Uint8Array): void {
+    if (answer.status) this.#context.counters.refusals[answer.status]++;
+    via.send(encodeResponse(request, answer, key), to);
   }
 }

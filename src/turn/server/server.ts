@@ -1,59 +1,35 @@
-import type { Connection } from '../../net/connection.ts';
-import {
-  type Endpoint,
-  EndpointMap,
-  type PortRange,
-  requireAddress,
-  requirePortRange,
-} from '../../net/endpoint.ts';
+import type { Connection, ConnectionListener } from '../../net/connection.ts';
+import { type Endpoint, EndpointMap, requireEndpoint, requirePortRange } from '../../net/endpoint.ts';
 import { FramedSocket } from '../../net/framed-socket.ts';
 import type { Platform } from '../../net/platform.ts';
+import { openUdpAndTcp } from '../../net/ports.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
 import { Data, XorPeerAddress } from '../../stun/attributes.ts';
 import { Method } from '../../stun/header.ts';
 import { StunMessage } from '../../stun/message.ts';
-import { refusal } from '../../stun/response.ts';
 import type { ServerTransport } from '../../stun/server-url.ts';
-import { utf8 } from '../../support/bytes.ts';
 import { Emitter } from '../../support/emitter.ts';
-import { errorCode, IcefloeError, invalidArgument } from '../../support/error.ts';
+import { errorCode, IcefloeError } from '../../support/error.ts';
 import { TURN_FRAMING } from '../framing.ts';
 import { channelOf, channelPayload, isChannelData } from '../relayed-data.ts';
 import { type AccountOptions, Accounts } from './accounts.ts';
+import { AddressBudgets } from './address-budgets.ts';
+import { Admission } from './admission.ts';
 import type { Allocation, EndReason } from './allocation.ts';
+import { Authentication } from './authentication.ts';
+import { type Alternates, alternatesOf } from './binding.ts';
 import type { Listener, ServerContext } from './context.ts';
 import { TurnCounters } from './counters.ts';
-import { completeLimits, DEFAULT_TURN_LIMITS, type TurnLimits } from './limits.ts';
-import { PeerPolicy } from './peer-policy.ts';
+import { type AllocationInfo, describe } from './info.ts';
+import { completeLimits, DEFAULT_TURN_LIMITS } from './limits.ts';
+import { relayAddressesOf, type TurnServerOptions } from './options.ts';
+import { PeerPolicy, type Sibling } from './peer-policy.ts';
 import { Registry } from './registry.ts';
 import { RelayPorts } from './relay-ports.ts';
 import { Requests, TURN_ATTRIBUTES } from './requests.ts';
 import { StreamWatch, serveTicks } from './stream-watch.ts';
 
-export interface TurnServerOptions extends AccountOptions {
-  /** The local addresses to relay on, each with the address to advertise if a 1:1 NAT stands in front. */
-  readonly relayAddresses: readonly { readonly address: string; readonly external?: string }[];
-  /** 49152 to 65535 unless set. */
-  readonly relayPorts?: PortRange;
-  /** `icefloe` unless set. */
-  readonly realm?: string;
-  /** Special or own addresses to relay to all the same, each as `CIDR[:PORTS]`. */
-  readonly allowPeers?: readonly string[];
-  readonly limits?: Partial<TurnLimits>;
-}
-
-/** An allocation as its operator sees it. It holds no secret. */
-export interface AllocationInfo {
-  readonly user: string;
-  readonly client: Endpoint;
-  readonly transport: ServerTransport;
-  /** One address, or two in a dual allocation. */
-  readonly relayed: readonly Endpoint[];
-  /** In milliseconds since 1970. */
-  readonly startedAt: number;
-  readonly bytesToPeers: number;
-  readonly bytesToClient: number;
-}
+export type { AllocationInfo, TurnServerOptions };
 
 export interface TurnServerEvents {
   allocation: [allocation: AllocationInfo];
@@ -62,50 +38,74 @@ export interface TurnServerEvents {
 
 const ACCEPT_CLASSIC = { classic: true };
 
-/** A STUN and TURN server (RFC 8656). It opens relay ports itself, and is given its listeners. */
+/** A STUN and TURN server (RFC 8656). */
 export class TurnServer extends Emitter<TurnServerEvents> {
-  /** @internal */
   readonly counters = new TurnCounters();
   readonly #context: ServerContext;
   readonly #registry: Registry;
+  readonly #authentication: Authentication;
+  readonly #admission: Admission;
   readonly #requests: Requests;
-  readonly #sockets = new Set<DatagramSocket>();
+  readonly #sockets = new Set<DatagramSocket | ConnectionListener>();
+  readonly #whenEmpty: (() => void)[] = [];
+  #allocationCount = 0;
   #closed = false;
 
   constructor(options: TurnServerOptions, platform: Platform) {
     super();
-    const { realm = 'icefloe', relayPorts = { from: 49152, to: 65535 } } = options;
     if (!platform.bind) throw new IcefloeError('unsupported', 'A TURN server needs UDP, which a page lacks.');
-    if (realm === '' || utf8(realm).length > 127)
-      throw invalidArgument('The realm must have 1 to 127 bytes.');
-    const relays = options.relayAddresses.map(({ address, external = address }) => ({
-      address: requireAddress('A relay address', address),
-      external: requireAddress('An external address', external),
-    }));
+    const relays = relayAddressesOf(options);
+    const range = requirePortRange('the relay ports', options.relayPorts ?? { from: 49152, to: 65535 });
+    const limits = completeLimits(DEFAULT_TURN_LIMITS, options.limits);
     this.#context = {
       platform,
-      limits: completeLimits(DEFAULT_TURN_LIMITS, options.limits),
+      limits,
       counters: this.counters,
-      policy: new PeerPolicy(platform, relays, options.allowPeers ?? []),
-      ports: new RelayPorts(platform, platform.bind, relays, requirePortRange('the relay ports', relayPorts)),
+      policy: new PeerPolicy(platform, relays, options),
+      ports: new RelayPorts(platform, platform.bind, relays, range),
+      strangers: new AddressBudgets(platform, limits.unansweredBandwidthPerPeer),
     };
     this.#registry = new Registry(this.#context, {
-      started: (allocation) => this.emitSoon('allocation', describe(allocation)),
-      ended: (allocation, reason) => this.emitSoon('allocationend', describe(allocation), reason),
+      started: (allocation) => {
+        this.#allocationCount++;
+        this.emitSoon('allocation', describe(allocation, platform.unixTime()));
+      },
+      ended: (allocation, reason) => this.#ended(allocation, reason),
     });
-    this.#requests = new Requests(this.#context, this.#registry, realm, new Accounts(options));
+    this.#authentication = new Authentication(platform, options);
+    this.#admission = new Admission(this.#context, this.#registry, options);
+    this.#requests = new Requests(this.#context, this.#registry, this.#authentication, this.#admission);
   }
 
   get allocations(): AllocationInfo[] {
-    return [...this.#registry.all].filter(({ relays }) => relays.length > 0).map(describe);
+    const now = this.#context.platform.unixTime();
+    return [...this.#registry.all]
+      .filter(({ relays }) => relays.length > 0)
+      .map((each) => describe(each, now));
+  }
+
+  get allocationCount(): number {
+    return this.#allocationCount;
+  }
+
+  /** Answers on UDP and TCP at one endpoint, and gives that. Port 0 takes any. */
+  async listen(local: Endpoint): Promise<Endpoint> {
+    const wanted = requireEndpoint('a listener', local, 0);
+    const { udp, tcp } = await openUdpAndTcp(this.#context.platform, wanted, (client) => this.accept(client));
+    this.serve(udp);
+    this.#own(tcp);
+    return udp.local;
   }
 
   /** Answers on a UDP socket, which it takes over and closes. */
   serve(socket: DatagramSocket): void {
-    this.#context.policy.addListener(socket.local);
-    const listener = this.#listen(socket, 'udp');
-    socket.onDatagram = (data, from) => this.#receive(listener, data, from);
-    socket.onClose = () => this.#forget(listener);
+    this.#serve(socket, undefined);
+  }
+
+  /** Like `serve`, and with NAT behaviour discovery (RFC 5780): two addresses, each with the same two ports. */
+  serveDiscovery(sockets: readonly DatagramSocket[]): void {
+    const alternates = sockets.map((socket) => alternatesOf(socket, sockets));
+    for (const [i, socket] of sockets.entries()) this.#serve(socket, alternates[i]);
   }
 
   /** Answers on one client's connection, which it takes over and closes. */
@@ -126,20 +126,69 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     };
   }
 
+  /** Replaces who may allocate. The allocations of an account that is gone or has a new password end. */
+  setAccounts(accounts: AccountOptions): void {
+    this.#authentication.accounts = new Accounts(accounts);
+    for (const allocation of this.#registry.all) {
+      if (this.#authentication.isRevoked(allocation.signer)) this.#registry.end(allocation, 'revoked');
+    }
+  }
+
+  /** Replaces the other servers whose relay ports are reachable wherever they are. */
+  setSiblings(siblings: readonly Sibling[]): void {
+    if (!this.#context.policy.setSiblings(siblings)) return;
+    for (const allocation of this.#registry.all) allocation.reviewPeers();
+  }
+
+  /** False when there is no allocation with that id. */
+  endAllocation(id: string): boolean {
+    const allocation = [...this.#registry.all].find((each) => each.id === id);
+    if (allocation) this.#registry.end(allocation, 'revoked');
+    return allocation !== undefined;
+  }
+
+  /** Refuses or redirects new allocations from now on, and resolves when the last old one has ended. */
+  async drain(): Promise<void> {
+    this.#admission.draining = true;
+    if (this.#registry.all.size > 0) await new Promise<void>((resolve) => this.#whenEmpty.push(resolve));
+  }
+
   /** Ends every allocation, and closes every socket and connection. */
   async close(): Promise<void> {
     this.#closed = true;
-    this.#requests.closedToNew = refusal(508, 'the server is shutting down');
+    this.#admission.draining = true;
     for (const allocation of this.#registry.all) this.#registry.end(allocation, 'shutdown');
     await Promise.all([...this.#sockets].map((socket) => socket.close()));
-    await this.#requests.settled();
+    await this.#admission.settled();
     await this.#context.ports.close();
   }
 
-  #listen(socket: DatagramSocket, transport: ServerTransport): Listener<Allocation> {
+  #ended(allocation: Allocation, reason: EndReason): void {
+    if (allocation.relays.length > 0) {
+      this.#allocationCount--;
+      this.emitSoon('allocationend', describe(allocation, this.#context.platform.unixTime()), reason);
+      // TURN has no message for an end that the client did not ask for, but a closed connection says it.
+      const { socket } = allocation.listener;
+      if (socket.reliable && reason !== 'released') queueMicrotask(() => void socket.close());
+    }
+    if (this.#registry.all.size === 0) for (const resolve of this.#whenEmpty.splice(0)) resolve();
+  }
+
+  #serve(socket: DatagramSocket, alternates: Alternates | undefined): void {
+    this.#context.policy.addListener(socket.local);
+    const listener = this.#listen(socket, 'udp', alternates);
+    socket.onDatagram = (data, from) => this.#receive(listener, data, from);
+    socket.onClose = () => this.#forget(listener);
+  }
+
+  #listen(socket: DatagramSocket, transport: ServerTransport, alternates?: Alternates): Listener<Allocation> {
+    this.#own(socket);
+    return { socket, transport, alternates, allocations: new EndpointMap() };
+  }
+
+  #own(socket: DatagramSocket | ConnectionListener): void {
     this.#sockets.add(socket);
     if (this.#closed) queueMicrotask(() => void socket.close());
-    return { socket, transport, allocations: new EndpointMap() };
   }
 
   #forget(listener: Listener<Allocation>): void {
@@ -175,18 +224,4 @@ export class TurnServer extends Emitter<TurnServerEvents> {
       dropped.malformed++;
     else allocation.sendTo(peer, payload, this.#context.platform.now());
   }
-}
-
-function describe(allocation: Allocation): AllocationInfo {
-  const { identity, client, listener, relays, startedAt, bytesToPeers, bytesToClient } = allocation;
-  const relayed = relays.map(({ advertised }) => advertised);
-  return {
-    user: identity.user,
-    client,
-    transport: listener.transport,
-    relayed,
-    startedAt,
-    bytesToPeers,
-    bytesToClient,
-  };
 }

@@ -6,7 +6,6 @@ import { Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
 import { type Answer, refusal, success } from '../../stun/response.ts';
 import { FIRST_CHANNEL, LAST_LEGACY_CHANNEL } from '../protocol.ts';
-import { secondsLeft } from './allocate.ts';
 import type { Allocation } from './allocation.ts';
 import type { ServerContext } from './context.ts';
 import type { PeerAccess } from './peer-policy.ts';
@@ -19,20 +18,16 @@ type Handler = (
   registry: Registry,
 ) => Answer;
 
-/** RFC 8656 §8.2. The two relays of a dual allocation have one lifetime, but can be released singly. */
-const refresh: Handler = (request, allocation, context, registry) => {
+/** RFC 8656 §8.2. */
+const refresh: Handler = (request, allocation, _context, registry) => {
   const family = familyFromCode(request.get(RequestedAddressFamily));
-  const named = allocation.relays.find(({ advertised }) => familyOf(advertised.address) === family);
-  if (request.has(RequestedAddressFamily) && !named) return refusal(443);
+  const relays = request.has(RequestedAddressFamily)
+    ? allocation.relays.filter(({ advertised }) => familyOf(advertised.address) === family)
+    : allocation.relays;
+  if (request.has(RequestedAddressFamily) && relays.length === 0) return refusal(443);
   const requested = request.get(Lifetime);
-  if (requested !== 0) {
-    registry.renew(allocation, requested);
-    return success(Lifetime.of(secondsLeft(allocation, context)));
-  }
-  if (named && allocation.relays.length > 1) {
-    allocation.relays = allocation.relays.filter((relay) => relay !== named);
-    context.ports.release(named);
-  } else registry.end(allocation, 'released');
+  if (requested !== 0) return success(Lifetime.of(registry.renew(allocation, relays, requested)));
+  registry.drop(allocation, relays, 'released');
   return success(Lifetime.of(0));
 };
 

@@ -2,36 +2,25 @@ import { addressToBytes } from '../../net/address.ts';
 import type { Platform } from '../../net/platform.ts';
 import { readUint32 } from '../../support/bytes.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
+import { BURST_SECONDS } from './limits.ts';
 
 const BUCKET_BITS = 12;
-const BURST_SECONDS = 4;
 
 /**
- * Caps the replies to each source address, so that forged requests cannot aim the server at a stranger.
- * Addresses share a fixed number of buckets by a keyed hash, so no source makes it grow.
+ * A budget for each IP address, so that nobody can aim the server at a stranger. Addresses share a
+ * fixed number of buckets by a keyed hash, so no number of them makes it grow.
  */
-export class ReplyLimiter {
-  readonly #platform: Platform;
+export class AddressBudgets {
   readonly #perSecond: number;
   readonly #seed: number;
   readonly #buckets = new Map<number, TokenBucket>();
 
   constructor(platform: Platform, perSecond: number) {
-    this.#platform = platform;
     this.#perSecond = perSecond;
     this.#seed = readUint32(platform.randomBytes(4), 0);
   }
 
-  allows(address: string): boolean {
-    return this.#bucket(address).take(this.#platform.now());
-  }
-
-  /** For a client that answered its challenge, and so was no forgery: a busy NAT never runs dry. */
-  refund(address: string): void {
-    this.#bucket(address).refund();
-  }
-
-  #bucket(address: string): TokenBucket {
+  of(address: string): TokenBucket {
     let hash = this.#seed;
     // One IPv6 subscriber has a whole /64.
     for (const byte of addressToBytes(address)?.subarray(0, 8) ?? []) {

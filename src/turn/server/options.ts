@@ -1,0 +1,58 @@
+import { familyOf, isUnicast } from '../../net/address.ts';
+import { type Endpoint, type PortRange, requireAddress } from '../../net/endpoint.ts';
+import type { ServerTransport } from '../../stun/server-url.ts';
+import { invalidArgument } from '../../support/error.ts';
+import type { AccountOptions } from './accounts.ts';
+import type { TurnLimits } from './limits.ts';
+import type { RelayAddress } from './relay-ports.ts';
+
+/** An Allocate request whose credentials are right. */
+export interface AllocationRequest {
+  /** As the client sent it. */
+  readonly username: string;
+  /** The account, or the user of time-limited credentials. */
+  readonly user: string;
+  readonly client: Endpoint;
+  readonly transport: ServerTransport;
+}
+
+export interface AlternateTurnServer extends Endpoint {
+  /** The name on its certificate, if it is not the one that clients know this server by. */
+  readonly domain?: string;
+}
+
+export interface TurnServerOptions extends AccountOptions {
+  /** The local addresses to relay on, each with the address to advertise if a 1:1 NAT stands in front. */
+  readonly relayAddresses: readonly { readonly address: string; readonly external?: string }[];
+  /** 49152 to 65535 unless set. */
+  readonly relayPorts?: PortRange;
+  /** `icefloe` unless set. */
+  readonly realm?: string;
+  /** Special, own or denied addresses to relay to all the same, each as `CIDR[:PORTS]`. */
+  readonly allowPeers?: readonly string[];
+  /** Public addresses not to relay to, each as `CIDR[:PORTS]`. */
+  readonly denyPeers?: readonly string[];
+  readonly limits?: Partial<TurnLimits>;
+  /** Has the last word on each allocation. Anything but true gives 403; a throw or a long wait gives 500. */
+  readonly authorize?: (request: AllocationRequest) => boolean | Promise<boolean>;
+  /** Clients are sent to these in turn, each to one of its own address family. Never over a WebSocket. */
+  readonly alternateServers?: readonly AlternateTurnServer[];
+  /** `when-full`, which includes draining, unless set. */
+  readonly redirect?: 'when-full' | 'always';
+  /** Offers SHA-256 keys beside MD5 ones (RFC 8489 §9.2). Off unless set: some clients refuse the offer. */
+  readonly passwordAlgorithms?: boolean;
+}
+
+export function relayAddressesOf({ relayAddresses }: TurnServerOptions): RelayAddress[] {
+  if (!relayAddresses?.length) throw invalidArgument('relayAddresses must name at least one address.');
+  return relayAddresses.map((given) => {
+    const address = requireAddress('A relay address', given.address);
+    const external = requireAddress('An external address', given.external ?? address);
+    const vague = [address, external].find((each) => !isUnicast(each));
+    if (vague) throw invalidArgument(`Peers cannot send to ${vague}. Name an address of this machine.`);
+    if (familyOf(address) !== familyOf(external)) {
+      throw invalidArgument(`The external address ${external} is not of the same family as ${address}.`);
+    }
+    return { address, external };
+  });
+}

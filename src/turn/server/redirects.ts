@@ -1,0 +1,31 @@
+import { familyOf } from '../../net/address.ts';
+import { requireEndpoint } from '../../net/endpoint.ts';
+import { AlternateDomain, AlternateServer } from '../../stun/attributes.ts';
+import { type Answer, refusal } from '../../stun/response.ts';
+import { utf8 } from '../../support/bytes.ts';
+import { invalidArgument } from '../../support/error.ts';
+import type { AllocationRequest, AlternateTurnServer, TurnServerOptions } from './options.ts';
+
+/** Sends clients to other servers (RFC 8489 §10). */
+export class Redirects {
+  readonly always: boolean;
+  /** The one that was used last is at the end. */
+  readonly #servers: AlternateTurnServer[];
+
+  constructor({ alternateServers = [], redirect }: TurnServerOptions) {
+    this.always = redirect === 'always';
+    this.#servers = alternateServers.map(({ domain, ...endpoint }) => {
+      if (utf8(domain ?? '').length > 255) throw invalidArgument('A domain has 255 bytes at most.');
+      return { ...requireEndpoint('an alternate server', endpoint), domain };
+    });
+  }
+
+  /** Undefined when there is no server that this client could go to. */
+  next({ client, transport }: Pick<AllocationRequest, 'client' | 'transport'>): Answer | undefined {
+    const server = this.#servers.find(({ address }) => familyOf(address) === familyOf(client.address));
+    if (!server || transport === 'websocket') return undefined;
+    this.#servers.push(...this.#servers.splice(this.#servers.indexOf(server), 1));
+    const domain = transport === 'tls' && server.domain ? [AlternateDomain.of(server.domain)] : [];
+    return refusal(300, undefined, AlternateServer.of(server), ...domain);
+  }
+}
