@@ -1,0 +1,49 @@
+import { defaultPlatform } from '#platform';
+import { IceAgent as PortableAgent } from '../ice/agent.ts';
+import { CandidatePool as PortablePool, type PoolOptions } from '../ice/gathering/pool.ts';
+import type { AgentOptions } from '../ice/options.ts';
+import type { Platform } from '../net/platform.ts';
+
+export { type Candidate, type CandidateFields, formatCandidate, parseCandidate } from '../ice/candidate.ts';
+export type { IceDescription, StreamDescription } from '../ice/description.ts';
+export type { CandidateInit, CandidatePair, IceState, Route } from '../ice/events.ts';
+export { IceError, type IceEvidence } from '../ice/failure.ts';
+export type { CandidateError } from '../ice/gathering/gatherer.ts';
+export type { IceServer } from '../ice/gathering/settings.ts';
+export type { IceParameters } from '../ice/parameters.ts';
+export type { IceRole } from '../ice/role.ts';
+export type { CandidatePairStats, CandidateStats, IceStats, IceStatsReport, TransportStats } from '../ice/stats.ts';
+export type { IceStream } from '../ice/stream.ts';
+export type { TraceEntry } from '../ice/trace.ts';
+export type { Connection } from '../net/connection.ts';
+export type { Endpoint } from '../net/endpoint.ts';
+export type { DatagramSocket } from '../net/socket.ts';
+export { readIceAttributes, writeIceAttributes } from '../offer/sdp.ts';
+export { parseServerUrl, type ServerUrl } from '../stun/server-url.ts';
+export { IcefloeError } from '../support/error.ts';
+export type { Platform };
+
+/** What the engine runs on unless it is given a `platform`: Node's or the browser's. */
+export const systemPlatform: Platform = defaultPlatform;
+
+interface OnPlatform {
+  readonly platform?: Platform;
+}
+
+export interface IceAgentOptions extends AgentOptions, OnPlatform {}
+
+/** An ICE agent (RFC 8445), trickled (RFC 8838). Its data is neither hidden nor authenticated. */
+export class IceAgent extends PortableAgent {
+  constructor(options: IceAgentOptions) {
+    super(options, options?.platform ?? defaultPlatform);
+  }
+}
+
+export interface CandidatePoolOptions extends PoolOptions, OnPlatform {}
+
+/** Gathers ahead of need. Pass it to agents as `candidateSource`. */
+export class CandidatePool extends PortablePool {
+  constructor(options: CandidatePoolOptions = {}) {
+    super(options, options.platform ?? defaultPlatform);
+  }
+}

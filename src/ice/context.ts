@@ -1,0 +1,46 @@
+import type { Platform } from '../net/platform.ts';
+import type { Tracer } from '../stun/trace.ts';
+import type { PendingWork } from '../support/pending-work.ts';
+import type { AgentEvents } from './events.ts';
+import type { AgentSettings } from './options.ts';
+import type { IceCredentials, IceParameters } from './parameters.ts';
+import type { Role } from './role.ts';
+import type { TraceListener } from './trace.ts';
+
+export type Announce = <Name extends keyof AgentEvents>(name: Name, ...args: AgentEvents[Name]) => void;
+
+/** What the parts of an agent know of the whole. */
+export interface AgentContext {
+  readonly platform: Platform;
+  readonly settings: AgentSettings;
+  readonly role: Role;
+  /** What `close()` waits for. */
+  readonly work: PendingWork;
+  readonly onTrace: TraceListener;
+  /** For messages between the peers. */
+  readonly trace: Tracer;
+  /** Emits at once. */
+  readonly emit: Announce;
+  /** A number that has not been given before, and is higher than all that have. */
+  serial(): number;
+  /** There may be a check to send, or a state to announce. */
+  changed(): void;
+  /** Whether there is room for one more pair of this priority, if need be at the cost of a worse one. */
+  makeRoom(priority: bigint): boolean;
+}
+
+/** One side's parameters, with the password as a key. */
+export type Keyed<Parameters extends IceCredentials> = Parameters & { readonly key: Uint8Array };
+
+/** What the parts of a check list know of the whole. */
+export interface ListContext {
+  readonly agent: AgentContext;
+  readonly streamId: string;
+  readonly streamIndex: number;
+  readonly local: Keyed<IceCredentials>;
+  readonly remote: Keyed<IceParameters> | undefined;
+  /** The grace period has passed. */
+  readonly overdue: boolean;
+  /** Emits once the present step is over, unless a restart has replaced the list by then. */
+  readonly announce: Announce;
+}

@@ -1,0 +1,34 @@
+import type { Candidate } from './candidate.ts';
+
+/** The ICE attributes of one `m=` section. */
+export interface StreamDescription {
+  /** Its `a=mid`, or else its index as text. */
+  readonly id: string;
+  /** Its place among the `m=` sections, from 0. */
+  readonly index: number;
+  readonly usernameFragment: string;
+  readonly password: string;
+  readonly iceOptions: readonly string[];
+  readonly candidates: readonly Candidate[];
+  readonly endOfCandidates: boolean;
+}
+
+/** All that one side has to say about ICE (RFC 8839 §5). It is plain data, and survives JSON. */
+export interface IceDescription {
+  readonly iceLite: boolean;
+  /** In milliseconds. */
+  readonly pacing: number;
+  readonly streams: readonly StreamDescription[];
+}
+
+/** What our agents announce: RFC 8445 §10 and RFC 8838 §3. */
+export const ICE_OPTIONS: readonly string[] = Object.freeze(['ice2', 'trickle']);
+
+/** The entry with that id, or else the one at that index. */
+export function findStream<Entry extends { readonly id: string; readonly index: number }>(
+  entries: readonly Entry[],
+  id: string | null | undefined,
+  index: number | null | undefined,
+): Entry | undefined {
+  return entries.find((entry) => entry.id === id) ?? entries.find((entry) => entry.index === index);
+}

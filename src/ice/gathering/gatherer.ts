@@ -1,0 +1,163 @@
+import { sameEndpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
+import { ServerError } from '../../stun/server-error.ts';
+import { abortable } from '../../support/abort.ts';
+import { invalidArgument, quote, toError } from '../../support/error.ts';
+import { PendingWork } from '../../support/pending-work.ts';
+import { Pace } from '../pacing.ts';
+import { type TraceListener, tracerFor } from '../trace.ts';
+import { Base, type IncomingCheck } from './base.ts';
+import type { Harvest } from './harvest.ts';
+import { harvestHosts } from './host.ts';
+import type { LocalCandidate } from './local-candidate.ts';
+import { harvestFromServers, usableServers } from './servers.ts';
+import type { GatherSettings, Server } from './settings.ts';
+
+/** The fields of `RTCPeerConnectionIceErrorEvent`, and the error itself. */
+export interface CandidateError {
+  /** Null when a local socket could not be opened. */
+  readonly url: string | null;
+  /** The server's STUN error code, or 701 if it gave none. */
+  readonly errorCode: number;
+  readonly errorText: string;
+  readonly error: Error;
+}
+
+export interface GatherListener {
+  candidate(candidate: LocalCandidate): void;
+  error(error: CandidateError): void;
+  complete(): void;
+}
+
+export interface GathererOptions {
+  readonly trace?: TraceListener;
+  /** The live UDP host bases of the round before a restart. */
+  readonly inherited?: readonly Base[];
+}
+
+/** Gathers the candidates of one component, and keeps them alive until it closes. Agents may share one. */
+export class Gatherer {
+  /** The URL of each server, and whether it gave what was asked of it. */
+  readonly answered = new Map<string, boolean>();
+  readonly errors: CandidateError[] = [];
+  /** Resolves when gathering has ended. */
+  readonly done: Promise<void>;
+  onLost: (reason: Error) => void = ignore;
+  onUnknownFragment: (check: IncomingCheck) => void = ignore;
+  readonly #lifetime = new AbortController();
+  readonly #listeners = new Map<string, GatherListener>();
+  readonly #releases: (() => Promise<void>)[] = [];
+  readonly #work = new PendingWork();
+  readonly #pace: Pace;
+  #candidates: readonly LocalCandidate[] = [];
+  #complete = false;
+
+  constructor(platform: Platform, settings: GatherSettings, options: GathererOptions = {}) {
+    const { trace = ignore, inherited = [] } = options;
+    const waiting: (() => void)[] = [];
+    this.#pace = new Pace(
+      platform,
+      () => settings.pacing,
+      () => {
+        const next = waiting.shift();
+        next?.();
+        return next !== undefined;
+      },
+    );
+    const harvest: Harvest = {
+      platform,
+      settings,
+      signal: this.#lifetime.signal,
+      turn: (signal) => {
+        this.#pace.wake();
+        return abortable(new Promise((resolve) => waiting.push(resolve)), signal);
+      },
+      adopt: (socket) => this.#hold(new Base(platform, socket)),
+      inherit: (address) => {
+        const base = inherited.find((base) => base.open && base.socket.local.address === address);
+        return base && this.#hold(base);
+      },
+      add: (candidate) => this.#add(candidate),
+      withdraw: (candidate) => this.#withdraw((other) => other === candidate),
+      report: (server, error) => this.#report(server, error),
+      tracer: (server) => tracerFor(platform, server.url, trace),
+    };
+    for (const { url } of usableServers(harvest)) this.answered.set(url, false);
+    this.done = this.#run(harvest);
+    this.#work.add(this.done);
+  }
+
+  get candidates(): readonly LocalCandidate[] {
+    return this.#candidates;
+  }
+
+  /** Tells `listener` at once what has happened so far, and then what follows, until the result is called. */
+  subscribe(fragment: string, listener: GatherListener): () => void {
+    if (this.#listeners.has(fragment)) {
+      throw invalidArgument(`Another agent on this socket has the username fragment ${quote(fragment)}.`);
+    }
+    this.#listeners.set(fragment, listener);
+    for (const candidate of this.#candidates) listener.candidate(candidate);
+    for (const error of this.errors) listener.error(error);
+    if (this.#complete) listener.complete();
+    return () => void this.#listeners.delete(fragment);
+  }
+
+  /** Gathers no more. A socket that an agent still uses stays open until that agent lets go. */
+  close(): Promise<void> {
+    this.#lifetime.abort();
+    this.#pace.stop();
+    for (const release of this.#releases.splice(0)) this.#work.add(release());
+    return this.#work.settled();
+  }
+
+  async #run(harvest: Harvest): Promise<void> {
+    // The application's filters may throw.
+    const hosts = harvestHosts(harvest).catch((error: unknown) => {
+      this.#report(undefined, toError(error));
+      return [];
+    });
+    await Promise.all([hosts, harvestFromServers(harvest, hosts)]);
+    this.#complete = true;
+    for (const listener of [...this.#listeners.values()]) listener.complete();
+  }
+
+  #hold(base: Base): Base {
+    const release = base.hold();
+    if (this.#lifetime.signal.aborted) this.#work.add(release());
+    else this.#releases.push(release);
+    base.onUnknownFragment = (check) => this.onUnknownFragment(check);
+    base.onLost = (reason) => {
+      this.#withdraw((candidate) => candidate.base === base);
+      this.onLost(reason);
+    };
+    return base;
+  }
+
+  #add(candidate: LocalCandidate): void {
+    // RFC 8445 §5.1.3: a candidate with the address and the base of another is redundant.
+    const redundant = this.#candidates.some(
+      ({ base, endpoint }) => base === candidate.base && sameEndpoint(endpoint, candidate.endpoint),
+    );
+    if (redundant || this.#lifetime.signal.aborted || !candidate.base.open) return;
+    this.#candidates = [...this.#candidates, candidate];
+    for (const listener of [...this.#listeners.values()]) listener.candidate(candidate);
+  }
+
+  #withdraw(matches: (candidate: LocalCandidate) => boolean): void {
+    this.#candidates = this.#candidates.filter((candidate) => !matches(candidate));
+  }
+
+  #report(server: Server | undefined, error: Error | undefined): void {
+    if (this.#lifetime.signal.aborted) return;
+    if (!error) {
+      if (server) this.answered.set(server.url, true);
+      return;
+    }
+    const errorCode = error instanceof ServerError ? error.status : 701;
+    const entry = { url: server?.url ?? null, errorCode, errorText: error.message, error };
+    this.errors.push(entry);
+    for (const listener of [...this.#listeners.values()]) listener.error(entry);
+  }
+}

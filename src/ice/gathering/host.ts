@@ -1,0 +1,72 @@
+import { familyOf } from '../../net/address.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
+import { isAddressInUse, openInRange } from '../../net/ports.ts';
+import type { DatagramSocket } from '../../net/socket.ts';
+import { toError } from '../../support/error.ts';
+import { chooseAddresses } from './addresses.ts';
+import type { Base } from './base.ts';
+import type { Harvest } from './harvest.ts';
+import type { LocalCandidate } from './local-candidate.ts';
+import { MOST_SERVERS } from './settings.ts';
+import { TcpSocket } from './tcp-socket.ts';
+
+/** Each address leaves room in the ranks for the reflexive candidates that derive from it. */
+const RANKS_PER_ADDRESS = 2 * MOST_SERVERS;
+
+/** Opens the host candidates (RFC 8445 §5.1.1.1, RFC 6544 §5.1), and gives them. */
+export async function harvestHosts(harvest: Harvest): Promise<LocalCandidate[]> {
+  const { platform, settings, signal } = harvest;
+  const { bind } = platform;
+  if (!bind || settings.iceTransportPolicy === 'relay') return [];
+  const hosts: LocalCandidate[] = [];
+
+  /** All take one port number where they can, so that a narrow range goes as far as possible. */
+  const open = async (address: string, on: (local: Endpoint) => Promise<DatagramSocket>): Promise<Base> => {
+    const port = hosts.find(({ tcpType }) => tcpType !== 'active')?.endpoint.port;
+    try {
+      if (port) return harvest.adopt(await on({ address, port }));
+    } catch (error) {
+      if (!isAddressInUse(error)) throw error;
+    }
+    return harvest.adopt(await openInRange(platform, address, settings.hostPorts ?? settings.portRange, on));
+  };
+  const { receiveBufferSize } = settings;
+  const openers = {
+    udp: (address: string) =>
+      harvest.inherit(address) ?? open(address, (local) => bind(local, { receiveBufferSize })),
+    passive: (address: string) => open(address, (local) => TcpSocket.listen(platform, local)),
+    active: (address: string) => harvest.adopt(new TcpSocket(platform, address)),
+  };
+
+  const addresses = chooseAddresses(platform.localAddresses(), settings);
+  for (const tcpType of [undefined, ...settings.tcpTypes]) {
+    for (const [index, address] of addresses.entries()) {
+      if (signal.aborted) return [];
+      try {
+        const base = await openers[tcpType ?? 'udp'](address);
+        const rank = index * RANKS_PER_ADDRESS;
+        const host: LocalCandidate = { type: 'host', base, endpoint: base.socket.local, tcpType, rank };
+        hosts.push(host);
+        harvest.add(host);
+      } catch (error) {
+        harvest.report(undefined, toError(error));
+      }
+    }
+  }
+  addPublicAddresses(harvest, hosts);
+  return hosts;
+}
+
+/** A 1:1 NAT keeps the port. Its address goes with the best host of its family and transport. */
+function addPublicAddresses({ settings, add }: Harvest, hosts: readonly LocalCandidate[]): void {
+  for (const [index, address] of settings.publicAddresses.entries()) {
+    for (const tcpType of [undefined, 'passive']) {
+      const host = hosts.find(
+        (host) => host.tcpType === tcpType && familyOf(host.endpoint.address) === familyOf(address),
+      );
+      if (!host) continue;
+      const endpoint = { address, port: host.endpoint.port };
+      add({ ...host, type: 'srflx', endpoint, related: host.endpoint, rank: host.rank + MOST_SERVERS + index });
+    }
+  }
+}

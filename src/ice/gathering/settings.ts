@@ -1,0 +1,119 @@
+import type { AddressFamily } from '../../net/address.ts';
+import { type PortRange, requireAddress, requirePortRange } from '../../net/endpoint.ts';
+import type { Account } from '../../stun/authenticator.ts';
+import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
+import { invalidArgument, quote, requireDuration, requireInteger } from '../../support/error.ts';
+import { DEFAULT_PACING, FASTEST_PACING, SLOWEST_PACING } from '../parameters.ts';
+
+/** An `RTCIceServer`, whose `urls` may also be `ws:` and `wss:`. */
+export interface IceServer {
+  readonly urls: string | readonly string[];
+  readonly username?: string;
+  readonly credential?: string;
+  /** One more URL. An edge gives its WebSocket here, because browsers refuse one in `urls`. */
+  readonly webSocketUrl?: string;
+}
+
+/** Times are in milliseconds. */
+export interface GatherOptions {
+  /** 32 URLs at most. There are none unless set. */
+  readonly iceServers?: readonly IceServer[];
+  /** With `relay`, the peer learns none of our own addresses. `all` unless set. */
+  readonly iceTransportPolicy?: 'all' | 'relay';
+  /** Which network interfaces to use, by name. */
+  readonly interfaceFilter?: (name: string) => boolean;
+  /** Which local addresses to use. Loopback and link-local ones are used only if no other passes. */
+  readonly addressFilter?: (address: string) => boolean;
+  /** The local ports to use. Each component needs one, and one more for each TURN server over UDP. */
+  readonly portRange?: PortRange;
+  /** The outside addresses of a 1:1 NAT, which are offered without asking a server. */
+  readonly publicAddresses?: readonly string[];
+  /** Which ICE-TCP candidates to offer. None unless set. */
+  readonly tcpTypes?: readonly ('active' | 'passive')[];
+  /** Which relays to ask each TURN server for. Unless set IPv4, or IPv6 if the server has no other. */
+  readonly relayFamilies?: readonly AddressFamily[];
+  /** Of each UDP socket, in bytes. */
+  readonly receiveBufferSize?: number;
+  /** How long a server has to answer. 10 s unless set. */
+  readonly gatherTimeout?: number;
+  /** The time between new STUN transactions: 50 unless set, 5 at least. Checks go at the slower side's pace. */
+  readonly pacing?: number;
+}
+
+export interface Server extends ServerUrl {
+  readonly account: Account | undefined;
+}
+
+export interface GatherSettings extends Omit<GatherOptions, 'iceServers'> {
+  readonly servers: readonly Server[];
+  readonly publicAddresses: readonly string[];
+  readonly tcpTypes: readonly ('active' | 'passive')[];
+  readonly gatherTimeout: number;
+  readonly pacing: number;
+  /** The TURN URLs all lead to one server, and the first of them that works is enough. */
+  readonly oneRelay?: boolean;
+  /** Where host candidates listen, if not in `portRange`. */
+  readonly hostPorts?: PortRange;
+}
+
+export const MOST_SERVERS = 32;
+const MOST_PUBLIC_ADDRESSES = 8;
+
+export function gatherSettings(options: GatherOptions): GatherSettings {
+  const { iceServers, iceTransportPolicy = 'all', portRange, receiveBufferSize } = options;
+  requireOneOf('iceTransportPolicy', iceTransportPolicy, ['all', 'relay']);
+  for (const name of ['interfaceFilter', 'addressFilter'] as const) {
+    if (options[name] && typeof options[name] !== 'function') throw invalidArgument(`${name} must be a function.`);
+  }
+  if (portRange) requirePortRange('portRange', portRange);
+  if (receiveBufferSize !== undefined) requireInteger('receiveBufferSize', receiveBufferSize, 1, 2 ** 30);
+  const relayFamilies = list('relayFamilies', options.relayFamilies, 2);
+  for (const family of relayFamilies) requireOneOf('Each of relayFamilies', family, [4, 6]);
+  const tcpTypes = list('tcpTypes', options.tcpTypes, 2);
+  for (const type of tcpTypes) requireOneOf('Each of tcpTypes', type, ['active', 'passive']);
+  return {
+    iceTransportPolicy,
+    interfaceFilter: options.interfaceFilter,
+    addressFilter: options.addressFilter,
+    portRange,
+    receiveBufferSize,
+    relayFamilies: relayFamilies.length > 0 ? relayFamilies : undefined,
+    tcpTypes,
+    servers: serversOf(list('iceServers', iceServers, MOST_SERVERS)),
+    publicAddresses: list('publicAddresses', options.publicAddresses, MOST_PUBLIC_ADDRESSES).map((address) =>
+      requireAddress('Each of publicAddresses', address),
+    ),
+    gatherTimeout: requireDuration('gatherTimeout', options.gatherTimeout ?? 10_000),
+    pacing: requireInteger('pacing', options.pacing ?? DEFAULT_PACING, FASTEST_PACING, SLOWEST_PACING),
+  };
+}
+
+export function requireOneOf<Value>(name: string, value: Value, allowed: readonly Value[]): Value {
+  if (allowed.includes(value)) return value;
+  throw invalidArgument(`${name} must be ${allowed.join(' or ')}, not ${quote(String(value))}.`);
+}
+
+function list<Item>(name: string, items: readonly Item[] | undefined, most: number): Item[] {
+  if (items === undefined) return [];
+  if (Array.isArray(items) && items.length <= most) return [...new Set(items)];
+  throw invalidArgument(`${name} must be an array of ${most} entries at most.`);
+}
+
+function serversOf(iceServers: readonly IceServer[]): Server[] {
+  const servers = iceServers.flatMap((entry) => {
+    const { urls, username, credential: password, webSocketUrl } = entry ?? {};
+    if (!urls) throw invalidArgument('Each of iceServers needs `urls`.');
+    const account = username === undefined || password === undefined ? undefined : { username, password };
+    return [urls, webSocketUrl ?? []].flat().map((url): Server => ({ ...parseServerUrl(url), account }));
+  });
+  if (servers.length > MOST_SERVERS) throw invalidArgument(`iceServers may hold ${MOST_SERVERS} URLs at most.`);
+  return servers.filter((server, index) => !servers.some((other, at) => covers(other, server, at < index)));
+}
+
+/** A URL given twice is asked once, and a TURN server over UDP is asked for our mapped address anyway. */
+function covers(other: Server, server: Server, isEarlier: boolean): boolean {
+  if (other.url === server.url) return isEarlier && other.account?.username === server.account?.username;
+  const samePlace = other.host === server.host && other.port === server.port;
+  const overUdp = other.transport === 'udp' && server.transport === 'udp';
+  return samePlace && overUdp && other.kind === 'turn' && server.kind === 'stun';
+}

@@ -1,0 +1,42 @@
+import type { Platform } from '../../net/platform.ts';
+import { Gatherer, type GathererOptions } from './gatherer.ts';
+import type { GatherSettings } from './settings.ts';
+
+/** One component's use of a gatherer. */
+export interface Lease {
+  readonly gatherer: Gatherer;
+  release(): Promise<void>;
+}
+
+/** Where an agent gets its candidates if it does not gather them itself: a pool, or a single port. */
+export abstract class CandidateSource {
+  /** @internal Whether all agents get the same sockets, which then can serve one component of each. */
+  abstract readonly shared: boolean;
+  /** @internal */
+  abstract take(options: GathererOptions): Lease;
+}
+
+export function soleLease(gatherer: Gatherer): Lease {
+  return { gatherer, release: () => gatherer.close() };
+}
+
+export function sharedLease(gatherer: Gatherer): Lease {
+  return { gatherer, release: async () => {} };
+}
+
+/** Gathers anew for each component and each restart. */
+export class PrivateSource extends CandidateSource {
+  readonly shared = false;
+  readonly #platform: Platform;
+  readonly #settings: GatherSettings;
+
+  constructor(platform: Platform, settings: GatherSettings) {
+    super();
+    this.#platform = platform;
+    this.#settings = settings;
+  }
+
+  take(options: GathererOptions): Lease {
+    return soleLease(new Gatherer(this.#platform, this.#settings, options));
+  }
+}

@@ -1,0 +1,187 @@
+import { familyOf } from '../net/address.ts';
+import { Timer } from '../net/timer.ts';
+import { invalidArgument } from '../support/error.ts';
+import type { Candidate } from './candidate.ts';
+import { CheckList, type ListOwner } from './check-list.ts';
+import type { AgentContext } from './context.ts';
+import { ICE_OPTIONS, type StreamDescription } from './description.ts';
+import type { CandidatePair, CheckListState } from './events.ts';
+import type { Pair } from './pair.ts';
+import { type IceCredentials, type IceParameters, requireRemoteParameters, sameCredentials } from './parameters.ts';
+import { MOST_REMOTE_CANDIDATES } from './remote-candidates.ts';
+import { type RemoteCandidateInput, type RemoteInput, readRemoteInput } from './remote-input.ts';
+
+/** One stream of an agent: an `m=` section, or a bundle of them. Components count from 1. */
+export interface IceStream {
+  readonly id: string;
+  readonly components: number;
+  /** Of its check list. */
+  readonly state: CheckListState;
+  /** For a peer that has other parameters for this stream than for the rest. */
+  setRemoteParameters(parameters: IceParameters): void;
+  addRemoteCandidate(candidate: RemoteCandidateInput): void;
+  /** False when the datagram was dropped: there is no valid pair, or the way out is full. */
+  send(bytes: Uint8Array, componentId?: number): boolean;
+  getLocalCandidates(): Candidate[];
+  getRemoteCandidates(): Candidate[];
+  getSelectedCandidatePair(componentId?: number): CandidatePair | null;
+  /** The candidate for the `c=` and `m=` lines: the one in use, or else the likeliest to work. */
+  getDefaultCandidate(componentId?: number): Candidate | null;
+}
+
+export interface StreamContext extends AgentContext {
+  /** The peer has changed its credentials. */
+  restartForPeer(): void;
+}
+
+/** After a restart has completed, data that the peer sent on the old pair may still be on its way. */
+const OLD_PAIR_TIME = 3000;
+/** RFC 8839 §4.2.1.2, best last. */
+const DEFAULT_ORDER = ['host', 'srflx', 'relay'];
+
+/** What lasts of a stream from one restart to the next. */
+export class Stream implements IceStream {
+  readonly id: string;
+  readonly index: number;
+  readonly components: number;
+  readonly #agent: StreamContext;
+  readonly #owner: ListOwner;
+  readonly #dropPrevious: Timer;
+  #list: CheckList;
+  #previous: CheckList | undefined;
+  /** The peer's credentials before the last restart. */
+  #outdated: IceCredentials | undefined;
+  /** Candidates that came ahead of the parameters that they belong to. */
+  #early: RemoteInput[] = [];
+  #closed = false;
+
+  constructor(agent: StreamContext, owner: ListOwner, credentials: IceCredentials) {
+    this.id = owner.id;
+    this.index = owner.index;
+    this.components = owner.outlets.length;
+    this.#agent = agent;
+    this.#owner = owner;
+    this.#list = new CheckList(agent, owner, credentials);
+    this.#dropPrevious = new Timer(agent.platform, () => this.#keep(undefined));
+  }
+
+  get list(): CheckList {
+    return this.#list;
+  }
+
+  get state(): CheckListState {
+    return this.#list.state;
+  }
+
+  /** The list that carries data, if either does. */
+  get carrier(): CheckList | undefined {
+    return [this.#list, this.#previous].find((list) => list?.valid);
+  }
+
+  gather(): void {
+    for (const [at, { locals }] of this.#list.components.entries()) {
+      locals.gather(this.#previous?.components[at]?.locals.heirlooms ?? []);
+    }
+  }
+
+  setRemoteParameters(given: IceParameters): void {
+    const parameters = requireRemoteParameters(given);
+    // RFC 8445 §9: a restart changes both sides' credentials, so these are from before it.
+    if (this.#closed || (this.#outdated && sameCredentials(parameters, this.#outdated))) return;
+    const known = this.#list.remote;
+    if (known && !sameCredentials(known, parameters)) this.#agent.restartForPeer();
+    const { lite } = this.#agent.settings;
+    if (lite !== parameters.iceLite) this.#agent.role.fix(lite ? 'controlled' : 'controlling');
+    this.#list.setRemote(parameters);
+    for (const input of this.#early.splice(0)) this.receive(input);
+  }
+
+  addRemoteCandidate(candidate: RemoteCandidateInput): void {
+    this.receive(readRemoteInput(candidate));
+  }
+
+  receive(input: RemoteInput): void {
+    const { candidate, usernameFragment: fragment } = input;
+    if (this.#closed) return;
+    if (!fragment || fragment === this.#list.remote?.usernameFragment) this.#list.addRemoteCandidate(candidate);
+    else this.#early = [...this.#early, input].slice(-MOST_REMOTE_CANDIDATES);
+  }
+
+  send(bytes: Uint8Array, componentId = 1): boolean {
+    if (!(bytes instanceof Uint8Array)) throw invalidArgument('A datagram must be a Uint8Array.');
+    return this.selected(componentId)?.send(bytes) ?? false;
+  }
+
+  selected(componentId: number): Pair | undefined {
+    const component = this.#list.components[componentId - 1];
+    if (!component) throw invalidArgument(`The stream has no component ${componentId}.`);
+    return component.selection.selected ?? this.#previous?.components[componentId - 1]?.selection.selected;
+  }
+
+  describe(): StreamDescription {
+    const { local, components } = this.#list;
+    return {
+      id: this.id,
+      index: this.index,
+      usernameFragment: local.usernameFragment,
+      password: local.password,
+      iceOptions: ICE_OPTIONS,
+      candidates: this.getLocalCandidates(),
+      endOfCandidates: components.every(({ locals }) => locals.state === 'complete'),
+    };
+  }
+
+  getLocalCandidates(): Candidate[] {
+    return this.#list.components.flatMap(({ locals }) => locals.described);
+  }
+
+  getRemoteCandidates(): Candidate[] {
+    return this.#list.components.flatMap(({ remotes }) => remotes.signalled);
+  }
+
+  getSelectedCandidatePair(componentId = 1): CandidatePair | null {
+    return this.selected(componentId)?.snapshot() ?? null;
+  }
+
+  getDefaultCandidate(componentId = 1): Candidate | null {
+    const component = this.#list.components[componentId - 1];
+    const merit = ({ type, protocol, address }: Candidate): number =>
+      (protocol === 'udp' ? 8 : 0) + DEFAULT_ORDER.indexOf(type) * 2 + (familyOf(address) === 4 ? 1 : 0);
+    const [likeliest] = component?.locals.described.toSorted((a, b) => merit(b) - merit(a)) ?? [];
+    const nominee = component?.selection.nomination.nominee;
+    return nominee?.snapshot().local ?? likeliest ?? null;
+  }
+
+  /** Does what follows from the latest changes. */
+  advance(): void {
+    this.#list.advance();
+    if (!this.#previous) return;
+    if (!this.#previous.valid) this.#keep(undefined);
+    else if (this.#list.state === 'completed' && !this.#dropPrevious.running) {
+      this.#dropPrevious.start(OLD_PAIR_TIME);
+    }
+  }
+
+  /** Data stays on whichever list carries it now, until the new one has a valid pair. */
+  restart(credentials: IceCredentials): void {
+    const old = this.#list;
+    this.#outdated = old.remote ?? this.#outdated;
+    this.#list = new CheckList(this.#agent, this.#owner, credentials);
+    if (old.valid) {
+      old.retire();
+      this.#keep(old);
+    } else old.close();
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#list.close();
+    this.#keep(undefined);
+  }
+
+  #keep(previous: CheckList | undefined): void {
+    this.#dropPrevious.stop();
+    this.#previous?.close();
+    this.#previous = previous;
+  }
+}
