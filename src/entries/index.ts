@@ -1,6 +1,6 @@
 import { defaultPlatform } from '#platform';
 import { IceAgent as PortableAgent } from '../ice/agent.ts';
-import { CandidatePool as PortablePool, type PoolOptions } from '../ice/gathering/pool.ts';
+import { type PoolOptions, CandidatePool as PortablePool } from '../ice/gathering/pool.ts';
 import type { AgentOptions } from '../ice/options.ts';
 import type { Platform } from '../net/platform.ts';
 
@@ -12,7 +12,13 @@ export type { CandidateError } from '../ice/gathering/gatherer.ts';
 export type { IceServer } from '../ice/gathering/settings.ts';
 export type { IceParameters } from '../ice/parameters.ts';
 export type { IceRole } from '../ice/role.ts';
-export type { CandidatePairStats, CandidateStats, IceStats, IceStatsReport, TransportStats } from '../ice/stats.ts';
+export type {
+  CandidatePairStats,
+  CandidateStats,
+  IceStats,
+  IceStatsReport,
+  TransportStats,
+} from '../ice/stats.ts';
 export type { IceStream } from '../ice/stream.ts';
 export type { TraceEntry } from '../ice/trace.ts';
 export type { Connection } from '../net/connection.ts';

@@ -72,7 +72,11 @@ export class IceAgent extends Emitter<AgentEvents> {
   /** To be signalled. They hold `iceLite` and `pacing` too, where those are not the default. */
   get localParameters(): IceParameters {
     const { lite, pacing } = this.#context.settings;
-    return { ...this.#credentials, ...(lite && { iceLite: true }), ...(pacing !== DEFAULT_PACING && { pacing }) };
+    return {
+      ...this.#credentials,
+      ...(lite && { iceLite: true }),
+      ...(pacing !== DEFAULT_PACING && { pacing }),
+    };
   }
 
   /** The parameters and the candidates so far of every stream, for `writeIceAttributes` or as JSON. */
@@ -104,9 +108,12 @@ export class IceAgent extends Emitter<AgentEvents> {
     if (typeof id !== 'string' || this.#streams.some((stream) => stream.id === id)) {
       throw invalidArgument(`A stream needs an id of its own, as a string, not ${quote(String(id))}.`);
     }
-    if (this.#streams.length >= MOST_STREAMS) throw invalidArgument(`An agent has ${MOST_STREAMS} streams at most.`);
+    if (this.#streams.length >= MOST_STREAMS)
+      throw invalidArgument(`An agent has ${MOST_STREAMS} streams at most.`);
     if (this.#context.settings.source.shared && this.#streams.length + length > 1) {
-      throw invalidArgument('An agent on a single port has one stream with one component. Use BUNDLE and rtcp-mux.');
+      throw invalidArgument(
+        'An agent on a single port has one stream with one component. Use BUNDLE and rtcp-mux.',
+      );
     }
     const outlets = Array.from({ length }, (_, at) => {
       const on = Object.freeze({ streamId: id, componentId: at + 1 });
@@ -151,7 +158,8 @@ export class IceAgent extends Emitter<AgentEvents> {
     const { sdpMid, sdpMLineIndex } = input;
     const named = findStream(this.#streams, sdpMid, sdpMLineIndex);
     if (named || typeof sdpMLineIndex === 'number') named?.receive(input);
-    else for (const stream of input.candidate ? this.#streams.slice(0, 1) : this.#streams) stream.receive(input);
+    else
+      for (const stream of input.candidate ? this.#streams.slice(0, 1) : this.#streams) stream.receive(input);
   }
 
   /** Sets parameters and adds candidates in one step. Sections for which we have no stream are ignored. */
@@ -218,7 +226,9 @@ export class IceAgent extends Emitter<AgentEvents> {
   }
 
   #credentialsFrom(given: IceCredentials | undefined): IceCredentials {
-    return given ? requireCredentials('The local parameters', given) : createCredentials(this.#context.platform);
+    return given
+      ? requireCredentials('The local parameters', given)
+      : createCredentials(this.#context.platform);
   }
 
   #gather(streams: readonly Stream[]): void {

@@ -38,7 +38,8 @@ export function answerCheck({ agent, local, remote }: ListContext, check: Incomi
   }
   // The peer may have restarted before we were told. It will ask again, so silence does no harm.
   if (remote && check.remoteFragment !== remote.usernameFragment) return { kind: 'wrong-credentials' };
-  const refused = refuseUnreadable(request, UNDERSTOOD) ?? (agent.role.admit(request) ? undefined : refusal(487));
+  const refused =
+    refuseUnreadable(request, UNDERSTOOD) ?? (agent.role.admit(request) ? undefined : refusal(487));
   reply(refused ?? success(XorMappedAddress.of(from)), local.key);
   if (refused) return { kind: 'refused' };
   const nominates = request.has(UseCandidate) && agent.role.value === 'controlled';

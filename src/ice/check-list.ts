@@ -66,7 +66,9 @@ export class CheckList implements ListContext {
 
   /** §6.1.2.2: if the peer has fewer components than we do, the stream has only as many. */
   get needed(): readonly Component[] {
-    const used = this.components.findLast(({ remotes, pairs }) => remotes.signalled.length + pairs.length > 0);
+    const used = this.components.findLast(
+      ({ remotes, pairs }) => remotes.signalled.length + pairs.length > 0,
+    );
     return used?.remotes.complete ? this.components.slice(0, used.id) : this.components;
   }
 

@@ -63,7 +63,10 @@ function faultOf({ message, from }: StunResponse, to: Endpoint): Error | undefin
   const peer = formatEndpoint(to);
   // §7.2.5.2.1. The other half of the test holds by itself: only the base that asked knows the id.
   if (!sameEndpoint(from, to)) {
-    return new IcefloeError('asymmetric', `A check sent to ${peer} was answered from ${formatEndpoint(from)}.`);
+    return new IcefloeError(
+      'asymmetric',
+      `A check sent to ${peer} was answered from ${formatEndpoint(from)}.`,
+    );
   }
   return message.class === 'error' ? refusedBy(`The peer at ${peer}`, 'a check', message) : undefined;
 }

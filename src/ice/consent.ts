@@ -12,7 +12,12 @@ const LONGEST_INTERVAL = 6000;
 const LIFETIME = 30_000;
 /** Two checks in a row have gone unanswered by then. One lost reply raises no doubt. */
 const DOUBT_AFTER = 13_000;
-const SENT_ONCE: RetransmissionSchedule = { firstWait: 1, longestWait: 1, retransmissions: 0, lastWait: LIFETIME };
+const SENT_ONCE: RetransmissionSchedule = {
+  firstWait: 1,
+  longestWait: 1,
+  retransmissions: 0,
+  lastWait: LIFETIME,
+};
 
 /** Keeps asking whether the peer still wants data on the selected pair. A lite agent listens instead. */
 export class Consent {
@@ -81,7 +86,11 @@ export class Consent {
       this.#list.announce('consent', 'granted', pair.snapshot());
       this.#list.agent.changed();
       this.#judge();
-    } else if (outcome.kind === 'failure' && errorCode(outcome.error) === 'forbidden' && pair.origin.type !== 'relay') {
+    } else if (
+      outcome.kind === 'failure' &&
+      errorCode(outcome.error) === 'forbidden' &&
+      pair.origin.type !== 'relay'
+    ) {
       // §5.2: a signed 403 revokes consent at once.
       this.#expire(pair, 'has revoked its consent');
     }

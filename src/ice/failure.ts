@@ -57,7 +57,12 @@ export function explainFailure(list: ListContext, component: Component): IceErro
 
 /** For a gatherer that has ended without a candidate. The code is that of the most telling error. */
 export function explainNoCandidates(gatherer: Gatherer, relayOnly: boolean): IceError {
-  const evidence = { servers: serverOutcomes(gatherer), localCandidates: [], remoteCandidates: [], pairs: [] };
+  const evidence = {
+    servers: serverOutcomes(gatherer),
+    localCandidates: [],
+    remoteCandidates: [],
+    pairs: [],
+  };
   return new IceError(noCandidates(gatherer, relayOnly), evidence);
 }
 

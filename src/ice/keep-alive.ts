@@ -43,7 +43,12 @@ export class KeepAlive {
       return;
     }
     const transactionId = platform.randomBytes(TRANSACTION_ID_LENGTH);
-    const bytes = encodeMessage({ method: Method.Binding, class: 'indication', transactionId, fingerprint: true });
+    const bytes = encodeMessage({
+      method: Method.Binding,
+      class: 'indication',
+      transactionId,
+      fingerprint: true,
+    });
     const { socket } = pair.base;
     trace({ direction: 'sent', local: socket.local, remote: pair.remote.endpoint, bytes });
     socket.send(bytes, pair.remote.endpoint);

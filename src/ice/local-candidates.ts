@@ -64,7 +64,9 @@ export class LocalCandidates {
   }
 
   sourceOf(described: Candidate): LocalCandidate | undefined {
-    return this.#all.find(({ type, endpoint }) => type === described.type && sameEndpoint(endpoint, described));
+    return this.#all.find(
+      ({ type, endpoint }) => type === described.type && sameEndpoint(endpoint, described),
+    );
   }
 
   /** The candidate that the peer saw when `origin` sent; a peer-reflexive one if we knew none (§7.2.5.3.1). */

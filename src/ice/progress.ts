@@ -10,7 +10,8 @@ export function stateOf(streams: readonly Stream[]): IceState {
   if (streams.length === 0 || carriers.includes(undefined)) {
     return streams.some(({ list }) => list.remote) ? 'checking' : 'new';
   }
-  if (carriers.some((list) => list?.components.some(({ selection }) => selection.doubtful))) return 'disconnected';
+  if (carriers.some((list) => list?.components.some(({ selection }) => selection.doubtful)))
+    return 'disconnected';
   return streams.every(({ state }) => state === 'completed') ? 'completed' : 'connected';
 }
 

@@ -75,7 +75,11 @@ export class RemoteCandidates {
   }
 
   /** The candidate that a check came from; a peer-reflexive one if none was signalled (RFC 8445 §7.3.1.3). */
-  behind(from: Endpoint, origin: LocalCandidate, fields: Pick<Candidate, 'componentId' | 'priority'>): RemoteCandidate {
+  behind(
+    from: Endpoint,
+    origin: LocalCandidate,
+    fields: Pick<Candidate, 'componentId' | 'priority'>,
+  ): RemoteCandidate {
     const revealed = completeCandidate({
       ...fields,
       ...from,
@@ -126,6 +130,7 @@ export function explain(remote: RemoteCandidate, known: RemoteCandidate): void {
   if (remote.candidate.type !== 'prflx' || remote.candidate.protocol !== candidate.protocol) return;
   if (sameEndpoint(remote.endpoint, endpoint)) remote.candidate = candidate;
   else if (remote.candidate.tcpType === 'active' && candidate.tcpType === 'active') {
-    if (remote.endpoint.address === endpoint.address) remote.candidate = { ...candidate, port: remote.endpoint.port };
+    if (remote.endpoint.address === endpoint.address)
+      remote.candidate = { ...candidate, port: remote.endpoint.port };
   }
 }

@@ -29,5 +29,9 @@ export function readRemoteInput(input: RemoteCandidateInput): RemoteInput {
 }
 
 function asInit(input: RemoteCandidateInit | CandidateFields): RemoteCandidateInit {
-  return 'address' in input && !('candidate' in input) ? { candidate: formatCandidate(input) } : input;
+  return isFields(input) ? { candidate: formatCandidate(input) } : input;
+}
+
+function isFields(input: RemoteCandidateInit | CandidateFields): input is CandidateFields {
+  return 'address' in input && !('candidate' in input);
 }

@@ -101,19 +101,24 @@ function componentStats(
     };
   };
   // During a restart the selected pair is still one of the round before.
-  const pairs = [...new Set([...component.pairs, ...(selected ? [selected] : [])])].flatMap((pair): IceStats[] => {
-    const { id, state, nominated, roundTripTime, ...ends } = pair.snapshot();
-    const [local, remote] = [describe('local-candidate', ends.local), describe('remote-candidate', ends.remote)];
-    const stats: CandidatePairStats = {
-      ...{ id, timestamp, type: 'candidate-pair', transportId, state, nominated },
-      localCandidateId: local.id,
-      remoteCandidateId: remote.id,
-      ...pair.counts,
-      currentRoundTripTime: roundTripTime === undefined ? undefined : roundTripTime / 1000,
-      totalRoundTripTime: pair.counts.totalRoundTripTime / 1000,
-    };
-    return [local, remote, stats];
-  });
+  const pairs = [...new Set([...component.pairs, ...(selected ? [selected] : [])])].flatMap(
+    (pair): IceStats[] => {
+      const { id, state, nominated, roundTripTime, ...ends } = pair.snapshot();
+      const [local, remote] = [
+        describe('local-candidate', ends.local),
+        describe('remote-candidate', ends.remote),
+      ];
+      const stats: CandidatePairStats = {
+        ...{ id, timestamp, type: 'candidate-pair', transportId, state, nominated },
+        localCandidateId: local.id,
+        remoteCandidateId: remote.id,
+        ...pair.counts,
+        currentRoundTripTime: roundTripTime === undefined ? undefined : roundTripTime / 1000,
+        totalRoundTripTime: pair.counts.totalRoundTripTime / 1000,
+      };
+      return [local, remote, stats];
+    },
+  );
   const transport: TransportStats = {
     ...{ id: transportId, timestamp, type: 'transport', iceState },
     iceRole: list.agent.role.value,

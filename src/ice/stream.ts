@@ -7,7 +7,12 @@ import type { AgentContext } from './context.ts';
 import { ICE_OPTIONS, type StreamDescription } from './description.ts';
 import type { CandidatePair, CheckListState } from './events.ts';
 import type { Pair } from './pair.ts';
-import { type IceCredentials, type IceParameters, requireRemoteParameters, sameCredentials } from './parameters.ts';
+import {
+  type IceCredentials,
+  type IceParameters,
+  requireRemoteParameters,
+  sameCredentials,
+} from './parameters.ts';
 import { MOST_REMOTE_CANDIDATES } from './remote-candidates.ts';
 import { type RemoteCandidateInput, type RemoteInput, readRemoteInput } from './remote-input.ts';
 
@@ -103,7 +108,8 @@ export class Stream implements IceStream {
   receive(input: RemoteInput): void {
     const { candidate, usernameFragment: fragment } = input;
     if (this.#closed) return;
-    if (!fragment || fragment === this.#list.remote?.usernameFragment) this.#list.addRemoteCandidate(candidate);
+    if (!fragment || fragment === this.#list.remote?.usernameFragment)
+      this.#list.addRemoteCandidate(candidate);
     else this.#early = [...this.#early, input].slice(-MOST_REMOTE_CANDIDATES);
   }
 

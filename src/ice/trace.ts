@@ -13,5 +13,6 @@ export interface TraceEntry extends TracedMessage {
 export type TraceListener = (entry: TraceEntry) => void;
 
 export function tracerFor(platform: Platform, url: string | null, listener: TraceListener): Tracer {
-  return (message) => listener({ ...message, bytes: copy(message.bytes), timestamp: platform.unixTime(), url });
+  return (message) =>
+    listener({ ...message, bytes: copy(message.bytes), timestamp: platform.unixTime(), url });
 }

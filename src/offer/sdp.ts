@@ -4,12 +4,17 @@ import { DEFAULT_PACING, requireCredentials, SLOWEST_PACING } from '../ice/param
 import { IcefloeError, invalidArgument, quote, requireInteger } from '../support/error.ts';
 
 const LONGEST_DESCRIPTION = 1024 * 1024;
-const ICE_LINE = /^a=(candidate|ice-ufrag|ice-pwd|ice-options|ice-lite|ice-pacing|end-of-candidates)(:|\s*$)/i;
+const ICE_LINE =
+  /^a=(candidate|ice-ufrag|ice-pwd|ice-options|ice-lite|ice-pacing|end-of-candidates)(:|\s*$)/i;
 
 /** The lines before the first `m=`, and those of each section. */
 interface Sections {
   readonly session: readonly string[];
-  readonly media: readonly { readonly id: string; readonly index: number; readonly lines: readonly string[] }[];
+  readonly media: readonly {
+    readonly id: string;
+    readonly index: number;
+    readonly lines: readonly string[];
+  }[];
 }
 
 function invalid(why: string): IcefloeError {
@@ -26,7 +31,10 @@ function split(sdp: string): Sections {
     (media.at(-1) ?? session).push(line);
   }
   if (media.length === 0) throw invalid('it has no m= line');
-  return { session, media: media.map((lines, index) => ({ id: values(lines, 'mid')[0] ?? String(index), index, lines })) };
+  return {
+    session,
+    media: media.map((lines, index) => ({ id: values(lines, 'mid')[0] ?? String(index), index, lines })),
+  };
 }
 
 /** The value of each `a=name` line; empty for a flag. */
@@ -63,7 +71,9 @@ export function readIceAttributes(sdp: string): IceDescription {
     const [password = sessionPassword] = values(lines, 'ice-pwd');
     if (isRejected(lines) || (!usernameFragment && !password)) return [];
     if (!usernameFragment || !password) throw invalid(`section ${quote(id)} lacks a=ice-ufrag or a=ice-pwd`);
-    const options = [...sessionOptions, ...values(lines, 'ice-options')].flatMap((line) => line.split(/[\s,]+/));
+    const options = [...sessionOptions, ...values(lines, 'ice-options')].flatMap((line) =>
+      line.split(/[\s,]+/),
+    );
     const iceOptions = [...new Set(options)].filter((option) => option !== '');
     const candidates = values(lines, 'candidate').map(parseCandidate);
     // RFC 8838 §16: a peer that does not trickle has said all in its description.
@@ -75,7 +85,9 @@ export function readIceAttributes(sdp: string): IceDescription {
   const [pacing = String(DEFAULT_PACING)] = values(session, 'ice-pacing');
   if (!/^\d{1,10}$/.test(pacing)) throw invalid(`a=ice-pacing must be a number, not ${quote(pacing)}`);
   // Some servers write the flag into a section.
-  const iceLite = [session, ...media.map(({ lines }) => lines)].some((lines) => values(lines, 'ice-lite').length > 0);
+  const iceLite = [session, ...media.map(({ lines }) => lines)].some(
+    (lines) => values(lines, 'ice-lite').length > 0,
+  );
   return { iceLite, pacing: Number(pacing), streams };
 }
 
@@ -86,7 +98,9 @@ export function readIceAttributes(sdp: string): IceDescription {
 export function writeIceAttributes(sdp: string, description: IceDescription): string {
   const sections = split(sdp);
   const { iceLite, pacing, streams } = description;
-  const owners = new Map(streams.map((stream) => [findStream(sections.media, stream.id, stream.index), stream]));
+  const owners = new Map(
+    streams.map((stream) => [findStream(sections.media, stream.id, stream.index), stream]),
+  );
   const homeless = owners.get(undefined);
   if (homeless) throw invalid(`it has no section for the stream ${quote(homeless.id)}`);
   const media = sections.media.flatMap((section) => {

@@ -9,7 +9,8 @@ const NEVER = /^(fe[c-f][\da-f]:|::(?!1$))/;
 /** Teredo, 6to4, the 6bone and ISATAP. RFC 8421 §4 puts them after IPv4. */
 const TUNNELLED = /^(2001:0?:|2002:|3ffe:)|:5efe:[\da-f]+:[\da-f]+$/;
 const VPN = /^(u?tun|tap|ppp|ipsec|wg|zt|tailscale|nordlynx|ham)|vpn|wireguard|zerotier/i;
-const VIRTUAL = /^(docker|br-|veth|virbr|vmnet|vboxnet|lx[cd]br|cni|flannel|cali|podman|bridge\d)|virtual|vmware/i;
+const VIRTUAL =
+  /^(docker|br-|veth|virbr|vmnet|vboxnet|lx[cd]br|cni|flannel|cali|podman|bridge\d)|virtual|vmware/i;
 
 function tierOf({ address, interfaceName }: LocalAddress): number {
   if (isLoopback(address)) return 4;

@@ -66,7 +66,13 @@ function addPublicAddresses({ settings, add }: Harvest, hosts: readonly LocalCan
       );
       if (!host) continue;
       const endpoint = { address, port: host.endpoint.port };
-      add({ ...host, type: 'srflx', endpoint, related: host.endpoint, rank: host.rank + MOST_SERVERS + index });
+      add({
+        ...host,
+        type: 'srflx',
+        endpoint,
+        related: host.endpoint,
+        rank: host.rank + MOST_SERVERS + index,
+      });
     }
   }
 }

@@ -100,11 +100,17 @@ async function overStream(
 ): Promise<void> {
   const { socket, server: to } = await dial(harvest.platform, server, {}, signal);
   try {
-    const { address } = await asker(harvest, server, new Base(harvest.platform, socket).transactions, to)(signal);
+    const { address } = await asker(
+      harvest,
+      server,
+      new Base(harvest.platform, socket).transactions,
+      to,
+    )(signal);
     const host = hosts.find(
       ({ tcpType, endpoint }) => tcpType === 'active' && endpoint.address === socket.local.address,
     );
-    if (host) harvest.add(reflexive(harvest, server, host, { endpoint: { address, port: DISCARD_PORT }, to }));
+    if (host)
+      harvest.add(reflexive(harvest, server, host, { endpoint: { address, port: DISCARD_PORT }, to }));
   } finally {
     await socket.close();
   }

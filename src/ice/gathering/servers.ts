@@ -31,7 +31,8 @@ export async function harvestFromServers(harvest: Harvest, hosts: Promise<LocalC
   const byTransport = turn.toSorted(
     (a, b) => TRANSPORT_ORDER.indexOf(a.transport) - TRANSPORT_ORDER.indexOf(b.transport),
   );
-  const groups = harvest.settings.oneRelay && turn.length > 0 ? [byTransport] : turn.map((server) => [server]);
+  const groups =
+    harvest.settings.oneRelay && turn.length > 0 ? [byTransport] : turn.map((server) => [server]);
   await Promise.all([
     ...groups.map((ways) => askTurnServer(harvest, ways, hosts)),
     ...servers
@@ -77,7 +78,8 @@ async function askForMappings(
   try {
     await withDeadline(
       { clock: platform, delay: settings.gatherTimeout, signal: enough.signal },
-      () => new IcefloeError('timeout', `${server.url} did not answer in ${inSeconds(settings.gatherTimeout)}.`),
+      () =>
+        new IcefloeError('timeout', `${server.url} did not answer in ${inSeconds(settings.gatherTimeout)}.`),
       async (signal) => {
         const questions = await harvestReflexive(harvest, server, await hosts, signal);
         const outcomes = await Promise.allSettled(questions.map((question) => question.then(hurry)));

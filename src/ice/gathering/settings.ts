@@ -63,7 +63,8 @@ export function gatherSettings(options: GatherOptions): GatherSettings {
   const { iceServers, iceTransportPolicy = 'all', portRange, receiveBufferSize } = options;
   requireOneOf('iceTransportPolicy', iceTransportPolicy, ['all', 'relay']);
   for (const name of ['interfaceFilter', 'addressFilter'] as const) {
-    if (options[name] && typeof options[name] !== 'function') throw invalidArgument(`${name} must be a function.`);
+    if (options[name] && typeof options[name] !== 'function')
+      throw invalidArgument(`${name} must be a function.`);
   }
   if (portRange) requirePortRange('portRange', portRange);
   if (receiveBufferSize !== undefined) requireInteger('receiveBufferSize', receiveBufferSize, 1, 2 ** 30);
@@ -106,7 +107,8 @@ function serversOf(iceServers: readonly IceServer[]): Server[] {
     const account = username === undefined || password === undefined ? undefined : { username, password };
     return [urls, webSocketUrl ?? []].flat().map((url): Server => ({ ...parseServerUrl(url), account }));
   });
-  if (servers.length > MOST_SERVERS) throw invalidArgument(`iceServers may hold ${MOST_SERVERS} URLs at most.`);
+  if (servers.length > MOST_SERVERS)
+    throw invalidArgument(`iceServers may hold ${MOST_SERVERS} URLs at most.`);
   return servers.filter((server, index) => !servers.some((other, at) => covers(other, server, at < index)));
 }
 

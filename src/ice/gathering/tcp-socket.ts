@@ -102,7 +102,12 @@ export class TcpSocket extends Socket {
   #dial(to: Endpoint): Link {
     const link: Link = { kind: 'dialling', queue: [], attempt: new AbortController() };
     const { signal } = link.attempt;
-    const target = { transport: 'tcp', host: to.address, port: to.port, localAddress: this.local.address } as const;
+    const target = {
+      transport: 'tcp',
+      host: to.address,
+      port: to.port,
+      localAddress: this.local.address,
+    } as const;
     const opened = async (connection: Connection): Promise<void> => {
       if (signal.aborted) return connection.close();
       const socket = this.#adopt(connection, to);
