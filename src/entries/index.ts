@@ -3,6 +3,9 @@ import { IceAgent as PortableAgent } from '../ice/agent.ts';
 import { type PoolOptions, CandidatePool as PortablePool } from '../ice/gathering/pool.ts';
 import type { AgentOptions } from '../ice/options.ts';
 import type { Platform } from '../net/platform.ts';
+import { join as joinOn } from '../session/room/join.ts';
+import type { JoinOptions as PortableJoinOptions, Room } from '../session/room/room.ts';
+import { makeSecret } from '../session/sealing/secret.ts';
 
 export { type Candidate, type CandidateFields, formatCandidate, parseCandidate } from '../ice/candidate.ts';
 export type { IceDescription, StreamDescription } from '../ice/description.ts';
@@ -25,15 +28,32 @@ export type { Connection } from '../net/connection.ts';
 export type { Endpoint } from '../net/endpoint.ts';
 export type { DatagramSocket } from '../net/socket.ts';
 export { readIceAttributes, writeIceAttributes } from '../offer/sdp.ts';
+export type { Peer, PeerState } from '../session/peer.ts';
 export { parseServerUrl, type ServerUrl } from '../stun/server-url.ts';
 export { IcefloeError } from '../support/error.ts';
-export type { Platform };
+export type { Platform, Room };
 
 /** What the engine runs on unless it is given a `platform`: Node's or the browser's. */
 export const systemPlatform: Platform = defaultPlatform;
 
 interface OnPlatform {
   readonly platform?: Platform;
+}
+
+export interface JoinOptions extends PortableJoinOptions, OnPlatform {}
+
+/** Joins a room on an edge, or on the first of several that answers, and connects to every other member. */
+export function join(
+  edge: string | URL | readonly (string | URL)[],
+  room: string,
+  options: JoinOptions = {},
+): Promise<Room> {
+  return joinOn(options.platform ?? defaultPlatform, edge, room, options);
+}
+
+/** 256 random bits as text that can stand in a URL, for `join`'s `secret`. */
+export function createSecret(): string {
+  return makeSecret(defaultPlatform);
 }
 
 export interface IceAgentOptions extends AgentOptions, OnPlatform {}

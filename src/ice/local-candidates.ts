@@ -56,11 +56,14 @@ export class LocalCandidates {
     const { agent, local } = this.#list;
     this.#lease = agent.settings.source.take({ trace: agent.onTrace, inherited });
     this.#state = 'gathering';
-    this.#unsubscribe = this.#lease.gatherer.subscribe(local.usernameFragment, {
-      candidate: (candidate) => this.#add(candidate),
-      error: (error) => this.#list.announce('candidateerror', error),
-      complete: () => this.#complete(),
-    });
+    this.#unsubscribe = this.#lease.gatherer.subscribe(
+      {
+        candidate: (candidate) => this.#add(candidate),
+        error: (error) => this.#list.announce('candidateerror', error),
+        complete: () => this.#complete(),
+      },
+      local.usernameFragment,
+    );
   }
 
   sourceOf(described: Candidate): LocalCandidate | undefined {

@@ -38,7 +38,7 @@ async function roughCall(seed) {
     ['controlled', 'controlled'],
   ];
   const [first, second] = roles[seed % roles.length];
-  const { network, alice, bob, hosts } = await twoAgents({
+  const { network, edge, alice, bob, hosts } = await twoAgents({
     homes,
     relay: true,
     alice: { role: first },
@@ -53,7 +53,7 @@ async function roughCall(seed) {
     },
   });
   const lateness = upTo(3000);
-  introduce(alice, bob, (deliver) => hosts[0].setTimer(upTo(lateness), deliver));
+  introduce(alice, bob, (deliver) => edge.host.setTimer(upTo(lateness), deliver));
   await network.until(Promise.all([alice.connected(), bob.connected()]));
   await network.until(() => alice.state === 'completed' && bob.state === 'completed');
   await network.run({ seconds: 4 });

@@ -26,8 +26,8 @@ export interface CandidateError {
 
 export interface GatherListener {
   candidate(candidate: LocalCandidate): void;
-  error(error: CandidateError): void;
-  complete(): void;
+  error?(error: CandidateError): void;
+  complete?(): void;
 }
 
 export interface GathererOptions {
@@ -46,7 +46,7 @@ export class Gatherer {
   onLost: (reason: Error) => void = ignore;
   onUnknownFragment: (check: IncomingCheck) => void = ignore;
   readonly #lifetime = new AbortController();
-  readonly #listeners = new Map<string, GatherListener>();
+  readonly #listeners = new Map<unknown, GatherListener>();
   readonly #releases: (() => Promise<void>)[] = [];
   readonly #work = new PendingWork();
   readonly #pace: Pace;
@@ -93,15 +93,16 @@ export class Gatherer {
   }
 
   /** Tells `listener` at once what has happened so far, and then what follows, until the result is called. */
-  subscribe(fragment: string, listener: GatherListener): () => void {
-    if (this.#listeners.has(fragment)) {
+  subscribe(listener: GatherListener, fragment?: string): () => void {
+    if (fragment && this.#listeners.has(fragment)) {
       throw invalidArgument(`Another agent on this socket has the username fragment ${quote(fragment)}.`);
     }
-    this.#listeners.set(fragment, listener);
+    const key = fragment ?? listener;
+    this.#listeners.set(key, listener);
     for (const candidate of this.#candidates) listener.candidate(candidate);
-    for (const error of this.errors) listener.error(error);
-    if (this.#complete) listener.complete();
-    return () => void this.#listeners.delete(fragment);
+    for (const error of this.errors) listener.error?.(error);
+    if (this.#complete) listener.complete?.();
+    return () => void this.#listeners.delete(key);
   }
 
   /** Gathers no more. A socket that an agent still uses stays open until that agent lets go. */
@@ -120,7 +121,7 @@ export class Gatherer {
     });
     await Promise.all([hosts, harvestFromServers(harvest, hosts)]);
     this.#complete = true;
-    for (const listener of [...this.#listeners.values()]) listener.complete();
+    for (const listener of [...this.#listeners.values()]) listener.complete?.();
   }
 
   #hold(base: Base): Base {
@@ -158,6 +159,6 @@ export class Gatherer {
     const errorCode = error instanceof ServerError ? error.status : 701;
     const entry = { url: server?.url ?? null, errorCode, errorText: error.message, error };
     this.errors.push(entry);
-    for (const listener of [...this.#listeners.values()]) listener.error(entry);
+    for (const listener of [...this.#listeners.values()]) listener.error?.(entry);
   }
 }

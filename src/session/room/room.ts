@@ -1,0 +1,40 @@
+import type { TraceEntry } from '../../ice/trace.ts';
+import type { Peer } from '../peer.ts';
+
+export interface JoinOptions {
+  /** For an edge that asks for one. A function is called for each connection, so it can fetch a fresh one. */
+  readonly token?: string | (() => string | Promise<string>);
+  /** From `createSecret()`. Only members with the same one meet, and the edge can neither read nor forge. */
+  readonly secret?: string;
+  /** With `relay`, other members learn none of our addresses. `all` unless set. */
+  readonly iceTransportPolicy?: 'all' | 'relay';
+  /** Calls off the joining. Once joined, use `close()`. */
+  readonly signal?: AbortSignal;
+}
+
+/** Of the connection to the edge. Peers may carry on while it is `reconnecting`. */
+export type RoomState = 'connected' | 'reconnecting' | 'closed';
+
+export interface RoomEvents {
+  /** Data can flow. Peers that come before the first listener wait for it. */
+  peer: [peer: Peer];
+  /** No connection to that member came about; or, without an id, the edge will not let us back in. */
+  error: [error: Error, memberId?: string];
+  state: [state: RoomState];
+  /** The first 256 wait for a listener, so that the joining can be seen too. */
+  trace: [entry: TraceEntry];
+}
+
+/** Connects to every other member, and stays in the room until it is closed. */
+export interface Room {
+  readonly name: string;
+  /** What the other members have as `peer.id`. */
+  readonly id: string;
+  readonly state: RoomState;
+  /** Those that were announced and have not closed. */
+  readonly peers: readonly Peer[];
+  /** Returns the function that unsubscribes. */
+  on<Name extends keyof RoomEvents>(name: Name, listener: (...args: RoomEvents[Name]) => void): () => void;
+  /** Closes every peer and leaves. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,106 @@
+import type { Connection } from '../../net/connection.ts';
+import type { Platform } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
+import { Timer } from '../../net/timer.ts';
+import { onAbort } from '../../support/abort.ts';
+import { IcefloeError, inSeconds, quote } from '../../support/error.ts';
+import type { ClientMessage, EdgeMessage, JoinMessage, WelcomeMessage } from './messages.ts';
+import { readEdgeMessage } from './read-message.ts';
+
+/** After this much silence the edge is pinged, and after the second it counts as gone. */
+const PING_AFTER = 10_000;
+const PONG_WAIT = 5000;
+/** Signals are dropped while this many bytes wait. Links send them again. */
+const QUEUE_LIMIT = 256 * 1024;
+
+/** One WebSocket to one edge. */
+export class Line {
+  readonly url: string;
+  onMessage: (message: EdgeMessage) => void = ignore;
+  /** Not called after `close()`. */
+  onLost: (reason: Error) => void = ignore;
+  readonly #connection: Connection;
+  readonly #silence: Timer;
+  #pinged = false;
+  #closing: Promise<void> | undefined;
+
+  constructor(platform: Platform, url: string, connection: Connection) {
+    this.url = url;
+    this.#connection = connection;
+    this.#silence = new Timer(platform, () => this.#suspect());
+    this.#silence.start(PING_AFTER);
+    connection.onData = (data) => this.#receive(data);
+    connection.onClose = (cause) =>
+      this.#lose(new IcefloeError('edge-lost', `${url} closed the connection.`, { cause }));
+  }
+
+  /** Calls `welcomed` in the step in which the welcome arrives, so that no later message is missed. */
+  join(
+    request: JoinMessage,
+    signal: AbortSignal,
+    welcomed: (welcome: WelcomeMessage) => void,
+  ): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const stopListening = onAbort(signal, () => reject(signal.reason));
+      this.onLost = (reason) => {
+        stopListening();
+        reject(reason);
+      };
+      this.onMessage = (message) => {
+        if (message.type !== 'welcome' || signal.aborted) return;
+        stopListening();
+        try {
+          welcomed(message);
+          resolve();
+        } catch (error) {
+          reject(error);
+        }
+      };
+      this.send(request);
+    });
+  }
+
+  send(message: ClientMessage): void {
+    if (!this.#closing && this.#connection.queued < QUEUE_LIMIT)
+      this.#connection.write(JSON.stringify(message));
+  }
+
+  close(): Promise<void> {
+    this.#silence.stop();
+    this.#connection.onClose = ignore;
+    this.#closing ??= this.#connection.close();
+    return this.#closing;
+  }
+
+  #receive(data: Uint8Array): void {
+    if (this.#closing) return;
+    this.#pinged = false;
+    this.#silence.start(PING_AFTER);
+    const message = readEdgeMessage(data);
+    if (message?.type === 'error' && message.fatal) {
+      const code = /^[a-z-]{1,40}$/.test(message.code) ? message.code : 'refused';
+      this.#lose(new IcefloeError(code, `${this.url} refused this member: ${quote(message.message, 300)}`));
+    } else if (message) this.onMessage(message);
+  }
+
+  #suspect(): void {
+    if (this.#pinged) {
+      this.#lose(
+        new IcefloeError(
+          'edge-lost',
+          `${this.url} has been silent for ${inSeconds(PING_AFTER + PONG_WAIT)}.`,
+        ),
+      );
+      return;
+    }
+    this.#pinged = true;
+    this.#silence.start(PONG_WAIT);
+    this.send({ type: 'ping' });
+  }
+
+  #lose(reason: Error): void {
+    if (this.#closing) return;
+    void this.close();
+    this.onLost(reason);
+  }
+}

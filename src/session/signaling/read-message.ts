@@ -1,0 +1,33 @@
+import { fromUtf8 } from '../../support/bytes.ts';
+import type { EdgeMessage } from './messages.ts';
+
+type Check = (value: unknown) => boolean;
+
+const isText: Check = (value) => typeof value === 'string';
+const isId: Check = (value) => typeof value === 'string' && /^[\w-]{1,64}$/.test(value);
+const isIdList: Check = (value) => Array.isArray(value) && value.every(isId);
+
+/** What each message needs. The servers in `iceServers` are checked where they are used. */
+const FIELDS: Readonly<Record<EdgeMessage['type'], Readonly<Record<string, Check>>>> = {
+  welcome: { id: isId, members: isIdList, iceServers: Array.isArray },
+  error: { code: isText, message: isText },
+  joined: { id: isId },
+  left: { id: isId },
+  signal: { from: isId },
+  'ice-servers': { iceServers: Array.isArray },
+  draining: {},
+  pong: {},
+};
+
+/** Undefined for anything that is not a message of this version, so that a later edge may send more. */
+export function readEdgeMessage(data: Uint8Array): EdgeMessage | undefined {
+  try {
+    const message = JSON.parse(fromUtf8(data));
+    const fields = Object.entries(FIELDS).find(([type]) => type === message.type)?.[1];
+    return fields && Object.entries(fields).every(([name, check]) => check(message[name]))
+      ? message
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}

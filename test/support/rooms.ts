@@ -1,0 +1,22 @@
+import { join } from '../../src/entries/index.ts';
+import { SimulatedNetwork } from '../../src/entries/testing.ts';
+import { addHome, collect } from './agents.ts';
+import { simulatedEdge } from './simulated-edge.ts';
+
+/**
+ * Members of one room, each connected to every other. Options: `homes`, `network`, `edge`, and `join`.
+ * `alice` is the first member's first peer, which is to say its way to the second; `bob` is the way back.
+ */
+export async function meeting(options = {}) {
+  const { homes = ['page', 'page'] } = options;
+  const network = new SimulatedNetwork(options.network);
+  const edge = await simulatedEdge(network, { port: 443, ...options.edge });
+  const hosts = homes.map((kind, at) => addHome(network, kind, at + 1));
+  const rooms = await network.until(
+    Promise.all(hosts.map((platform) => join(edge.url, 'lobby', { platform, ...options.join }))),
+  );
+  const announced = rooms.map((room) => collect(room, 'peer'));
+  const errors = rooms.map((room) => collect(room, 'error'));
+  await network.until(() => announced.every((peers) => peers.length === homes.length - 1));
+  return { network, edge, hosts, rooms, announced, errors, alice: announced[0][0], bob: announced[1][0] };
+}
