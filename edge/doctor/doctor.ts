@@ -9,12 +9,15 @@ import { examineRelay } from './relay.ts';
 import type { NatReport, Report, Step, TargetReport } from './report.ts';
 import { arrange, type Target, targetsOf } from './targets.ts';
 
-/** Tests edges (`http:`, `https:`) and STUN and TURN servers. Throws only for a URL that is neither. */
+/** Tests edges (`http:`, `https:`) and STUN and TURN servers. Throws only for bad arguments. */
 export async function diagnose(
   surroundings: Surroundings,
   urls: readonly string[],
   access: Access = {},
 ): Promise<Report> {
+  // A header that is refused would be repeated in the error.
+  if (/[^!-~]/.test(access.token ?? ''))
+    throw invalidArgument('A token has no spaces or special characters.');
   const isEdge = (url: string): boolean => /^https?:/i.test(url);
   const edges = urls.filter(isEdge).map(parseEdgeUrl);
   const targets = urls.filter((url) => !isEdge(url)).flatMap((url) => targetsOf(url, access.account));
