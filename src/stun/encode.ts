@@ -60,8 +60,7 @@ export function encodeMessage(init: MessageInit): Uint8Array {
   for (const { type, bytes } of values) append(type, bytes);
   if (key) {
     for (const algorithm of algorithms) {
-      const { type, length: size } = INTEGRITY[algorithm];
-      append(type, integrityOf(message, offset, size, algorithm, key));
+      append(INTEGRITY[algorithm].type, integrityOf(message, offset, algorithm, key));
     }
   }
   if (init.fingerprint) {

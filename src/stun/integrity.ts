@@ -1,29 +1,53 @@
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha1 } from '@noble/hashes/legacy.js';
 import { sha256 } from '@noble/hashes/sha2.js';
-import { copy, writeUint16 } from '../support/bytes.ts';
+import { constantTimeEqual, copy, readUint16, writeUint16 } from '../support/bytes.ts';
 import { MessageIntegrity, MessageIntegritySha256 } from './attributes.ts';
 import { HEADER_LENGTH } from './header.ts';
 
 export type IntegrityAlgorithm = 'sha1' | 'sha256';
 
 export const INTEGRITY = {
-  sha1: { type: MessageIntegrity.type, hash: sha1, length: 20 },
-  sha256: { type: MessageIntegritySha256.type, hash: sha256, length: 32 },
+  sha1: { type: MessageIntegrity.type, hash: sha1, length: 20, digest: new Uint8Array(20) },
+  sha256: { type: MessageIntegritySha256.type, hash: sha256, length: 32, digest: new Uint8Array(32) },
 } as const;
+
+type Hmac = ReturnType<typeof hmac.create>;
+
+/**
+ * An HMAC that has taken in its key, for as long as the key's owner keeps that. Making one costs several
+ * times as much as signing a check, and an agent signs and verifies all its checks with two keys.
+ */
+const keyed = new WeakMap<Uint8Array, { key: Uint8Array; algorithm: IntegrityAlgorithm; state: Hmac }>();
+/** The one that does the work, which starts each time as a copy of a keyed one. */
+const working: Partial<Record<IntegrityAlgorithm, Hmac>> = {};
+
+function startHmac(algorithm: IntegrityAlgorithm, key: Uint8Array): Hmac {
+  let known = keyed.get(key);
+  // The key's owner may have written into it since.
+  if (known?.algorithm !== algorithm || !constantTimeEqual(known.key, key)) {
+    known = { key: copy(key), algorithm, state: hmac.create(INTEGRITY[algorithm].hash, key) };
+    keyed.set(key, known);
+  }
+  working[algorithm] = known.state._cloneInto(working[algorithm]);
+  return working[algorithm];
+}
 
 /**
  * RFC 8489 §14.5 and §14.6: the HMAC of all that lies before the attribute at `offset`, with the
- * header's length set as if the message ended after that attribute.
+ * header's length set as if the message ended after that attribute. Valid until the next call.
  */
 export function integrityOf(
   message: Uint8Array,
   offset: number,
-  length: number,
   algorithm: IntegrityAlgorithm,
   key: Uint8Array,
 ): Uint8Array {
-  const covered = copy(message.subarray(0, offset));
-  writeUint16(covered, 2, offset + 4 + length - HEADER_LENGTH);
-  return hmac(INTEGRITY[algorithm].hash, key, covered).subarray(0, length);
+  const { length, digest } = INTEGRITY[algorithm];
+  const state = startHmac(algorithm, key);
+  const trueLength = readUint16(message, 2);
+  writeUint16(message, 2, offset + 4 + length - HEADER_LENGTH);
+  state.update(message.subarray(0, offset)).digestInto(digest);
+  writeUint16(message, 2, trueLength);
+  return digest;
 }

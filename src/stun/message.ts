@@ -1,6 +1,7 @@
 import { constantTimeEqual, copy, padded, readUint16, readUint32 } from '../support/bytes.ts';
 import { crc32 } from '../support/crc32.ts';
 import { IcefloeError } from '../support/error.ts';
+import { copyToSlab } from '../support/slab.ts';
 import { type AttributeTable, isComprehensionRequired, type KnownAttribute } from './attribute.ts';
 import { Fingerprint, MessageIntegrity, MessageIntegritySha256 } from './attributes.ts';
 import {
@@ -35,7 +36,7 @@ export class StunMessage {
     const offsets = indexAttributes(bytes, options);
     if (typeof offsets === 'string')
       throw new IcefloeError('malformed-stun', `Not a STUN message: ${offsets}.`);
-    return new StunMessage(copy(bytes), offsets);
+    return new StunMessage(copyToSlab(bytes), offsets);
   }
 
   /** @internal For the packet path: it neither throws nor copies, so the result is on loan as `bytes` are. */
@@ -46,7 +47,7 @@ export class StunMessage {
 
   /** @internal A borrowed message that can be kept. */
   keep(): StunMessage {
-    return new StunMessage(copy(this.#bytes), this.#offsets);
+    return new StunMessage(copyToSlab(this.#bytes), this.#offsets);
   }
 
   /** @internal An attribute's bytes without a copy. */
@@ -123,9 +124,8 @@ export class StunMessage {
   verify(key: Uint8Array): boolean {
     const algorithm = this.integrity;
     if (!algorithm) return false;
-    const { type, length } = INTEGRITY[algorithm];
-    const offset = this.#find(type) ?? 0;
-    return constantTimeEqual(integrityOf(this.#bytes, offset, length, algorithm, key), this.#valueAt(offset));
+    const offset = this.#find(INTEGRITY[algorithm].type) ?? 0;
+    return constantTimeEqual(integrityOf(this.#bytes, offset, algorithm, key), this.#valueAt(offset));
   }
 
   toBytes(): Uint8Array {

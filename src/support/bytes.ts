@@ -38,8 +38,13 @@ export function readUint32(bytes: Uint8Array, offset: number): number {
   return ((readUint16(bytes, offset) << 16) | readUint16(bytes, offset + 2)) >>> 0;
 }
 
+/** Joins two halves several times faster than arithmetic on a `bigint` does. */
+const halves = new DataView(new ArrayBuffer(8));
+
 export function readUint64(bytes: Uint8Array, offset: number): bigint {
-  return (BigInt(readUint32(bytes, offset)) << 32n) | BigInt(readUint32(bytes, offset + 4));
+  halves.setUint32(0, readUint32(bytes, offset));
+  halves.setUint32(4, readUint32(bytes, offset + 4));
+  return halves.getBigUint64(0);
 }
 
 export function writeUint16(bytes: Uint8Array, offset: number, value: number): void {
@@ -64,9 +69,13 @@ export function padded(length: number): number {
   return (length + 3) & ~3;
 }
 
-/** One character for each byte, for short values that serve as map keys. */
+/** A call takes only so many arguments. */
+const MOST_ARGUMENTS = 8192;
+
+/** One character for each byte. */
 export function latin1(bytes: Uint8Array): string {
-  return String.fromCharCode(...bytes);
+  if (bytes.length <= MOST_ARGUMENTS) return String.fromCharCode(...bytes);
+  return latin1(bytes.subarray(0, bytes.length >> 1)) + latin1(bytes.subarray(bytes.length >> 1));
 }
 
 export function base64(bytes: Uint8Array): string {
