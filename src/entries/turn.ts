@@ -12,7 +12,9 @@ import {
 
 export { ServerError } from '../stun/server-error.ts';
 export { type TimeLimitedCredentials, timeLimitedCredentials } from '../turn/rest-credentials.ts';
+export type { EndReason } from '../turn/server/allocation.ts';
 export type { TurnLimits } from '../turn/server/limits.ts';
+export type { AllocationRequest } from '../turn/server/options.ts';
 export type { AllocationInfo } from '../turn/server/server.ts';
 export type { TurnAllocation };
 
@@ -29,7 +31,7 @@ export interface TurnServerOptions extends PortableServerOptions {
   readonly platform?: Platform;
 }
 
-/** A STUN and TURN server (RFC 8656). It opens relay ports itself, and is given its listeners. */
+/** A STUN and TURN server (RFC 8656). */
 export class TurnServer extends PortableTurnServer {
   constructor(options: TurnServerOptions) {
     super(options, options.platform ?? defaultPlatform);

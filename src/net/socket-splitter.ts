@@ -19,6 +19,7 @@ export class SocketSplitter extends Socket {
   #views: readonly View[] = [];
   #waiting: { data: Uint8Array; from: Endpoint }[] = [];
   #waitingBytes = 0;
+  #hasNewView = false;
 
   constructor(socket: DatagramSocket) {
     super();
@@ -26,7 +27,7 @@ export class SocketSplitter extends Socket {
     this.reliable = socket.reliable;
     this.#socket = socket;
     socket.onDatagram = (data, from) => {
-      this.#offerWaiting(false);
+      this.#offerWaiting();
       if (!this.#deliver(data, from)) this.#keep(copy(data), from);
     };
     socket.onUnreachable = (peer, reason) => {
@@ -41,7 +42,8 @@ export class SocketSplitter extends Socket {
       this.#views = this.#views.filter((other) => other !== view);
     });
     this.#views = [...this.#views, view];
-    queueMicrotask(() => (this.closed ? void view.close() : this.#offerWaiting(true)));
+    this.#hasNewView = true;
+    queueMicrotask(() => (this.closed ? void view.close() : this.#offerWaiting()));
     return view;
   }
 
@@ -62,7 +64,7 @@ export class SocketSplitter extends Socket {
   #deliver(data: Uint8Array, from: Endpoint): boolean {
     let taken = false;
     for (const view of this.#views) {
-      if (!view.accepts(data, from)) continue;
+      if (!view.takes(data, from)) continue;
       taken = true;
       view.onDatagram(data, from);
     }
@@ -79,8 +81,10 @@ export class SocketSplitter extends Socket {
     }
   }
 
-  #offerWaiting(toNewView: boolean): void {
-    if (this.#waiting.length === 0 || (!toNewView && this.onDatagram === ignore)) return;
+  #offerWaiting(): void {
+    const hasTaker = this.#hasNewView || this.onDatagram !== ignore;
+    this.#hasNewView = false;
+    if (this.#waiting.length === 0 || !hasTaker) return;
     this.#waitingBytes = 0;
     for (const { data, from } of this.#waiting.splice(0)) {
       if (!this.#deliver(data, from)) this.#keep(data, from);
@@ -91,15 +95,15 @@ export class SocketSplitter extends Socket {
 class View extends Socket {
   override readonly reliable: boolean;
   readonly local: Endpoint;
-  readonly accepts: PacketFilter;
   protected readonly release: () => void;
+  readonly #accepts: PacketFilter;
   readonly #parent: DatagramSocket;
 
   constructor(parent: DatagramSocket, accepts: PacketFilter, detach: () => void) {
     super();
     this.local = parent.local;
     this.reliable = parent.reliable;
-    this.accepts = accepts;
+    this.#accepts = accepts;
     this.release = detach;
     this.#parent = parent;
   }
@@ -110,6 +114,10 @@ class View extends Socket {
 
   override expect(peer: Endpoint): () => void {
     return this.#parent.expect(peer);
+  }
+
+  takes(data: Uint8Array, from: Endpoint): boolean {
+    return !this.closed && this.#accepts(data, from);
   }
 
   endWith(reason?: Error): void {

@@ -28,3 +28,8 @@ const NAMED_ONLY: AttributeTable = attributeTable(
 export function attributeName(type: number, table: AttributeTable = STANDARD_ATTRIBUTES): string {
   return (table.get(type) ?? NAMED_ONLY.get(type))?.name ?? `0x${type.toString(16).padStart(4, '0')}`;
 }
+
+/** Old servers send some of these, and nothing is lost by ignoring them. */
+export function isNamed(type: number): boolean {
+  return NAMED_ONLY.has(type);
+}

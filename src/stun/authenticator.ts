@@ -1,5 +1,7 @@
 import { sameEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
+import { ignore } from '../net/socket.ts';
+import { abortable } from '../support/abort.ts';
 import { quote } from '../support/error.ts';
 import type { AttributeValue } from './attribute.ts';
 import { Nonce, PasswordAlgorithm, PasswordAlgorithms, Realm, Userhash, Username } from './attributes.ts';
@@ -14,6 +16,16 @@ export interface Account {
   readonly password: string;
 }
 
+export function accountOf({
+  username,
+  credential,
+}: {
+  username?: string;
+  credential?: string;
+}): Account | undefined {
+  return username === undefined || credential === undefined ? undefined : { username, password: credential };
+}
+
 /** What the server's last challenge asks every request to carry. */
 interface Signature {
   readonly realm: string;
@@ -22,8 +34,8 @@ interface Signature {
   readonly integrity: IntegrityAlgorithm;
 }
 
-/** 438 responses in a row, with no other answer between them, after which a request fails. */
-const MOST_STALE_NONCES = 5;
+/** Challenges in a row, with no other answer between them, after which a request fails. */
+const MOST_STALE_NONCES = 6;
 
 /** The client's side of the long-term credential mechanism (RFC 8489 §9.2) with one server. */
 export class Authenticator {
@@ -34,6 +46,7 @@ export class Authenticator {
   #signature: Signature | undefined;
   /** Counts accepted nonces, so that a request can tell a busy server from a broken one. */
   #accepted = 0;
+  #queue: Promise<unknown> = Promise.resolve();
 
   constructor(platform: Platform, transactions: Transactions, serverName: string, account?: Account) {
     this.#platform = platform;
@@ -50,30 +63,44 @@ export class Authenticator {
   /** Answers challenges, and gives the response that follows them. Throws if the credentials are refused. */
   async request(request: TransactionRequest, signal?: AbortSignal): Promise<StunMessage> {
     for (let stale = 0; ; ) {
-      const signature = this.#signature;
       const acceptedBefore = this.#accepted;
-      const { message } = await this.#transactions.request(
-        {
-          ...request,
-          attributes: [...(request.attributes ?? []), ...(signature?.attributes ?? [])],
-          key: signature?.key,
-          integrity: signature?.integrity,
-          authentic: (response, from) => sameEndpoint(from, request.to) && isAuthentic(response, signature),
-        },
-        signal,
-      );
-      const status = statusOf(message);
-      if (status !== 401 && status !== 438) {
-        this.#accepted++;
-        return message;
-      }
-      stale = this.#accepted === acceptedBefore ? stale + 1 : 0;
-      const next = this.#answer(message);
-      // §9.2.5: after a 401, a request that would change nothing must not be repeated.
-      const futile = status === 401 && signature !== undefined && signature.realm === next?.realm;
-      if (!next || futile || stale > MOST_STALE_NONCES) throw this.#refusal(message);
-      this.#signature = next;
+      const attempt = (): Promise<StunMessage> => this.#attempt(request, signal);
+      const response = await (stale > 1 ? this.#alone(attempt, signal) : attempt());
+      if (!isChallenge(response)) return response;
+      stale = this.#accepted === acceptedBefore ? stale + 1 : 1;
+      if (stale > MOST_STALE_NONCES) throw this.#refusal(response);
     }
+  }
+
+  /** One transaction. A challenge that it gives has been taken up, so that the next may succeed. */
+  async #attempt(request: TransactionRequest, signal: AbortSignal | undefined): Promise<StunMessage> {
+    const signature = this.#signature;
+    const { message } = await this.#transactions.request(
+      {
+        ...request,
+        attributes: [...(request.attributes ?? []), ...(signature?.attributes ?? [])],
+        key: signature?.key,
+        integrity: signature?.integrity,
+        authentic: (response, from) => sameEndpoint(from, request.to) && isAuthentic(response, signature),
+      },
+      signal,
+    );
+    if (!isChallenge(message)) {
+      this.#accepted++;
+      return message;
+    }
+    const next = this.#answer(message);
+    // §9.2.5: after a 401, a request that would change nothing must not be repeated.
+    if (!next || (statusOf(message) === 401 && signature?.realm === next.realm)) throw this.#refusal(message);
+    this.#signature = next;
+    return message;
+  }
+
+  /** A server that replaces its nonce with each 438 would have requests spoil each other's for ever. */
+  #alone(attempt: () => Promise<StunMessage>, signal: AbortSignal | undefined): Promise<StunMessage> {
+    const response = this.#queue.then(attempt);
+    this.#queue = response.catch(ignore);
+    return abortable(response, signal);
   }
 
   #answer(challenge: StunMessage): Signature | undefined {
@@ -111,12 +138,14 @@ export class Authenticator {
   }
 }
 
-/**
- * A server cannot sign the errors that it finds before it knows the key. Deployed servers also send
- * 437 unsigned, when they have no allocation to take the key from.
- */
-function isAuthentic(response: StunMessage, signature: Signature | undefined): boolean {
+function isChallenge(response: StunMessage): boolean {
   const status = statusOf(response);
-  if (!signature || status === 401 || status === 438) return true;
-  return response.integrity ? response.verify(signature.key) : status === 400 || status === 437;
+  return status === 401 || status === 438;
+}
+
+/** §9.2.5. Deployed servers also send 437 unsigned, when they have no allocation to take the key from. */
+function isAuthentic(response: StunMessage, signature: Signature | undefined): boolean {
+  if (!signature || isChallenge(response)) return true;
+  if (!response.integrity) return statusOf(response) === 437;
+  return response.integrity === signature.integrity && response.verify(signature.key);
 }

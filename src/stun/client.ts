@@ -1,4 +1,4 @@
-import { type Endpoint, requireAddress } from '../net/endpoint.ts';
+import { type Endpoint, requireEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import type { DatagramSocket } from '../net/socket.ts';
 import { IcefloeError } from '../support/error.ts';
@@ -23,7 +23,6 @@ export interface StunRequestOptions extends Protection {
 export class StunClient {
   readonly #socket: DatagramSocket;
   readonly #transactions: Transactions;
-  #closed: Error | undefined;
 
   constructor(socket: DatagramSocket, platform: Platform) {
     this.#socket = socket;
@@ -33,18 +32,16 @@ export class StunClient {
       if (message) this.#transactions.receive(message, from);
     };
     socket.onUnreachable = (peer, reason) => this.#transactions.fail(reason, peer);
-    socket.onClose = (reason) => {
-      this.#closed = reason ?? new IcefloeError('closed', 'The STUN client was closed.');
-      this.#transactions.fail(this.#closed);
-    };
+    socket.onClose = (reason) =>
+      this.#transactions.close(reason ?? new IcefloeError('closed', 'The STUN client was closed.'));
   }
 
   /** Resolves with a success or an error response. With a `key`, only a response signed with it counts. */
   async request(to: Endpoint, options: StunRequestOptions = {}): Promise<StunResponse> {
-    if (this.#closed) throw this.#closed;
     const request = {
       ...options,
-      to: { address: requireAddress('The address', to.address), port: to.port },
+      // A connection has one peer, and a page does not know its port.
+      to: requireEndpoint('the server', to, this.#socket.reliable ? 0 : 1),
       method: options.method ?? Method.Binding,
       schedule: completeSchedule(options.schedule),
     };

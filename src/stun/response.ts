@@ -5,14 +5,20 @@ import {
   attributeTable,
   type KnownAttribute,
 } from './attribute.ts';
+import { STANDARD_ATTRIBUTES } from './attribute-names.ts';
 import {
+  ChangeRequest,
+  DontFragment,
   ErrorCode,
   Fingerprint,
   MessageIntegrity,
   MessageIntegritySha256,
   Nonce,
+  Padding,
   PasswordAlgorithm,
   Realm,
+  ResponseAddress,
+  ResponsePort,
   UnknownAttributes,
   Userhash,
   Username,
@@ -59,10 +65,31 @@ export function refusal(status: StatusCode, detail?: string, ...attributes: Attr
   return { class: 'error', status, attributes: [ErrorCode.of({ code: status, reason }), ...attributes] };
 }
 
-/** The table of a server that understands `attributes` beside those of authentication. */
+/** These ask for something, so a server that will not do it must say that it does not understand them. */
+const DEMANDS: readonly KnownAttribute[] = [
+  ChangeRequest,
+  DontFragment,
+  Padding,
+  ResponseAddress,
+  ResponsePort,
+];
+
+/**
+ * The table of a server that acts on `attributes` beside those of authentication. Other standard ones
+ * are in it as plain bytes, because those that are known but unexpected are ignored (RFC 8489 §6.3).
+ */
 export function understanding(...attributes: KnownAttribute[]): AttributeTable {
+  const ignored = [...STANDARD_ATTRIBUTES.values()]
+    .filter((known) => !DEMANDS.includes(known))
+    .map(({ type, name }) => ({ type, name, decode: () => true }));
   const authentication = [Username, Userhash, Realm, Nonce, PasswordAlgorithm];
-  return attributeTable([...authentication, MessageIntegrity, MessageIntegritySha256, ...attributes]);
+  return attributeTable([
+    ...ignored,
+    ...authentication,
+    MessageIntegrity,
+    MessageIntegritySha256,
+    ...attributes,
+  ]);
 }
 
 /** Keeps a 420 response small whatever the request holds. */
@@ -78,13 +105,15 @@ export function refuseUnreadable(request: StunMessage, understood: AttributeTabl
 
 /** Signed the way that the request was, and with a FINGERPRINT if it had one. */
 export function encodeResponse(request: StunMessage, answer: Answer, key?: Uint8Array): Uint8Array {
+  // RFC 8489 §9.2.4: long-term credentials go by SHA-256 only where a password algorithm was agreed.
+  const legacy = request.has(Nonce) && request.has(MessageIntegrity) && !request.has(PasswordAlgorithm);
   return encodeMessage({
     method: request.method,
     class: answer.class,
     transactionId: request.transactionId,
     attributes: request.classic ? answer.attributes.map((each) => each && aligned(each)) : answer.attributes,
     key,
-    integrity: request.integrity,
+    integrity: legacy ? 'sha1' : request.integrity,
     fingerprint: request.has(Fingerprint),
   });
 }

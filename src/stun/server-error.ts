@@ -1,4 +1,5 @@
 import { IcefloeError, quote } from '../support/error.ts';
+import { attributeName, isNamed, STANDARD_ATTRIBUTES } from './attribute-names.ts';
 import { ErrorCode } from './attributes.ts';
 import type { StunMessage } from './message.ts';
 
@@ -38,4 +39,14 @@ export function refusedBy(server: string, what: string, response: StunMessage, a
   const [code, usualAdvice] = EXPLANATIONS[status] ?? ['refused', ''];
   const message = `${server} refused ${what} (${status}${reason ? ` ${quote(reason)}` : ''}). ${advice ?? usualAdvice}`;
   return new ServerError(code, status, message.trimEnd());
+}
+
+/** RFC 8489 §6.3.3: a success that must be understood and is not counts as a failure. */
+export function understood(server: string, response: StunMessage): StunMessage {
+  const unknown = response.unknownAttributes(STANDARD_ATTRIBUTES).find((type) => !isNamed(type));
+  if (unknown === undefined) return response;
+  throw new IcefloeError(
+    'bad-response',
+    `${server} answered with the unknown attribute ${attributeName(unknown)}.`,
+  );
 }

@@ -12,18 +12,24 @@ export interface ServerUrl {
   readonly port: number;
 }
 
-const STUN_URL = /^(stun|turn)(s?):(?:\[([^\]]+)\]|([^\s:/?#@[\]]+))(?::(\d{1,5}))?(?:\?transport=(\w+))?$/i;
+const STUN_URL =
+  /^(stun|turn)(s?):(?:\[([^\]]+)\]|([\p{L}\p{M}\p{N}._-]+))(?::(\d{0,5}))?(?:\?transport=(\w+))?$/iu;
+
+const NO_CREDENTIALS = 'credentials go in `username` and `credential`';
 
 /** Reads `stun:` and `stuns:` (RFC 7064), `turn:` and `turns:` (RFC 7065), and `ws:` and `wss:` for TURN. */
 export function parseServerUrl(text: string): ServerUrl {
   const url = String(text).trim();
   const invalid = (why: string): IcefloeError =>
     // Whatever stands before an @ may be a password.
-    new IcefloeError('invalid-url', `${quote(url.replace(/:.*@/, ':…@'))} is not a server URL: ${why}.`);
-  if (url.includes('@')) throw invalid('credentials go in `username` and `credential`');
+    new IcefloeError(
+      'invalid-url',
+      `${quote(url.replace(/^((?:stun|turn|ws)s?:)?.*@/is, '$1…@'))} is not a server URL: ${why}.`,
+    );
   if (/^wss?:/i.test(url)) {
-    if (!URL.canParse(url)) throw invalid('write it like wss://edge.example/turn');
-    const { protocol, hostname, port } = new URL(url);
+    if (!URL.canParse(url) || url.includes('#')) throw invalid('write it like wss://edge.example/turn');
+    const { protocol, hostname, port, username, password } = new URL(url);
+    if (username || password) throw invalid(NO_CREDENTIALS);
     const host = hostname.replace(/^\[|\]$/g, '');
     return {
       url,
@@ -33,11 +39,12 @@ export function parseServerUrl(text: string): ServerUrl {
       port: Number(port || (protocol === 'ws:' ? 80 : 443)),
     };
   }
+  if (url.includes('@')) throw invalid(NO_CREDENTIALS);
   const match = STUN_URL.exec(url);
   if (!match) throw invalid('write it like stun:host, turn:host:3478?transport=tcp or wss://host/turn');
   const [, scheme = '', secure, literal, name = '', portText, given] = match;
   const host = literal ? canonicalAddress(literal) : name.toLowerCase();
-  if (!host) throw invalid('the brackets hold no IPv6 address');
+  if (!host || (literal && !host.includes(':'))) throw invalid('the brackets hold no IPv6 address');
   const port = portText ? Number(portText) : secure ? 5349 : 3478;
   if (port < 1 || port > 65535) throw invalid('the port must be from 1 to 65535');
   const transport = given?.toLowerCase() ?? (secure ? 'tcp' : 'udp');

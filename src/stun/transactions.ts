@@ -9,6 +9,7 @@ import { encodeMessage, type MessageInit } from './encode.ts';
 import { TRANSACTION_ID_LENGTH } from './header.ts';
 import type { StunMessage } from './message.ts';
 import { type RetransmissionSchedule, RFC_8489_SCHEDULE, waitsOf } from './schedule.ts';
+import { statusOf } from './server-error.ts';
 import type { Tracer } from './trace.ts';
 
 export interface StunResponse {
@@ -47,6 +48,7 @@ export class Transactions {
   readonly #platform: Platform;
   readonly #socket: DatagramSocket;
   readonly #pending = new Map<string, Pending>();
+  #closed: Error | undefined;
 
   constructor(platform: Platform, socket: DatagramSocket) {
     this.#platform = platform;
@@ -66,12 +68,12 @@ export class Transactions {
     const startedAt = this.#platform.now();
     let sends = 0;
     let resending = true;
-    let sawForgery = false;
+    let unauthentic: StunMessage | undefined;
 
     const step = (): void => {
       const wait = waits.shift();
       if (wait === undefined) {
-        pending.finish(unanswered(to, this.#platform.now() - startedAt, sawForgery));
+        pending.finish(unanswered(to, this.#platform.now() - startedAt, unauthentic));
         return;
       }
       timer.start(wait);
@@ -89,7 +91,9 @@ export class Transactions {
       request,
       receive: (response, from) => {
         if (!authentic(response, from)) {
-          sawForgery = true;
+          unauthentic = response.keep();
+          // RFC 8489 §9.1.4: on a stream no better answer can follow.
+          if (this.#socket.reliable) pending.finish(unanswered(to, 0, unauthentic));
           return;
         }
         const roundTripTime = sends === 1 ? this.#platform.now() - startedAt : undefined;
@@ -113,6 +117,7 @@ export class Transactions {
   request(request: TransactionRequest, signal?: AbortSignal): Promise<StunResponse> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
+      if (this.#closed) throw this.#closed;
       const transaction = this.start(request, (outcome) => {
         stopListening();
         if (outcome instanceof Error) reject(outcome);
@@ -136,6 +141,12 @@ export class Transactions {
     return true;
   }
 
+  /** Ends every request, and makes `request` reject from now on. */
+  close(reason: Error): void {
+    this.#closed ??= reason;
+    this.fail(reason);
+  }
+
   /** Ends the outstanding requests to `peer`, or all of them. */
   fail(reason: Error, peer?: Endpoint): void {
     for (const [id, pending] of [...this.#pending]) {
@@ -144,12 +155,12 @@ export class Transactions {
   }
 }
 
-function unanswered(to: Endpoint, elapsed: number, sawForgery: boolean): IcefloeError {
+function unanswered(to: Endpoint, elapsed: number, unauthentic: StunMessage | undefined): IcefloeError {
   const who = to.port === 0 ? 'The server' : formatEndpoint(to);
-  return sawForgery
-    ? new IcefloeError(
-        'unauthentic-response',
-        `${who} answered without the right signature. Check the password.`,
-      )
-    : new IcefloeError('timeout', `${who} did not answer in ${inSeconds(elapsed)}.`);
+  if (!unauthentic) return new IcefloeError('timeout', `${who} did not answer in ${inSeconds(elapsed)}.`);
+  const status = statusOf(unauthentic);
+  return new IcefloeError(
+    'unauthentic-response',
+    `${who} answered${status ? ` with the error ${status}` : ''} without the right signature. Check the password.`,
+  );
 }

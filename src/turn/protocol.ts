@@ -1,3 +1,8 @@
+import { Software } from '../stun/attributes.ts';
+
+/** RFC 8656 §5 asks for it in Allocate and Refresh. */
+export const SOFTWARE = Software.of('icefloe');
+
 /** RFC 8656 §3.2. Lifetimes here are in milliseconds; on the wire they are in seconds. */
 export const DEFAULT_LIFETIME = 600_000;
 /** RFC 8656 §9. */

@@ -1,5 +1,6 @@
 import { type Endpoint, formatEndpoint, requireAddress } from '../../net/endpoint.ts';
 import type { Clock } from '../../net/platform.ts';
+import { IcefloeError } from '../../support/error.ts';
 import type { SeededRandom } from './random.ts';
 
 /** RFC 4787 §4.1 and §5: what of the remote endpoint a mapping, or a filter, depends on. */
@@ -25,6 +26,9 @@ export interface NatOptions {
 }
 
 export type Protocol = 'udp' | 'tcp';
+
+const FIRST_PORT = 1024;
+const PORTS = 65536 - FIRST_PORT;
 
 interface Mapping {
   readonly key: string;
@@ -57,11 +61,17 @@ export class SimulatedNat {
     this.#byPort.clear();
   }
 
+  /** @internal */
+  blocks(protocol: Protocol, { port }: Endpoint): boolean {
+    const { onlyTcpPorts } = this.options;
+    return onlyTcpPorts !== undefined && (protocol === 'udp' || !onlyTcpPorts.includes(port));
+  }
+
   /** @internal The source that a packet has on the outside, or undefined if it is not let out. */
   outbound(protocol: Protocol, from: Endpoint, to: Endpoint): Endpoint | undefined {
-    const { onlyTcpPorts, forwardTo, hairpin = true } = this.options;
+    const { forwardTo, hairpin = true } = this.options;
     const { mapping = 'endpoint-independent', filtering = 'address-and-port-dependent' } = this.options;
-    if (onlyTcpPorts && (protocol === 'udp' || !onlyTcpPorts.includes(to.port))) return undefined;
+    if (this.blocks(protocol, to)) return undefined;
     if (to.address === this.address && !hairpin) return undefined;
     if (forwardTo === from.address) return { address: this.address, port: from.port };
     // A connection finds its own way back, so it needs a port and no mapping.
@@ -97,10 +107,12 @@ export class SimulatedNat {
   }
 
   #freePort(): number {
-    for (;;) {
-      const port = 1024 + this.#random.below(65536 - 1024);
+    const start = this.#random.below(PORTS);
+    for (let i = 0; i < PORTS; i++) {
+      const port = FIRST_PORT + ((start + i) % PORTS);
       if (!this.#live(this.#byPort.get(port))) return port;
     }
+    throw new IcefloeError('simulation-limit', `The NAT at ${this.address} has no free port.`);
   }
 }
 

@@ -1,4 +1,4 @@
-import { IcefloeError, inSeconds } from '../../support/error.ts';
+import { IcefloeError, inSeconds, invalidArgument } from '../../support/error.ts';
 import { type Conditions, Fabric, type Interceptor } from './fabric.ts';
 import { type HostOptions, SimulatedHost } from './host.ts';
 import { type NatOptions, SimulatedNat } from './nat.ts';
@@ -21,7 +21,15 @@ export class SimulatedNetwork {
   readonly #fabric: Fabric;
 
   constructor({ seed = 1, ...conditions }: NetworkOptions = {}) {
-    this.conditions = { delay: 10, jitter: 0, loss: 0, duplication: 0, reordering: 0, ...conditions };
+    const { delay = 10, jitter = 0, loss = 0, duplication = 0, reordering = 0 } = conditions;
+    this.conditions = { delay, jitter, loss, duplication, reordering };
+    for (const [name, value] of Object.entries(this.conditions)) {
+      const isTime = name === 'delay' || name === 'jitter';
+      if (Number.isFinite(value) && value >= 0 && (isTime || value <= 1)) continue;
+      throw invalidArgument(
+        `${name} must be ${isTime ? 'milliseconds' : 'a chance from 0 to 1'}, not ${value}.`,
+      );
+    }
     this.#fabric = new Fabric(seed, this.conditions);
   }
 

@@ -35,6 +35,8 @@ export class Topology<Host extends Attached> {
   /** The way out, which is taken when a packet is sent. */
   depart(protocol: Protocol, sender: Host, source: Endpoint, to: Endpoint): Departure | undefined {
     let realm = realmOf(sender.nat, source.address);
+    // What a NAT does not translate still has to pass its firewall.
+    if (!realm && sender.nat?.blocks(protocol, to) && !sender.has(to.address)) return undefined;
     let from: Endpoint | undefined = source;
     while (from && realm && !isLoopback(to.address) && !this.#nodes(realm).has(to.address)) {
       from = realm.outbound(protocol, from, to);

@@ -1,8 +1,6 @@
 import type { AddressFamily } from '../../net/address.ts';
 import { formatEndpoint, type PortRange, requirePortRange } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
-import { firstToSucceed } from '../../net/race.ts';
-import { withDeadline } from '../../net/timer.ts';
 import {
   AlternateDomain,
   AlternateServer,
@@ -12,21 +10,24 @@ import {
   XorMappedAddress,
   XorRelayedAddress,
 } from '../../stun/attributes.ts';
+import { accountOf } from '../../stun/authenticator.ts';
 import { FAMILY_CODES } from '../../stun/codecs.ts';
 import { Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
 import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedule.ts';
-import { refusedBy, ServerError, statusOf } from '../../stun/server-error.ts';
+import { refusedBy, statusOf, understood } from '../../stun/server-error.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import type { Tracer } from '../../stun/trace.ts';
-import { IcefloeError, inSeconds, invalidArgument, requireDuration } from '../../support/error.ts';
-import { UDP_PROTOCOL } from '../protocol.ts';
+import { IcefloeError, invalidArgument, requireDuration } from '../../support/error.ts';
+import { SOFTWARE, UDP_PROTOCOL } from '../protocol.ts';
 import { type AllocationSettings, grantedLifetime, TurnAllocation } from './allocation.ts';
 import { Control } from './control.ts';
-import { addressesOf, dial, noUdp } from './dial.ts';
+import { dial, type Patience, reachServer } from './dial.ts';
+
+export { preferRefusal } from './dial.ts';
 
 /** Times are in milliseconds. */
-export interface AllocateOptions {
+export interface AllocateOptions extends Patience {
   readonly username?: string;
   readonly credential?: string;
   /** Of the relayed address. IPv4 unless set. */
@@ -40,9 +41,6 @@ export interface AllocateOptions {
   /** The local ports to choose from, over UDP. */
   readonly portRange?: PortRange;
   readonly schedule?: Partial<RetransmissionSchedule>;
-  /** For the whole of look-up, connection and allocation. 40 s unless set. */
-  readonly timeout?: number;
-  readonly signal?: AbortSignal;
   /** @internal */
   readonly trace?: Tracer;
 }
@@ -59,29 +57,11 @@ export async function allocate(
 ): Promise<TurnAllocation> {
   const server = parseServerUrl(url);
   if (server.kind !== 'turn') throw invalidArgument(`${server.url} is a STUN server, which has no relay.`);
-  if (server.transport === 'udp' && !platform.bind) throw noUdp(server);
   const attempt = new Attempt(platform, options);
-  const delay = requireDuration('timeout', options.timeout ?? 40_000);
-  return withDeadline(
-    { clock: platform, delay, signal: options.signal },
-    () => new IcefloeError('timeout', `${server.url} did not answer in ${inSeconds(delay)}.`),
-    async (signal) => {
-      const hosts =
-        server.transport === 'udp' ? await addressesOf(platform, server.host, signal) : [server.host];
-      return firstToSucceed({
-        clock: platform,
-        signal,
-        attempts: hosts.map((host) => (own: AbortSignal) => attempt.run({ ...server, host }, own)),
-        discard: (late) => late.close(),
-        moreTelling: preferRefusal,
-      });
-    },
-  );
-}
-
-/** A server's own refusal says more than a silence or a missing route. */
-export function preferRefusal(earlier: Error, later: Error): Error {
-  return later instanceof ServerError && !(earlier instanceof ServerError) ? later : earlier;
+  return reachServer(platform, server, options, {
+    attempt: (address, signal) => attempt.run(address, signal),
+    discard: (late) => late.close(),
+  });
 }
 
 class Attempt {
@@ -101,6 +81,7 @@ class Attempt {
       automaticChannels: options.automaticChannels ?? true,
     };
     if (options.portRange) requirePortRange('portRange', options.portRange);
+    if (![4, 6].includes(options.family ?? 4)) throw invalidArgument('family must be 4 or 6.');
   }
 
   async run(first: ServerUrl, signal: AbortSignal): Promise<TurnAllocation> {
@@ -127,9 +108,9 @@ class Attempt {
   }
 
   async #open(url: ServerUrl, serverName: string | undefined, signal: AbortSignal): Promise<Control> {
-    const { username, credential: password, portRange, trace } = this.#options;
+    const { portRange, trace } = this.#options;
     const link = await dial(this.#platform, url, { serverName, portRange }, signal);
-    const account = username === undefined || password === undefined ? undefined : { username, password };
+    const account = accountOf(this.#options);
     return new Control(this.#platform, url.url, link, { account, schedule: this.#schedule, trace });
   }
 
@@ -139,6 +120,7 @@ class Attempt {
       RequestedTransport.of(UDP_PROTOCOL),
       this.#options.family === 6 && RequestedAddressFamily.of(FAMILY_CODES[6]),
       lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000)),
+      SOFTWARE,
     ];
     try {
       return await control.exchange(Method.Allocate, attributes, signal);
@@ -150,15 +132,14 @@ class Attempt {
   }
 
   async #accept(control: Control, response: StunMessage): Promise<TurnAllocation> {
-    const relayed = response.get(XorRelayedAddress);
-    if (!relayed) {
+    try {
+      const relayed = understood(control.name, response).get(XorRelayedAddress);
+      if (!relayed) throw new IcefloeError('bad-response', `${control.name} granted no relayed address.`);
+      const grant = { relayed, mapped: response.get(XorMappedAddress), lifetime: grantedLifetime(response) };
+      return new TurnAllocation(control, grant, this.#settings);
+    } catch (error) {
       await control.close({ release: true });
-      throw new IcefloeError(
-        'bad-response',
-        `${control.name} granted an allocation without a relayed address.`,
-      );
+      throw error;
     }
-    const grant = { relayed, mapped: response.get(XorMappedAddress), lifetime: grantedLifetime(response) };
-    return new TurnAllocation(control, grant, this.#settings);
   }
 }

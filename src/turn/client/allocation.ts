@@ -1,11 +1,11 @@
 import { canonicalAddress, familyOf } from '../../net/address.ts';
-import { type Endpoint, requireAddress } from '../../net/endpoint.ts';
+import { type Endpoint, requireAddress, requireEndpoint } from '../../net/endpoint.ts';
 import { ignore, Socket } from '../../net/socket.ts';
 import { Lifetime } from '../../stun/attributes.ts';
 import { isStun, Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
-import { IcefloeError, LONGEST_DELAY, requireInteger } from '../../support/error.ts';
-import { DEFAULT_LIFETIME, LONGEST_PAYLOAD } from '../protocol.ts';
+import { IcefloeError, LONGEST_DELAY } from '../../support/error.ts';
+import { DEFAULT_LIFETIME, LONGEST_PAYLOAD, SOFTWARE } from '../protocol.ts';
 import { channelData } from '../relayed-data.ts';
 import { Channels } from './channels.ts';
 import { type Control, closed } from './control.ts';
@@ -68,7 +68,7 @@ export class TurnAllocation extends Socket {
       const message = `The allocation on ${control.name} is lost. ${reason.message}`;
       void this.end(new IcefloeError('allocation-lost', message, { cause: reason }));
     };
-    const attributes = [lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000))];
+    const attributes = [lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000)), SOFTWARE];
     this.#renewal = new Renewal(control.platform, renewalMargin, {
       renew: async () => grantedLifetime(await control.ask('a refresh', Method.Refresh, attributes)),
       lost: control.onLost,
@@ -77,6 +77,9 @@ export class TurnAllocation extends Socket {
     control.onChannelData = (number, payload) => {
       const peer = this.#channels.peerOf(number);
       if (peer && this.#permissions.use(peer.address)) this.onDatagram(payload, peer);
+    };
+    control.onUnreachable = (peer, reason) => {
+      if (this.#permissions.use(peer.address)) this.onUnreachable(peer, reason);
     };
     control.onData = (payload, peer) => {
       if (!this.#permissions.use(peer.address)) return;
@@ -124,12 +127,9 @@ export class TurnAllocation extends Socket {
   }
 
   /** Resolves once the server has bound a channel to `peer`, with the function that gives it up. */
-  async bindChannel({ address, port }: Endpoint): Promise<() => void> {
+  async bindChannel(endpoint: Endpoint): Promise<() => void> {
     if (this.closed) throw closed();
-    const peer = {
-      address: requireAddress('The address', address),
-      port: requireInteger('The port', port, 1, 65535),
-    };
+    const peer = requireEndpoint('the peer', endpoint);
     const release = this.expect(peer);
     const failure = await this.#channels.bind(peer);
     if (!failure) return release;
@@ -157,7 +157,7 @@ export class TurnAllocation extends Socket {
       'family-mismatch',
       `A relay on ${this.local.address} cannot reach ${address}.`,
     );
-    queueMicrotask(() => this.onUnreachable({ address, port }, error));
+    queueMicrotask(() => this.closed || this.onUnreachable({ address, port }, error));
     return undefined;
   }
 }

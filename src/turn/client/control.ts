@@ -1,22 +1,24 @@
-import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
+import { familyOf } from '../../net/address.ts';
+import { type Endpoint, formatEndpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
-import { Data, Lifetime, XorPeerAddress } from '../../stun/attributes.ts';
+import { Data, Icmp, Lifetime, XorPeerAddress } from '../../stun/attributes.ts';
 import { type Account, Authenticator } from '../../stun/authenticator.ts';
 import { encodeMessage, type MessageInit } from '../../stun/encode.ts';
 import { Method, TRANSACTION_ID_LENGTH } from '../../stun/header.ts';
 import { StunMessage } from '../../stun/message.ts';
 import type { RetransmissionSchedule } from '../../stun/schedule.ts';
-import { refusedBy } from '../../stun/server-error.ts';
+import { refusedBy, understood } from '../../stun/server-error.ts';
 import type { Tracer } from '../../stun/trace.ts';
 import { Transactions } from '../../stun/transactions.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { channelOf, channelPayload, isChannelData } from '../relayed-data.ts';
 import type { ServerLink } from './dial.ts';
 
-/** An idle link sends something this often, so that NATs on the way keep its mapping (RFC 8445 §11). */
-const KEEP_ALIVE_INTERVAL = 15_000;
+/** A link that is idle for 15 to 20 s sends something, so that NATs keep its mapping (RFC 8445 §11). */
+const KEEP_ALIVE_INTERVAL = 5000;
+const IDLE_INTERVALS = 3;
 /** The longest that closing waits for the server to confirm the release. */
 const RELEASE_WAIT = 1000;
 const RELEASE_SCHEDULE: RetransmissionSchedule = {
@@ -35,13 +37,14 @@ export class Control {
   readonly link: ServerLink;
   onChannelData: (channel: number, payload: Uint8Array) => void = ignore;
   onData: (payload: Uint8Array, from: Endpoint) => void = ignore;
+  onUnreachable: (peer: Endpoint, reason: Error) => void = ignore;
   onLost: (reason: Error) => void = ignore;
   readonly #schedule: RetransmissionSchedule;
   readonly #trace: Tracer | undefined;
   readonly #transactions: Transactions;
   readonly #authenticator: Authenticator;
   readonly #keepAlive: Timer;
-  #sentLately = false;
+  #idleIntervals = 0;
   #ended: Error | undefined;
 
   constructor(
@@ -65,12 +68,13 @@ export class Control {
     link.socket.onUnreachable = (peer, reason) => this.#transactions.fail(reason, peer);
     link.socket.onClose = (reason) => {
       this.#end(reason ?? closed());
+      this.#transactions.close(reason ?? closed());
       if (reason) this.onLost(reason);
     };
   }
 
   send(message: Uint8Array): boolean {
-    this.#sentLately = true;
+    this.#idleIntervals = -1;
     return this.link.socket.send(message, this.link.server);
   }
 
@@ -84,7 +88,7 @@ export class Control {
   /** Gives only a success. `what` names the request in the error. */
   async ask(what: string, method: number, attributes: Attributes): Promise<StunMessage> {
     const response = await this.exchange(method, attributes);
-    if (response.class === 'success') return response;
+    if (response.class === 'success') return understood(this.name, response);
     const error = refusedBy(this.name, what, response);
     if (error.status === 437) this.onLost(error);
     throw error;
@@ -136,17 +140,30 @@ export class Control {
       const peer = message.get(XorPeerAddress);
       const payload = message.peek(Data);
       if (peer && payload) this.onData(payload, peer);
+      else if (peer && saysUnreachable(message, peer)) {
+        const reason = new IcefloeError(
+          'unreachable',
+          `${this.name} could not reach ${formatEndpoint(peer)}.`,
+        );
+        this.onUnreachable(peer, reason);
+      }
     }
   }
 
   #sendKeepAlive(): void {
-    if (!this.#sentLately) {
+    if (++this.#idleIntervals >= IDLE_INTERVALS) {
       const transactionId = this.platform.randomBytes(TRANSACTION_ID_LENGTH);
       this.send(encodeMessage({ method: Method.Binding, class: 'indication', transactionId }));
+      this.#idleIntervals = 0;
     }
-    this.#sentLately = false;
     this.#keepAlive.start(KEEP_ALIVE_INTERVAL);
   }
+}
+
+/** RFC 8656 §11.6: Destination Unreachable of either family, but not IPv4's "fragmentation needed". */
+function saysUnreachable(indication: StunMessage, peer: Endpoint): boolean {
+  const { type, code } = indication.get(Icmp) ?? {};
+  return familyOf(peer.address) === 4 ? type === 3 && code !== 4 : type === 1;
 }
 
 export function closed(): IcefloeError {

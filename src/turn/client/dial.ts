@@ -3,9 +3,12 @@ import type { Endpoint, PortRange } from '../../net/endpoint.ts';
 import { FramedSocket } from '../../net/framed-socket.ts';
 import type { Platform } from '../../net/platform.ts';
 import { openInRange } from '../../net/ports.ts';
+import { firstToSucceed } from '../../net/race.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
+import { withDeadline } from '../../net/timer.ts';
+import { ServerError } from '../../stun/server-error.ts';
 import type { ServerUrl } from '../../stun/server-url.ts';
-import { IcefloeError } from '../../support/error.ts';
+import { IcefloeError, inSeconds, requireDuration } from '../../support/error.ts';
 import { TURN_FRAMING } from '../framing.ts';
 import { WEBSOCKET_PROTOCOL } from '../protocol.ts';
 
@@ -27,6 +30,45 @@ const MOST_ADDRESSES = 4;
 export async function addressesOf(platform: Platform, host: string, signal: AbortSignal): Promise<string[]> {
   const literal = canonicalAddress(host);
   return literal ? [literal] : (await platform.lookUp(host, signal)).slice(0, MOST_ADDRESSES);
+}
+
+export interface Patience {
+  /** In milliseconds, for all from the look-up to the last answer. 40 s unless set. */
+  readonly timeout?: number;
+  readonly signal?: AbortSignal;
+}
+
+/** Runs `attempt` on the server's addresses, each with a head start over the next, and gives the first success. */
+export async function reachServer<Result>(
+  platform: Platform,
+  server: ServerUrl,
+  { timeout = 40_000, signal }: Patience,
+  work: {
+    attempt(address: ServerUrl, signal: AbortSignal): Promise<Result>;
+    discard(late: Result): Promise<void>;
+  },
+): Promise<Result> {
+  if (server.transport === 'udp' && !platform.bind) throw noUdp(server);
+  return withDeadline(
+    { clock: platform, delay: requireDuration('timeout', timeout), signal },
+    () => new IcefloeError('timeout', `${server.url} did not answer in ${inSeconds(timeout)}.`),
+    async (deadline) => {
+      const { transport, host: name } = server;
+      const hosts = transport === 'udp' ? await addressesOf(platform, name, deadline) : [name];
+      return firstToSucceed({
+        clock: platform,
+        signal: deadline,
+        attempts: hosts.map((host) => (own: AbortSignal) => work.attempt({ ...server, host }, own)),
+        discard: work.discard,
+        moreTelling: preferRefusal,
+      });
+    },
+  );
+}
+
+/** A server's own refusal says more than a silence or a missing route. */
+export function preferRefusal(earlier: Error, later: Error): Error {
+  return later instanceof ServerError && !(earlier instanceof ServerError) ? later : earlier;
 }
 
 /** Over UDP the URL's host must be an IP address. */

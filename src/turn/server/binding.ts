@@ -58,7 +58,7 @@ export function alternatesOf({ local }: DatagramSocket, all: readonly DatagramSo
   );
 }
 
-/** RFC 8489 §6.3.1.1, its §12 for a classic client, and RFC 5780 §6.1. */
+/** RFC 8489 §6.3.1.1, RFC 5389 §12.2 for a classic client, and RFC 5780 §6.1. */
 export function answerBinding(
   request: StunMessage,
   client: Endpoint,

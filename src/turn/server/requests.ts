@@ -8,7 +8,6 @@ import {
   RequestedAddressFamily,
   RequestedTransport,
   ReservationToken,
-  Software,
   XorPeerAddress,
 } from '../../stun/attributes.ts';
 import { Method } from '../../stun/header.ts';
@@ -21,6 +20,7 @@ import {
   understanding,
 } from '../../stun/response.ts';
 import { constantTimeEqual } from '../../support/bytes.ts';
+import { SOFTWARE } from '../protocol.ts';
 import { AddressBudgets } from './address-budgets.ts';
 import type { Admission } from './admission.ts';
 import { allocated } from './allocate.ts';
@@ -50,9 +50,6 @@ export interface Exchange {
   readonly listener: Listener<Allocation>;
   readonly client: Endpoint;
 }
-
-/** RFC 8656 §5. Only signed responses have it, so that the others stay small. */
-const SOFTWARE = Software.of('icefloe');
 
 /** Authenticates requests, hands each to its method, and sends the answer. */
 export class Requests {
@@ -87,7 +84,7 @@ export class Requests {
       const existing = listener.allocations.get(client);
       const signer = this.#authenticate(exchange, existing);
       if (signer) this.#dispatch(exchange, signer, existing);
-    } else if (this.#mayReply(exchange)) this.#reply(exchange, refusal(400, 'unknown method'));
+    } else this.#context.counters.dropped.malformed++;
   }
 
   /** Undefined when the request has been refused. */
@@ -160,6 +157,7 @@ export class Requests {
   }
 
   #reply({ request, listener, client }: Exchange, answer: Answer, key?: Uint8Array): void {
+    // Only signed responses name the software, so that the others stay small.
     const named = key && (request.method === Method.Allocate || request.method === Method.Refresh);
     const attributes = [...answer.attributes, named && SOFTWARE];
     this.#send(request, { answer: { ...answer, attributes }, via: listener.socket, to: client }, key);

@@ -1,0 +1,43 @@
+import type { Endpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { MappedAddress, XorMappedAddress } from '../../stun/attributes.ts';
+import { accountOf } from '../../stun/authenticator.ts';
+import { Method } from '../../stun/header.ts';
+import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedule.ts';
+import { refusedBy, understood } from '../../stun/server-error.ts';
+import { parseServerUrl } from '../../stun/server-url.ts';
+import { IcefloeError } from '../../support/error.ts';
+import { Control } from './control.ts';
+import { dial, type Patience, reachServer } from './dial.ts';
+
+export interface ReflexiveOptions extends Patience {
+  /** For a server that asks for credentials. */
+  readonly username?: string;
+  readonly credential?: string;
+  readonly schedule?: Partial<RetransmissionSchedule>;
+}
+
+/** One Binding transaction with the server at `url`, over whichever transport that names. */
+export async function reflexiveAddress(
+  platform: Platform,
+  url: string,
+  options: ReflexiveOptions,
+): Promise<Endpoint> {
+  const schedule = completeSchedule(options.schedule);
+  return reachServer(platform, parseServerUrl(url), options, {
+    async attempt(server, signal) {
+      const link = await dial(platform, server, {}, signal);
+      const control = new Control(platform, server.url, link, { account: accountOf(options), schedule });
+      try {
+        const response = await control.exchange(Method.Binding, [], signal);
+        if (response.class === 'error') throw refusedBy(server.url, 'a Binding request', response);
+        const mapped = understood(server.url, response).get(XorMappedAddress) ?? response.get(MappedAddress);
+        if (!mapped) throw new IcefloeError('bad-response', `${server.url} answered without an address.`);
+        return mapped;
+      } finally {
+        await control.close({ release: false });
+      }
+    },
+    discard: async () => {},
+  });
+}

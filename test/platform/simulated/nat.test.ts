@@ -1,0 +1,91 @@
+import { expect, test } from 'vitest';
+import { SimulatedNetwork } from '../../../src/entries/testing.ts';
+import { NEVER, population } from '../../support/turn.ts';
+
+const PING = Uint8Array.of(1);
+
+/** A host behind a NAT, and three sockets outside: one, another port of the same host, and another host. */
+async function behind(options) {
+  const world = population(new SimulatedNetwork());
+  const nat = world.network.addNat({ address: '13.0.0.1', ...options });
+  const addInside = (...addresses) => world.peer({ host: world.addHost({ addresses, nat }) });
+  const inside = await addInside('10.0.0.2', '2a02::2');
+  const first = await world.peer();
+  const outside = [first, await world.peer({ host: first.host, port: 5001 }), await world.peer()];
+  /** The source that `to` sees, or undefined if nothing arrives. */
+  const ping = async (from, to, at = to.at) => {
+    from.socket.send(PING, at);
+    await world.settle();
+    return to.inbox.pop()?.from;
+  };
+  return { ...world, nat, inside, outside, addInside, ping };
+}
+
+test.each([
+  ['endpoint-independent', [true, true]],
+  ['address-dependent', [true, false]],
+  ['address-and-port-dependent', [false, false]],
+])('%s mapping and filtering', async (behaviour, expected) => {
+  const mapped = await behind({ mapping: behaviour });
+  const sources = [];
+  for (const each of mapped.outside) sources.push(await mapped.ping(mapped.inside, each));
+  expect(sources.map(({ address }) => address)).toEqual(Array(3).fill('13.0.0.1'));
+  expect(sources.slice(1).map(({ port }) => port === sources[0].port)).toEqual(expected);
+
+  const { inside, outside, ping } = await behind({ filtering: behaviour });
+  const hole = await ping(inside, outside[0]);
+  const admitted = [];
+  for (const each of outside) admitted.push((await ping(each, inside, hole)) !== undefined);
+  expect(admitted).toEqual([true, ...expected]);
+});
+
+test('a mapping lasts from its last outbound packet, and goes with a reset', async () => {
+  const { network, nat, inside, outside, ping } = await behind({ timeout: 30_000 });
+  const hole = await ping(inside, outside[0]);
+  await network.run({ seconds: 29 });
+  expect(await ping(outside[0], inside, hole)).toBeDefined();
+  await network.run({ seconds: 1 });
+  expect(await ping(outside[0], inside, hole)).toBeUndefined();
+  const fresh = await ping(inside, outside[0]);
+  nat.reset();
+  expect(await ping(outside[0], inside, fresh)).toBeUndefined();
+});
+
+test.each([true, false])(
+  'neighbours reach each other directly, and from outside if hairpin is %s',
+  async (hairpin) => {
+    const { inside, outside, addInside, ping } = await behind({ hairpin, filtering: 'endpoint-independent' });
+    const neighbour = await addInside('10.0.0.3');
+    expect(await ping(neighbour, inside)).toEqual(neighbour.at);
+    const seen = await ping(neighbour, inside, await ping(inside, outside[0]));
+    expect(seen?.address).toBe(hairpin ? '13.0.0.1' : undefined);
+    expect(await ping(outside[0], inside)).toBeUndefined();
+  },
+);
+
+test('two NATs in a row translate there and back', async () => {
+  const { network, nat, outside, peer, addHost, ping } = await behind({});
+  const home = network.addNat({ address: '10.0.0.9', nat });
+  const deep = await peer({ host: addHost({ addresses: ['192.168.0.2'], nat: home }) });
+  const hole = await ping(deep, outside[0]);
+  expect(hole.address).toBe('13.0.0.1');
+  expect(await ping(outside[0], deep, hole)).toEqual(outside[0].at);
+});
+
+test('IPv6 passes an IPv4 NAT untranslated', async () => {
+  const { inside, peer, ping } = await behind({});
+  const near = await peer({ host: inside.host, family: 6 });
+  expect(await ping(near, await peer({ family: 6 }))).toEqual(near.at);
+});
+
+test('a firewall that lets out only TCP to port 443 lets out nothing else, in either family', async () => {
+  const { network, inside, outside, peer, ping } = await behind({ onlyTcpPorts: [443] });
+  const { host, at } = outside[0];
+  for (const port of [80, 443]) await host.listen({ ...at, port }, () => {});
+  const connect = (port) =>
+    network.until(inside.host.connect({ transport: 'tcp', host: at.address, port }, NEVER), { seconds: 200 });
+  expect(await ping(inside, outside[0])).toBeUndefined();
+  expect(await ping(await peer({ host: inside.host, family: 6 }), await peer({ family: 6 }))).toBeUndefined();
+  await expect(connect(80)).rejects.toThrow('did not answer');
+  expect((await connect(443)).remote.port).toBe(443);
+});
