@@ -1,4 +1,31 @@
 #!/usr/bin/env node
-import { Command } from 'commander';
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { IcefloeError } from '../../src/support/error.ts';
+import { addDoctorCommand } from './doctor.ts';
+import { addEdgeCommand } from './edge.ts';
+import { addTokenCommand } from './token.ts';
 
-await new Command('icefloe').parseAsync();
+/** These exit with 2, like a wrong flag. Other failures exit with 1. */
+const BAD_USAGE = ['bad-setting', 'invalid-argument', 'invalid-url'];
+
+const { version, description } = createRequire(import.meta.url)('icefloe/package.json');
+const program = new Command('icefloe').description(description).version(version).exitOverride();
+program.configureOutput({
+  // Commander repeats an unknown flag whole, and what follows its `=` may be a secret.
+  outputError: (text, write) => write(text.replace(/^(error: unknown option '[^=']*)=.*'/, "$1'")),
+});
+
+addEdgeCommand(program);
+addTokenCommand(program);
+addDoctorCommand(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+  else if (error instanceof IcefloeError) {
+    console.error(`icefloe: ${error.message}`);
+    process.exitCode = BAD_USAGE.includes(error.code) ? 2 : 1;
+  } else throw error;
+}

@@ -14,8 +14,6 @@ export interface HubOptions {
 export interface HubEvents {
   /** A connection was closed with a fatal error. */
   refusal: [error: Error, client: Endpoint];
-  /** The last connection has gone. */
-  idle: [];
 }
 
 /** The signaling service. It needs nothing of Node, so that it runs in the simulator too. */
@@ -23,6 +21,7 @@ export class SignalingHub extends Emitter<HubEvents> {
   readonly counters = new SignalingCounters();
   readonly #context: HubContext;
   readonly #members = new Set<Member>();
+  readonly #whenEmpty: (() => void)[] = [];
   #closed = false;
 
   constructor(platform: Platform, options: HubOptions = {}) {
@@ -37,7 +36,7 @@ export class SignalingHub extends Emitter<HubEvents> {
       refused: (error, { remote }) => this.emit('refusal', error, remote),
       gone: (member) => {
         this.#members.delete(member);
-        if (this.#members.size === 0) this.emit('idle');
+        if (this.#members.size === 0) for (const resolve of this.#whenEmpty.splice(0)) resolve();
       },
     };
   }
@@ -56,11 +55,11 @@ export class SignalingHub extends Emitter<HubEvents> {
     else this.#members.add(new Member(this.#context, connection, admit));
   }
 
-  /** Refuses new joins, and tells the members, so that they move to another edge. */
-  drain(): void {
-    if (this.#context.draining) return;
+  /** Refuses new joins, and tells the members, so that they move. Resolves when all have gone. */
+  async drain(): Promise<void> {
     this.#context.draining = true;
     for (const member of this.#members) if (member.seated) member.tell({ type: 'draining' });
+    if (this.#members.size > 0) await new Promise<void>((resolve) => this.#whenEmpty.push(resolve));
   }
 
   async close(): Promise<void> {

@@ -20,3 +20,10 @@ export interface SinglePortOptions extends PortableSinglePortOptions {
 export function openSinglePort(options: SinglePortOptions): Promise<SinglePort> {
   return openOn(options?.platform ?? defaultPlatform, options);
 }
+export {
+  FirstBytes,
+  type FirstBytesTest,
+  type SharedTcpPort,
+  type SharedTcpPortOptions,
+  shareTcpPort,
+} from '../platform/node/shared-port.ts';

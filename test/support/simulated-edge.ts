@@ -103,7 +103,7 @@ export async function simulatedEdge(network, options = {}) {
     },
     /** As on SIGTERM. Call `stop()` for the deadline. */
     drain() {
-      edge.hub.drain();
+      void edge.hub.drain();
       void edge.turn.drain();
     },
   };

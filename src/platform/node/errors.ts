@@ -10,8 +10,10 @@ const CAUSES: Readonly<Record<string, string>> = {
   ECONNREFUSED: 'nothing listens there',
   ECONNRESET: 'the connection was reset',
   EHOSTUNREACH: 'there is no route to the host',
+  EISDIR: 'it is a directory',
   EMFILE: 'the process has too many open files',
   ENETUNREACH: 'there is no route to the network',
+  ENOENT: 'there is no such file',
   ENOTFOUND: 'the name does not exist',
   ETIMEDOUT: 'it did not answer',
 };

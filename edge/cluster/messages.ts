@@ -1,0 +1,52 @@
+import * as v from 'valibot';
+import { canonicalAddress } from '../../src/net/address.ts';
+import { parseJson } from '../signaling/parse.ts';
+
+/** Part of every channel's name, so that edges which would misread each other never meet. */
+export const CLUSTER_VERSION = 1;
+
+const edge = v.string();
+const ids = v.array(v.string());
+const port = v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(65_535));
+
+const Relay = v.object({
+  address: v.pipe(
+    v.string(),
+    v.check((address) => canonicalAddress(address) === address),
+  ),
+  ports: v.pipe(
+    v.object({ from: port, to: port }),
+    v.check(({ from, to }) => from <= to),
+  ),
+});
+
+const EdgeNews = v.variant('type', [
+  /** `beat` is false for the extra one that greets a newcomer. */
+  v.object({ type: v.literal('alive'), edge, beat: v.boolean(), relays: v.array(Relay) }),
+  v.object({ type: v.literal('gone'), edge }),
+]);
+
+const RoomNews = v.variant('type', [
+  /** Gives the sender's members, and asks for everyone else's. */
+  v.object({ type: v.literal('ask'), edge, ids }),
+  v.object({ type: v.literal('answer'), edge, ids, asker: edge }),
+  v.object({ type: v.literal('join'), edge, id: v.string(), ticket: v.number() }),
+  v.object({ type: v.literal('left'), edge, id: v.string(), reason: v.picklist(['left', 'lost']) }),
+  v.object({ type: v.literal('signal'), edge, from: v.string(), to: v.string(), payload: v.string() }),
+]);
+
+export type Relay = v.InferOutput<typeof Relay>;
+export type EdgeNews = v.InferOutput<typeof EdgeNews>;
+export type RoomNews = v.InferOutput<typeof RoomNews>;
+
+function reader<Schema extends v.GenericSchema>(
+  schema: Schema,
+): (text: string) => v.InferOutput<Schema> | undefined {
+  return (text) => {
+    const result = v.safeParse(schema, parseJson(text));
+    return result.success ? result.output : undefined;
+  };
+}
+
+export const parseEdgeNews = reader(EdgeNews);
+export const parseRoomNews = reader(RoomNews);

@@ -1,0 +1,28 @@
+import type { Platform } from '../src/net/platform.ts';
+import type { DatagramIo } from '../src/platform/node/io.ts';
+import type { TurnServer } from '../src/turn/server/server.ts';
+import type { AddressPlan } from './addresses.ts';
+import type { Cluster } from './cluster/cluster.ts';
+import type { Configuration } from './configuration.ts';
+import type { Authorize } from './http/admission.ts';
+import type { Connections } from './listeners/connections.ts';
+import type { EdgeLogger } from './logger.ts';
+import type { SignalingHub } from './signaling/hub.ts';
+
+/** What all the parts of one edge share. */
+export interface EdgeContext {
+  readonly platform: Platform;
+  readonly log: EdgeLogger;
+  readonly plan: AddressPlan;
+  /** The ports that were bound, in the order of the settings. */
+  readonly ports: number[];
+  readonly turn: TurnServer;
+  readonly hub: SignalingHub;
+  readonly cluster: Cluster | undefined;
+  readonly io: DatagramIo;
+  readonly connections: Connections;
+  readonly authorize: Authorize | undefined;
+  /** Replaced by a reload. */
+  configuration: Configuration;
+  draining: boolean;
+}

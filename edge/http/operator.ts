@@ -1,0 +1,40 @@
+import { Hono, type MiddlewareHandler } from 'hono';
+import { constantTimeEqual, utf8 } from '../../src/support/bytes.ts';
+import { IcefloeError } from '../../src/support/error.ts';
+import type { EdgeContext } from '../context.ts';
+import { bearerToken } from './guard.ts';
+import { refusalHandler } from './refusal.ts';
+
+/** Health for anyone, and the rest for the operator. Where a request comes from counts for nothing. */
+export function operatorRoutes(context: EdgeContext, { ownListener }: { ownListener: boolean }): Hono {
+  const operatorOnly: MiddlewareHandler = (c, next) => {
+    const expected = context.configuration.settings.operatorToken;
+    if (!expected) throw new IcefloeError('forbidden', 'This route is off. Set --operator-token to have it.');
+    if (!constantTimeEqual(utf8(bearerToken(c) ?? ''), utf8(expected))) {
+      throw new IcefloeError('token-required', 'Send the operator token as "Authorization: Bearer TOKEN".');
+    }
+    c.header('Cache-Control', 'no-store');
+    return next();
+  };
+  const status = (): string =>
+    context.draining ? 'draining' : context.cluster?.available === false ? 'no-redis' : 'ok';
+  return new Hono()
+    .onError(refusalHandler(context.log))
+    .get('/healthz', (c) => c.json({ status: status() }))
+    .get('/readyz', (c) => c.json({ status: status() }, context.draining ? 503 : 200))
+    .get(
+      '/metrics',
+      (c, next) => (ownListener ? next() : operatorOnly(c, next)),
+      async () => (await import('../metrics.ts')).renderMetrics(context),
+    )
+    .get('/allocations', operatorOnly, (c) => {
+      const wanted = c.req.query('user');
+      return c.json({
+        allocations: context.turn.allocations.filter(({ user }) => !wanted || user === wanted),
+      });
+    })
+    .delete('/allocations/:id', operatorOnly, (c) => {
+      if (context.turn.endAllocation(c.req.param('id'))) return c.body(null, 204);
+      throw new IcefloeError('not-found', 'There is no allocation with that id.');
+    });
+}

@@ -1,0 +1,35 @@
+import { Hono } from 'hono';
+import { IcefloeError } from '../../src/support/error.ts';
+import type { EdgeContext } from '../context.ts';
+import { admit } from './admission.ts';
+import { bearerToken, guard } from './guard.ts';
+import { refusalHandler } from './refusal.ts';
+import type { EdgeEnv } from './visit.ts';
+import { upgrade } from './websocket.ts';
+
+/** The routes that clients use. There is no middleware for `*`, so they can be mounted in any app. */
+export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
+  const guarded = guard(context, { checkOrigin: true });
+  return new Hono<EdgeEnv>()
+    .onError(refusalHandler(context.log))
+    .options('/ice-servers', guarded, (c) =>
+      c.body(null, 204, { 'Access-Control-Allow-Headers': 'Authorization', 'Access-Control-Max-Age': '600' }),
+    )
+    .get('/ice-servers', guarded, async (c) => {
+      c.header('Cache-Control', 'no-store');
+      const asked = { room: undefined, token: bearerToken(c), request: c.req.raw };
+      const grant = await admit(context, c.var.visit, asked);
+      if (context.draining) throw new IcefloeError('draining', 'The edge is shutting down. Try another.');
+      return c.json({ iceServers: grant.iceServers() });
+    })
+    .get('/turn', guarded, (c) =>
+      upgrade(context, c, (connection) => context.turn.accept(connection, 'websocket')),
+    )
+    .get('/signal', guarded, (c) =>
+      upgrade(context, c, (connection) =>
+        context.hub.accept(connection, (join) =>
+          admit(context, c.var.visit, { ...join, request: c.req.raw }),
+        ),
+      ),
+    );
+}

@@ -1,0 +1,23 @@
+import type { Edge, EdgeOptions, EdgeSettings } from './edge.ts';
+import { fromCode, readSettings } from './settings/read.ts';
+import { runEdge } from './start.ts';
+
+export type { Authorize, AuthorizeRequest } from './http/admission.ts';
+export type { EdgeLogger } from './logger.ts';
+export { createToken, type TokenClaims } from './tokens.ts';
+export type { Edge, EdgeOptions, EdgeSettings };
+
+/** Starts STUN, TURN, signaling and the page on one port. It reads no environment and handles no signal. */
+export async function startEdge(options: EdgeOptions = {}): Promise<Edge> {
+  const { authorize, authorizeAllocation, logger, ...first } = options;
+  const edge = await runEdge(readSettings(fromCode(first)), { authorize, authorizeAllocation, logger });
+  const { reload } = edge;
+  let given: EdgeSettings = first;
+  return Object.assign(edge, {
+    reload(changes: EdgeSettings = {}): void {
+      const next = { ...given, ...changes };
+      reload(readSettings(fromCode(next)));
+      given = next;
+    },
+  });
+}

@@ -1,0 +1,66 @@
+import type { Socket } from 'node:net';
+import { addressFromBytes, addressToBytes } from '../../src/net/address.ts';
+import type { Limits } from '../settings/limits.ts';
+
+export type ConnectionLimit = 'connections' | 'connectionsPerAddress' | 'handshakeTime' | 'queuedBytes';
+
+/** An IPv6 subscriber has a whole /64, so that is what counts as one address. */
+export function subscriberOf(address: string): string {
+  const bytes = addressToBytes(address);
+  return bytes?.length === 16 ? addressFromBytes(bytes.fill(0, 8)) : address;
+}
+
+/** Every TCP connection of the edge, counted in all and by the client's address. */
+export class Connections {
+  /** How often each limit refused or ended a connection. */
+  readonly limited: Partial<Record<ConnectionLimit, number>> = {};
+  readonly #limits: Limits;
+  readonly #all = new Set<Socket>();
+  readonly #byAddress = new Map<string, number>();
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+  }
+
+  get size(): number {
+    return this.#all.size;
+  }
+
+  hit(limit: ConnectionLimit): void {
+    this.limited[limit] = (this.limited[limit] ?? 0) + 1;
+  }
+
+  /** Follows the socket until it closes. False if it is one too many. */
+  add(socket: Socket): boolean {
+    this.#all.add(socket);
+    socket.once('close', () => this.#all.delete(socket));
+    if (this.#all.size <= this.#limits.connections) return true;
+    this.hit('connections');
+    return false;
+  }
+
+  /** Counts the socket against an address until it closes. False if that address has too many. */
+  charge(socket: Socket, address: string): boolean {
+    const subscriber = subscriberOf(address);
+    const held = this.#byAddress.get(subscriber) ?? 0;
+    if (held >= this.#limits.connectionsPerAddress) {
+      this.hit('connectionsPerAddress');
+      return false;
+    }
+    if (socket.destroyed) return true;
+    this.#byAddress.set(subscriber, held + 1);
+    socket.once('close', () => {
+      const left = (this.#byAddress.get(subscriber) ?? 1) - 1;
+      if (left > 0) this.#byAddress.set(subscriber, left);
+      else this.#byAddress.delete(subscriber);
+    });
+    return true;
+  }
+
+  destroyAll(): void {
+    for (const socket of this.#all) socket.destroy();
+  }
+}
+
+export const TOO_MANY_CONNECTIONS =
+  'Too many connections, from this address or in all (--max-connections-per-address, --max-connections).';

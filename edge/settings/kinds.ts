@@ -1,0 +1,162 @@
+import { canonicalAddress, familyOf, isUnicast } from '../../src/net/address.ts';
+import type { Endpoint, PortRange } from '../../src/net/endpoint.ts';
+import { LONGEST_DELAY } from '../../src/support/error.ts';
+import { parseAddressRange } from '../../src/turn/server/address-ranges.ts';
+
+/** One kind of value. `Input` is how code gives it; flags and variables give it as text. */
+export interface Kind<Input, Value> {
+  /** Stands for the value in the help. A switch has none. */
+  readonly placeholder?: string;
+  /** Completes "must be …". */
+  readonly expected: string;
+  /** Undefined for what is not of this kind. */
+  read(raw: Input): Value | undefined;
+}
+
+function fromText<Value>(
+  placeholder: string,
+  expected: string,
+  read: (text: string) => Value | undefined,
+): Kind<string, Value> {
+  return { placeholder, expected, read: (raw) => (typeof raw === 'string' ? read(raw.trim()) : undefined) };
+}
+
+function within(value: number, least: number, most: number): number | undefined {
+  return Number.isInteger(value) && value >= least && value <= most ? value : undefined;
+}
+
+const TRUTH = new Map<unknown, boolean>([
+  ...['true', '1', 'yes', 'on'].map((word) => [word, true] as const),
+  ...['false', '0', 'no', 'off'].map((word) => [word, false] as const),
+]);
+
+export const flag: Kind<boolean, boolean> = {
+  expected: 'true or false',
+  read: (raw) => TRUTH.get(String(raw).trim().toLowerCase()),
+};
+
+export function integer(least = 1, most = 2 ** 31 - 1, placeholder = 'N'): Kind<number, number> {
+  return {
+    placeholder,
+    expected: `a whole number from ${least} to ${most}`,
+    read: (raw) => (/^\s*\d+\s*$/.test(String(raw)) ? within(Number(raw), least, most) : undefined),
+  };
+}
+
+export const port = integer(0, 65_535);
+
+const UNITS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** Gives milliseconds. A bare number is seconds, as in coturn. */
+export function duration(least = 1, most = LONGEST_DELAY): Kind<string | number, number> {
+  return {
+    placeholder: 'TIME',
+    expected: `a time such as 30s, 10m or 24h, from ${formatDuration(least)} to ${Math.floor(most / 86_400_000)}d`,
+    read(raw) {
+      const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?) ?(ms|[smhd])?$/.exec(String(raw).trim()) ?? [];
+      return within(Math.round(Number(amount) * Number(UNITS[unit])), least, most);
+    },
+  };
+}
+
+export function formatDuration(milliseconds: number): string {
+  const [unit, size] = Object.entries(UNITS).findLast(([, size]) => milliseconds % size === 0) ?? ['ms', 1];
+  return milliseconds === 0 ? '0s' : `${milliseconds / size}${unit}`;
+}
+
+/** Taken as it is: a space at the end of a secret is part of it. */
+export function text(placeholder: string): Kind<string, string> {
+  return {
+    placeholder,
+    expected: 'text that is not empty',
+    read: (raw) => (typeof raw === 'string' && raw !== '' ? raw : undefined),
+  };
+}
+
+export function choice<const Choice extends string>(choices: readonly Choice[]): Kind<Choice, Choice> {
+  const expected = `one of ${choices.join(', ')}`;
+  return fromText(choices.join('|'), expected, (word) => choices.find((each) => each === word));
+}
+
+function readAddress(word: string): string | undefined {
+  return canonicalAddress(word === 'localhost' ? '127.0.0.1' : word.replace(/^\[(.*)\]$/, '$1'));
+}
+
+export const address = fromText('IP', 'an IP address', readAddress);
+
+export const unicastAddress = fromText('IP', 'the IP address of one host', (word) => {
+  const found = readAddress(word);
+  return found && isUnicast(found) ? found : undefined;
+});
+
+export interface ExternalAddress {
+  readonly external: string;
+  readonly local: string | undefined;
+}
+
+export const externalAddress = fromText<ExternalAddress>(
+  'IP[/LOCAL_IP]',
+  'an IP address, or PUBLIC/LOCAL with two of one family',
+  (word) => {
+    const parts = word.split('/').map((part) => unicastAddress.read(part));
+    const [external, local] = parts;
+    if (!external || parts.length > 2 || parts.includes(undefined)) return undefined;
+    return familyOf(local ?? external) === familyOf(external) ? { external, local } : undefined;
+  },
+);
+
+export const endpoint = fromText<Endpoint>('IP:PORT', 'like 192.0.2.1:3478 or [2001:db8::1]:3478', (word) => {
+  const [, host = '', digits] = /^(\[.*\]|[^:]*):(\d+)$/.exec(word) ?? [];
+  const [address, port] = [readAddress(host), within(Number(digits), 0, 65_535)];
+  return address && port !== undefined ? { address, port } : undefined;
+});
+
+export const portRange = fromText<PortRange>('FROM-TO', 'a range of ports such as 49152-65535', (word) => {
+  const [, from, to] = (/^(\d+) ?- ?(\d+)$/.exec(word) ?? []).map(Number);
+  return from && to && within(to, from, 65_535) ? { from, to } : undefined;
+});
+
+function addressRange(placeholder: string, example: string, withPorts: boolean): Kind<string, string> {
+  return fromText(placeholder, `an address range such as ${example}`, (word) => {
+    try {
+      return parseAddressRange(word).ports && !withPorts ? undefined : word;
+    } catch {
+      return undefined;
+    }
+  });
+}
+
+export const network = addressRange('CIDR', '10.0.0.0/8 or 127.0.0.1', false);
+export const networkAndPorts = addressRange('CIDR[:PORTS]', '10.0.0.0/8 or 127.0.0.1/32:5000-5010', true);
+
+export const account = fromText<[name: string, password: string]>(
+  'NAME:PASSWORD',
+  'NAME:PASSWORD',
+  (word) => {
+    const [, name, password] = /^([^:]+):(.+)$/.exec(word) ?? [];
+    return name && password ? [name, password] : undefined;
+  },
+);
+
+function readUrl(word: string, protocols: RegExp): URL | undefined {
+  const url = URL.canParse(word) ? new URL(word) : undefined;
+  return url?.host && protocols.test(url.protocol) ? url : undefined;
+}
+
+/** Any scheme will do, because apps in a web view have origins such as capacitor://localhost. */
+export const origin = fromText('ORIGIN', 'an origin such as https://app.example, or *', (word) => {
+  if (word === '*') return word;
+  const url = readUrl(word, /./);
+  return url && url.pathname.length <= 1 && !url.host.includes('*')
+    ? `${url.protocol}//${url.host}`
+    : undefined;
+});
+
+export const httpUrl = fromText('URL', 'a URL such as https://edge.example', (word) => {
+  const url = readUrl(word, /^https?:$/);
+  return url && url.origin + url.pathname.replace(/\/$/, '');
+});
+
+export const redisUrl = fromText('URL', 'a URL such as redis://10.0.0.5:6379', (word) =>
+  readUrl(word, /^rediss?:$/) ? word : undefined,
+);

@@ -1,0 +1,106 @@
+import { IO_CHOICES } from '../../src/platform/node/io.ts';
+import { DEFAULT_TURN_LIMITS as TURN } from '../../src/turn/server/limits.ts';
+import { DEFAULT_SIGNALING_LIMITS as SIGNALING } from '../signaling/limits.ts';
+import * as kind from './kinds.ts';
+import { list, optional, type Setting, setting } from './setting.ts';
+
+const SECRET = { secret: true, reloads: true } as const;
+const RELOADS = { reloads: true } as const;
+
+const count = (fallback: number, help: string) => setting(kind.integer(), fallback, help);
+const bytes = (fallback: number, help: string, least = 1, most?: number) =>
+  setting(kind.integer(least, most, 'BYTES'), fallback, help);
+const time = (fallback: number, help: string, least?: number) =>
+  setting(kind.duration(least), kind.formatDuration(fallback), help);
+
+const LISTENING = {
+  host: list(kind.address, 'Address to listen on; 0.0.0.0 and :: mean all', { fallback: '127.0.0.1' }),
+  port: list(kind.port, 'Port for UDP and TCP; the last one is advertised for TLS', { fallback: 3478 }),
+  cert: optional(kind.text('FILE'), 'Certificate chain in PEM, for TURN over TLS, HTTPS and WSS', RELOADS),
+  key: optional(kind.text('FILE'), 'Private key of the certificate, in PEM', RELOADS),
+  trustedProxy: list(kind.network, 'Proxy whose PROXY protocol and X-Forwarded-* headers are believed'),
+  publicUrl: optional(kind.httpUrl, 'URL that clients use, if a proxy changes the host or the path'),
+  hidePage: setting(kind.flag, false, 'Do not serve the demo page'),
+};
+
+const ACCESS = {
+  secret: list(
+    kind.text('SECRET'),
+    'Secret for tokens and time-limited credentials; the first signs',
+    SECRET,
+  ),
+  user: list(kind.account, 'TURN account', SECRET),
+  realm: setting(kind.text('REALM'), 'icefloe', 'TURN realm'),
+  passwordAlgorithms: setting(kind.flag, false, 'Offer SHA-256 keys (RFC 8489), which some clients refuse'),
+  open: setting(kind.flag, false, 'Give credentials and rooms to anyone, without a token'),
+  allowOrigin: list(kind.origin, 'Origin of other pages that may use the edge', RELOADS),
+  credentialLifetime: time(24 * 3_600_000, 'Lifetime of the credentials that the edge gives out', 2000),
+};
+
+const RELAYING = {
+  relayIp: list(kind.unicastAddress, 'Address to relay on, if not those that the edge listens on'),
+  externalIp: list(kind.externalAddress, 'Public address, where a 1:1 NAT stands in front'),
+  relayPorts: setting(kind.portRange, '49152-65535', 'UDP ports to relay on'),
+  allowPeer: list(kind.networkAndPorts, 'Private, special or own addresses to relay to all the same'),
+  denyPeer: list(kind.networkAndPorts, 'Public addresses not to relay to'),
+  alternateServer: list(kind.endpoint, 'Server to redirect new allocations to'),
+  redirect: setting(kind.choice(['when-full', 'always']), 'when-full', 'When to redirect; draining is full'),
+  discoveryPort: optional(kind.port, 'Second port for NAT discovery on two hosts, if not the next one'),
+  io: setting(kind.choice(IO_CHOICES), 'auto', 'UDP in batches through the addon, or through node:dgram'),
+};
+
+const OPERATING = {
+  redis: optional(kind.redisUrl, 'Share rooms with the other edges on this Redis', { secret: true }),
+  operatorToken: optional(kind.text('TOKEN'), 'Bearer token for /metrics and /allocations', SECRET),
+  operatorListen: optional(kind.endpoint, 'Listener for the operator, on which /metrics needs no token'),
+  drainTime: time(30_000, 'How long calls are served after SIGTERM', 0),
+  logLevel: setting(kind.choice(['debug', 'info', 'warn', 'error', 'silent']), 'info', 'Least level to log'),
+  logFormat: setting(kind.choice(['auto', 'json', 'pretty']), 'auto', 'Pretty on a terminal, or else JSON'),
+};
+
+const LIMITS = {
+  maxAllocations: count(TURN.allocations, 'Allocations in all'),
+  maxAllocationsPerAccount: count(TURN.allocationsPerAccount, 'Allocations of one --user account'),
+  maxAllocationsPerUser: count(
+    TURN.allocationsPerUser,
+    'Allocations of one user of time-limited credentials',
+  ),
+  maxPermissionsPerAllocation: count(TURN.permissionsPerAllocation, 'Permissions of one allocation'),
+  maxChannelsPerAllocation: count(TURN.channelsPerAllocation, 'Channels of one allocation'),
+  maxBandwidth: bytes(TURN.bandwidth, 'Bytes a second for one allocation, each way'),
+  maxUnansweredBandwidth: bytes(
+    TURN.unansweredBandwidth,
+    'Bytes a second from one allocation to silent peers',
+  ),
+  maxUnansweredBandwidthPerPeer: bytes(TURN.unansweredBandwidthPerPeer, 'The same, from all to one address'),
+  maxAllocationLifetime: time(TURN.allocationLifetime, 'Longest lifetime that one request is granted', 1000),
+  maxCredentialGrace: time(TURN.credentialGrace, 'How long an allocation may outlive its credentials'),
+  maxUnauthenticatedReplies: count(TURN.unauthenticatedReplies, 'UDP replies a second to one address'),
+  maxConnections: count(50_000, 'TCP connections in all'),
+  maxConnectionsPerAddress: count(4096, 'TCP connections from one address, or one IPv6 /64'),
+  maxRooms: count(SIGNALING.rooms, 'Rooms with a member on this edge'),
+  maxMembersPerRoom: setting(kind.integer(1, 10_000), SIGNALING.membersPerRoom, 'Members of one room'),
+  maxSignalSize: bytes(SIGNALING.signalSize, 'Size of one signaling message', 256, 200_000),
+  maxSignalRate: count(SIGNALING.signalRate, 'Signaling messages a second from one connection'),
+  maxHandshakeTime: time(TURN.handshakeTime, 'Time to finish a handshake or a frame, or to answer a ping'),
+  maxQueuedBytes: bytes(TURN.queuedBytes, 'What may wait for a slow reader'),
+};
+
+export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Setting>>>> = {
+  Listening: LISTENING,
+  'Who gets in': ACCESS,
+  Relaying: RELAYING,
+  Operating: OPERATING,
+  Limits: LIMITS,
+};
+
+/** Every setting. Flags, variables, the keys of the file and the options of `startEdge` all come from here. */
+export const SETTINGS = { ...LISTENING, ...ACCESS, ...RELAYING, ...OPERATING, ...LIMITS };
+
+type Types<Name extends keyof typeof SETTINGS> = NonNullable<(typeof SETTINGS)[Name]['types']>;
+
+/** As code gives them. */
+export type SettingOptions = { readonly [Name in keyof typeof SETTINGS]?: Parameters<Types<Name>>[0] };
+
+/** Checked, complete, and with times in milliseconds. */
+export type Settings = { readonly [Name in keyof typeof SETTINGS]: ReturnType<Types<Name>> };
