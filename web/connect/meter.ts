@@ -1,0 +1,35 @@
+/** Times are in milliseconds. */
+export const PING_INTERVAL = 250;
+export const WINDOW = 30_000;
+/** A ping that has had no answer for this long counts as lost, until one comes. */
+const PATIENCE = 1000;
+
+export interface Sample {
+  readonly sentAt: number;
+  roundTrip?: number;
+}
+
+/** Round-trip time and loss, from the pings of the last half minute. */
+export class Meter {
+  readonly #samples = new Map<number, Sample>();
+  #serial = 0;
+
+  /** Gives the serial number of the ping. */
+  sent(now: number): number {
+    for (const [serial, { sentAt }] of this.#samples) if (sentAt < now - WINDOW) this.#samples.delete(serial);
+    this.#samples.set(++this.#serial, { sentAt: now });
+    return this.#serial;
+  }
+
+  answered(serial: number, now: number): void {
+    const sample = this.#samples.get(serial);
+    if (sample) sample.roundTrip ??= now - sample.sentAt;
+  }
+
+  /** Oldest first, without those that may yet be answered in time. */
+  samples(now: number): Sample[] {
+    return [...this.#samples.values()].filter(
+      ({ sentAt, roundTrip }) => roundTrip !== undefined || now - sentAt > PATIENCE,
+    );
+  }
+}

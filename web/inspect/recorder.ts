@@ -1,0 +1,19 @@
+import type { TraceEntry } from 'icefloe';
+import { decodeEntry } from './decode.ts';
+import { MOST_ROWS, type TraceMessage } from './trace.ts';
+
+/** Keeps what the library's `trace` option reports. */
+export class Recorder {
+  readonly messages: TraceMessage[] = [];
+  #startedAt: number | undefined;
+
+  /** `startedAt` is the timestamp that times count from: that of the first entry unless set. */
+  constructor(startedAt?: number) {
+    this.#startedAt = startedAt;
+  }
+
+  readonly record = (entry: TraceEntry): void => {
+    this.#startedAt ??= entry.timestamp;
+    if (this.messages.push(decodeEntry(entry, this.#startedAt)) > MOST_ROWS) this.messages.shift();
+  };
+}

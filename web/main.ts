@@ -1,0 +1,31 @@
+import { ConnectView } from './connect/view.ts';
+import { InspectView } from './inspect/view.ts';
+import { oncePerFrame } from './ui/dom.ts';
+import { setUpTabs } from './ui/tabs.ts';
+
+/** In milliseconds. The chart moves with the clock, so the page is drawn by it and not by events. */
+const REDRAW_INTERVAL = 100;
+
+const connect = new ConnectView();
+const inspect = new InspectView(() => connect.trace);
+const redraw = oncePerFrame(() => {
+  connect.draw();
+  inspect.draw();
+});
+setInterval(redraw, REDRAW_INTERVAL);
+
+let whatIfWanted = false;
+const moveTo = setUpTabs((view) => {
+  redraw();
+  if (view === 'what-if' && !whatIfWanted) void loadWhatIf();
+});
+
+/** The simulator and the TURN server are fetched only when they are wanted. */
+async function loadWhatIf(): Promise<void> {
+  whatIfWanted = true;
+  const { setUpWhatIf } = await import('./what-if/view.ts');
+  setUpWhatIf((trace, source) => {
+    moveTo('inspect');
+    inspect.showStill(trace, source);
+  });
+}

@@ -1,0 +1,78 @@
+type Attributes = Readonly<Record<string, string | number | undefined>>;
+/** A string always becomes a text node, so nothing that comes from outside is ever read as markup. */
+export type Child = Node | string | false | undefined;
+
+/** Names that begin with `--` are custom properties: the content security policy forbids a `style` attribute. */
+export function update<Target extends HTMLElement | SVGElement>(
+  target: Target,
+  attributes: Attributes,
+): Target {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value === undefined) target.removeAttribute(name);
+    else if (name.startsWith('--')) target.style.setProperty(name, String(value));
+    else target.setAttribute(name, String(value));
+  }
+  return target;
+}
+
+export function fill<Target extends Element>(target: Target, ...children: Child[]): Target {
+  target.replaceChildren(...children.filter((child) => child !== false && child !== undefined));
+  return target;
+}
+
+/** Like `fill`, but leaves equal content alone, and with it any selection, focus and animation. */
+export function refill(target: Element, ...children: Child[]): void {
+  const next = fill(target.cloneNode() as Element, ...children);
+  if (!next.isEqualNode(target)) target.replaceChildren(...next.childNodes);
+}
+
+export function html<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  attributes: Attributes = {},
+  ...children: Child[]
+): HTMLElementTagNameMap[Tag] {
+  return fill(update(document.createElement(tag), attributes), ...children);
+}
+
+export function svg(
+  tag: keyof SVGElementTagNameMap,
+  attributes: Attributes,
+  ...children: Child[]
+): SVGElement {
+  return fill(update(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes), ...children);
+}
+
+export function byId(id: string): HTMLElement;
+export function byId<Kind extends HTMLElement>(id: string, kind: new () => Kind): Kind;
+export function byId(id: string, kind: new () => HTMLElement = HTMLElement): HTMLElement {
+  const element = document.getElementById(id);
+  if (element instanceof kind) return element;
+  throw new Error(`The page has no ${kind.name} #${id}.`);
+}
+
+export function onSubmit(id: string, handler: () => void): void {
+  byId(id).addEventListener('submit', (event) => {
+    event.preventDefault();
+    handler();
+  });
+}
+
+/** Runs `change`, and keeps a list that was scrolled to its end there. */
+export function following(list: HTMLElement, change: () => void): void {
+  const wasAtEnd = list.scrollHeight - list.scrollTop - list.clientHeight < 8;
+  change();
+  if (wasAtEnd) list.scrollTop = list.scrollHeight;
+}
+
+/** Gives a function that asks for `draw` to run before the next frame, once however often it is asked. */
+export function oncePerFrame(draw: () => void): () => void {
+  let asked = false;
+  return () => {
+    if (asked) return;
+    asked = true;
+    requestAnimationFrame(() => {
+      asked = false;
+      draw();
+    });
+  };
+}

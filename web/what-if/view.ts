@@ -1,0 +1,72 @@
+import { pairTable } from '../inspect/tables.ts';
+import type { Trace } from '../inspect/trace.ts';
+import { byId, fill, html, update } from '../ui/dom.ts';
+import { formatDuration } from '../ui/format.ts';
+import { Player } from './player.ts';
+import { NETWORKS, type NetworkName, type Scenario } from './scenario.ts';
+import { type Run, simulate } from './simulate.ts';
+import { stageOf } from './stage.ts';
+import { type Step, storyOf } from './story.ts';
+import { verdictOf } from './verdict.ts';
+
+/** `inspect` shows a trace in the Inspect view. */
+export function setUpWhatIf(inspect: (trace: Trace, source: string) => void): void {
+  const alice = offerNetworks('alice-nat', 'restricted');
+  const bob = offerNetworks('bob-nat', 'symmetric');
+  const loss = byId('packet-loss', HTMLInputElement);
+  let shown: { run: Run; steps: Step[] } | undefined;
+  let latest: Scenario | undefined;
+  const player = new Player((index) => shown && drawStep(shown.run, shown.steps, index));
+
+  async function rerun(): Promise<void> {
+    const scenario = {
+      networks: { Alice: alice.value as NetworkName, Bob: bob.value as NetworkName },
+      loss: loss.valueAsNumber / 100,
+      relay: byId('relay', HTMLInputElement).checked,
+    };
+    latest = scenario;
+    fill(byId('packet-loss-text'), `${loss.value}%`);
+    update(byId('outcome'), { 'aria-busy': 'true' });
+    const run = await simulate(scenario);
+    if (latest !== scenario) return;
+    const { title, tone, why } = verdictOf(run);
+    fill(
+      update(byId('outcome'), { 'data-tone': tone, 'aria-busy': 'false' }),
+      html('h2', {}, title),
+      html('p', {}, why),
+    );
+    shown = { run, steps: storyOf(run) };
+    player.load(shown.steps.length);
+  }
+
+  byId('scenario').addEventListener('input', rerun);
+  byId('inspect-run').addEventListener('click', () => {
+    if (!shown) return;
+    const { scenario, snapshots, messages } = shown.run;
+    const { candidates = [], pairs = [] } = snapshots.at(-1) ?? {};
+    const { Alice, Bob } = scenario.networks;
+    const source = `Alice’s side of a simulated run: ${NETWORKS[Alice].label} to ${NETWORKS[Bob].label}.`;
+    inspect({ candidates, pairs, messages: messages.Alice }, source);
+  });
+  void rerun();
+}
+
+function offerNetworks(id: string, first: NetworkName): HTMLSelectElement {
+  const options = Object.entries(NETWORKS).map(([value, { label }]) => html('option', { value }, label));
+  return Object.assign(fill(byId(id, HTMLSelectElement), ...options), { value: first });
+}
+
+function drawStep({ scenario, snapshots }: Run, steps: readonly Step[], index: number): void {
+  const step = steps[index];
+  if (!step) return;
+  const place = `Step ${index + 1} of ${steps.length}`;
+  update(byId('step'), { 'aria-valuetext': place });
+  fill(byId('stage'), ...stageOf(scenario, step));
+  fill(
+    byId('caption'),
+    html('p', { class: 'hint' }, `${place} · at ${formatDuration(Math.max(0, step.time))}`),
+    html('h3', {}, step.title),
+    html('p', {}, step.text),
+  );
+  fill(byId('simulated-pairs'), pairTable(snapshots.findLast(({ time }) => time <= step.time)?.pairs ?? []));
+}
