@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { IcefloeError } from '../../src/support/error.ts';
+import { addBridgeCommands } from './bridge.ts';
 import { addDoctorCommand } from './doctor.ts';
 import { addEdgeCommand } from './edge.ts';
 import { addTokenCommand } from './token.ts';
@@ -18,6 +19,7 @@ program.configureOutput({
 
 addEdgeCommand(program);
 addTokenCommand(program);
+addBridgeCommands(program);
 addDoctorCommand(program);
 
 try {

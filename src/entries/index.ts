@@ -3,6 +3,13 @@ import { IceAgent as PortableAgent } from '../ice/agent.ts';
 import { type PoolOptions, CandidatePool as PortablePool } from '../ice/gathering/pool.ts';
 import type { AgentOptions } from '../ice/options.ts';
 import type { Platform } from '../net/platform.ts';
+import { dial as dialOn, type DialOptions as PortableDialOptions } from '../session/invite/dial.ts';
+import {
+  type Host,
+  host as hostOn,
+  type HostOptions as PortableHostOptions,
+} from '../session/invite/host.ts';
+import type { Peer } from '../session/peer.ts';
 import { join as joinOn } from '../session/room/join.ts';
 import type { JoinOptions as PortableJoinOptions, Room } from '../session/room/room.ts';
 import { makeSecret } from '../session/sealing/secret.ts';
@@ -28,10 +35,12 @@ export type { Connection } from '../net/connection.ts';
 export type { Endpoint } from '../net/endpoint.ts';
 export type { DatagramSocket } from '../net/socket.ts';
 export { readIceAttributes, writeIceAttributes } from '../offer/sdp.ts';
-export type { Peer, PeerState } from '../session/peer.ts';
+export { Bridge } from '../session/bridge/bridge.ts';
+export type { DropReason } from '../session/bridge/drops.ts';
+export type { PeerState } from '../session/peer.ts';
 export { parseServerUrl, type ServerUrl } from '../stun/server-url.ts';
 export { IcefloeError } from '../support/error.ts';
-export type { Platform, Room };
+export type { Host, Peer, Platform, Room };
 
 /** What the engine runs on unless it is given a `platform`: Node's or the browser's. */
 export const systemPlatform: Platform = defaultPlatform;
@@ -49,6 +58,20 @@ export function join(
   options: JoinOptions = {},
 ): Promise<Room> {
   return joinOn(options.platform ?? defaultPlatform, edge, room, options);
+}
+
+export interface HostOptions extends PortableHostOptions, OnPlatform {}
+
+/** Allocates on an edge or any TURN server, and gives an invite with which guests connect. */
+export function host(options: HostOptions): Promise<Host> {
+  return hostOn(options?.platform ?? defaultPlatform, options);
+}
+
+export interface DialOptions extends PortableDialOptions, OnPlatform {}
+
+/** Connects to the host that made the invite. */
+export function dial(invite: string, options: DialOptions = {}): Promise<Peer> {
+  return dialOn(options.platform ?? defaultPlatform, invite, options);
 }
 
 /** 256 random bits as text that can stand in a URL, for `join`'s `secret`. */

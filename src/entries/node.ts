@@ -5,12 +5,40 @@ import {
   type SinglePort,
 } from '../ice/gathering/single-port.ts';
 import type { Platform } from '../net/platform.ts';
+import {
+  type Exposure,
+  expose as exposeOn,
+  type ExposeOptions as PortableExposeOptions,
+} from '../session/bridge/expose.ts';
+import {
+  type ReachOptions as PortableReachOptions,
+  type Reach,
+  reach as reachOn,
+} from '../session/bridge/reach.ts';
 
 export type { UnknownFragment } from '../ice/gathering/single-port.ts';
 export { type PacketKind, packetKind } from '../net/packet-kind.ts';
 export { type PacketFilter, SocketSplitter } from '../net/socket-splitter.ts';
 export { createNodePlatform, type NodePlatformOptions } from '../platform/node/platform.ts';
-export type { SinglePort };
+export type { Exposure, Reach, SinglePort };
+
+export interface ExposeOptions extends PortableExposeOptions {
+  readonly platform?: Platform;
+}
+
+/** Hosts, and lets every guest talk to the UDP program on `port`. */
+export function expose(port: number, options: ExposeOptions): Promise<Exposure> {
+  return exposeOn(options?.platform ?? defaultPlatform, port, options);
+}
+
+export interface ReachOptions extends PortableReachOptions {
+  readonly platform?: Platform;
+}
+
+/** Dials, and makes the exposed program appear on a loopback port. */
+export function reach(invite: string, options: ReachOptions): Promise<Reach> {
+  return reachOn(options?.platform ?? defaultPlatform, invite, options);
+}
 
 export interface SinglePortOptions extends PortableSinglePortOptions {
   readonly platform?: Platform;

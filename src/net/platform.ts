@@ -19,6 +19,15 @@ export interface BindOptions {
   readonly receiveBufferSize?: number;
 }
 
+export interface TextResponse {
+  readonly status: number;
+  /** Cut off after 65,536 characters. */
+  readonly text: string;
+}
+
+/** @internal */
+export const LONGEST_FETCHED_TEXT = 65_536;
+
 /** All that the engine needs from the outside world. */
 export interface Platform extends Clock {
   /** Milliseconds since 1970, for credentials that expire. */
@@ -37,6 +46,12 @@ export interface Platform extends Clock {
     local: Endpoint,
     onConnection: (connection: Connection) => void,
   ) => Promise<ConnectionListener>;
+  /** An HTTP GET, with which `host` and `dial` ask an edge for credentials. The simulator has none. */
+  readonly fetchText?: (
+    url: string,
+    headers: Readonly<Record<string, string>>,
+    signal: AbortSignal,
+  ) => Promise<TextResponse>;
   /** The least time between new STUN transactions of all agents on this platform. 5 ms unless set. */
   readonly transactionGap?: number;
 }

@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
 import { faultsOf } from '../edge/doctor/clinic.ts';
+import { selfSigned } from '../support/certificate.ts';
 import { openNatLab } from '../support/natlab.ts';
-import { CLI, finish } from '../support/processes.ts';
+import { CLI } from '../support/processes.ts';
 
 const SERVER = '198.51.100.1';
 const OTHER = '198.51.100.2';
@@ -17,7 +18,7 @@ const account = (expiresAt = Date.now() + 3_600_000, secret = SECRET) => {
 };
 
 const folder = mkdtempSync(join(tmpdir(), 'icefloe-doctor-'));
-const [CERTIFICATE, KEY] = [join(folder, 'certificate.pem'), join(folder, 'key.pem')];
+const [CERTIFICATE, KEY] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
 const labs = [];
 /** The lab and the place of a home of each kind. */
 const homes = {};
@@ -46,9 +47,7 @@ async function doctor(kind, ...args) {
 }
 
 beforeAll(async () => {
-  const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 30 -subj /CN=lab`;
-  const names = `-addext subjectAltName=IP:${SERVER},DNS:turn.example`;
-  await finish('openssl', `${request} ${names} -out ${CERTIFICATE} -keyout ${KEY}`.split(' '));
+  await selfSigned(folder, [SERVER]);
   for (const kinds of [
     ['restricted', 'full-cone'],
     ['symmetric', 'https-only'],

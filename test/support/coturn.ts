@@ -1,11 +1,12 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
-import { finish, start } from './processes.ts';
+import { selfSigned } from './certificate.ts';
+import { start } from './processes.ts';
 
 /** A port that was free for UDP and TCP a moment ago, below the range that port 0 draws from. */
 export async function freePort() {
@@ -25,16 +26,6 @@ async function accepts(host, port) {
   return result.status === 'fulfilled';
 }
 
-async function selfSigned(directory, addresses) {
-  const [cert, key] = ['cert.pem', 'key.pem'].map((name) => join(directory, name));
-  const names = ['DNS:localhost', ...addresses.map((address) => `IP:${address}`)];
-  const fixed = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=coturn';
-  const args = [...fixed.split(' '), '-addext', `subjectAltName=${names}`, '-keyout', key, '-out', cert];
-  const { code, stderr } = await finish('openssl', args);
-  if (code !== 0) throw new Error(stderr);
-  return { ca: readFileSync(cert, 'utf8'), args: ['--cert', cert, '--pkey', key] };
-}
-
 /**
  * Starts coturn on a free port of `addresses`, inside the isolated namespace (`// needs: coturn`, and
  * `openssl` for `tls`). It has the account ada:lovelace, or takes credentials made with `secret`.
@@ -52,7 +43,9 @@ export async function startCoturn({ addresses = ['198.51.100.1'], tls = false, s
     ...(secret
       ? ['--use-auth-secret', '--static-auth-secret', secret]
       : ['--lt-cred-mech', '--user', 'ada:lovelace']),
-    ...(certificate ? [...certificate.args, '--tls-listening-port', String(tlsPort)] : ['--no-tls']),
+    ...(certificate
+      ? ['--cert', certificate.cert, '--pkey', certificate.key, '--tls-listening-port', String(tlsPort)]
+      : ['--no-tls']),
     ...args,
   ]);
   for (const address of addresses) {

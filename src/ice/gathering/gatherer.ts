@@ -34,6 +34,8 @@ export interface GathererOptions {
   readonly trace?: TraceListener;
   /** The live UDP host bases of the round before a restart. */
   readonly inherited?: readonly Base[];
+  /** A relayed candidate that exists already. */
+  readonly relay?: LocalCandidate;
 }
 
 /** Gathers the candidates of one component, and keeps them alive until it closes. Agents may share one. */
@@ -54,7 +56,7 @@ export class Gatherer {
   #complete = false;
 
   constructor(platform: Platform, settings: GatherSettings, options: GathererOptions = {}) {
-    const { trace = ignore, inherited = [] } = options;
+    const { trace = ignore, inherited = [], relay } = options;
     const waiting: (() => void)[] = [];
     this.#pace = new Pace(
       platform,
@@ -84,6 +86,7 @@ export class Gatherer {
       tracer: (server) => tracerFor(platform, server.url, trace),
     };
     for (const { url } of usableServers(harvest)) this.answered.set(url, false);
+    if (relay) this.#add({ ...relay, base: this.#hold(relay.base) });
     this.done = this.#run(harvest);
     this.#work.add(this.done);
   }

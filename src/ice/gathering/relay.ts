@@ -1,9 +1,12 @@
 import { type AddressFamily, familyOf } from '../../net/address.ts';
 import { firstToSucceed } from '../../net/race.ts';
-import { errorCode, toError } from '../../support/error.ts';
-import { allocate, preferRefusal } from '../../turn/client/allocate.ts';
+import type { ServerUrl } from '../../stun/server-url.ts';
+import { toError } from '../../support/error.ts';
+import { allocate, inFamily, preferRefusal } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
+import type { Base } from './base.ts';
 import { type Harvest, SERVER_SCHEDULE } from './harvest.ts';
+import type { LocalCandidate } from './local-candidate.ts';
 import { MOST_SERVERS, type Server } from './settings.ts';
 
 interface Relay {
@@ -51,11 +54,7 @@ async function attempt(
     });
   };
   try {
-    const allocation = await ask(wanted ?? 4).catch((error: unknown) => {
-      if (wanted || errorCode(error) !== 'family-not-supported') throw error;
-      return ask(6);
-    });
-    return { server, allocation };
+    return { server, allocation: await inFamily(wanted, ask) };
   } catch (error) {
     if (!signal.aborted) harvest.report(server, toError(error));
     throw error;
@@ -63,15 +62,27 @@ async function attempt(
 }
 
 function offer(harvest: Harvest, { server, allocation }: Relay): void {
-  const { local } = allocation;
   harvest.report(server);
-  harvest.add({
+  harvest.add(
+    relayCandidate(harvest.adopt(allocation), allocation, server, harvest.settings.servers.indexOf(server)),
+  );
+}
+
+/** `base` is that of `allocation`, and `position` that of the server among ours. */
+export function relayCandidate(
+  base: Base,
+  allocation: TurnAllocation,
+  server: ServerUrl,
+  position = 0,
+): LocalCandidate {
+  const { local } = allocation;
+  return {
     type: 'relay',
-    base: harvest.adopt(allocation),
+    base,
     endpoint: local,
     related: allocation.mapped,
     relayProtocol: server.transport,
-    rank: (familyOf(local.address) === 6 ? 0 : MOST_SERVERS) + harvest.settings.servers.indexOf(server),
+    rank: (familyOf(local.address) === 6 ? 0 : MOST_SERVERS) + position,
     server: { url: server.url, address: allocation.server.address },
-  });
+  };
 }

@@ -1,6 +1,7 @@
 import type { Platform } from '../../net/platform.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { system } from '../system.ts';
+import { fetchText } from './http.ts';
 import { withTicks } from './ticks.ts';
 import { openWebSocket } from './websocket.ts';
 
@@ -12,6 +13,7 @@ function unsupported(what: string): Promise<never> {
 export const defaultPlatform: Platform = withTicks({
   ...system,
   localAddresses: () => [],
+  fetchText,
   lookUp: (name) => unsupported(`look up ${name}`),
   connect: (target, signal) =>
     target.transport === 'websocket'

@@ -1,6 +1,7 @@
 import type { Platform } from '../../net/platform.ts';
 import { requireDuration } from '../../support/error.ts';
 import { system } from '../system.ts';
+import { fetchText } from './http.ts';
 import { localAddresses } from './interfaces.ts';
 import { lookUp } from './look-up.ts';
 import { connectTcp, listenTcp } from './tcp.ts';
@@ -25,6 +26,7 @@ export function createNodePlatform({ ca, transactionGap }: NodePlatformOptions =
       transactionGap === undefined ? undefined : requireDuration('transactionGap', transactionGap, 0),
     localAddresses,
     lookUp,
+    fetchText: (url, headers, signal) => fetchText(url, headers, trust, signal),
     bind: bindUdp,
     listen: listenTcp,
     connect: (target, signal) =>

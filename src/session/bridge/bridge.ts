@@ -9,6 +9,7 @@ import {
 } from '../../support/bytes.ts';
 import { Emitter, HELD_MESSAGES } from '../../support/emitter.ts';
 import { invalidArgument, requireInteger } from '../../support/error.ts';
+import { type DropReason, noDrops } from './drops.ts';
 
 /** The part of a `Peer` that a bridge uses. */
 export interface BridgePeer {
@@ -23,14 +24,6 @@ export interface BridgeEvents {
   message: [data: Uint8Array, flow: number];
   drop: [reason: DropReason];
 }
-
-/**
- * - `oversize`: a datagram of more than 4,096 bytes.
- * - `incomplete`: one of which a part never came.
- * - `malformed`: a message that is no frame of this version.
- * - `unsent`: the way out was full or not there.
- */
-export type DropReason = 'oversize' | 'incomplete' | 'malformed' | 'unsent';
 
 export const LARGEST_DATAGRAM = 4096;
 export const LAST_FLOW = 0xffff;
@@ -144,8 +137,4 @@ export class Bridge extends Emitter<BridgeEvents> {
     this.emit('drop', reason);
     return false;
   }
-}
-
-export function noDrops(): Record<DropReason, number> {
-  return { oversize: 0, incomplete: 0, malformed: 0, unsent: 0 };
 }

@@ -3,6 +3,7 @@ import type { CandidatePair, Route } from '../../ice/events.ts';
 import type { CandidateSource } from '../../ice/gathering/source.ts';
 import type { IceStatsReport } from '../../ice/stats.ts';
 import type { TraceListener } from '../../ice/trace.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
@@ -24,14 +25,16 @@ export interface LinkOptions {
   readonly trace?: TraceListener;
   /** Carries a message to the other end's `receive`. It may lose, repeat and reorder. */
   transmit(message: Uint8Array): void;
+  /** Where we hear such messages, and where the other end does, when no signaling server carries them. */
+  readonly replyTo?: { ours(): Endpoint; theirs(endpoint: Endpoint): void };
   /** The other end holds the keys. Before that, the offer may have been a replay. */
   confirmed?(): void;
   /** Data can flow for the first time. */
   opened(): void;
   /** A restart has not helped, so our own sockets or relay may be at fault. */
   stuck?(): void;
-  /** Called once. There is no reason when either side closed in good order. */
-  ended(reason: Error | undefined): void;
+  /** Called once, and `close()` waits for it. There is no reason when either side closed in good order. */
+  ended(reason: Error | undefined): Promise<void> | void;
 }
 
 /** Both ends are ours, so they agree on a fast pace (RFC 8445 §14.2). */
@@ -56,6 +59,7 @@ export class Link extends Emitter<PeerEvents> implements Peer {
   #phase: 'opening' | PeerState = 'opening';
   #route: Route = 'relayed';
   #failure: Error | undefined;
+  #ending: Promise<void> | void = undefined;
 
   /** Offers if it is given terms, and answers if it is given an offer. Calls nothing back before it returns. */
   constructor(options: LinkOptions, opening: Offer | OfferTerms) {
@@ -77,7 +81,7 @@ export class Link extends Emitter<PeerEvents> implements Peer {
       platform,
       {
         transmit: (message) => this.#transmit(message),
-        describe: () => encodeOffer(this.#negotiation.describe()),
+        describe: () => encodeOffer({ ...this.#negotiation.describe(), replyTo: options.replyTo?.ours() }),
         described: (description) => this.#accept(description),
         confirmed: () => {
           this.#deadline.start(RECONNECT_TIME);
@@ -92,9 +96,11 @@ export class Link extends Emitter<PeerEvents> implements Peer {
     queueMicrotask(() => {
       if (this.#phase === 'closed') return;
       this.#listen();
+      // First, because it may say where the answer is to go.
+      if ('answer' in opening) this.#accept(opening.payload);
+      if (this.state === 'closed') return;
       this.#conversation.begin();
       this.#conversation.update();
-      if ('answer' in opening) this.#accept(opening.payload);
     });
   }
 
@@ -143,6 +149,12 @@ export class Link extends Emitter<PeerEvents> implements Peer {
     this.#conversation.hurry();
   }
 
+  /** There are new candidates. Only a direct link that works, on a machine that has not moved, needs none. */
+  resupply({ moved }: { moved: boolean }): void {
+    if (moved || this.state !== 'connected' || this.#route === 'relayed') this.restartIce();
+    else this.#conversation.update();
+  }
+
   restartIce(): void {
     if (this.#phase !== 'closed') this.#negotiation.restart();
   }
@@ -156,16 +168,16 @@ export class Link extends Emitter<PeerEvents> implements Peer {
   }
 
   /** The other end is told only of an end without a reason, unless `sayGoodbye` says otherwise. */
-  end(reason: Error | undefined, { sayGoodbye = !reason } = {}): Promise<void> {
+  async end(reason: Error | undefined, { sayGoodbye = !reason } = {}): Promise<void> {
     if (this.#phase !== 'closed') {
       this.#enter('closed');
       this.#retry.stop();
       this.#deadline.stop();
       this.#conversation.end({ sayGoodbye });
       this.emitSoon('close', reason);
-      this.#options.ended(reason);
+      this.#ending = this.#options.ended(reason);
     }
-    return this.#agent.close();
+    await Promise.all([this.#agent.close(), this.#ending]);
   }
 
   #listen(): void {
@@ -200,7 +212,10 @@ export class Link extends Emitter<PeerEvents> implements Peer {
 
   #accept(description: Uint8Array): void {
     try {
-      if (this.#phase !== 'closed') this.#negotiation.accept(decodeOffer(description));
+      if (this.#phase === 'closed') return;
+      const offer = decodeOffer(description);
+      if (offer.replyTo) this.#options.replyTo?.theirs(offer.replyTo);
+      this.#negotiation.accept(offer);
     } catch (cause) {
       const message = `The peer ${this.id} sent an offer that cannot be used. ${toError(cause).message}`;
       void this.end(new IcefloeError('invalid-offer', message, { cause }), { sayGoodbye: true });

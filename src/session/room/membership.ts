@@ -109,11 +109,8 @@ export class Membership extends Emitter<RoomEvents> implements Room {
     for (const id of members) this.#member(id)?.arrive();
   }
 
-  /** Only a direct link that works, from a machine that has not moved, has no use for the new candidates. */
   #resupply(): void {
-    for (const { link } of this.#members.values()) {
-      if (link && (this.#moved || link.state !== 'connected' || link.route === 'relayed')) link.restartIce();
-    }
+    for (const { link } of this.#members.values()) link?.resupply({ moved: this.#moved });
     this.#moved = false;
   }
 

@@ -18,7 +18,7 @@ import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedu
 import { refusedBy, statusOf, understood } from '../../stun/server-error.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import type { Tracer } from '../../stun/trace.ts';
-import { IcefloeError, invalidArgument, requireDuration } from '../../support/error.ts';
+import { errorCode, IcefloeError, invalidArgument, requireDuration } from '../../support/error.ts';
 import { SOFTWARE, UDP_PROTOCOL } from '../protocol.ts';
 import { type AllocationSettings, grantedLifetime, TurnAllocation } from './allocation.ts';
 import { Control } from './control.ts';
@@ -36,8 +36,8 @@ export interface AllocateOptions extends Patience {
   readonly lifetime?: number;
   /** How far ahead of expiry the allocation, permissions and channels are renewed. 60 s unless set. */
   readonly renewalMargin?: number;
-  /** Whether a peer gets a channel with its first data. True unless set. */
-  readonly automaticChannels?: boolean;
+  /** Whether a peer gets a channel with its first data: any (true unless set), or one given to `expect`. */
+  readonly automaticChannels?: boolean | 'expected';
   /** The local ports to choose from, over UDP. */
   readonly portRange?: PortRange;
   readonly schedule?: Partial<RetransmissionSchedule>;
@@ -61,6 +61,17 @@ export async function allocate(
   return reachServer(platform, server, options, {
     attempt: (address, signal) => attempt.run(address, signal),
     discard: (late) => late.close(),
+  });
+}
+
+/** @internal Without a `wanted` family it is IPv4, or IPv6 if the server has no other. */
+export function inFamily(
+  wanted: AddressFamily | undefined,
+  ask: (family: AddressFamily) => Promise<TurnAllocation>,
+): Promise<TurnAllocation> {
+  return ask(wanted ?? 4).catch((error: unknown) => {
+    if (wanted || errorCode(error) !== 'family-not-supported') throw error;
+    return ask(6);
   });
 }
 

@@ -23,7 +23,7 @@ export interface Grant {
 export interface AllocationSettings {
   readonly lifetime: number | undefined;
   readonly renewalMargin: number;
-  readonly automaticChannels: boolean;
+  readonly automaticChannels: boolean | 'expected';
 }
 
 /** @internal */
@@ -43,7 +43,7 @@ export class TurnAllocation extends Socket {
   /** The server that granted it, after any redirect. A page cannot tell, and has `0.0.0.0:0` here. */
   readonly server: Endpoint;
   readonly #control: Control;
-  readonly #automaticChannels: boolean;
+  readonly #automaticChannels: AllocationSettings['automaticChannels'];
   readonly #permissions: Permissions;
   readonly #channels: Channels;
   readonly #renewal: Renewal;
@@ -146,7 +146,9 @@ export class TurnAllocation extends Socket {
 
   /** Connectivity checks alone earn no channel: most of their peers are never used (RFC 8445 §7.2.1). */
   #bindForData(data: Uint8Array, peer: Endpoint): void {
-    if (this.#automaticChannels && !isStun(data)) this.#channels.bindIfIdle(peer);
+    const wanted =
+      this.#automaticChannels === 'expected' ? this.#channels.isHeld(peer) : this.#automaticChannels;
+    if (wanted && !isStun(data)) this.#channels.bindIfIdle(peer);
   }
 
   #reachable({ address: text, port }: Endpoint): Endpoint | undefined {

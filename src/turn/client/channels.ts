@@ -53,6 +53,10 @@ export class Channels {
     });
   }
 
+  isHeld(peer: Endpoint): boolean {
+    return this.#holds.get(peer) !== undefined;
+  }
+
   /** The number to send with, once the server has confirmed it. */
   numberFor(peer: Endpoint): number | undefined {
     const channel = this.#byPeer.get(peer);
@@ -93,7 +97,7 @@ export class Channels {
         return CHANNEL_LIFETIME;
       },
       wanted: () => {
-        const wanted = channel.used || this.#holds.get(peer) !== undefined;
+        const wanted = channel.used || this.isHeld(peer);
         channel.used = false;
         if (!wanted) this.#idle(channel);
         return wanted;

@@ -1,0 +1,18 @@
+import { LONGEST_FETCHED_TEXT, type TextResponse } from '../../net/platform.ts';
+import { IcefloeError } from '../../support/error.ts';
+
+export async function fetchText(
+  url: string,
+  headers: Readonly<Record<string, string>>,
+  signal: AbortSignal,
+): Promise<TextResponse> {
+  try {
+    const response = await fetch(url, { headers, signal, cache: 'no-store' });
+    return { status: response.status, text: (await response.text()).slice(0, LONGEST_FETCHED_TEXT) };
+  } catch (cause) {
+    signal.throwIfAborted();
+    // A browser does not tell a page which it was.
+    const message = `Could not fetch ${url}. It is down, or its --allow-origin does not list this page.`;
+    throw new IcefloeError('unreachable', message, { cause });
+  }
+}

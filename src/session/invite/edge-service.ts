@@ -1,0 +1,98 @@
+import type { Platform } from '../../net/platform.ts';
+import { withDeadline } from '../../net/timer.ts';
+import { abortable } from '../../support/abort.ts';
+import { IcefloeError, inSeconds, quote } from '../../support/error.ts';
+import type { EdgeIceServer } from '../signaling/messages.ts';
+import { MOST_URLS } from './invite.ts';
+
+export type Token = string | (() => string | Promise<string>);
+
+/** The URLs of one TURN server, best first, and an account on it. */
+export interface TurnService {
+  readonly urls: readonly string[];
+  readonly username: string | undefined;
+  readonly credential: string | undefined;
+}
+
+const ANSWER_TIME = 10_000;
+
+export function isEdgeUrl(url: string): boolean {
+  return /^\s*https?:/i.test(url);
+}
+
+/** Leaves out the query and the fragment, which may hold a secret. */
+export function parseEdgeUrl(text: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url && !url.username && !url.password) return url.origin + url.pathname.replace(/\/+$/, '');
+  throw new IcefloeError(
+    'invalid-url',
+    "Write an edge's URL like https://edge.example, with no password in it.",
+  );
+}
+
+export async function askEdge(
+  platform: Platform,
+  edge: string,
+  { token, username, credential }: { token?: Token; username?: string; credential?: string },
+  signal: AbortSignal,
+): Promise<TurnService> {
+  const { fetchText } = platform;
+  if (!fetchText)
+    throw new IcefloeError('unsupported', "This platform has no HTTP. Give the edge's turn: or ws: URL.");
+  const url = `${edge}/ice-servers`;
+  const { status, text } = await withDeadline(
+    { clock: platform, delay: ANSWER_TIME, signal },
+    () => new IcefloeError('timeout', `${url} did not answer in ${inSeconds(ANSWER_TIME)}.`),
+    async (signal) => {
+      const bearer = typeof token === 'function' ? await abortable(Promise.resolve(token()), signal) : token;
+      return fetchText(url, bearer ? { authorization: `Bearer ${bearer.trim()}` } : {}, signal);
+    },
+  );
+  if (status === 401 && !token && username !== undefined)
+    return { urls: ownPortOf(edge), username, credential };
+  if (status === 401 && !token) {
+    throw new IcefloeError(
+      'token-required',
+      `${edge} needs a token, or a user and password. Ask its operator.`,
+    );
+  }
+  if (status === 401 || status === 403) {
+    throw new IcefloeError(
+      token ? 'bad-token' : 'forbidden',
+      `${edge} refused (${status}): ${quote(text.trim(), 200)}`,
+    );
+  }
+  const service = status === 200 ? readService(text) : undefined;
+  if (service) return username === undefined ? service : { urls: service.urls, username, credential };
+  throw new IcefloeError(
+    'not-an-edge',
+    `${url} gave no TURN server (HTTP ${status}). Is this an edge's URL?`,
+  );
+}
+
+/** An edge that will not list its URLs still takes TURN on the port that it was asked on. */
+function ownPortOf(edge: string): string[] {
+  const { protocol, hostname, port } = new URL(edge);
+  return [
+    `turn:${hostname}:${port || (protocol === 'https:' ? 443 : 80)}`,
+    `${edge.replace(/^http/, 'ws')}/turn`,
+  ];
+}
+
+function readService(text: string): TurnService | undefined {
+  try {
+    const { iceServers }: { iceServers: EdgeIceServer[] } = JSON.parse(text);
+    const {
+      urls = [],
+      webSocketUrl = [],
+      username,
+      credential,
+    } = iceServers.find((each) => each.credential) ?? {};
+    const all = [[urls].flat().slice(0, MOST_URLS), webSocketUrl].flat();
+    const sound =
+      all.length > 0 && [...all, username, credential].every((field) => typeof field === 'string');
+    return sound ? { urls: all, username, credential } : undefined;
+  } catch {
+    return undefined;
+  }
+}

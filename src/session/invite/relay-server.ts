@@ -1,0 +1,112 @@
+import { type TraceListener, tracerFor } from '../../ice/trace.ts';
+import type { AddressFamily } from '../../net/address.ts';
+import { formatEndpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { firstToSucceed } from '../../net/race.ts';
+import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
+import { invalidArgument } from '../../support/error.ts';
+import { allocate, inFamily, preferRefusal } from '../../turn/client/allocate.ts';
+import type { TurnAllocation } from '../../turn/client/allocation.ts';
+import { askEdge, isEdgeUrl, parseEdgeUrl, type Token, type TurnService } from './edge-service.ts';
+import { MOST_URLS } from './invite.ts';
+
+/** One's own account on the server. None of it goes into an invite. */
+export interface ServerAccess {
+  /** For a TURN server, or for an edge that has such a user. */
+  readonly username?: string;
+  readonly credential?: string;
+  /** For an edge. A function is asked again for each allocation. */
+  readonly token?: Token;
+}
+
+export interface Relay {
+  readonly allocation: TurnAllocation;
+  readonly server: ServerUrl;
+  /** Where the same server tells a host candidate its mapped address. */
+  readonly stunUrls: readonly string[];
+}
+
+/** Tries stay close together, so that a lossy path costs seconds and a silent server is named soon. */
+const SCHEDULE = { firstWait: 500, longestWait: 1000, retransmissions: 30, lastWait: 1000 };
+const ALLOCATION_TIME = 15_000;
+
+/** The one server, an edge or any TURN server, on which a host and its guests meet. */
+export class RelayServer {
+  /** In the spelling that goes into an invite. */
+  readonly urls: readonly string[];
+  readonly #platform: Platform;
+  readonly #options: ServerAccess;
+
+  constructor(platform: Platform, server: string | readonly string[], options: ServerAccess) {
+    const urls = [server].flat();
+    if (urls.length === 0 || urls.length > MOST_URLS || urls.some((url) => typeof url !== 'string')) {
+      throw invalidArgument(`server must be an edge's URL, or up to ${MOST_URLS} URLs of one TURN server.`);
+    }
+    if (urls.length > 1 && urls.some(isEdgeUrl)) {
+      throw invalidArgument("A host and its guests meet on one server, so an edge's URL must stand alone.");
+    }
+    if ((options.username === undefined) !== (options.credential === undefined)) {
+      throw invalidArgument('username and credential go together.');
+    }
+    this.urls = urls.map((url) => (isEdgeUrl(url) ? parseEdgeUrl(url) : turnUrl(url)));
+    this.#platform = platform;
+    this.#options = options;
+  }
+
+  get name(): string {
+    return this.urls[0] ?? '';
+  }
+
+  /** Through the first transport that works. Without a family it is IPv4, or IPv6 if the server has no other. */
+  async allocate(
+    wanted: AddressFamily | undefined,
+    listener: TraceListener,
+    signal: AbortSignal,
+  ): Promise<Relay> {
+    const platform = this.#platform;
+    const { urls, username, credential } = await this.#service(signal);
+    const servers = urls.map(parseServerUrl);
+    const webSockets = servers.filter(({ transport }) => transport === 'websocket');
+    const stunUrls = servers
+      .filter(({ transport }) => transport === 'udp' && platform.bind)
+      .map(({ host, port }) => `stun:${formatEndpoint({ address: host, port })}`);
+    const settings = {
+      username,
+      credential,
+
+      schedule: SCHEDULE,
+      timeout: ALLOCATION_TIME,
+      // Anyone on the server can send to us, and must not get a channel for it.
+      automaticChannels: 'expected' as const,
+    };
+    const attempt = async (server: ServerUrl, signal: AbortSignal): Promise<Relay> => {
+      const trace = tracerFor(platform, server.url, listener);
+      const allocation = await inFamily(wanted, (family) =>
+        allocate(platform, server.url, { ...settings, family, trace, signal }),
+      );
+      return { allocation, server, stunUrls };
+    };
+    // A page that has nothing it can use tries all the same, so that it is told why that fails.
+    const ways = platform.bind || webSockets.length === 0 ? servers : webSockets;
+    return firstToSucceed({
+      clock: platform,
+      signal,
+      attempts: ways.map((server) => (own: AbortSignal) => attempt(server, own)),
+      discard: ({ allocation }) => allocation.close(),
+      moreTelling: preferRefusal,
+    });
+  }
+
+  async #service(signal: AbortSignal): Promise<TurnService> {
+    const { username, credential } = this.#options;
+    if (isEdgeUrl(this.name)) return askEdge(this.#platform, this.name, this.#options, signal);
+    return { urls: this.urls, username, credential };
+  }
+}
+
+function turnUrl(text: string): string {
+  const { url, kind } = parseServerUrl(text);
+  if (kind !== 'turn') throw invalidArgument(`${url} is a STUN server, which has no relay to meet on.`);
+  if (!/^[!-~]+$/.test(url)) throw invalidArgument(`Write ${url} in ASCII.`);
+  return url;
+}
