@@ -6,14 +6,16 @@ import { root } from '../scripts/setup.js';
 /** In bytes, minified and gzipped. */
 export const BUNDLE_BUDGETS = { join: 45_000, IceAgent: 25_000 };
 
-/** Bundles a page that imports one name from the built package, which it leaves in a global of that name. */
-export async function bundleOf(name) {
-  const input = `${root}bench/page-with-${name}.js`;
+/** Bundles a page that imports some names from the built package, and leaves each in a global. */
+export async function bundleOf(...names) {
+  const input = `${root}bench/page.js`;
   const page = {
     name: 'page',
     resolveId: (id) => (id === input ? id : undefined),
     load: (id) =>
-      id === input ? `import { ${name} } from 'icefloe'; globalThis.${name} = ${name};` : undefined,
+      id === input
+        ? `import { ${names} } from 'icefloe'; Object.assign(globalThis, { ${names} });`
+        : undefined,
   };
   const { output } = await build({
     root,

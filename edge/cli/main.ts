@@ -8,7 +8,7 @@ import { addEdgeCommand } from './edge.ts';
 import { addTokenCommand } from './token.ts';
 
 /** These exit with 2, like a wrong flag. Other failures exit with 1. */
-const BAD_USAGE = ['bad-setting', 'invalid-argument', 'invalid-url'];
+const BAD_USAGE = /^(bad-setting|invalid-.*|invite-(cut-short|mistyped))$/;
 
 const { version, description } = createRequire(import.meta.url)('icefloe/package.json');
 const program = new Command('icefloe').description(description).version(version).exitOverride();
@@ -28,6 +28,6 @@ try {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
   else if (error instanceof IcefloeError) {
     console.error(`icefloe: ${error.message}`);
-    process.exitCode = BAD_USAGE.includes(error.code) ? 2 : 1;
+    process.exitCode = BAD_USAGE.test(error.code) ? 2 : 1;
   } else throw error;
 }

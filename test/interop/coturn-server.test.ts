@@ -62,7 +62,8 @@ test.each(['udp', 'tcp'])(
     const allocation = await allocate('${coturn.url(transport)}', { username: 'ada', credential: 'lovelace' });
     allocation.send(new Uint8Array(1), { address: '198.51.100.2', port: 9 });
     await allocation.close();
-    await new Promise(setImmediate);
+    // Node lists a closed handle until the end of the turn.
+await new Promise(setImmediate).then(() => new Promise(setImmediate));
     console.log(process.getActiveResourcesInfo().filter((name) => /Timeout|UDP|TCP/.test(name)));`;
     expect(await finish(process.execPath, ['--input-type=module', '-e', program])).toMatchObject({
       code: 0,

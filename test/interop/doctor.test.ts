@@ -6,8 +6,9 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
 import { faultsOf } from '../edge/doctor/clinic.ts';
 import { selfSigned } from '../support/certificate.ts';
+import { IN_LAB, runEdge } from '../support/edge.ts';
 import { openNatLab } from '../support/natlab.ts';
-import { CLI } from '../support/processes.ts';
+import { CLI, finish } from '../support/processes.ts';
 
 const SERVER = '198.51.100.1';
 const OTHER = '198.51.100.2';
@@ -58,6 +59,10 @@ beforeAll(async () => {
   }
   const signed = `--use-auth-secret --static-auth-secret=${SECRET}`;
   const [first] = labs;
+  const edgeFlags = `${IN_LAB} --host ${OTHER} --port 5000 --cert ${CERTIFICATE} --key ${KEY}`;
+  await Promise.all(
+    labs.map((lab) => runEdge(edgeFlags, { launch: (...args) => lab.start('internet', ...args) })),
+  );
   const firewall =
     'add table ip f; add chain ip f i { type filter hook input priority 0; }; add rule ip f i udp dport 20000-20099 drop';
   await Promise.all([
@@ -89,6 +94,17 @@ describe.concurrent('in the NAT lab', () => {
         ),
       );
       expect(report.nat.kind).toBe(kind);
+    },
+  );
+
+  test.each(['full-cone', 'restricted', 'symmetric'])(
+    'an edge is healthy, and a %s NAT is told',
+    async (kind) => {
+      const report = await doctor(kind, `https://${SERVER}:5000`);
+      expect([faultsOf(report), report.nat.kind]).toEqual([[], kind]);
+      expect(report.targets.map(({ transport }) => transport)).toEqual(
+        expect.arrayContaining(['udp', 'tcp', 'tls', 'websocket']),
+      );
     },
   );
 

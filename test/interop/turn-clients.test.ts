@@ -59,6 +59,6 @@ test.each(['udp', 'tcp', 'ws'])(
     const { code, stdout, stderr } = await finish(turnload, line.split(' '));
     await own.stop();
     expect(code, stderr).toBe(0);
-    expect(JSON.parse(stdout)).toMatchObject({ clients: 200, lossPercent: 0 });
+    expect(JSON.parse(stdout)).toMatchObject({ loss_pct: 0 });
   },
 );

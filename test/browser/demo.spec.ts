@@ -1,0 +1,147 @@
+// needs: firefox
+import { readFileSync, writeFileSync } from 'node:fs';
+import AxeBuilder from '@axe-core/playwright';
+import { createToken } from 'icefloe/edge';
+import { expect, test } from './fixtures.ts';
+
+const MARKUP = '<img src=x onerror=alert(1)><b>bold</b>';
+
+/** Opens the demo, and notes every error and every request that leaves the edge. */
+async function visit(page, url) {
+  const troubles = [];
+  page.on('console', (message) => message.type() === 'error' && troubles.push(message.text()));
+  page.on('pageerror', (error) => troubles.push(error.message));
+  page.on(
+    'request',
+    (request) => request.url().startsWith(new URL(url).origin) || troubles.push(request.url()),
+  );
+  const response = await page.goto(url);
+  return { troubles, policy: response.headers()['content-security-policy'] };
+}
+
+const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
+const show = (page, name) => page.getByRole('tab', { name }).click();
+
+async function withCompanion(page) {
+  await press(page, 'Start a second peer');
+  await expect(page.locator('#round-trip')).toContainText('ms');
+}
+
+async function say(page, text) {
+  await page.getByRole('textbox', { name: 'Message' }).fill(text);
+  await page.keyboard.press('Enter');
+}
+
+for (const [size, viewport] of Object.entries({
+  desktop: { width: 1280, height: 900 },
+  phone: { width: 375, height: 740 },
+})) {
+  for (const colorScheme of ['light', 'dark']) {
+    test(`every view is sound on a ${size}, ${colorScheme}`, async ({ page, edgeWith }, { outputDir }) => {
+      await page.setViewportSize(viewport);
+      await page.emulateMedia({ colorScheme });
+      const { troubles, policy } = await visit(page, (await edgeWith()).url);
+      await withCompanion(page);
+      for (const [view, content] of [
+        ['Connect', '#route'],
+        ['Inspect', '#ladder [role=option]'],
+        ['What if', '#outcome h2'],
+      ]) {
+        await show(page, view);
+        await expect(page.locator(content).first()).toBeVisible();
+        const { violations } = await new AxeBuilder({ page }).analyze();
+        expect(violations.filter(({ impact }) => impact === 'serious' || impact === 'critical')).toEqual([]);
+        expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(
+          viewport.width,
+        );
+        await page.screenshot({ path: `${outputDir}/${view}.png`, fullPage: true, caret: 'initial' });
+      }
+      expect(troubles).toEqual([]);
+      expect(policy).toMatch(/^default-src 'none'(?!.*unsafe)/);
+    });
+  }
+}
+
+test('two tabs meet by the link, share cursors, and show markup as text', async ({
+  page,
+  open,
+  edgeWith,
+}) => {
+  const { url } = await edgeWith();
+  const { troubles } = await visit(page, `${url}/#room=${encodeURIComponent(MARKUP)}`);
+  const link = await page.getByRole('textbox', { name: 'Link' }).inputValue();
+  expect(link).toMatch(/^[^?]*#.*secret=[\w-]{43}/);
+  const other = await open({ url: link });
+  await expect(other.locator('#send')).toBeEnabled();
+  await say(other, MARKUP);
+  await expect(page.locator('#log')).toContainText(/room “<img.*has joined.*<img src=x/s);
+  await other.locator('#board').press('ArrowRight');
+  await expect(page.locator('#board .cursor')).toHaveCount(1);
+  await expect(page.locator('main img, main b:text("bold")')).toHaveCount(0);
+  expect(troubles).toEqual([]);
+});
+
+test('the connection outlasts a restart, and mends after a cut', async ({ page, edgeWith }) => {
+  await visit(page, (await edgeWith()).url);
+  await withCompanion(page);
+  await press(page, 'Restart ICE');
+  await say(page, 'one');
+  await expect(page.locator('#log')).toContainText('I heard: one');
+  await press(page, 'Cut the connection');
+  await expect(page.locator('#status')).not.toContainText('Connected');
+  await expect(page.locator('#status')).toContainText('Connected');
+  await say(page, 'two');
+  await expect(page.locator('#log')).toContainText('I heard: two');
+});
+
+test('a trace is decoded by keyboard, saved without secrets, and opened again with its markup as text', async ({
+  page,
+  edgeWith,
+}, info) => {
+  const { troubles } = await visit(page, (await edgeWith()).url);
+  await withCompanion(page);
+  await page.getByRole('tab', { name: 'Connect' }).press('ArrowRight');
+  await expect(page.locator('#pairs')).toContainText('relay');
+  await page.locator('#ladder').press('Home');
+  await expect(page.locator('#details')).toContainText('REQUESTED-TRANSPORT');
+
+  const [download] = await Promise.all([page.waitForEvent('download'), press(page, 'Save trace')]);
+  const saved = readFileSync(await download.path(), 'utf8');
+  expect(saved).not.toMatch(new RegExp(`guest-|${/secret=([\w-]+)/.exec(page.url())[1]}`));
+  writeFileSync(info.outputPath('trace.json'), saved.replace('Unauthenticated', MARKUP));
+  await page.locator('#trace-file').setInputFiles(info.outputPath('trace.json'));
+  await expect(page.locator('#trace-source')).toContainText('trace.json');
+  await page.locator('#ladder [role=option]').nth(1).click();
+  await expect(page.locator('#details')).toContainText(MARKUP);
+  expect(troubles).toEqual([]);
+});
+
+test('"What if" follows the NATs and the relay, step by step', async ({ page, edgeWith }) => {
+  const { troubles } = await visit(page, `${(await edgeWith()).url}/?view=what-if`);
+  await expect(page.locator('#outcome')).toContainText(/punched/i);
+  for (const side of ['#alice-nat', '#bob-nat']) await page.locator(side).selectOption('symmetric');
+  await expect(page.locator('#outcome')).toContainText(/relayed/i);
+  await page.getByLabel('TURN relay').uncheck();
+  await expect(page.locator('#outcome')).toContainText(/no connection/i);
+  const caption = await page.locator('#caption').textContent();
+  await press(page, 'Next');
+  await expect(page.locator('#caption')).not.toHaveText(caption);
+  expect(troubles).toEqual([]);
+});
+
+test('an edge that needs a token asks for one', async ({ page, edgeWith }) => {
+  await page.goto((await edgeWith('--secret s')).url);
+  await expect(page.getByRole('alert')).toContainText('needs a token');
+  await page
+    .getByLabel('Token')
+    .fill(await createToken('s', { exp: Date.now() / 1000 + 600, roomPrefix: '' }));
+  await press(page, 'Try again');
+  await withCompanion(page);
+});
+
+test('the connect view works in Firefox', async ({ open, firefox, edgeWith }) => {
+  const page = await open({ inside: firefox, url: (await edgeWith()).url });
+  await withCompanion(page);
+  await say(page, 'hello');
+  await expect(page.locator('#log')).toContainText('I heard: hello');
+});

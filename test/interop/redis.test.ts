@@ -1,0 +1,68 @@
+// needs: redis
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { join, systemPlatform } from '../../src/entries/index.ts';
+import { record } from '../support/agents.ts';
+import { freePort } from '../support/coturn.ts';
+import { carry, next, runEdge } from '../support/edge.ts';
+import { start } from '../support/processes.ts';
+import { signalingClient } from '../support/signaling-client.ts';
+
+function ending(program) {
+  onTestFinished(() => program.stop());
+  return program;
+}
+
+/** Two edges that allow no peer but each other, and a relayed call from one to the other. */
+async function cluster() {
+  const port = await freePort();
+  const startRedis = () =>
+    ending(start('redis-server', ['--port', `${port}`, '--bind', '127.0.0.1', '--save', '']));
+  const redis = startRedis();
+  await redis.waitFor(/Ready to accept/);
+  const flags = (n) => `--host 198.51.100.${n} --open --secret shared --redis redis://127.0.0.1:${port}`;
+  const edges = [ending(await runEdge(flags(1))), ending(await runEdge(flags(2)))];
+  const urls = edges.map(({ url }) => url);
+  const enter = async (where) => {
+    const room = await join(where, 'call', { iceTransportPolicy: 'relay' });
+    onTestFinished(() => room.close());
+    return room;
+  };
+  const rooms = [await enter(urls), await enter(urls[1])];
+  const peers = await Promise.all(rooms.map((room) => next(room, 'peer')));
+  expect(await carry(...peers)).toEqual([0xab]);
+  return { redis, startRedis, edges, urls, enter, rooms, peers };
+}
+
+test('when an edge is killed its members are gone, and one who knows both edges carries on', async () => {
+  const { edges, urls, rooms, peers } = await cluster();
+  const [doomed, watcher] = await Promise.all(urls.map((url) => signalingClient(systemPlatform, url)));
+  await doomed.join('other');
+  expect((await watcher.join('other')).members).toEqual([doomed.id]);
+
+  await edges[0].stop();
+  expect(await watcher.next()).toEqual({ type: 'left', id: doomed.id, reason: 'lost' });
+  await vi.waitUntil(
+    () => peers.every(({ selectedPair: pair }) => pair?.local.address === pair?.remote.address && pair),
+    60_000,
+  );
+  expect([await carry(...peers), await carry(...peers.toReversed())]).toEqual([[0xab], [0xab]]);
+  expect(rooms[0].peers).toEqual([peers[0]]);
+  await watcher.connection.close();
+});
+
+test('while Redis is away calls go on and joins are told why, and rooms recover when it is back', async () => {
+  const { redis, startRedis, edges, urls, enter, rooms, peers } = await cluster();
+  const events = [...peers, ...rooms].map((each) => record(each, 'state', 'close', 'error'));
+  await redis.stop();
+  for (const edge of edges) await edge.next(/Cannot use Redis/);
+  await expect(enter(urls[0])).rejects.toMatchObject({
+    code: 'unavailable',
+    message: expect.stringContaining('Redis'),
+  });
+  expect(await carry(...peers)).toEqual([0xab]);
+  startRedis();
+  for (const edge of edges) await edge.next(/Sharing rooms/);
+  const newcomer = await enter(urls[0]);
+  await next(newcomer, 'peer', () => newcomer.peers.length === 2);
+  expect([await carry(...peers), events.flat()]).toEqual([[0xab], []]);
+});
