@@ -38,6 +38,7 @@ export { readIceAttributes, writeIceAttributes } from '../offer/sdp.ts';
 export { Bridge } from '../session/bridge/bridge.ts';
 export type { DropReason } from '../session/bridge/drops.ts';
 export type { PeerState } from '../session/peer.ts';
+export type { RoomState } from '../session/room/room.ts';
 export { parseServerUrl, type ServerUrl } from '../stun/server-url.ts';
 export { IcefloeError } from '../support/error.ts';
 export type { Host, Peer, Platform, Room };

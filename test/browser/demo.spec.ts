@@ -118,14 +118,15 @@ test('a trace is decoded by keyboard, saved without secrets, and opened again wi
 
 test('"What if" follows the NATs and the relay, step by step', async ({ page, edgeWith }) => {
   const { troubles } = await visit(page, `${(await edgeWith()).url}/?view=what-if`);
-  await expect(page.locator('#outcome')).toContainText(/punched/i);
+  for (const side of ['#alice-nat', '#bob-nat']) await page.locator(side).selectOption('restricted');
+  await expect(page.locator('#outcome')).toContainText(/punch/i);
   for (const side of ['#alice-nat', '#bob-nat']) await page.locator(side).selectOption('symmetric');
-  await expect(page.locator('#outcome')).toContainText(/relayed/i);
+  await expect(page.locator('#outcome')).toContainText('through the relay');
   await page.getByLabel('TURN relay').uncheck();
   await expect(page.locator('#outcome')).toContainText(/no connection/i);
-  const caption = await page.locator('#caption').textContent();
+  await press(page, 'From the start');
   await press(page, 'Next');
-  await expect(page.locator('#caption')).not.toHaveText(caption);
+  await expect(page.locator('#caption')).toContainText('Step 2 of');
   expect(troubles).toEqual([]);
 });
 
@@ -140,8 +141,9 @@ test('an edge that needs a token asks for one', async ({ page, edgeWith }) => {
 });
 
 test('the connect view works in Firefox', async ({ open, firefox, edgeWith }) => {
-  const page = await open({ inside: firefox, url: (await edgeWith()).url });
-  await withCompanion(page);
-  await say(page, 'hello');
-  await expect(page.locator('#log')).toContainText('I heard: hello');
+  const page = await open({ inside: firefox, webRtc: true, url: (await edgeWith()).url });
+  await page.locator('#companion:enabled').click();
+  await page.waitForSelector('#send:enabled');
+  await page.type('#message', 'hello\n');
+  await expect.poll(() => page.$eval('#log', (log) => log.textContent)).toContain('I heard: hello');
 });

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { test as base } from '@playwright/test';
 import { bundleOf } from '../../bench/bundle.js';
 import { runEdge } from '../support/edge.ts';
-import { launchFirefox, NO_EMULATION } from '../support/firefox.ts';
+import { launchFirefox } from '../support/firefox.ts';
 
 export { expect } from '@playwright/test';
 
@@ -56,7 +56,7 @@ export const test = base.extend({
   async open({ browser, site }, use) {
     const contexts = [];
     await use(async ({ url = site, inside = browser, webRtc = false } = {}) => {
-      contexts.push(await inside.newContext(inside === browser ? {} : NO_EMULATION));
+      contexts.push(await (inside === browser ? browser.newContext() : inside.createBrowserContext()));
       const page = await contexts.at(-1).newPage();
       if (!webRtc)
         await page.addInitScript('delete window.RTCPeerConnection; delete window.webkitRTCPeerConnection');

@@ -26,7 +26,8 @@ export function candidateTable(candidates: readonly CandidateRow[]): HTMLElement
 export function pairTable(pairs: readonly PairRow[]): HTMLElement {
   if (pairs.length === 0)
     return empty('No pairs yet. Each candidate of one side is paired with each of the other, and checked.');
-  const rows = pairs.map(({ local, remote, state, selected, roundTripTime }) => [
+  const selectedFirst = pairs.toSorted((a, b) => Number(b.selected) - Number(a.selected));
+  const rows = selectedFirst.map(({ local, remote, state, selected, roundTripTime }) => [
     end(local),
     end(remote),
     html(

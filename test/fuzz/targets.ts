@@ -1,0 +1,210 @@
+import { parseEdgeNews, parseRoomNews } from '../../edge/cluster/messages.ts';
+import { clientBehind } from '../../edge/http/visit.ts';
+import { parseProxyHeader } from '../../edge/listeners/proxy-protocol.ts';
+import { SETTINGS } from '../../edge/settings/table.ts';
+import { parseClientMessage } from '../../edge/signaling/parse.ts';
+import {
+  Bridge,
+  formatCandidate,
+  parseCandidate,
+  parseServerUrl,
+  readIceAttributes,
+  writeIceAttributes,
+} from '../../src/entries/index.ts';
+import { FirstBytes } from '../../src/entries/node.ts';
+import * as stun from '../../src/entries/stun.ts';
+import { LENGTH_FRAMING } from '../../src/ice/gathering/tcp-socket.ts';
+import { canonicalAddress } from '../../src/net/address.ts';
+import { Deframer } from '../../src/net/deframer.ts';
+import { decodeOffer, encodeOffer } from '../../src/offer/compact.ts';
+import { formatInvite, parseInvite } from '../../src/session/invite/invite.ts';
+import { fromInviteText, toInviteText } from '../../src/session/invite/invite-text.ts';
+import { decodeLetter, encodeLetter } from '../../src/session/invite/letter.ts';
+import { unwrapPayload } from '../../src/session/room/payload.ts';
+import { SealedChannel } from '../../src/session/sealing/channel.ts';
+import { readEdgeMessage } from '../../src/session/signaling/read-message.ts';
+import { TURN_FRAMING } from '../../src/turn/framing.ts';
+import { channelPayload } from '../../src/turn/relayed-data.ts';
+import { parseRestUsername } from '../../src/turn/rest-credentials.ts';
+import { parseAddressRange } from '../../src/turn/server/address-ranges.ts';
+import { readTrace } from '../../web/inspect/trace-file.ts';
+
+const KEY = new Uint8Array(32).fill(7);
+const V4 = { address: '192.0.2.1', port: 3478 };
+const V6 = { address: '2001:db8::1', port: 443 };
+const message = (attributes, more) =>
+  stun.encodeMessage({ method: 3, class: 'error', transactionId: new Uint8Array(12), attributes, ...more });
+const MESSAGES = [
+  message([
+    stun.ErrorCode.of({ code: 420, reason: 'é' }),
+    stun.UnknownAttributes.of([1, 2, 3]),
+    stun.AlternateServer.of(V6),
+  ]),
+  message([stun.Username.of('a:b'), stun.XorPeerAddress.of(V4), stun.XorRelayedAddress.of(V6)], {
+    key: KEY,
+    integrity: 'both',
+  }),
+  message(
+    [
+      stun.PasswordAlgorithms.of([{ algorithm: 1, parameters: KEY.subarray(0, 3) }]),
+      stun.IceControlling.of(1n),
+    ],
+    { fingerprint: true },
+  ),
+];
+const LINES = [
+  'candidate:1 1 udp 2122252543 192.0.2.1 50000 typ srflx raddr 10.0.0.1 rport 9',
+  'candidate:2 2 TCP 1 fe80::1%eth0 9 typ host tcptype active',
+  'a=candidate:x 1 udp 5 a-b.local 1 typ relay generation 0 ufrag abcd',
+];
+const SDP = `v=0\r\na=ice-lite\r\na=ice-pacing:20\r\na=group:BUNDLE 0\r\nm=audio 9 x\r\na=mid:0\r\na=ice-ufrag:abcd\r\na=ice-pwd:x\r\na=${LINES[0]}\r\n`;
+const OFFER = {
+  usernameFragment: 'abcdefgh',
+  password: 'x'.repeat(24),
+  generation: 300,
+  complete: true,
+  candidates: LINES.map(parseCandidate),
+};
+const INVITE = formatInvite({ urls: ['turn:a'], relay: V4, hostKey: KEY, secret: KEY });
+const json = (...values) => values.map((value) => JSON.stringify(value));
+const onText = (read) => (bytes) => read(String(bytes));
+
+function mustHold(condition, what) {
+  if (!condition) throw new Error(what);
+}
+
+function readStun(bytes) {
+  // Most changes would otherwise end at the length field.
+  if (bytes.length >= 20 && bytes.length % 8 === 0) bytes.writeUInt16BE((bytes.length - 20) & 0xffff, 2);
+  const decoded = stun.StunMessage.decode(bytes, { classic: true });
+  for (const { value } of decoded.attributes)
+    for (const known of stun.STANDARD_ATTRIBUTES.values()) known.decode(value, bytes);
+  return [decoded.verify(KEY), decoded.unknownAttributes(stun.STANDARD_ATTRIBUTES)];
+}
+
+const deframe = (framing) => (bytes) => {
+  const outcome = (...chunks) => {
+    const frames = [];
+    const deframer = new Deframer(framing, (frame) =>
+      frames.push(frame.length, channelPayload(frame)?.length),
+    );
+    return String([chunks.every((chunk) => deframer.push(chunk)), frames]);
+  };
+  const cut = bytes.at(-1) % (bytes.length + 1) || 0;
+  mustHold(outcome(bytes) === outcome(bytes.subarray(0, cut), bytes.subarray(cut)), 'The chunking matters.');
+  return true;
+};
+
+function bridgeInput() {
+  const listeners = {};
+  const bridge = new Bridge({
+    maxMessageSize: 1150,
+    send: () => true,
+    on: (name, listener) => Object.assign(listeners, { [name]: listener }),
+  });
+  let longest = 0;
+  bridge.on('message', ({ length }) => {
+    longest = Math.max(longest, length);
+  });
+  return (frame) => {
+    listeners.message(frame);
+    mustHold(longest <= 4096, 'A datagram is too long.');
+    return true;
+  };
+}
+
+const channel = () => new SealedChannel(KEY, KEY, KEY);
+const END = { type: 'relay', address: '192.0.2.1:9' };
+
+/** Valid inputs, and what reads them. It may throw an `IcefloeError`, and gives something when it accepts. */
+export const TARGETS = {
+  'STUN messages': [MESSAGES, readStun],
+  'TURN streams': [
+    [Buffer.concat([MESSAGES[0], Uint8Array.of(0x40, 0, 0, 1, 9, 0, 0, 0), MESSAGES[2]])],
+    deframe(TURN_FRAMING),
+  ],
+  'ICE-TCP streams': [[Uint8Array.of(0, 3, 1, 2, 3, 0, 0, 0, 5, 1, 2, 3, 4, 5)], deframe(LENGTH_FRAMING)],
+  candidates: [LINES, onText((line) => parseCandidate(formatCandidate(parseCandidate(line))))],
+  SDP: [[SDP], onText((sdp) => writeIceAttributes(sdp, readIceAttributes(sdp)))],
+  'server URLs': [
+    ['turn:[2001:db8::1]:3478?transport=tcp', 'stuns:a.example', 'wss://a.example:8/turn?x'],
+    onText(parseServerUrl),
+  ],
+  addresses: [
+    ['192.0.2.1', '2001:db8:0:0:1::f', '::ffff:192.0.2.1', 'fe80::1%eth0'],
+    onText((text) => {
+      const address = canonicalAddress(text);
+      mustHold(!address || canonicalAddress(address) === address, 'The canonical form is not stable.');
+      return address;
+    }),
+  ],
+  'address ranges': [
+    ['10.0.0.0/8:1-2', '[fd00::]/8:9', '::1'],
+    onText((text) => [parseAddressRange(text).contains('fd00::1')]),
+  ],
+  'time-limited usernames': [['1766300000:ada', '1766300000'], onText(parseRestUsername)],
+  'compact offers': [
+    [
+      encodeOffer({ ...OFFER, replyTo: V6, pacing: 10 }),
+      encodeOffer({ ...OFFER, password: 'p', options: ['x'] }),
+    ],
+    (bytes) => decodeOffer(bytes).candidates.map(formatCandidate),
+  ],
+  'invite texts': [[` "${INVITE}"\n`], onText(parseInvite)],
+  'invite contents': [[fromInviteText(INVITE)], (bytes) => parseInvite(toInviteText(bytes))],
+  letters: [[encodeLetter({ kind: 'message', ticket: KEY.subarray(16), body: KEY })], decodeLetter],
+  'sealed packets': [[channel().seal('data', KEY)], (packet) => channel().open('data', packet)],
+  'bridge frames': [
+    [0x01, 0x02, 0x12].map((part) => Uint8Array.of(1, part, 0, 1, 0, 0, 0, 5, ...KEY)),
+    bridgeInput(),
+  ],
+  'signaling from clients': [
+    json({ type: 'join', version: 1, room: 'a', key: 'k' }, { type: 'signal', to: 'b', payload: [{}] }),
+    parseClientMessage,
+  ],
+  'signaling from edges': [
+    json(
+      { type: 'welcome', id: 'a', members: ['b'], iceServers: [] },
+      { type: 'signal', from: 'b', payload: { icefloe: 1, message: 'AQID' } },
+    ),
+    (bytes) => {
+      const read = readEdgeMessage(bytes);
+      return unwrapPayload(read?.payload) ?? read;
+    },
+  ],
+  'messages between edges': [
+    json(
+      { type: 'alive', edge: 'e', beat: true, relays: [{ address: '::1', ports: { from: 1, to: 2 } }] },
+      { type: 'ask', edge: 'e', ids: ['a'] },
+    ),
+    onText((text) => parseEdgeNews(text) ?? parseRoomNews(text)),
+  ],
+  'PROXY headers and first bytes': [
+    [
+      'PROXY TCP6 2001:db8::1 ::1 1024 443\r\nGET / ',
+      Buffer.from('0d0a0d0a000d0a515549540a2111000cc6336407c6336401040001bb', 'hex'),
+    ],
+    (head) => Object.values(FirstBytes).some((test) => test(head)) || parseProxyHeader(head),
+  ],
+  'forwarded headers': [
+    ['192.0.2.1:80, [2001:db8::1]:9, ::1'],
+    onText((text) => clientBehind('::1', text.split(', '), () => true)),
+  ],
+  'setting values': [
+    ['1.5h', '5000-5010', '192.0.2.1/10.0.0.1', '[::1]:9', 'https://a.example/b', 'ada:x', '10.0.0.0/8'],
+    onText((text) =>
+      [...new Set(Object.values(SETTINGS).map(({ kind }) => kind))].map((kind) => kind.read(text)),
+    ),
+  ],
+  'trace files': [
+    json({
+      format: 'icefloe-trace',
+      version: 1,
+      candidates: [],
+      messages: [],
+      pairs: [{ local: END, remote: END, state: 'x', selected: true, roundTripTime: 1 }],
+    }),
+    (bytes) =>
+      readTrace(new Blob([bytes])).catch((error) => mustHold(error.constructor === Error, error.stack)),
+  ],
+};

@@ -1,0 +1,63 @@
+// needs: git, namespaces, chromium, cc
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { programsIn } from '../support/docs.ts';
+import { scratchFolder } from '../support/edge.ts';
+import { finish, ROOT } from '../support/processes.ts';
+
+const folder = scratchFolder();
+const { name, version, exports } = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8'));
+const TARBALL = folder.file(`${name}-${version}.tgz`);
+const ENTRIES = Object.keys(exports)
+  .filter((path) => exports[path].types)
+  .map((path) => name + path.slice(1));
+
+async function run(line, cwd = ROOT) {
+  const { code, stdout, stderr } = await finish('sh', ['-c', line], { cwd });
+  expect(code, `${line}\n${stdout}${stderr}`).toBe(0);
+  return stdout;
+}
+
+beforeAll(() => run(`npm pack --pack-destination ${folder.path}`));
+afterAll(folder.remove);
+
+test('publint and attw are clean, and the report of the public API is up to date', async () => {
+  expect(await run(`npx publint --strict ${TARBALL}`)).toContain('All good');
+  await run(`npx attw --profile esm-only --no-definitely-typed ${TARBALL}`);
+  await run('node scripts/api.js --check');
+});
+
+test.each([
+  ['a tarball', TARBALL],
+  ['git', `git+file://${ROOT}`],
+])('installed from %s, it runs the main job and every example', { timeout: 400_000 }, async (way, source) => {
+  const app = folder.file(way.replace(' ', '-'));
+  mkdirSync(app);
+  writeFileSync(`${app}/package.json`, '{ "type": "module" }');
+  await run(`npm install --prefer-offline --no-audit --no-fund ${source}`, app);
+
+  const imports = ENTRIES.map((entry, i) => `export * as entry${i} from '${entry}';`).join('\n');
+  writeFileSync(`${app}/entries.js`, imports);
+  writeFileSync(
+    `${app}/entries.ts`,
+    `${imports}\nimport { join } from 'icefloe';\n// @ts-expect-error\njoin(1);`,
+  );
+  const types = `--types node --typeRoots ${ROOT}node_modules/@types`;
+  await run(
+    `node entries.js && ${ROOT}node_modules/.bin/tsc --noEmit --strict --module nodenext ${types} entries.ts`,
+    app,
+  );
+
+  cpSync(`${ROOT}examples`, `${app}/examples`, { recursive: true });
+  writeFileSync(`${app}/readme.js`, programsIn('README.md')[0]);
+  const output = await run(`${ROOT}test/lab/isolate node ${ROOT}test/package/drive.js`, app);
+  expect(JSON.parse(output.trim().split('\n').at(-1))).toEqual({
+    startUp: expect.stringContaining('batch I/O'),
+    readme: expect.stringContaining('Uint8Array(3) [ 1, 2, 3 ]'),
+    demo: 'Connected to 1 peer',
+    built: 'The server says: HELLO',
+    singlePort: 'The server says: HELLO',
+    udpProgram: 'The program says: olleh',
+    webRtc: Array(2).fill('The other tab says: hello'),
+  });
+});
