@@ -1,5 +1,5 @@
 import { defineConfig } from '@playwright/test';
-import { CHROMIUM } from './test/support/chromium.ts';
+import { CHROMIUM } from './test/support/chromium.js';
 
 export default defineConfig({
   testDir: 'test/browser',

@@ -15,7 +15,7 @@ const USER = `--user ${ACCOUNT.username}:${ACCOUNT.credential}`;
 const edge = (io) => (address, port) => [
   process.execPath,
   ...`dist/edge/cli/main.js edge --host ${address} --port ${port} --io ${io}`.split(' '),
-  ...`${USER} --allow-peer ${address}/32`.split(' '),
+  ...`${USER} --open --allow-peer ${address}/32`.split(' '),
 ];
 
 const COMMANDS = {

@@ -44,7 +44,7 @@ export function upgrade(
     onOpen(_event, { raw }) {
       const webSocket = raw as WebSocket;
       watch(context, webSocket);
-      accept(new WebSocketConnection(webSocket, { local, remote: client }));
+      accept(new WebSocketConnection(webSocket, { local, remote: client }, socket));
     },
   });
 }

@@ -105,8 +105,7 @@ export class FrontDoor {
     }
     const secured = new TLSSocket(socket, { isServer: true, secureContext });
     secured.disableRenegotiation();
-    // A record for each write: coturn's client takes whatever one record holds for one message.
-    secured._writev = undefined;
+
     setRemote(secured, endsOf(socket).remote);
     // Node does not close a server's socket after a failed handshake, or after a refused renegotiation.
     secured.on('_tlsError', () => secured.destroy()).on('error', () => secured.destroy());

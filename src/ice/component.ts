@@ -93,8 +93,9 @@ export class Component {
     const { selected } = this.selection;
     this.#stopChecking();
     this.selection.nomination.stop();
-    // The peer may be sending on any pair that works.
-    this.#keepOnly(this.#pairs.filter((pair) => selected && pair.state === 'succeeded'));
+    // The peer may be sending on any pair on which we have answered it, though our own check is still out.
+    const inUse = ({ state, counts }: Pair): boolean => state === 'succeeded' || counts.responsesSent > 0;
+    this.#keepOnly(selected ? this.#pairs.filter(inUse) : []);
   }
 
   /** The pairs stay, as evidence. */

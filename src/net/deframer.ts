@@ -6,7 +6,7 @@ export interface Framing {
   /** The length of the whole frame that starts at `offset`, or -1 if no frame starts like that. */
   frameLength(bytes: Uint8Array, offset: number): number;
   unwrap(frame: Uint8Array): Uint8Array;
-  /** A new array, or undefined for a datagram that no frame can hold. */
+  /** An array that nobody else writes to, or undefined for a datagram that no frame can hold. */
   wrap(datagram: Uint8Array): Uint8Array | undefined;
   /** Control messages are still queued when data is dropped. */
   isControl(datagram: Uint8Array): boolean;

@@ -1,6 +1,7 @@
 import type { Framing } from '../net/deframer.ts';
 import { classOf, HEADER_LENGTH } from '../stun/header.ts';
 import { padded, readUint8, readUint16 } from '../support/bytes.ts';
+import { fromSlab } from '../support/slab.ts';
 import { CHANNEL_HEADER_LENGTH, isChannelData } from './relayed-data.ts';
 
 /** RFC 8656 §12.5: on a stream, messages lie end to end and ChannelData is padded to four bytes. */
@@ -14,7 +15,7 @@ export const TURN_FRAMING: Framing = {
   },
   unwrap: (frame) => frame,
   wrap(message) {
-    const frame = new Uint8Array(padded(message.length));
+    const frame = fromSlab(padded(message.length));
     frame.set(message);
     return frame;
   },

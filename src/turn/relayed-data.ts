@@ -25,12 +25,21 @@ export function channelPayload(message: Uint8Array): Uint8Array | undefined {
 /** One buffer serves every caller, because a socket is done with its data when `send` returns. */
 let scratch: Uint8Array | undefined;
 
-/** The result is valid until the next call. Streams add the padding. */
-export function channelData(channel: number, payload: Uint8Array): Uint8Array {
+/** Valid until the next call. With enough `headroom` before it, the payload is not copied. Streams add the padding. */
+export function channelData(channel: number, payload: Uint8Array, headroom = 0): Uint8Array {
+  const length = CHANNEL_HEADER_LENGTH + payload.length;
+  const message =
+    headroom >= CHANNEL_HEADER_LENGTH
+      ? new Uint8Array(payload.buffer, payload.byteOffset - CHANNEL_HEADER_LENGTH, length)
+      : copyBehindHeader(payload);
+  writeUint16(message, 0, channel);
+  writeUint16(message, 2, payload.length);
+  return message;
+}
+
+function copyBehindHeader(payload: Uint8Array): Uint8Array {
   scratch ??= new Uint8Array(CHANNEL_HEADER_LENGTH + 0xffff);
   scratch.set(payload, CHANNEL_HEADER_LENGTH);
-  writeUint16(scratch, 0, channel);
-  writeUint16(scratch, 2, payload.length);
   return scratch.subarray(0, CHANNEL_HEADER_LENGTH + payload.length);
 }
 

@@ -7,7 +7,7 @@ const { Allocate, Refresh, CreatePermission, ChannelBind, Send, Binding } = A.Me
 const LIMITS = { allocations: 6, permissionsPerAllocation: 4, channelsPerAllocation: 3 };
 
 test('random request sequences leave the TURN server sound, and holding nothing', async () => {
-  const { network, raw, host, server, stop } = await turnWorld({
+  const { network, raw, host, server, ended, stop } = await turnWorld({
     relayPorts: { from: 5000, to: 5007 },
     limits: LIMITS,
   });
@@ -44,6 +44,8 @@ test('random request sequences leave the TURN server sound, and holding nothing'
     clients.push({ transport, closed: true });
 
   for (let i = 0; i < INPUTS; i++) {
+    // The scene's own record would look like a leak.
+    ended.length = 0;
     const index = random(clients.length);
     const { transport, closed, host: own } = clients[index];
     if (closed) clients[index] = Object.assign(await raw({ transport, host: own }), { transport });

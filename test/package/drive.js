@@ -3,6 +3,7 @@ import { execSync, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { chromium } from '@playwright/test';
+import { CHROMIUM } from '../support/chromium.js';
 
 const VITE = fileURLToPath(new URL('../../node_modules/vite/bin/vite.js', import.meta.url));
 
@@ -23,9 +24,7 @@ const [invite] = await Promise.all([
 execSync(`node ${VITE} build examples/single-port --logLevel warn`, { stdio: 'inherit' });
 await launch(`node ${VITE} preview examples/single-port`, /4173/);
 
-const browser = await chromium.launch({
-  executablePath: execSync('command -v chromium', { encoding: 'utf8' }).trim(),
-});
+const browser = await chromium.launch(CHROMIUM);
 async function visit(url, text, act) {
   const page = await browser.newPage();
   await page.goto(url);

@@ -36,6 +36,8 @@ export interface GathererOptions {
   readonly inherited?: readonly Base[];
   /** A relayed candidate that exists already. */
   readonly relay?: LocalCandidate;
+  /** Reaches the servers, in place of the platform's. */
+  readonly connect?: Platform['connect'];
 }
 
 /** Gathers the candidates of one component, and keeps them alive until it closes. Agents may share one. */
@@ -56,7 +58,7 @@ export class Gatherer {
   #complete = false;
 
   constructor(platform: Platform, settings: GatherSettings, options: GathererOptions = {}) {
-    const { trace = ignore, inherited = [], relay } = options;
+    const { trace = ignore, inherited = [], relay, connect } = options;
     const waiting: (() => void)[] = [];
     this.#pace = new Pace(
       platform,
@@ -68,7 +70,7 @@ export class Gatherer {
       },
     );
     const harvest: Harvest = {
-      platform,
+      platform: connect ? { ...platform, connect } : platform,
       settings,
       signal: this.#lifetime.signal,
       turn: (signal) => {

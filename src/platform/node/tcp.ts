@@ -13,6 +13,7 @@ import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { cannotOpen, describeCause, unreachable } from './errors.ts';
 import { endpointOf, zoneOf } from './interfaces.ts';
+import { WriteBatch } from './write-batch.ts';
 
 export interface Trust {
   readonly ca: Buffer | '' | undefined;
@@ -88,12 +89,16 @@ export class TcpConnection implements Connection {
   onData: Connection['onData'] = ignore;
   onClose: Connection['onClose'] = ignore;
   readonly #socket: Socket;
+  /** None over TLS, where each write is a record: coturn's client takes a record for one message. */
+  readonly #batch: WriteBatch | undefined;
   readonly #closed: Promise<void>;
 
   constructor(socket: Socket, remote = endpointOf(socket.remoteAddress, socket.remotePort)) {
     this.local = endpointOf(socket.localAddress, socket.localPort);
     this.remote = remote;
     this.#socket = socket;
+    if ('encrypted' in socket) socket._writev = undefined;
+    else this.#batch = new WriteBatch(socket);
     let reason: Error | undefined;
     socket.setNoDelay(true);
     socket.on('data', (data: Buffer) => this.onData(data));
@@ -112,15 +117,17 @@ export class TcpConnection implements Connection {
   }
 
   get queued(): number {
-    return this.#socket.writableLength;
+    return this.#socket.writableLength + (this.#batch?.size ?? 0);
   }
 
   write(data: Uint8Array | string): void {
-    if (this.#socket.writable) this.#socket.write(data);
+    if (this.#batch) this.#batch.add(typeof data === 'string' ? Buffer.from(data) : data);
+    else if (this.#socket.writable) this.#socket.write(data);
   }
 
   close(): Promise<void> {
     const socket = this.#socket;
+    this.#batch?.flush();
     if (!socket.destroyed && !socket.writableEnded) {
       const timer = setTimeout(() => socket.destroy(), CLOSE_GRACE);
       socket.once('close', () => clearTimeout(timer));

@@ -9,6 +9,7 @@ import { closeReason } from '../websocket-close.ts';
 import { unreachable } from './errors.ts';
 import { endpointOf } from './interfaces.ts';
 import type { Trust } from './tcp.ts';
+import { WriteBatch } from './write-batch.ts';
 
 /** The longest message that either side of a WebSocket takes. */
 export const LONGEST_WEBSOCKET_MESSAGE = 256 * 1024;
@@ -59,6 +60,11 @@ export function endsOf(socket: Socket): { local: Endpoint; remote: Endpoint } {
   };
 }
 
+/** RFC 6455 §5.2: a server's whole binary message of up to 65,535 bytes. */
+function binaryHeader(length: number): Uint8Array {
+  return length < 126 ? Uint8Array.of(0x82, length) : Uint8Array.of(0x82, 126, length >> 8, length);
+}
+
 /** An open `ws` socket, of a client or of a server, as a connection. */
 export class WebSocketConnection implements Connection {
   readonly local: Endpoint;
@@ -66,9 +72,12 @@ export class WebSocketConnection implements Connection {
   onData: Connection['onData'] = ignore;
   onClose: Connection['onClose'] = ignore;
   readonly #socket: WebSocket;
+  readonly #batch: WriteBatch | undefined;
   readonly #closed: Promise<void>;
 
-  constructor(socket: WebSocket, { local, remote }: { local: Endpoint; remote: Endpoint }) {
+  /** Given the `stream` under a server's socket, it writes the binary messages of one turn together. */
+  constructor(socket: WebSocket, { local, remote }: { local: Endpoint; remote: Endpoint }, stream?: Socket) {
+    this.#batch = stream && new WriteBatch(stream);
     this.local = local;
     this.remote = remote;
     this.#socket = socket;
@@ -84,15 +93,22 @@ export class WebSocketConnection implements Connection {
   }
 
   get queued(): number {
-    return this.#socket.bufferedAmount;
+    return this.#socket.bufferedAmount + (this.#batch?.size ?? 0);
   }
 
   write(data: Uint8Array | string): void {
-    if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(data);
+    if (this.#socket.readyState !== WebSocket.OPEN) return;
+    if (this.#batch && typeof data !== 'string' && data.length <= 0xffff) {
+      this.#batch.add(data, binaryHeader(data.length));
+      return;
+    }
+    this.#batch?.flush();
+    this.#socket.send(data);
   }
 
   close(): Promise<void> {
     this.#cutAfterGrace();
+    this.#batch?.flush();
     this.#socket.close(1000);
     return this.#closed;
   }

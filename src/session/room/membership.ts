@@ -12,7 +12,9 @@ import { Supply } from '../link/supply.ts';
 import type { Peer } from '../peer.ts';
 import { prologueOf, pskFromSecret } from '../sealing/secret.ts';
 import { SignalingClient } from '../signaling/client.ts';
+import { webSocketUrlOf } from '../signaling/edge-url.ts';
 import type { EdgeIceServer, EdgeMessage, WelcomeMessage } from '../signaling/messages.ts';
+import { EarlyConnection } from './early-connection.ts';
 import { Member } from './member.ts';
 import { ROOM_VERSION, unwrapPayload, wrapPayload } from './payload.ts';
 import type { JoinOptions, Room, RoomEvents, RoomState } from './room.ts';
@@ -26,6 +28,7 @@ export class Membership extends Emitter<RoomEvents> implements Room {
   readonly name: string;
   readonly #platform: Platform;
   readonly #policy: JoinOptions['iceTransportPolicy'];
+  readonly #firstUrl: string;
   readonly #psk: Uint8Array;
   readonly #signaling: SignalingClient;
   readonly #members = new Map<string, Member>();
@@ -34,6 +37,7 @@ export class Membership extends Emitter<RoomEvents> implements Room {
     queueMicrotask(() => this.emitOrHold('trace', HELD_EVENTS, entry));
   #settings: GatherSettings;
   #supply: Supply | undefined;
+  #early: EarlyConnection | undefined;
   #stopWatching: () => void = ignore;
   #id = '';
   #state: RoomState = 'connected';
@@ -44,6 +48,7 @@ export class Membership extends Emitter<RoomEvents> implements Room {
     this.name = name;
     this.#platform = platform;
     this.#policy = options.iceTransportPolicy;
+    this.#firstUrl = String(urls[0]);
     this.#psk = pskFromSecret(options.secret);
     this.#settings = this.#settingsFor([]);
     this.#signaling = new SignalingClient({
@@ -72,15 +77,26 @@ export class Membership extends Emitter<RoomEvents> implements Room {
 
   /** Gives the gatherer that began with the welcome. */
   async enter(): Promise<Gatherer | undefined> {
-    await this.#signaling.connect();
-    return this.#supply?.gatherer;
+    const joining = this.#signaling.connect();
+    if (!this.#platform.bind)
+      this.#early = new EarlyConnection(this.#platform, webSocketUrlOf(this.#firstUrl, 'turn'));
+    await joining;
+    const gatherer = this.#supply?.gatherer;
+    // The edge may have named another URL, or another edge may have let us in.
+    if (gatherer) this.#work.add(gatherer.done.then(() => this.#early?.close()));
+    return gatherer;
   }
 
   async close(): Promise<void> {
     this.#enter('closed');
     this.#stopWatching();
     for (const member of [...this.#members.values()]) member.close({ sayGoodbye: true });
-    await Promise.all([this.#signaling.close(), this.#supply?.close(), this.#work.settled()]);
+    await Promise.all([
+      this.#signaling.close(),
+      this.#supply?.close(),
+      this.#early?.close(),
+      this.#work.settled(),
+    ]);
   }
 
   #settingsFor(iceServers: readonly EdgeIceServer[]): GatherSettings {
@@ -98,7 +114,8 @@ export class Membership extends Emitter<RoomEvents> implements Room {
       // This may be another edge, or the same one without its allocations.
       this.#supply.renew({ atOnce: true });
     } else {
-      const gather = (): Gatherer => new Gatherer(this.#platform, this.#settings, { trace: this.#trace });
+      const gather = (): Gatherer =>
+        new Gatherer(this.#platform, this.#settings, { trace: this.#trace, connect: this.#early?.connect });
       this.#supply = new Supply(this.#platform, gather, () => this.#resupply());
       this.#stopWatching = watchAddresses(this.#platform, () => {
         this.#moved = true;

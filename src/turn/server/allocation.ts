@@ -67,7 +67,7 @@ export class Allocation {
 
   attach(relay: Relay): void {
     this.relays = [...this.relays, relay];
-    relay.socket.onDatagram = (data, from) => this.#fromPeer(data, from, undefined);
+    relay.socket.onDatagram = (data, from, headroom) => this.#fromPeer(data, from, undefined, headroom);
     relay.deliver = (data, from) => this.#fromPeer(data, from.advertised, from);
   }
 
@@ -130,7 +130,7 @@ export class Allocation {
   }
 
   /** RFC 8656 §11.3 and §12.7. */
-  #fromPeer(data: Uint8Array, peer: Endpoint, neighbour: Relay | undefined): void {
+  #fromPeer(data: Uint8Array, peer: Endpoint, neighbour: Relay | undefined, headroom = 0): void {
     const { counters, platform } = this.#context;
     const now = platform.now();
     const permission = this.peers.permission(peer.address, now);
@@ -143,7 +143,7 @@ export class Allocation {
       else permission.answered = true;
       const channel = this.peers.channelByPeer(peer, now);
       this.#toClient(
-        channel ? channelData(channel.number, data) : indication(platform, Method.Data, peer, data),
+        channel ? channelData(channel.number, data, headroom) : indication(platform, Method.Data, peer, data),
         data,
       );
     }

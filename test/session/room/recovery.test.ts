@@ -85,21 +85,24 @@ test('a peer survives sockets that die, and an allocation that the operator ends
   await survives({}, 30, ({ edge }) => edge.turn.endAllocation(edge.turn.allocations[0].id));
 });
 
-test('restarts from both ends at once lose no message', async () => {
-  const { network, alice, bob } = await meeting({ homes: ['restricted', 'page'] });
-  const [got, states] = [collect(bob, 'message'), collect(alice, 'state')];
-  const fragment = () => [...alice.getStats().values()][0].iceLocalUsernameFragment;
-  const before = fragment();
-  for (let i = 0; i < 250; i++) {
-    if (i % 100 === 0) alice.restartIce();
-    if (i % 50 === 0) bob.restartIce();
-    alice.send(Uint8Array.of(i));
-    await network.run({ milliseconds: 25 });
-  }
-  await network.run({ seconds: 1 });
-  expect([got.length, states]).toEqual([250, []]);
-  expect(fragment()).not.toBe(before);
-});
+test.each([1, 2, 3, 4, 5, 6, 7, 8])(
+  'restarts from both ends at once lose no message (seed %i)',
+  async (seed) => {
+    const { network, alice, bob } = await meeting({ homes: ['restricted', 'page'], network: { seed } });
+    const [got, states] = [collect(bob, 'message'), collect(alice, 'state')];
+    const fragment = () => [...alice.getStats().values()][0].iceLocalUsernameFragment;
+    const before = fragment();
+    for (let i = 0; i < 250; i++) {
+      if (i % 100 === 0) alice.restartIce();
+      if (i % 50 === 0) bob.restartIce();
+      alice.send(Uint8Array.of(i));
+      await network.run({ milliseconds: 25 });
+    }
+    await network.run({ seconds: 1 });
+    expect([got.length, states]).toEqual([250, []]);
+    expect(fragment()).not.toBe(before);
+  },
+);
 
 test('a member that vanishes is doubted, then closed with the reason, and leaves nothing running', async () => {
   const { network, hosts, rooms, alice } = await meeting();

@@ -5,6 +5,7 @@ import type { DatagramSocket } from '../../../net/socket.ts';
 import { isStun } from '../../../stun/header.ts';
 import { cannotOpen } from '../errors.ts';
 import { endpointOf, zoneOf } from '../interfaces.ts';
+import { afterEndOfTurn, atEndOfTurn } from '../turn-end.ts';
 import type { Addon, PacketMover } from './addon.ts';
 import { Moderator } from './moderator.ts';
 import { Field, Records } from './records.ts';
@@ -73,7 +74,8 @@ export class BatchBackend implements Outbox {
     this.#queued++;
     if (!this.#turnEnding) {
       this.#turnEnding = true;
-      setImmediate(this.#endTurn);
+      atEndOfTurn(this.#endTurn);
+      afterEndOfTurn(this.#moderator.rest);
     }
     return true;
   }
@@ -97,7 +99,6 @@ export class BatchBackend implements Outbox {
   readonly #endTurn = (): void => {
     this.#turnEnding = false;
     this.#flush();
-    this.#moderator.rest();
   };
 
   #flush(): void {

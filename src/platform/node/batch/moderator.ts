@@ -14,10 +14,10 @@ export class Moderator {
   #busyTurns = 0;
 
   /** Called at the end of each turn that moved packets. */
-  rest(): void {
+  readonly rest = (): void => {
     const elapsed = performance.now() - this.#lastTurnAt;
     this.#busyTurns = elapsed < INTERVAL ? this.#busyTurns + 1 : 0;
     if (this.#busyTurns >= BUSY_TURNS) Atomics.wait(this.#neverNotified, 0, 0, INTERVAL - elapsed);
     this.#lastTurnAt = performance.now();
-  }
+  };
 }

@@ -1,0 +1,116 @@
+// How long a connection takes to carry its first message.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { chromium } from '@playwright/test';
+import { CHROMIUM } from '../../test/support/chromium.js';
+import { bundleOf } from '../bundle.js';
+import { interleave, median } from '../measure.js';
+import { ACCOUNT, pinned, readJson, withServer } from '../servers.js';
+
+export async function agents({ rounds }) {
+  const run = (library) => async () =>
+    median(await readJson(pinned(0, [process.execPath, 'bench/programs/agents.js', library])));
+  const { icefloe, werift } = await interleave('agents', rounds, {
+    icefloe: run('icefloe'),
+    werift: run('werift'),
+  });
+  return [
+    {
+      what: 'Two Node agents, to the first message',
+      unit: 'ms',
+      ours: icefloe,
+      against: 'werift',
+      theirs: werift,
+      atMost: 0.25,
+    },
+  ];
+}
+
+const ADDRESS = '198.51.100.1';
+const [EDGE_PORT, COTURN_PORT] = [4000, 4100];
+
+// These run in the pages. The first waits and greets, and the second is timed until it is greeted.
+
+async function waitInRoom(name) {
+  globalThis.room = await globalThis.join(location.origin, name);
+  globalThis.room.on('peer', (peer) => peer.send(Uint8Array.of(1)));
+}
+
+async function timeJoin(name) {
+  const start = performance.now();
+  globalThis.room = await globalThis.join(location.origin, name);
+  await new Promise((resolve) => globalThis.room.on('peer', (peer) => peer.on('message', resolve)));
+  return performance.now() - start;
+}
+
+/** Signaling is a BroadcastChannel, which costs next to nothing. The waiting side has its relay ready too. */
+async function runWebRtc({ name, iceServers, timed }) {
+  const signaling = new BroadcastChannel(name);
+  const start = performance.now();
+  const connection = new RTCPeerConnection({
+    iceServers,
+    iceTransportPolicy: 'relay',
+    iceCandidatePoolSize: timed ? 0 : 1,
+  });
+  globalThis.room = connection;
+  const channel = connection.createDataChannel('data', { negotiated: true, id: 0 });
+  const describe = async () => {
+    await connection.setLocalDescription();
+    signaling.postMessage({ description: connection.localDescription.toJSON() });
+  };
+  connection.onicecandidate = ({ candidate }) =>
+    candidate && signaling.postMessage({ candidate: candidate.toJSON() });
+  signaling.onmessage = async ({ data: { description, candidate } }) => {
+    if (candidate) return connection.addIceCandidate(candidate);
+    await connection.setRemoteDescription(description);
+    if (!timed) await describe();
+  };
+  if (!timed) return channel.addEventListener('open', () => channel.send('1'));
+  await describe();
+  await new Promise((resolve) => channel.addEventListener('message', resolve));
+  return performance.now() - start;
+}
+
+async function race(rounds) {
+  const [browser, { code }] = await Promise.all([chromium.launch(CHROMIUM), bundleOf('join')]);
+  const context = await browser.newContext();
+  await context.addInitScript(`(() => { ${code} })()`);
+  let serial = 0;
+  /** Each try has two fresh pages, so that no code is warm. */
+  const contender = (wait, time, argument) => async () => {
+    const name = `room ${serial++}`;
+    const tabs = [await context.newPage(), await context.newPage()];
+    for (const tab of tabs) await tab.goto(`http://${ADDRESS}:${EDGE_PORT}/healthz`);
+    await tabs[0].evaluate(wait, argument(name, false));
+    await sleep(700);
+    const elapsed = await tabs[1].evaluate(time, argument(name, true));
+    for (const tab of tabs) await tab.close();
+    return elapsed;
+  };
+  const iceServers = [{ urls: `turn:${ADDRESS}:${COTURN_PORT}?transport=tcp`, ...ACCOUNT }];
+  try {
+    return await interleave('pages', 3 * rounds, {
+      ours: contender(waitInRoom, timeJoin, (name) => name),
+      theirs: contender(runWebRtc, runWebRtc, (name, timed) => ({ name, iceServers, timed })),
+    });
+  } finally {
+    await browser.close();
+  }
+}
+
+export async function pages({ rounds }) {
+  const at = (port) => ({ address: ADDRESS, port, wrap: (command) => command });
+  const samples = await withServer(
+    'batch',
+    () => withServer('coturn', () => race(rounds), at(COTURN_PORT)),
+    at(EDGE_PORT),
+  );
+  return [
+    {
+      what: 'Two pages, to the first message',
+      unit: 'ms',
+      against: 'RTCPeerConnection',
+      ...samples,
+      atMost: 0.5,
+    },
+  ];
+}
