@@ -14,7 +14,7 @@
 #include "uv.h"
 
 // One turn of the event loop reads so many sockets, and so many datagrams from each.
-enum { SOCKETS_PER_TURN = 256, DATAGRAMS_PER_SOCKET = 256 };
+enum { SOCKETS_PER_TURN = 256, DATAGRAMS_PER_SOCKET = 2048 };
 
 typedef struct {
   napi_env env;

@@ -16,7 +16,7 @@ typedef struct {
 
 enum {
   MOST_RECEIVED = 256,
-  MOST_SENT = 1024,
+  MOST_SENT = 4096,
   // Each received datagram has this much room, so none is ever cut short.
   SLOT_SIZE = 65536,
 };

@@ -75,16 +75,19 @@ async function race(rounds) {
   const context = await browser.newContext();
   await context.addInitScript(`(() => { ${code} })()`);
   let serial = 0;
-  /** Each try has two fresh pages, so that no code is warm. */
+  /** Two fresh pages connect twice: first with code that has never run, and then again. */
   const contender = (wait, time, argument) => async () => {
-    const name = `room ${serial++}`;
     const tabs = [await context.newPage(), await context.newPage()];
     for (const tab of tabs) await tab.goto(`http://${ADDRESS}:${EDGE_PORT}/healthz`);
-    await tabs[0].evaluate(wait, argument(name, false));
-    await sleep(700);
-    const elapsed = await tabs[1].evaluate(time, argument(name, true));
+    const times = [];
+    for (const name of [`room ${serial++}`, `room ${serial++}`]) {
+      await tabs[0].evaluate(wait, argument(name, false));
+      await sleep(700);
+      times.push(await tabs[1].evaluate(time, argument(name, true)));
+      for (const tab of tabs) await tab.evaluate(() => globalThis.room.close());
+    }
     for (const tab of tabs) await tab.close();
-    return elapsed;
+    return times;
   };
   const iceServers = [{ urls: `turn:${ADDRESS}:${COTURN_PORT}?transport=tcp`, ...ACCOUNT }];
   try {
@@ -104,13 +107,12 @@ export async function pages({ rounds }) {
     () => withServer('coturn', () => race(rounds), at(COTURN_PORT)),
     at(EDGE_PORT),
   );
-  return [
-    {
-      what: 'Two pages, to the first message',
-      unit: 'ms',
-      against: 'RTCPeerConnection',
-      ...samples,
-      atMost: 0.5,
-    },
-  ];
+  return ['fresh pages', 'pages again'].map((which, index) => ({
+    what: `Two ${which}, to the first message`,
+    unit: 'ms',
+    ours: samples.ours.map((times) => times[index]),
+    against: 'RTCPeerConnection',
+    theirs: samples.theirs.map((times) => times[index]),
+    atMost: 0.5,
+  }));
 }

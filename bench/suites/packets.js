@@ -8,7 +8,7 @@ async function onWorkloads({ rounds, seconds }, pace, contenders, rowsOf) {
   for (const [workload, shape] of Object.entries(WORKLOADS)) {
     const loads = Object.entries(contenders).map(([name, [server, transport]]) => [
       name,
-      freshLoad(server, { ...shape, transport, rate: RATES[pace], seconds }),
+      freshLoad(server, { ...shape, transport, rate: RATES[pace], seconds, 'warm-up': 1.2 }),
     ]);
     const title = `${workload} ${pace}`;
     rows.push(rowsOf(title, await interleave(title, rounds, Object.fromEntries(loads))));

@@ -2,6 +2,7 @@ import { upgradeWebSocket } from '@hono/node-server';
 import type { Context } from 'hono';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { Connection } from '../../src/net/connection.ts';
+import { Unmasker } from '../../src/platform/node/unmasker.ts';
 import { LONGEST_WEBSOCKET_MESSAGE, WebSocketConnection } from '../../src/platform/node/websocket.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 import { WEBSOCKET_PROTOCOL } from '../../src/turn/protocol.ts';
@@ -40,6 +41,9 @@ export function upgrade(
   if (viaProxy && !context.connections.charge(socket, client.address)) {
     throw new IcefloeError('too-many-connections', TOO_MANY_CONNECTIONS);
   }
+  const unmasker = new Unmasker();
+  // Unlike `on`, this does not start the flow, so it sees just what `ws` is about to.
+  socket.prependListener('data', (chunk: Buffer) => unmasker.push(chunk));
   return upgradeWebSocket(c, {
     onOpen(_event, { raw }) {
       const webSocket = raw as WebSocket;

@@ -1,4 +1,4 @@
-const SLAB_SIZE = 8192;
+const SLAB_SIZE = 32 * 1024;
 let slab = new ArrayBuffer(0);
 let used = SLAB_SIZE;
 

@@ -12,6 +12,7 @@ import { ignore } from '../../net/socket.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { cannotOpen, describeCause, unreachable } from './errors.ts';
+import { readFairly } from './fair-reading.ts';
 import { endpointOf, zoneOf } from './interfaces.ts';
 import { WriteBatch } from './write-batch.ts';
 
@@ -102,6 +103,7 @@ export class TcpConnection implements Connection {
     let reason: Error | undefined;
     socket.setNoDelay(true);
     socket.on('data', (data: Buffer) => this.onData(data));
+    readFairly(socket);
     socket.on('end', () => void this.close());
     socket.on('error', (cause) => {
       const message = `The connection to ${formatEndpoint(remote)} broke: ${describeCause(cause)}.`;

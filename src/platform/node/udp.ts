@@ -11,6 +11,9 @@ import { endpointOf, zoneOf } from './interfaces.ts';
 const QUEUE_LIMIT = 256 * 1024;
 export const LONGEST_DATAGRAM = 65_507;
 
+/** Node may send after `send` has returned, so data is copied; but not from this, which nobody writes to again. */
+let lastReceived: ArrayBufferLike | undefined;
+
 export function bindUdp(local: Endpoint, { receiveBufferSize }: BindOptions = {}): Promise<DatagramSocket> {
   const family = familyOf(local.address);
   const zone = zoneOf(local.address);
@@ -44,6 +47,7 @@ class UdpSocket extends Socket {
     this.#socket = socket;
     this.#zone = zone;
     socket.on('message', (data, from) => {
+      lastReceived = data.buffer;
       const scoped = family === 'IPv6' && from.address.includes('%');
       this.onDatagram(
         data,
@@ -61,7 +65,7 @@ class UdpSocket extends Socket {
     // Node reports a failed send only to a callback, which costs too much for data. Checks get one.
     const done = isStun(data) ? (error: Error | null): void => this.#sent(to, error) : undefined;
     try {
-      this.#socket.send(Buffer.from(data), to.port, address, done);
+      this.#socket.send(data.buffer === lastReceived ? data : Buffer.from(data), to.port, address, done);
       return true;
     } catch {
       return false;

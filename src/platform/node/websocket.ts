@@ -7,6 +7,7 @@ import { onAbort } from '../../support/abort.ts';
 import { IcefloeError, quote } from '../../support/error.ts';
 import { closeReason } from '../websocket-close.ts';
 import { unreachable } from './errors.ts';
+import { readFairly } from './fair-reading.ts';
 import { endpointOf } from './interfaces.ts';
 import type { Trust } from './tcp.ts';
 import { WriteBatch } from './write-batch.ts';
@@ -78,6 +79,7 @@ export class WebSocketConnection implements Connection {
   /** Given the `stream` under a server's socket, it writes the binary messages of one turn together. */
   constructor(socket: WebSocket, { local, remote }: { local: Endpoint; remote: Endpoint }, stream?: Socket) {
     this.#batch = stream && new WriteBatch(stream);
+    if (stream) readFairly(stream);
     this.local = local;
     this.remote = remote;
     this.#socket = socket;

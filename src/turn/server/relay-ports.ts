@@ -40,6 +40,8 @@ export interface PortRequest {
 const RESERVATION_TIME = 30_000;
 /** Ports that other programs hold cost a system call each, so one request tries only so many. */
 const MOST_BIND_ATTEMPTS = 128;
+/** For a peer's bursts. The system takes the memory only while packets wait. */
+const RELAY_BUFFER = { receiveBufferSize: 256 * 1024 };
 
 /** The relay ports of a server: free, in use and reserved. */
 export class RelayPorts {
@@ -132,7 +134,11 @@ export class RelayPorts {
     const advertised = { address: external, port };
     this.#taken.set(advertised, null);
     try {
-      const relay: Relay = { socket: await this.#bind({ address, port }), advertised, deliver: undefined };
+      const relay: Relay = {
+        socket: await this.#bind({ address, port }, RELAY_BUFFER),
+        advertised,
+        deliver: undefined,
+      };
       this.#taken.set(advertised, relay);
       return relay;
     } catch (error) {

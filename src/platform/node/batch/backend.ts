@@ -13,14 +13,14 @@ import { BatchSocket, type Outbox } from './socket.ts';
 
 /** As in native/packets.h. */
 const MOST_RECEIVED = 256;
-const MOST_SENT = 1024;
+const MOST_SENT = 4096;
 const SLOT_SIZE = 65_536;
 
 /** Free bytes before each received datagram. They also keep the slots from sharing cache sets. */
 const HEADROOM = 192;
 /** Only the pages of the inbox that datagrams reach take up memory: for the usual sizes, one in sixteen. */
 const INBOX_SIZE = MOST_RECEIVED * (HEADROOM + SLOT_SIZE);
-const OUTBOX_SIZE = 1024 * 1024;
+const OUTBOX_SIZE = 2 * 1024 * 1024;
 
 /** UDP sockets that receive in batches, and send together at the end of each turn of the event loop. */
 export class BatchBackend implements Outbox {
@@ -90,6 +90,7 @@ export class BatchBackend implements Outbox {
 
   #receive(count: number): void {
     const records = this.#incoming;
+    this.#moderator.packets += count;
     for (let i = 0; i < count; i++) {
       const data = this.#dataOf(records, i);
       this.#sockets.get(records.get(i, Field.socket))?.received(data, records.endpoint(i), HEADROOM);

@@ -20,14 +20,14 @@ const run = (program) => finish(process.execPath, ['--input-type=module', '-e', 
 describe('the batch addon', () => {
   test('refuses memory of another layout', () => {
     const start = (size, received) => () =>
-      addon.start(new Uint8Array(size), new Records(received).words, new Records(1024).words, () => {});
+      addon.start(new Uint8Array(size), new Records(received).words, new Records(4096).words, () => {});
     expect(start(65_535, 256)).toThrow('layout');
     expect(start(65_536, 255)).toThrow('layout');
     expect(() => addon.start()).toThrow('layout');
   });
 
   test('touches no memory and no descriptor but its own', () => {
-    const outgoing = new Records(1024);
+    const outgoing = new Records(4096);
     const mover = addon.start(new Uint8Array(65_536), new Records(256).words, outgoing.words, () => {});
     const socket = mover.open('127.0.0.1', 0, 0);
     const send = (fields) => () => {
@@ -47,7 +47,7 @@ describe('the batch addon', () => {
     ]) {
       expect(send(fields)).toThrow('A record names');
     }
-    expect(() => mover.send(1025)).toThrow('not that many');
+    expect(() => mover.send(4097)).toThrow('not that many');
     expect(mover.open('localhost', 0, 0)).toBeLessThan(0);
     expect(mover.open('1'.repeat(500), 0, 0)).toBeLessThan(0);
     mover.close(socket);
