@@ -81,7 +81,7 @@ export async function runEdge(settings: Settings, hooks: EdgeHooks): Promise<Run
 async function assemble(settings: Settings, hooks: EdgeHooks, onClose: OnClose): Promise<EdgeContext> {
   const { logger: log = SILENT, authorize, authorizeAllocation } = hooks;
   const io = selectIo(settings.io);
-  const platform = { ...createNodePlatform(), bind: io.bind };
+  const platform = { ...createNodePlatform(), bind: io.bind, now: io.now };
   const configuration = configure(settings, base64Url(platform.randomBytes(32)), authorize !== undefined);
   const machine = platform.localAddresses().map(({ address }) => address);
   const plan = planAddresses(settings, machine);

@@ -13,8 +13,8 @@
 #include "packets.h"
 #include "uv.h"
 
-// One turn of the event loop reads so many sockets, and so many datagrams from each.
-enum { SOCKETS_PER_TURN = 256, DATAGRAMS_PER_SOCKET = 2048 };
+// One turn of the event loop reads so many sockets, and so much from each. More bytes would leave the cache.
+enum { SOCKETS_PER_TURN = 256, DATAGRAMS_PER_SOCKET = 2048, BYTES_PER_SOCKET = 256 * 1024 };
 
 typedef struct {
   napi_env env;
@@ -24,7 +24,7 @@ typedef struct {
   napi_async_cleanup_hook_handle cleanup;
   uint8_t *memory;
   size_t memory_size;
-  Record *outgoing;
+  Record *incoming, *outgoing;
   Inbox *inbox;
   int epoll;
   uv_poll_t *poll;
@@ -79,11 +79,12 @@ static void on_readable(uv_poll_t *poll, int status, int events) {
   int count = ready_sockets(mover, ready), filled = 0;
   mover->backlogged = -1;
   for (int i = 0; i < count; i++) {
-    int socket = ready[i].data.fd, share = DATAGRAMS_PER_SOCKET;
+    int socket = ready[i].data.fd, share = DATAGRAMS_PER_SOCKET, bytes = 0;
     while (share > 0 && owns(mover, socket)) {
       int room = MOST_RECEIVED - filled;
       int received = receive_packets(mover->inbox, socket, filled, share < room ? share : room);
-      share -= received;
+      for (int k = filled; k < filled + received; k++) bytes += mover->incoming[k].length;
+      share = bytes < BYTES_PER_SOCKET ? share - received : 0;
       filled += received;
       if (filled < MOST_RECEIVED) break;
       deliver(mover, filled);
@@ -229,7 +230,7 @@ static Record *records_of(napi_env env, napi_value array, size_t count) {
 
 static bool share_memory(Mover *mover, napi_value *arguments) {
   mover->memory = contents(mover->env, arguments[0], napi_uint8_array, &mover->memory_size);
-  Record *incoming = records_of(mover->env, arguments[1], MOST_RECEIVED);
+  Record *incoming = mover->incoming = records_of(mover->env, arguments[1], MOST_RECEIVED);
   mover->outgoing = records_of(mover->env, arguments[2], MOST_SENT);
   if (!mover->memory || !incoming || !mover->outgoing) return false;
   for (int i = 0; i < MOST_RECEIVED; i++) {

@@ -113,17 +113,29 @@ int receive_packets(Inbox *inbox, int socket, int first, int most) {
 
 // ---- Sending ----
 
-static int compare_flows(const Record *a, const Record *b) {
-  if (a->socket != b->socket) return a->socket < b->socket ? -1 : 1;
-  if (a->port != b->port) return a->port < b->port ? -1 : 1;
-  if (a->family != b->family) return a->family < b->family ? -1 : 1;
-  return memcmp(a->address, b->address, sizeof a->address);
+static bool same_flow(const Record *a, const Record *b) {
+  return a->socket == b->socket && a->port == b->port && a->family == b->family &&
+         memcmp(a->address, b->address, sizeof a->address) == 0;
 }
 
-static int by_flow_then_age(const void *left, const void *right) {
-  const Record *a = *(Record *const *)left, *b = *(Record *const *)right;
-  int order = compare_flows(a, b);
-  return order ? order : (a > b) - (a < b);
+static uint32_t by_socket(const Record *record) { return record->socket; }
+
+static uint32_t by_destination(const Record *record) {
+  uint32_t words[4], hash = record->port;
+  memcpy(words, record->address, sizeof words);
+  for (int i = 0; i < 4; i++) hash = (hash ^ words[i]) * 0x9e3779b1;
+  return hash >> 16;
+}
+
+// A stable counting sort on the low bits of a key. Keys that share them stay mixed, which only costs speed.
+static inline void group(Record *const *from, Record **to, int count, uint32_t key(const Record *)) {
+  uint16_t starts[MOST_SENT + 1];
+  int buckets = 64;
+  while (buckets < 4 * count && buckets < MOST_SENT) buckets *= 2;
+  memset(starts, 0, (buckets + 1) * sizeof *starts);
+  for (int i = 0; i < count; i++) starts[(key(from[i]) & (buckets - 1)) + 1]++;
+  for (int i = 0; i < buckets; i++) starts[i + 1] += starts[i];
+  for (int i = 0; i < count; i++) to[starts[key(from[i]) & (buckets - 1)]++] = from[i];
 }
 
 // How many datagrams from the first on make one segmented send: of one flow and length, but for a shorter last.
@@ -132,7 +144,7 @@ static int run_length(Record *const *sorted, int count) {
   if (size > LONGEST_SEGMENT) return 1;
   while (run < count && run < MOST_SEGMENTS && (run + 1) * size <= LONGEST_SEND) {
     const Record *next = sorted[run];
-    if (next->length == 0 || next->length > size || compare_flows(sorted[0], next) != 0) break;
+    if (next->length == 0 || next->length > size || !same_flow(sorted[0], next)) break;
     run++;
     if (next->length < size) break;
   }
@@ -188,13 +200,14 @@ static void send_sorted(Record *const *sorted, struct iovec *parts, int count, b
 }
 
 int send_packets(uint8_t *memory, Record *records, int count, bool segment) {
-  Record *sorted[MOST_SENT];
+  Record *sorted[MOST_SENT], *half_sorted[MOST_SENT];
   struct iovec parts[MOST_SENT];
   for (int i = 0; i < count; i++) {
     records[i].error = 0;
     sorted[i] = &records[i];
   }
-  qsort(sorted, count, sizeof *sorted, by_flow_then_age);
+  group(sorted, half_sorted, count, by_destination);
+  group(half_sorted, sorted, count, by_socket);
   for (int i = 0; i < count; i++) parts[i] = (struct iovec){memory + sorted[i]->offset, sorted[i]->length};
   send_sorted(sorted, parts, count, segment);
   int failures = 0;

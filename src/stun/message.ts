@@ -122,10 +122,12 @@ export class StunMessage {
 
   /** True when the message is signed with `key`. A truncated SHA-256 value fails: no usage here allows one. */
   verify(key: Uint8Array): boolean {
-    const algorithm = this.integrity;
-    if (!algorithm) return false;
-    const offset = this.#find(INTEGRITY[algorithm].type) ?? 0;
-    return constantTimeEqual(integrityOf(this.#bytes, offset, algorithm, key), this.#valueAt(offset));
+    const bytes = this.#bytes;
+    const strong = this.#find(INTEGRITY.sha256.type);
+    const offset = strong ?? this.#find(INTEGRITY.sha1.type);
+    if (offset === undefined) return false;
+    const digest = integrityOf(bytes, offset, strong === undefined ? 'sha1' : 'sha256', key);
+    return constantTimeEqual(digest, bytes, offset + 4, readUint16(bytes, offset + 2));
   }
 
   toBytes(): Uint8Array {

@@ -57,10 +57,10 @@ export function writeUint32(bytes: Uint8Array, offset: number, value: number): v
   writeUint16(bytes, offset + 2, value);
 }
 
-/** Takes the same time wherever the two differ. */
-export function constantTimeEqual(a: Uint8Array, b: Uint8Array): boolean {
-  let difference = a.length ^ b.length;
-  for (let i = 0; i < a.length; i++) difference |= readUint8(a, i) ^ readUint8(b, i);
+/** Compares `a` with `b`, or with a part of it, and takes the same time wherever the two differ. */
+export function constantTimeEqual(a: Uint8Array, b: Uint8Array, start = 0, length = b.length): boolean {
+  let difference = a.length ^ length;
+  for (let i = 0; i < a.length; i++) difference |= readUint8(a, i) ^ readUint8(b, start + i);
   return difference === 0;
 }
 

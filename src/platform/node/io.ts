@@ -1,5 +1,6 @@
 import type { Platform } from '../../net/platform.ts';
 import { IcefloeError, toError } from '../../support/error.ts';
+import { system } from '../system.ts';
 import { loadAddon } from './batch/addon.ts';
 import { BatchBackend } from './batch/backend.ts';
 import { bindUdp } from './udp.ts';
@@ -11,13 +12,15 @@ export type IoChoice = (typeof IO_CHOICES)[number];
 export interface DatagramIo {
   readonly name: 'batch' | 'dgram';
   readonly bind: NonNullable<Platform['bind']>;
+  /** The platform's clock, which may be read just once for all the datagrams of a batch. */
+  readonly now: Platform['now'];
   /** How many datagrams the system refused after `send` had taken them. `node:dgram` does not tell. */
   readonly discarded: number;
   /** Why `auto` could not have the batch backend. */
   readonly fallbackReason?: string;
 }
 
-const DGRAM: DatagramIo = { name: 'dgram', bind: bindUdp, discarded: 0 };
+const DGRAM: DatagramIo = { name: 'dgram', bind: bindUdp, now: system.now, discarded: 0 };
 /** One serves the whole thread, so that all its sockets share batches. */
 let batch: DatagramIo | undefined;
 

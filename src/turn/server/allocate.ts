@@ -1,4 +1,4 @@
-import { type AddressFamily, familyOf } from '../../net/address.ts';
+import type { AddressFamily } from '../../net/address.ts';
 import {
   AdditionalAddressFamily,
   AddressErrorCode,
@@ -67,7 +67,7 @@ export async function completeAllocate(
 export function allocated(request: StunMessage, allocation: Allocation, context: ServerContext): Answer {
   const { relays, expiries, reservation, client } = allocation;
   const timeLeft = Math.min(...expiries.values()) - context.platform.now();
-  const granted = relays.map(({ advertised }) => familyOf(advertised.address));
+  const granted = relays.map(({ family }) => family);
   const missing = request.has(AdditionalAddressFamily)
     ? familiesOf(request).filter((f) => !granted.includes(f))
     : [];

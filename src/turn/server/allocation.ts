@@ -85,7 +85,7 @@ export class Allocation {
 
   relayFor(address: string): Relay | undefined {
     const family = familyOf(address);
-    for (const relay of this.relays) if (familyOf(relay.advertised.address) === family) return relay;
+    for (const relay of this.relays) if (relay.family === family) return relay;
     return undefined;
   }
 

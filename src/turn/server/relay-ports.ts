@@ -16,6 +16,7 @@ export interface RelayAddress {
 export interface Relay {
   readonly socket: DatagramSocket;
   readonly advertised: Endpoint;
+  readonly family: AddressFamily;
   /** Takes a packet from another allocation of this server. Unset while no allocation has the port. */
   deliver?: (data: Uint8Array, from: Relay) => void;
 }
@@ -137,6 +138,7 @@ export class RelayPorts {
       const relay: Relay = {
         socket: await this.#bind({ address, port }, RELAY_BUFFER),
         advertised,
+        family: familyOf(address),
         deliver: undefined,
       };
       this.#taken.set(advertised, relay);

@@ -1,4 +1,3 @@
-import { familyOf } from '../../net/address.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { ChannelNumber, Lifetime, RequestedAddressFamily, XorPeerAddress } from '../../stun/attributes.ts';
 import { familyFromCode } from '../../stun/codecs.ts';
@@ -22,7 +21,7 @@ type Handler = (
 const refresh: Handler = (request, allocation, _context, registry) => {
   const family = familyFromCode(request.get(RequestedAddressFamily));
   const relays = request.has(RequestedAddressFamily)
-    ? allocation.relays.filter(({ advertised }) => familyOf(advertised.address) === family)
+    ? allocation.relays.filter((relay) => relay.family === family)
     : allocation.relays;
   if (request.has(RequestedAddressFamily) && relays.length === 0) return refusal(443);
   const requested = request.get(Lifetime);

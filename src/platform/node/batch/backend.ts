@@ -3,6 +3,7 @@ import type { Endpoint } from '../../../net/endpoint.ts';
 import type { BindOptions } from '../../../net/platform.ts';
 import type { DatagramSocket } from '../../../net/socket.ts';
 import { isStun } from '../../../stun/header.ts';
+import { system } from '../../system.ts';
 import { cannotOpen } from '../errors.ts';
 import { endpointOf, zoneOf } from '../interfaces.ts';
 import { afterEndOfTurn, atEndOfTurn } from '../turn-end.ts';
@@ -33,7 +34,9 @@ export class BatchBackend implements Outbox {
   readonly #mover: PacketMover;
   readonly #moderator = new Moderator();
   /** By descriptor. */
-  readonly #sockets = new Map<number, BatchSocket>();
+  readonly #sockets: (BatchSocket | undefined)[] = [];
+  /** When the batch in hand arrived. */
+  #arrivedAt: number | undefined;
   #queued = 0;
   #freeOffset = INBOX_SIZE;
   #turnEnding = false;
@@ -56,9 +59,11 @@ export class BatchBackend implements Outbox {
       descriptor,
       endpointOf(address, port || this.#mover.port(descriptor)),
     );
-    this.#sockets.set(descriptor, socket);
+    this.#sockets[descriptor] = socket;
     return socket;
   };
+
+  readonly now = (): number => this.#arrivedAt ?? system.now();
 
   queue(descriptor: number, data: Uint8Array, to: Endpoint): boolean {
     const { length } = data;
@@ -84,17 +89,20 @@ export class BatchBackend implements Outbox {
     // The batch in hand may still name the descriptor, so no new socket may get it in this turn.
     await new Promise(setImmediate);
     this.#flush();
-    this.#sockets.delete(descriptor);
+    this.#sockets[descriptor] = undefined;
     this.#mover.close(descriptor);
   }
 
   #receive(count: number): void {
     const records = this.#incoming;
+    this.#arrivedAt = system.now();
     this.#moderator.packets += count;
     for (let i = 0; i < count; i++) {
       const data = this.#dataOf(records, i);
-      this.#sockets.get(records.get(i, Field.socket))?.received(data, records.endpoint(i), HEADROOM);
+      this.#moderator.bytes += data.length;
+      this.#sockets[records.get(i, Field.socket)]?.received(data, records.endpoint(i), HEADROOM);
     }
+    this.#arrivedAt = undefined;
   }
 
   readonly #endTurn = (): void => {
@@ -114,7 +122,7 @@ export class BatchBackend implements Outbox {
       this.discarded++;
       // An error object costs too much for data. Checks get one.
       if (isStun(this.#dataOf(records, i))) {
-        this.#sockets.get(records.get(i, Field.socket))?.failed(records.endpoint(i), systemError(errno));
+        this.#sockets[records.get(i, Field.socket)]?.failed(records.endpoint(i), systemError(errno));
       }
     }
   }

@@ -22,7 +22,7 @@ export class Records {
   readonly words: Int32Array;
   readonly #byText = new Map<string, Address>();
   /** A newcomer takes the place of an address with the same hash. */
-  readonly #byHash = new Map<number, Address>();
+  readonly #byHash = new Array<Address | undefined>(2 ** CACHE_BITS).fill(undefined);
 
   constructor(count: number) {
     this.words = new Int32Array(count * RECORD_WORDS);
@@ -40,12 +40,12 @@ export class Records {
     let hash = 0;
     for (let i = 0; i < ADDRESS_WORDS; i++) hash = Math.imul(hash ^ this.get(index, ADDRESS + i), 0x9e3779b1);
     hash >>>= 32 - CACHE_BITS;
-    let address = this.#byHash.get(hash);
+    let address = this.#byHash[hash];
     if (!address || !this.#holds(index, address)) {
       const start = (index * RECORD_WORDS + ADDRESS) * 4;
       const bytes = new Uint8Array(this.words.buffer, start, this.get(index, Field.family) === 4 ? 4 : 16);
       address = describe(addressFromBytes(bytes), bytes);
-      this.#byHash.set(hash, address);
+      this.#byHash[hash] = address;
     }
     return { address: address.text, port: this.get(index, Field.port) };
   }
