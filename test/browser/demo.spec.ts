@@ -4,7 +4,7 @@ import AxeBuilder from '@axe-core/playwright';
 import { createToken } from 'icefloe/edge';
 import { expect, test } from './fixtures.ts';
 
-const MARKUP = '<img src=x onerror=alert(1)><b>bold</b>';
+const MARKUP = '<img src=x onerror=alert(1)><blink>text</blink>';
 
 /** Opens the demo, and notes every error and every request that leaves the edge. */
 async function visit(page, url) {
@@ -77,7 +77,7 @@ test('two tabs meet by the link, share cursors, and show markup as text', async 
   await expect(page.locator('#log')).toContainText(/room “<img.*has joined.*<img src=x/s);
   await other.locator('#board').press('ArrowRight');
   await expect(page.locator('#board .cursor')).toHaveCount(1);
-  await expect(page.locator('main img, main b:text("bold")')).toHaveCount(0);
+  await expect(page.locator('main img, main blink')).toHaveCount(0);
   expect(troubles).toEqual([]);
 });
 

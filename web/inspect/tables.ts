@@ -41,5 +41,12 @@ export function pairTable(pairs: readonly PairRow[]): HTMLElement {
 }
 
 function end({ type, address }: PairRow['local']): HTMLElement {
-  return html('span', { class: 'stack' }, html('b', {}, type), html('span', { class: 'mono' }, address));
+  // A narrow screen breaks the line before the port.
+  const [host = '', port = ''] = address.split(/(?=:\d+$)/);
+  return html(
+    'span',
+    { class: 'stack' },
+    html('b', {}, type),
+    html('span', { class: 'mono' }, host, html('wbr', {}), port),
+  );
 }

@@ -43,7 +43,7 @@ const HANDSHAKES = { tcp: 1, tls: 2, websocket: 2 } as const;
 /** When the operating system gives up on a SYN that nobody answers. */
 const CONNECT_TIMEOUT = 127_000;
 
-/** Carries datagrams and connections between hosts, on the virtual clock. */
+/** @internal Carries datagrams and connections between hosts, on the virtual clock. */
 export class Fabric {
   readonly clock = new VirtualClock();
   readonly topology = new Topology<SimulatedHost>();
