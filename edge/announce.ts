@@ -2,6 +2,7 @@ import { isWildcard } from '../src/net/address.ts';
 import { formatEndpoint } from '../src/net/endpoint.ts';
 import type { EdgeContext } from './context.ts';
 
+const SHORTEST_SAFE_SECRET = 20;
 const ADMITS = {
   anyone: 'open to anyone',
   'this-machine': 'for this machine only',
@@ -28,6 +29,12 @@ export function announce(context: EdgeContext, url: string, operatorUrl: string 
   for (const warning of plan.warnings) log.warn({}, warning);
   if (certificate && certificate.expiresAt < platform.unixTime())
     log.warn({}, `${settings.cert} has expired.`);
+  if (!configuration.loopback && settings.secret.some(({ length }) => length < SHORTEST_SAFE_SECRET)) {
+    log.warn(
+      {},
+      'A secret is short enough to be guessed from one token. Make one with: openssl rand -base64 32',
+    );
+  }
   if (admits === 'nobody' && settings.secret.length === 0 && settings.user.length === 0 && !authorize) {
     log.warn(
       {},

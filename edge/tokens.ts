@@ -25,6 +25,8 @@ export interface TokenClaims {
 
 /** A backend's clock may be this many seconds ahead of ours. */
 const CLOCK_SKEW = 60;
+/** In the year 5138. A later one was written in milliseconds, and would never expire. */
+const LATEST_EXPIRY = 1e11;
 /** The library looks at the times before the signature, and allows no skew. */
 const SIGNATURE_ONLY = { alg: 'HS256', exp: false, nbf: false, iat: false } as const;
 
@@ -45,10 +47,13 @@ export async function checkToken(
   secrets: readonly string[],
   room: string | undefined,
   now: number,
-): Promise<TokenClaims> {
-  const checks = secrets.map(async (secret) => verify(token, await keyOf(secret), SIGNATURE_ONLY));
+): Promise<{ claims: TokenClaims; secret: string }> {
+  const checks = secrets.map(async (secret) => ({
+    secret,
+    claims: await verify(token, await keyOf(secret), SIGNATURE_ONLY),
+  }));
   // The library's errors repeat the token, so none of them is passed on.
-  const claims = await Promise.any(checks).catch(() => {
+  const { claims, secret } = await Promise.any(checks).catch(() => {
     throw new IcefloeError('bad-token', 'The token is not an HS256 JWT signed with a secret of this edge.');
   });
   if (!v.is(Claims, claims)) {
@@ -57,6 +62,8 @@ export async function checkToken(
       'The token needs "exp" as a number, and any "room" as text or a list.',
     );
   }
+  if (claims.exp > LATEST_EXPIRY)
+    throw new IcefloeError('bad-token', 'The token\'s "exp" must be in seconds, not milliseconds.');
   const age = now - claims.exp * 1000;
   if (age >= 0)
     throw new IcefloeError('token-expired', `The token expired ${inSeconds(age)} ago. Get a new one.`);
@@ -65,7 +72,7 @@ export async function checkToken(
   if (room !== undefined && !opens(claims, room)) {
     throw new IcefloeError('forbidden', `The token's "room" and "roomPrefix" do not include ${quote(room)}.`);
   }
-  return claims;
+  return { claims, secret };
 }
 
 function opens({ room, roomPrefix }: TokenClaims, name: string): boolean {

@@ -1,4 +1,4 @@
-// Builds dist/ unless it is newer than every source.
+// Builds dist/ unless no source has changed since the last build.
 import { createHash } from 'node:crypto';
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -97,5 +97,5 @@ async function untilStopped<Opened extends { close(): Promise<void> }>(
 
 function parsePort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
-  throw new InvalidArgumentError('Give a port, from 1 to 65535.');
+  throw new InvalidArgumentError('Give a port number, up to 65535.');
 }

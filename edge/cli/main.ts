@@ -10,6 +10,10 @@ import { addTokenCommand } from './token.ts';
 /** These exit with 2, like a wrong flag. Other failures exit with 1. */
 const BAD_USAGE = /^(bad-setting|invalid-.*|invite-(cut-short|mistyped))$/;
 
+const HINTS: Readonly<Record<string, string>> = {
+  'invalid-url': " An edge's own URL is like http://localhost:3478.",
+  'address-in-use': ' Choose another with --port.',
+};
 const { version, description } = createRequire(import.meta.url)('icefloe/package.json');
 const program = new Command('icefloe').description(description).version(version).exitOverride();
 program.configureOutput({
@@ -27,7 +31,7 @@ try {
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
   else if (error instanceof IcefloeError) {
-    console.error(`icefloe: ${error.message}`);
+    console.error(`icefloe: ${error.message}${HINTS[error.code] ?? ''}`);
     process.exitCode = BAD_USAGE.test(error.code) ? 2 : 1;
   } else throw error;
 }

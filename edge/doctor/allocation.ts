@@ -1,21 +1,19 @@
 import { formatEndpoint } from '../../src/net/endpoint.ts';
 import { ignore } from '../../src/net/socket.ts';
 import { Lifetime, Realm, RequestedTransport } from '../../src/stun/attributes.ts';
+import { expiryIn } from '../../src/stun/authenticator.ts';
 import { Method } from '../../src/stun/header.ts';
 import { refusedBy, ServerError, statusOf } from '../../src/stun/server-error.ts';
 import { errorCode, quote, toError } from '../../src/support/error.ts';
-import { allocate } from '../../src/turn/client/allocate.ts';
+import { allocate, inFamily } from '../../src/turn/client/allocate.ts';
 import type { TurnAllocation } from '../../src/turn/client/allocation.ts';
 import { UDP_PROTOCOL } from '../../src/turn/protocol.ts';
-import { parseRestUsername } from '../../src/turn/rest-credentials.ts';
 import { isOutOfReach } from './addresses.ts';
 import type { Examination, Observation } from './examination.ts';
 import { Finding } from './faults.ts';
 import { type Probe, scheduleWithin } from './probe.ts';
 import type { Target } from './targets.ts';
 
-/** A smaller number in a username, before September 2001, is no time. */
-const EARLIEST_EXPIRY = 1e12;
 /** A connection, a handshake, a challenge and the grant. */
 const EXCHANGES = 4;
 
@@ -26,10 +24,7 @@ export function allocateOn(
 ): Promise<TurnAllocation> {
   const { platform, timeout } = surroundings;
   const options = { ...account, schedule: scheduleWithin(timeout), timeout: EXCHANGES * timeout };
-  return allocate(platform, server.url, options).catch((error) => {
-    if (errorCode(error) !== 'family-not-supported') throw error;
-    return allocate(platform, server.url, { ...options, family: 6 });
-  });
+  return inFamily(undefined, (family) => allocate(platform, server.url, { ...options, family }));
 }
 
 /** The credentials and Allocate steps. One exchange decides both. The caller closes the allocation. */
@@ -86,7 +81,6 @@ async function challenge(probe: Probe, { account }: Target): Promise<Observation
 
 function explainRefusal({ account }: Target, { message }: Error, now: number): Finding {
   if (!account) return new Finding('credentials-missing', message);
-  const expiresAt = parseRestUsername(account.username)?.expiresAt ?? 0;
-  const expired = expiresAt > EARLIEST_EXPIRY && expiresAt < now;
+  const expired = expiryIn(account.username) < now;
   return new Finding(expired ? 'credentials-expired' : 'credentials-wrong', message);
 }

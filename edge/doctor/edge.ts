@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { reasonIn } from '../../src/session/invite/edge-service.ts';
 import { parseServerUrl } from '../../src/stun/server-url.ts';
 import { quote, toError } from '../../src/support/error.ts';
 import type { Examination } from './examination.ts';
@@ -49,7 +50,7 @@ export async function examineEdge(
     if (status !== 200) {
       throw new Finding(
         status === 401 || status === 403 ? 'token-refused' : 'not-an-edge',
-        `HTTP ${status} ${quote(body.trim(), 200)}`,
+        `HTTP ${status} ${reasonIn(body)}`,
       );
     }
     const advertised = readTargets(body, access.account);

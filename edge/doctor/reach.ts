@@ -26,8 +26,8 @@ export async function lookUp(examination: Examination, host: string): Promise<st
   return addresses;
 }
 
-/** The steps that every transport over TCP begins with. Gives the endpoint that answered. */
-export async function reachOverTcp(examination: Examination, place: Place, tls: boolean): Promise<Endpoint> {
+/** The steps that every transport over TCP begins with. */
+export async function reachOverTcp(examination: Examination, place: Place, tls: boolean): Promise<void> {
   const { platform, readCertificate } = examination.surroundings;
   await lookUp(examination, place.host);
   const { server } = await examination.step('connection', async () => {
@@ -40,7 +40,6 @@ export async function reachOverTcp(examination: Examination, place: Place, tls: 
       return judgeCertificate(certificate, platform.unixTime());
     });
   }
-  return server;
 }
 
 /**

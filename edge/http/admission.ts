@@ -34,7 +34,7 @@ export async function admit(
   visit: Visit,
   asked: Pick<AuthorizeRequest, 'room' | 'token' | 'request'>,
 ): Promise<Grant> {
-  const named = await identify(context, { ...asked, client: visit.client });
+  const { named, secret } = await identify(context, { ...asked, client: visit.client });
   // Nobody must get a fresh quota by asking again, so those without a name go by their address.
   const guest = `guest-${subscriberOf(visit.client.address).replaceAll(':', '.')}`;
   const user = (named || guest)
@@ -44,6 +44,8 @@ export async function admit(
   const lifetime = context.configuration.settings.credentialLifetime;
   return {
     lifetime,
+    // Or whoever had a leaked secret would get credentials made with its successor.
+    revoked: () => secret !== undefined && !context.configuration.secrets.includes(secret),
     iceServers() {
       const expiresAt = context.platform.unixTime() + lifetime;
       const credentials = timeLimitedCredentials(context.configuration.secrets[0], user, expiresAt);
@@ -55,20 +57,20 @@ export async function admit(
 async function identify(
   { configuration, platform, authorize }: EdgeContext,
   asked: Omit<AuthorizeRequest, 'claims'>,
-): Promise<string | undefined> {
+): Promise<{ named: string | undefined; secret: string | undefined }> {
   const checked = readClaims(configuration, asked, platform.unixTime());
   const optional = authorize !== undefined || configuration.admits !== 'nobody';
-  const claims = await (optional ? checked.catch(() => undefined) : checked);
+  const { claims, secret } = (await (optional ? checked.catch(() => undefined) : checked)) ?? {};
   const verdict = authorize ? await authorize({ ...asked, claims }) : true;
   if (!verdict) throw new IcefloeError('forbidden', 'The application does not allow this.');
-  return verdict === true ? claims?.sub?.toString() : String(verdict.user);
+  return { named: verdict === true ? claims?.sub?.toString() : String(verdict.user), secret };
 }
 
 async function readClaims(
   { settings }: EdgeContext['configuration'],
   { token, room }: Pick<AuthorizeRequest, 'room' | 'token'>,
   now: number,
-): Promise<TokenClaims> {
+): ReturnType<typeof checkToken> {
   if (token && settings.secret.length > 0) return checkToken(token, settings.secret, room, now);
   throw new IcefloeError(
     'token-required',

@@ -1,6 +1,8 @@
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { serveStatic } from '@hono/node-server/serve-static';
 import { Hono } from 'hono';
+import { getMimeType } from 'hono/utils/mime';
 import type { EdgeContext } from '../context.ts';
 import { guard } from './guard.ts';
 import { refusalHandler } from './refusal.ts';
@@ -15,16 +17,25 @@ const POLICY = [
 
 /** The demo page, which the build puts beside the edge. */
 export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
-  return new Hono<EdgeEnv>().onError(refusalHandler(context.log)).get(
-    '/*',
-    guard(context, { checkOrigin: false }),
-    (c, next) => {
+  const files = readFiles(fileURLToPath(new URL('../../web', import.meta.url)));
+  return new Hono<EdgeEnv>()
+    .onError(refusalHandler(context.log))
+    .get('/*', guard(context, { checkOrigin: false }), (c) => {
+      const path = c.req.path === '/' ? '/index.html' : c.req.path;
+      const file = files.get(path);
+      if (!file) return c.notFound();
+      c.header('Content-Type', getMimeType(path));
       c.header('Content-Security-Policy', POLICY);
       c.header('X-Content-Type-Options', 'nosniff');
       c.header('Referrer-Policy', 'no-referrer');
       c.header('Cache-Control', 'no-cache');
-      return next();
-    },
-    serveStatic({ root: fileURLToPath(new URL('../../web', import.meta.url)) }),
-  );
+      return c.body(file);
+    });
+}
+
+/** By path. They are few and small, and a file that is opened for each request is a descriptor that a client can hold. */
+function readFiles(root: string): Map<string, Uint8Array<ArrayBuffer>> {
+  const names = existsSync(root) ? readdirSync(root, { recursive: true, encoding: 'utf8' }) : [];
+  const files = names.filter((name) => statSync(join(root, name)).isFile());
+  return new Map(files.map((name) => [`/${name.replaceAll('\\', '/')}`, readFileSync(join(root, name))]));
 }

@@ -3,6 +3,7 @@ import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import { REFUSAL_HEADER } from '../../src/platform/node/websocket.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 import type { EdgeLogger } from '../logger.ts';
+import { forClient } from '../refusals.ts';
 
 const STATUS: Readonly<Record<string, ContentfulStatusCode>> = {
   'token-required': 401,
@@ -23,7 +24,7 @@ export function refusalHandler(log: EdgeLogger): ErrorHandler {
       return refuse(c, error);
     }
     log.error({ err: error, path: c.req.path }, 'A request failed');
-    return refuse(c, new IcefloeError('internal', 'The edge failed. Its log says why.'));
+    return refuse(c, forClient(error));
   };
 }
 

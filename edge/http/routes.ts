@@ -1,6 +1,6 @@
 import { Hono } from 'hono';
-import { IcefloeError } from '../../src/support/error.ts';
 import type { EdgeContext } from '../context.ts';
+import { draining } from '../refusals.ts';
 import { admit } from './admission.ts';
 import { bearerToken, guard } from './guard.ts';
 import { refusalHandler } from './refusal.ts';
@@ -19,7 +19,7 @@ export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
       c.header('Cache-Control', 'no-store');
       const asked = { room: undefined, token: bearerToken(c), request: c.req.raw };
       const grant = await admit(context, c.var.visit, asked);
-      if (context.draining) throw new IcefloeError('draining', 'The edge is shutting down. Try another.');
+      if (context.draining) throw draining();
       return c.json({ iceServers: grant.iceServers() });
     })
     .get('/turn', guarded, (c) =>

@@ -1,9 +1,23 @@
 import type { Server } from 'node:http';
-import type { WebSocketServerLike } from '@hono/node-server';
+import type { Http2Bindings, HttpBindings, WebSocketServerLike } from '@hono/node-server';
 import { createAdaptorServer } from '@hono/node-server';
 import type { Hono } from 'hono';
 import { errorCode } from '../../src/support/error.ts';
 import type { EdgeContext } from '../context.ts';
+
+/** Requests that a client may send ahead on one connection. Each answer waits in memory for its turn. */
+const MOST_PIPELINED = 16;
+const unanswered = new WeakMap<object, number>();
+
+/** Ends a connection that has too many, and then gives false. */
+function countRequest({ incoming: { socket }, outgoing }: HttpBindings | Http2Bindings): boolean {
+  const change = (by: number): void => void unanswered.set(socket, (unanswered.get(socket) ?? 0) + by);
+  change(1);
+  // An upgrade has no `outgoing`.
+  outgoing?.once('close', () => change(-1));
+  if (Number(unanswered.get(socket)) > MOST_PIPELINED) socket.destroy();
+  return !socket.destroyed;
+}
 
 /** An HTTP server that is not listening, on which every request must arrive within the handshake time. */
 export function createHttpServer(
@@ -13,7 +27,8 @@ export function createHttpServer(
 ): Server {
   const time = configuration.settings.maxHandshakeTime;
   const server = createAdaptorServer({
-    fetch: app.fetch,
+    fetch: (request, env) =>
+      countRequest(env) ? app.fetch(request, env) : new Response(null, { status: 429 }),
     websocket,
     // The process may be an embedder's, whose Request and Response are not ours to replace.
     overrideGlobalObjects: false,

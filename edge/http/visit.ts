@@ -3,8 +3,8 @@ import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
 import { canonicalAddress } from '../../src/net/address.ts';
 import type { Endpoint } from '../../src/net/endpoint.ts';
-import { endpointOf } from '../../src/platform/node/interfaces.ts';
-import { endsOf } from '../../src/platform/node/websocket.ts';
+import { endpointOf, endsOf } from '../../src/platform/node/interfaces.ts';
+
 import type { Configuration } from '../configuration.ts';
 
 /** Who is asking, and what they take the edge to be. */

@@ -12,6 +12,7 @@ import {
 import { base64Url, utf8 } from '../../src/support/bytes.ts';
 import { IcefloeError, inSeconds } from '../../src/support/error.ts';
 import { TokenBucket } from '../../src/support/token-bucket.ts';
+import { draining, forClient } from '../refusals.ts';
 import type { SignalingCounters, SignalingLimits } from './limits.ts';
 import { badMessage, encodePayload, parseClientMessage } from './parse.ts';
 import type { LeaveReason, Seat } from './room.ts';
@@ -22,6 +23,8 @@ export interface Grant {
   /** Each call makes new credentials, which are good for `lifetime` milliseconds. */
   iceServers(): readonly EdgeIceServer[];
   readonly lifetime: number;
+  /** Asked before credentials are renewed. */
+  revoked?(): boolean;
 }
 
 /** Decides on a join. An `IcefloeError` that it throws is what the client is told. */
@@ -130,7 +133,7 @@ export class Member {
   async #join({ room, token, key }: JoinMessage): Promise<void> {
     const { platform, rooms } = this.#context;
     const grant = await this.#admit({ room, token });
-    if (this.#context.draining) throw new IcefloeError('draining', 'The edge is shutting down. Try another.');
+    if (this.#context.draining) throw draining();
     const bytes = key === undefined ? platform.randomBytes(ID_BYTES) : sha256(utf8(`icefloe member ${key}`));
     const id = base64Url(bytes.subarray(0, ID_BYTES));
     const seat: Seat = {
@@ -165,7 +168,9 @@ export class Member {
     if (this.#state.kind === 'seated') {
       const { grant } = this.#state;
       this.#timer.start(grant.lifetime / 2);
-      this.tell({ type: 'ice-servers', iceServers: grant.iceServers() });
+      if (grant.revoked?.())
+        this.#fail(new IcefloeError('bad-token', "The token's secret has been replaced."));
+      else this.tell({ type: 'ice-servers', iceServers: grant.iceServers() });
       return;
     }
     const { limits, counters } = this.#context;
@@ -193,13 +198,9 @@ export class Member {
     );
   }
 
-  /** Only our own errors are shown to the client: an embedder's may hold anything. */
   #fail(thrown: unknown, fatal = true): void {
     if (this.#state.kind === 'closed') return;
-    const error =
-      thrown instanceof IcefloeError
-        ? thrown
-        : new IcefloeError('internal', 'The edge failed. Its log says why.', { cause: thrown });
+    const error = forClient(thrown);
     this.tell({ type: 'error', code: error.code, message: error.message, fatal });
     if (!fatal) return;
     this.#context.refused(error, this.#connection);

@@ -9,10 +9,12 @@ import {
   host as hostOn,
   type HostOptions as PortableHostOptions,
 } from '../session/invite/host.ts';
+import { STATION_OPTIONS } from '../session/invite/station.ts';
 import type { Peer } from '../session/peer.ts';
 import { join as joinOn } from '../session/room/join.ts';
 import type { JoinOptions as PortableJoinOptions, Room } from '../session/room/room.ts';
 import { makeSecret } from '../session/sealing/secret.ts';
+import { requireKnownOptions } from '../support/error.ts';
 
 export { type Candidate, type CandidateFields, formatCandidate, parseCandidate } from '../ice/candidate.ts';
 export type { IceDescription, StreamDescription } from '../ice/description.ts';
@@ -53,25 +55,28 @@ interface OnPlatform {
 export interface JoinOptions extends PortableJoinOptions, OnPlatform {}
 
 /** Joins a room on an edge, or on the first of several that answers, and connects to every other member. */
-export function join(
+export async function join(
   edge: string | URL | readonly (string | URL)[],
   room: string,
   options: JoinOptions = {},
 ): Promise<Room> {
+  requireKnownOptions(options, ['token', 'secret', 'iceTransportPolicy', 'signal', 'platform']);
   return joinOn(options.platform ?? defaultPlatform, edge, room, options);
 }
 
 export interface HostOptions extends PortableHostOptions, OnPlatform {}
 
 /** Allocates on an edge or any TURN server, and gives an invite with which guests connect. */
-export function host(options: HostOptions): Promise<Host> {
+export async function host(options: HostOptions): Promise<Host> {
+  requireKnownOptions(options, [...STATION_OPTIONS, 'server', 'maxGuests', 'platform']);
   return hostOn(options?.platform ?? defaultPlatform, options);
 }
 
 export interface DialOptions extends PortableDialOptions, OnPlatform {}
 
 /** Connects to the host that made the invite. */
-export function dial(invite: string, options: DialOptions = {}): Promise<Peer> {
+export async function dial(invite: string, options: DialOptions = {}): Promise<Peer> {
+  requireKnownOptions(options, [...STATION_OPTIONS, 'platform']);
   return dialOn(options.platform ?? defaultPlatform, invite, options);
 }
 

@@ -15,6 +15,8 @@ import {
   type Reach,
   reach as reachOn,
 } from '../session/bridge/reach.ts';
+import { STATION_OPTIONS } from '../session/invite/station.ts';
+import { requireKnownOptions } from '../support/error.ts';
 
 export type { UnknownFragment } from '../ice/gathering/single-port.ts';
 export { type PacketKind, packetKind } from '../net/packet-kind.ts';
@@ -27,7 +29,15 @@ export interface ExposeOptions extends PortableExposeOptions {
 }
 
 /** Hosts, and lets every guest talk to the UDP program on `port`. */
-export function expose(port: number, options: ExposeOptions): Promise<Exposure> {
+export async function expose(port: number, options: ExposeOptions): Promise<Exposure> {
+  requireKnownOptions(options, [
+    ...STATION_OPTIONS,
+    'server',
+    'maxGuests',
+    'address',
+    'idleTimeout',
+    'platform',
+  ]);
   return exposeOn(options?.platform ?? defaultPlatform, port, options);
 }
 
@@ -36,7 +46,8 @@ export interface ReachOptions extends PortableReachOptions {
 }
 
 /** Dials, and makes the exposed program appear on a loopback port. */
-export function reach(invite: string, options: ReachOptions): Promise<Reach> {
+export async function reach(invite: string, options: ReachOptions): Promise<Reach> {
+  requireKnownOptions(options, [...STATION_OPTIONS, 'port', 'idleTimeout', 'platform']);
   return reachOn(options?.platform ?? defaultPlatform, invite, options);
 }
 

@@ -1,6 +1,6 @@
 import type { Platform } from '../net/platform.ts';
 import { copy } from '../support/bytes.ts';
-import { Emitter, HELD_MESSAGES } from '../support/emitter.ts';
+import { Emitter, HELD_EVENTS } from '../support/emitter.ts';
 import { invalidArgument, quote, requireInteger } from '../support/error.ts';
 import { PendingWork } from '../support/pending-work.ts';
 import type { Candidate } from './candidate.ts';
@@ -117,7 +117,7 @@ export class IceAgent extends Emitter<AgentEvents> {
     }
     const outlets = Array.from({ length }, (_, at) => {
       const on = Object.freeze({ streamId: id, componentId: at + 1 });
-      return (data: Uint8Array): void => this.emitOrHold('message', HELD_MESSAGES, copy(data), on);
+      return (data: Uint8Array): void => this.emitOrHold('message', HELD_EVENTS, copy(data), on);
     });
     const stream = new Stream(this.#context, { id, index: this.#nextIndex++, outlets }, this.#credentials);
     this.#streams = [...this.#streams, stream];

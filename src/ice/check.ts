@@ -13,8 +13,13 @@ export type CheckOutcome =
   | { readonly kind: 'success'; readonly mapped: Endpoint | undefined }
   /** A 487. Our role is right by now. */
   | { readonly kind: 'conflict' }
-  /** `superseded` when a later check on the pair is still out. */
-  | { readonly kind: 'failure'; readonly error: Error; readonly superseded: boolean };
+  /** `superseded` when a later check on the pair is still out. `status` is the peer's own, never a relay's. */
+  | {
+      readonly kind: 'failure';
+      readonly error: Error;
+      readonly superseded: boolean;
+      readonly status?: number;
+    };
 
 export interface CheckOptions {
   readonly schedule: RetransmissionSchedule;
@@ -47,7 +52,7 @@ export function sendCheck(
       return done({ kind: 'conflict' });
     }
     const error = faultOf(outcome, to);
-    if (error) return done({ kind: 'failure', error, superseded });
+    if (error) return done({ kind: 'failure', error, superseded, status: statusOf(outcome.message) });
     pair.consentAt = agent.platform.now();
     pair.roundTripTime = outcome.roundTripTime ?? pair.roundTripTime;
     pair.counts.responsesReceived++;

@@ -24,6 +24,7 @@ export class Component {
   readonly #deliver: (data: Uint8Array) => void;
   #pairs: readonly Pair[] = [];
   #checking = true;
+  #retired = false;
 
   constructor(list: ListContext, id: number, deliver: (data: Uint8Array) => void) {
     this.id = id;
@@ -91,6 +92,7 @@ export class Component {
   /** After a restart: only the selected pair goes on, until the next round has one. */
   retire(): void {
     const { selected } = this.selection;
+    this.#retired = true;
     this.#stopChecking();
     this.selection.nomination.stop();
     // The peer may be sending on any pair on which we have answered it, though our own check is still out.
@@ -164,7 +166,8 @@ export class Component {
 
   #reveal(base: Base, from: Endpoint, priority: number): Pair | undefined {
     const origin = this.locals.origins.find((origin) => origin.base === base);
-    if (!origin) return undefined;
+    // The limit on pairs does not see a retired list.
+    if (!origin || this.#retired) return undefined;
     const remote = this.remotes.behind(from, origin, { componentId: this.id, priority });
     const pair = this.#add(origin, remote, AUTHENTICATED);
     this.selection.scheduleRelease();

@@ -1,7 +1,8 @@
 import { formatEndpoint } from '../net/endpoint.ts';
-import { randomBetween, Timer } from '../net/timer.ts';
+import { randomBetween } from '../net/random.ts';
+import { Timer } from '../net/timer.ts';
 import type { RetransmissionSchedule } from '../stun/schedule.ts';
-import { errorCode, IcefloeError, inSeconds } from '../support/error.ts';
+import { IcefloeError, inSeconds } from '../support/error.ts';
 import { type CheckOutcome, sendCheck } from './check.ts';
 import type { ListContext } from './context.ts';
 import type { Pair } from './pair.ts';
@@ -12,6 +13,7 @@ const LONGEST_INTERVAL = 6000;
 const LIFETIME = 30_000;
 /** Two checks in a row have gone unanswered by then. One lost reply raises no doubt. */
 const DOUBT_AFTER = 13_000;
+const FIRST_ANSWER_TIME = 2000;
 const SENT_ONCE: RetransmissionSchedule = {
   firstWait: 1,
   longestWait: 1,
@@ -57,8 +59,11 @@ export class Consent {
     this.#next.stop();
     this.#watch.stop();
     if (!this.#pair) return;
-    this.#schedule();
-    this.#watch.start(this.#pair.consentAt + DOUBT_AFTER - agent.platform.now());
+    const silence = agent.platform.now() - this.#pair.consentAt;
+    // A pair that was held in reserve is asked at once, and not judged before it can have answered.
+    if (silence > LONGEST_INTERVAL) this.#next.start(0);
+    else this.#schedule();
+    this.#watch.start(Math.max(DOUBT_AFTER - silence, FIRST_ANSWER_TIME));
   }
 
   #schedule(): void {
@@ -86,11 +91,7 @@ export class Consent {
       this.#list.announce('consent', 'granted', pair.snapshot());
       this.#list.agent.changed();
       this.#judge();
-    } else if (
-      outcome.kind === 'failure' &&
-      errorCode(outcome.error) === 'forbidden' &&
-      pair.origin.type !== 'relay'
-    ) {
+    } else if (outcome.kind === 'failure' && outcome.status === 403) {
       // §5.2: a signed 403 revokes consent at once.
       this.#expire(pair, 'has revoked its consent');
     }

@@ -1,5 +1,5 @@
 import { errorCode, IcefloeError, inSeconds } from '../support/error.ts';
-import { preferRefusal } from '../turn/client/allocate.ts';
+import { preferRefusal } from '../turn/client/dial.ts';
 import type { Candidate } from './candidate.ts';
 import type { Component } from './component.ts';
 import type { ListContext } from './context.ts';
@@ -139,7 +139,7 @@ function pathFault({ agent }: ListContext, evidence: IceEvidence): Diagnosis {
     ? 'The peer nominated no pair.'
     : `The peer answered on none of ${pairs.length === 1 ? '1 pair' : `${pairs.length} pairs`}.`;
   const advice = hasRelay
-    ? `Check that the peer is running, and that the relay ports are open. ${refused?.message ?? ''}`
+    ? `Check that the peer is running, that the relay ports are open, and that the server may relay to the peer's address (--allow-peer).  ${refused?.message ?? ''}`
     : `If the peer is running, a NAT or a firewall is in the way, and only a TURN server gets past it. ${serverError?.message ?? ''}`;
   return { code: 'checks-failed', what: `${what} ${had}`, advice: advice.trimEnd() };
 }

@@ -101,7 +101,8 @@ export class LocalCandidates {
   #add(candidate: LocalCandidate): void {
     const { agent, local, streamId, streamIndex } = this.#list;
     const { relayOnly, lite } = agent.settings;
-    if (candidate.type === 'relay' ? lite : relayOnly) return;
+    // RFC 8838 §13: none may follow the end of candidates, as a changed mapping would.
+    if (this.#state === 'complete' || (candidate.type === 'relay' ? lite : relayOnly)) return;
     // RFC 8445 §5.2: a lite agent has host candidates alone, so that is what its public address is called.
     const offered: LocalCandidate = lite ? { ...candidate, type: 'host' } : candidate;
     const described = describeLocal(offered, this.#componentId, relayOnly);

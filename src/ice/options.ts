@@ -1,7 +1,7 @@
 import type { Platform } from '../net/platform.ts';
 import { completeSchedule, type RetransmissionSchedule } from '../stun/schedule.ts';
-import { invalidArgument, requireDuration, requireInteger } from '../support/error.ts';
-import { type GatherOptions, gatherSettings, requireOneOf } from './gathering/settings.ts';
+import { invalidArgument, requireDuration, requireInteger, requireOneOf } from '../support/error.ts';
+import { type GatherOptions, gatherSettings } from './gathering/settings.ts';
 import { CandidateSource, PrivateSource } from './gathering/source.ts';
 import type { IceCredentials } from './parameters.ts';
 import type { IceRole } from './role.ts';

@@ -58,6 +58,8 @@ export class Stream implements IceStream {
   #outdated: IceCredentials | undefined;
   /** Candidates that came ahead of the parameters that they belong to. */
   #early: RemoteInput[] = [];
+  /** Restarts to which the peer's new credentials have not come. A valid pair shows that no more will. */
+  #unanswered = 0;
   #closed = false;
 
   constructor(agent: StreamContext, owner: ListOwner, credentials: IceCredentials) {
@@ -94,7 +96,11 @@ export class Stream implements IceStream {
     // RFC 8445 §9: a restart changes both sides' credentials, so these are from before it.
     if (this.#closed || (this.#outdated && sameCredentials(parameters, this.#outdated))) return;
     const known = this.#list.remote;
-    if (known && !sameCredentials(known, parameters)) this.#agent.restartForPeer();
+    if (!known || !sameCredentials(known, parameters)) {
+      // Taking the answer to a second restart of ours for a restart of the peer's would never end.
+      if (known && this.#unanswered === 0) this.#agent.restartForPeer();
+      this.#unanswered = Math.max(0, this.#unanswered - 1);
+    }
     const { lite } = this.#agent.settings;
     if (lite !== parameters.iceLite) this.#agent.role.fix(lite ? 'controlled' : 'controlling');
     this.#list.setRemote(parameters);
@@ -161,6 +167,7 @@ export class Stream implements IceStream {
   /** Does what follows from the latest changes. */
   advance(): void {
     this.#list.advance();
+    if (this.#list.valid) this.#unanswered = 0;
     if (!this.#previous) return;
     if (!this.#previous.valid) this.#keep(undefined);
     else if (this.#list.state === 'completed' && !this.#dropPrevious.running) {
@@ -171,6 +178,7 @@ export class Stream implements IceStream {
   /** Data stays on whichever list carries it now, until the new one has a valid pair. */
   restart(credentials: IceCredentials): void {
     const old = this.#list;
+    this.#unanswered++;
     this.#outdated = old.remote ?? this.#outdated;
     this.#list = new CheckList(this.#agent, this.#owner, credentials);
     if (old.valid) {

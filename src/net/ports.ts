@@ -2,8 +2,8 @@ import { errorCode, IcefloeError } from '../support/error.ts';
 import type { Connection, ConnectionListener } from './connection.ts';
 import type { Endpoint, PortRange } from './endpoint.ts';
 import type { Platform } from './platform.ts';
+import { randomBetween } from './random.ts';
 import type { DatagramSocket } from './socket.ts';
-import { randomBetween } from './timer.ts';
 
 export function isAddressInUse(error: unknown): boolean {
   return errorCode(error) === 'address-in-use';

@@ -1,6 +1,6 @@
 import { onAbort } from '../support/abort.ts';
-import { readUint32 } from '../support/bytes.ts';
-import type { Clock, Platform } from './platform.ts';
+
+import type { Clock } from './platform.ts';
 
 /** A timer with one owner and one purpose: starting it again replaces the earlier time. */
 export class Timer {
@@ -47,9 +47,4 @@ export async function withDeadline<T>(
     cancel();
     stopListening();
   }
-}
-
-/** From `least` up to, but not including, `most`. */
-export function randomBetween(platform: Platform, least: number, most: number): number {
-  return least + Math.floor((readUint32(platform.randomBytes(4), 0) / 2 ** 32) * (most - least));
 }

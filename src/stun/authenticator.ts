@@ -131,11 +131,17 @@ export class Authenticator {
       return refusedBy(this.#serverName, 'a request', response, 'It needs a username and a credential.');
     }
     const { username } = this.#account;
-    const expiredFor = this.#platform.unixTime() - Number(/^(\d{9,})(:|$)/.exec(username)?.[1]) * 1000;
+    const expiredFor = this.#platform.unixTime() - expiryIn(username);
     const advice =
       expiredFor > 0 ? `They expired ${Math.ceil(expiredFor / 60_000)} min ago; fetch new ones.` : undefined;
     return refusedBy(this.#serverName, `the credentials for ${quote(username)}`, response, advice);
   }
+}
+
+/** When a username that looks time-limited expires, and otherwise never. A shorter number is no time. */
+export function expiryIn(username: string): number {
+  const seconds = username.split(':').find((part) => /^\d{10,}$/.test(part));
+  return seconds ? Number(seconds) * 1000 : Number.POSITIVE_INFINITY;
 }
 
 function isChallenge(response: StunMessage): boolean {

@@ -1,7 +1,7 @@
 import { constantTimeEqual, copy, padded, readUint16, readUint32 } from '../support/bytes.ts';
 import { crc32 } from '../support/crc32.ts';
 import { IcefloeError } from '../support/error.ts';
-import { copyToSlab } from '../support/slab.ts';
+import { Slab } from '../support/slab.ts';
 import { type AttributeTable, isComprehensionRequired, type KnownAttribute } from './attribute.ts';
 import { Fingerprint, MessageIntegrity, MessageIntegritySha256 } from './attributes.ts';
 import {
@@ -14,6 +14,9 @@ import {
   methodOf,
 } from './header.ts';
 import { INTEGRITY, type IntegrityAlgorithm, integrityOf } from './integrity.ts';
+
+/** Small, because an application may keep one message for long. */
+const messages = new Slab(8192);
 
 export interface DecodeOptions {
   /** Also accept a message of RFC 3489, which has no magic cookie. */
@@ -36,7 +39,7 @@ export class StunMessage {
     const offsets = indexAttributes(bytes, options);
     if (typeof offsets === 'string')
       throw new IcefloeError('malformed-stun', `Not a STUN message: ${offsets}.`);
-    return new StunMessage(copyToSlab(bytes), offsets);
+    return new StunMessage(messages.copy(bytes), offsets);
   }
 
   /** @internal For the packet path: it neither throws nor copies, so the result is on loan as `bytes` are. */
@@ -47,7 +50,7 @@ export class StunMessage {
 
   /** @internal A borrowed message that can be kept. */
   keep(): StunMessage {
-    return new StunMessage(copyToSlab(this.#bytes), this.#offsets);
+    return new StunMessage(messages.copy(this.#bytes), this.#offsets);
   }
 
   /** @internal An attribute's bytes without a copy. */

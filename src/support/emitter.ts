@@ -59,5 +59,5 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
   }
 }
 
-/** How many messages wait for an application's first `message` listener. */
-export const HELD_MESSAGES = 256;
+/** How many messages, errors or trace entries wait for an application's first listener. */
+export const HELD_EVENTS = 256;

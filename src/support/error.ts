@@ -26,6 +26,22 @@ export function quote(text: string, longest = 120): string {
   return JSON.stringify(text.length > longest ? `${text.slice(0, longest)}…` : text);
 }
 
+/** For options of which a mistyped one would quietly give away a secret or an address. */
+export function requireKnownOptions<Options extends object>(
+  options: Options,
+  known: readonly (keyof Options & string)[],
+): Options {
+  const names = typeof options === 'object' ? Object.keys(options ?? {}) : [];
+  const unknown = names.find((name) => !known.some((each) => each === name));
+  if (unknown === undefined) return options;
+  throw invalidArgument(`There is no option ${quote(unknown)}. There are: ${known.join(', ')}.`);
+}
+
+export function requireOneOf<Value>(name: string, value: Value, allowed: readonly Value[]): Value {
+  if (allowed.includes(value)) return value;
+  throw invalidArgument(`${name} must be ${allowed.join(' or ')}, not ${quote(String(value))}.`);
+}
+
 export function requireInteger(name: string, value: number, least: number, most: number): number {
   if (Number.isInteger(value) && value >= least && value <= most) return value;
   throw invalidArgument(`${name} must be a whole number from ${least} to ${most}, not ${value}.`);

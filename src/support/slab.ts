@@ -1,23 +1,30 @@
-const SLAB_SIZE = 32 * 1024;
-let slab = new ArrayBuffer(0);
-let used = SLAB_SIZE;
-
 /**
- * Zeros, cut from a buffer that other arrays share, because a buffer of its own costs an array more than
- * relaying a packet does. It is for bytes that are soon dropped, and never for those that an application gets.
+ * Cuts short arrays from a shared buffer, because a buffer of its own costs an array more than relaying a
+ * packet does. Each array keeps its whole buffer alive, and must not be given to an application.
  */
-export function fromSlab(length: number): Uint8Array {
-  if (length > SLAB_SIZE / 2) return new Uint8Array(length);
-  if (used + length > SLAB_SIZE) {
-    slab = new ArrayBuffer(SLAB_SIZE);
-    used = 0;
-  }
-  used += length;
-  return new Uint8Array(slab, used - length, length);
-}
+export class Slab {
+  readonly #size: number;
+  #buffer = new ArrayBuffer(0);
+  #used: number;
 
-export function copyToSlab(bytes: Uint8Array): Uint8Array {
-  const copy = fromSlab(bytes.length);
-  copy.set(bytes);
-  return copy;
+  constructor(size: number) {
+    this.#size = size;
+    this.#used = size;
+  }
+
+  /** A copy of `bytes`, filled up with zeros to `length`. */
+  copy(bytes: Uint8Array, length = bytes.length): Uint8Array {
+    const array = length > this.#size / 2 ? new Uint8Array(length) : this.#cut(length);
+    array.set(bytes);
+    return array;
+  }
+
+  #cut(length: number): Uint8Array {
+    if (this.#used + length > this.#size) {
+      this.#buffer = new ArrayBuffer(this.#size);
+      this.#used = 0;
+    }
+    this.#used += length;
+    return new Uint8Array(this.#buffer, this.#used - length, length);
+  }
 }

@@ -1,8 +1,10 @@
 import type { Framing } from '../net/deframer.ts';
 import { classOf, HEADER_LENGTH } from '../stun/header.ts';
 import { padded, readUint8, readUint16 } from '../support/bytes.ts';
-import { fromSlab } from '../support/slab.ts';
+import { Slab } from '../support/slab.ts';
 import { CHANNEL_HEADER_LENGTH, isChannelData } from './relayed-data.ts';
+
+const frames = new Slab(32 * 1024);
 
 /** RFC 8656 §12.5: on a stream, messages lie end to end and ChannelData is padded to four bytes. */
 export const TURN_FRAMING: Framing = {
@@ -14,10 +16,6 @@ export const TURN_FRAMING: Framing = {
     return readUint8(bytes, offset) < 0x40 && length % 4 === 0 ? HEADER_LENGTH + length : -1;
   },
   unwrap: (frame) => frame,
-  wrap(message) {
-    const frame = fromSlab(padded(message.length));
-    frame.set(message);
-    return frame;
-  },
+  wrap: (message) => frames.copy(message, padded(message.length)),
   isControl: (message) => !isChannelData(message) && classOf(message) !== 'indication',
 };

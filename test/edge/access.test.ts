@@ -81,6 +81,7 @@ test.each([
   ['another room', jwt({ exp: inSeconds(600), room: 'ab' }), 'forbidden'],
   ['no room', jwt({ exp: inSeconds(600) }), 'forbidden'],
   ['no expiry', jwt({ room: 'a' }), 'bad-token'],
+  ['an expiry in milliseconds', jwt({ exp: Date.now(), room: 'a' }), 'bad-token'],
   ['a past expiry', jwt({ exp: inSeconds(-1), room: 'a' }), 'token-expired'],
   ['a future start', jwt({ exp: inSeconds(9000), nbf: inSeconds(900), room: 'a' }), 'bad-token'],
   ['another secret', jwt({ exp: inSeconds(600), room: 'a' }, { secret: 'guess' }), 'bad-token'],
@@ -90,6 +91,15 @@ test.each([
   const edge = await localEdge({ secret: [SECRET, 'the old one'] });
   expect(await answerTo(edge, 'a', token)).toBe(answer);
   expect(edge.logs.filter((line) => line.includes(token) || line.includes(SECRET))).toEqual([]);
+});
+
+test('a member whose token was signed with a removed secret gets no new credentials', async () => {
+  const edge = await localEdge({ secret: SECRET, credentialLifetime: '2s' });
+  const client = await signalingClient(systemPlatform, edge.url);
+
+  await client.join('a', { token: jwt({ exp: inSeconds(600), room: 'a' }) });
+  edge.reload({ secret: 'its successor' });
+  expect(await client.next()).toMatchObject({ type: 'error', code: 'bad-token', fatal: true });
 });
 
 test("the token's subject names the user of the relay", async () => {

@@ -86,6 +86,17 @@ test.each([
   expect(hits).toBeGreaterThan(0);
 });
 
+test('sixteen requests sent ahead are answered, and a flood of them ends the connection', async () => {
+  const { port } = await localEdge();
+  const request = (more = '') => `GET / HTTP/1.1\r\nHost: localhost\r\n${more}\r\n`;
+  const answers = async (count) =>
+    (await converse(port, request().repeat(count - 1) + request('Connection: close\r\n'))).split(
+      'HTTP/1.1 200',
+    ).length - 1;
+  expect(await answers(16)).toBe(16);
+  expect(await answers(300)).toBeLessThanOrEqual(16);
+});
+
 test('with an external address, that is the one reported, and a private one gets a warning', async () => {
   const edge = await localEdge({ open: true, externalIp: '198.51.100.9', user: 'ada:x' });
   const allocation = await allocate(`turn:127.0.0.1:${edge.port}`, { username: 'ada', credential: 'x' });

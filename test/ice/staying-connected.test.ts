@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { IceAgent, join } from '../../src/entries/index.ts';
+import { ErrorCode, encodeMessage, shortTermKey } from '../../src/entries/stun.ts';
 import { SimulatedNetwork } from '../../src/entries/testing.ts';
 import { withTicks } from '../../src/platform/browser/ticks.ts';
 import {
@@ -60,6 +61,27 @@ describe('consent', () => {
     expect(states).toEqual(['disconnected', 'completed']);
   });
 
+  test('is revoked by a signed 403 that comes through a relay', async () => {
+    const { network, hosts, alice, bob } = await connectedPair({
+      alice: { iceTransportPolicy: 'relay' },
+      bob: { iceServers: [] },
+      relay: true,
+    });
+    const [attributes, key] = [
+      [ErrorCode.of({ code: 403, reason: 'No' })],
+      shortTermKey(bob.localParameters.password),
+    ];
+    network.intercept((packet) => {
+      if (!repliesOf(hosts[1])(packet)) return undefined;
+      const { method, transactionId } = bindingIn(packet);
+      const refusal = encodeMessage({ method, class: 'error', transactionId, attributes, key });
+      queueMicrotask(() => hosts[1].udp.find(packet.from).send(refusal, packet.to));
+      return 'drop';
+    });
+    await network.run({ seconds: 12 });
+    expect(alice.state).toBe('failed');
+  });
+
   test('is revoked at once by a signed 403', async () => {
     const { network, agent, open, settle } = await againstScript({ role: 'controlling' });
     const peer = await open(5000);
@@ -72,6 +94,37 @@ describe('consent', () => {
     await settle();
     expect(agent.state).toBe('failed');
   });
+});
+
+test('a pair that the peer nominates late keeps its consent', async () => {
+  const { network, agent, open } = await againstScript();
+  const [first, reserve] = [await open(5000), await open(5001, 100)];
+  agent.setRemoteParameters(SCRIPTED);
+  for (const { line } of [first, reserve]) agent.addRemoteCandidate(line);
+  await network.run({ seconds: 1 });
+  first.check({ nominate: true });
+  await network.run({ seconds: 16 });
+  first.answers = false;
+  await network.run({ seconds: 11 });
+  reserve.check({ nominate: true });
+  await network.run({ seconds: 40 });
+  expect([agent.state, agent.getSelectedCandidatePair().remote.port]).toEqual(['completed', 5001]);
+});
+
+test('two restarts within one round trip of the signaling settle, and the peer can still restart later', async () => {
+  const { network, alice, bob } = await twoAgents();
+  const clock = addHome(network, 'open', 9);
+  introduce(alice, bob, (deliver) => clock.setTimer(50, deliver));
+  await network.run({ seconds: 3 });
+  const restarts = collect(alice, 'restart');
+  alice.restart();
+  await network.run({ milliseconds: 60 });
+  alice.restart();
+  await network.run({ seconds: 30 });
+  expect([restarts.length, alice.state, bob.state]).toEqual([2, 'completed', 'completed']);
+  bob.restart();
+  await network.run({ seconds: 5 });
+  expect([restarts.length, alice.state, bob.state]).toEqual([3, 'completed', 'completed']);
 });
 
 describe('keep-alives', () => {

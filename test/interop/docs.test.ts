@@ -25,7 +25,7 @@ test.each(programs)('%s: program %i runs to its end', async (_page, _number, cod
 
 test('the settings file of the manual is read', () => {
   const folder = scratchFolder();
-  writeFileSync(folder.file('edge.toml'), programsIn('docs/edge.md', 'toml')[0]);
+  writeFileSync(folder.file('edge.toml'), programsIn('docs/edge.md', 'toml')[0].replace('""', '"filled in"'));
   expect(readSettings(fromFile(folder.file('edge.toml'))).port).toEqual([3478, 443]);
   folder.remove();
 });

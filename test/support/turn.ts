@@ -92,7 +92,7 @@ export const statusOf = (response) => response?.get(A.ErrorCode)?.code ?? respon
 export const UDP = A.RequestedTransport.of(17);
 
 /** A TURN client that sends exactly what it is told to, right or wrong, and renews nothing. */
-export class RawClient {
+class RawClient {
   /** Every datagram from the server that answered no `exchange`. */
   inbox = [];
   closed = false;

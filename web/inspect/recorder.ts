@@ -2,7 +2,7 @@ import type { TraceEntry } from 'icefloe';
 import { decodeEntry } from './decode.ts';
 import { MOST_ROWS, type TraceMessage } from './trace.ts';
 
-/** Keeps what the library's `trace` option reports. */
+/** Keeps what the library's `trace` event reports. */
 export class Recorder {
   readonly messages: TraceMessage[] = [];
   #startedAt: number | undefined;

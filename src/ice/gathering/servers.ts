@@ -2,7 +2,7 @@ import { ignore } from '../../net/socket.ts';
 import { Timer, withDeadline } from '../../net/timer.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError, inSeconds, toError } from '../../support/error.ts';
-import { preferRefusal } from '../../turn/client/allocate.ts';
+import { preferRefusal, worthTrying } from '../../turn/client/dial.ts';
 import type { Harvest } from './harvest.ts';
 import type { LocalCandidate } from './local-candidate.ts';
 import { harvestReflexive } from './reflexive.ts';
@@ -19,9 +19,7 @@ export function usableServers({ platform, settings }: Pick<Harvest, 'platform' |
   const wanted = settings.servers.filter(
     ({ kind }) => kind === 'turn' || settings.iceTransportPolicy !== 'relay',
   );
-  const webSockets = wanted.filter(({ transport }) => transport === 'websocket');
-  // A page given nothing that it can use tries all the same, so that it is told why that fails.
-  return platform.bind || webSockets.length === 0 ? wanted : webSockets;
+  return worthTrying(platform, wanted);
 }
 
 /** Asks every server at once. Never rejects: each outcome is reported. */

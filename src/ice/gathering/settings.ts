@@ -2,7 +2,7 @@ import type { AddressFamily } from '../../net/address.ts';
 import { type PortRange, requireAddress, requirePortRange } from '../../net/endpoint.ts';
 import type { Account } from '../../stun/authenticator.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
-import { invalidArgument, quote, requireDuration, requireInteger } from '../../support/error.ts';
+import { invalidArgument, requireDuration, requireInteger, requireOneOf } from '../../support/error.ts';
 import { DEFAULT_PACING, FASTEST_PACING, SLOWEST_PACING } from '../parameters.ts';
 
 /** An `RTCIceServer`, whose `urls` may also be `ws:` and `wss:`. */
@@ -87,11 +87,6 @@ export function gatherSettings(options: GatherOptions): GatherSettings {
     gatherTimeout: requireDuration('gatherTimeout', options.gatherTimeout ?? 10_000),
     pacing: requireInteger('pacing', options.pacing ?? DEFAULT_PACING, FASTEST_PACING, SLOWEST_PACING),
   };
-}
-
-export function requireOneOf<Value>(name: string, value: Value, allowed: readonly Value[]): Value {
-  if (allowed.includes(value)) return value;
-  throw invalidArgument(`${name} must be ${allowed.join(' or ')}, not ${quote(String(value))}.`);
 }
 
 function list<Item>(name: string, items: readonly Item[] | undefined, most: number): Item[] {

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { canonicalAddress, familyOf, isLinkLocal } from '../../net/address.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
@@ -38,4 +39,11 @@ export function zoneOf(localAddress: string): string {
 export function endpointOf(address: string | undefined, port: number | undefined): Endpoint {
   const plain = address?.replace(/^::ffff:(?=\d+\.)/, '') ?? '';
   return { address: canonicalAddress(plain) ?? '0.0.0.0', port: port ?? 0 };
+}
+
+export function endsOf(socket: Socket): { local: Endpoint; remote: Endpoint } {
+  return {
+    local: endpointOf(socket.localAddress, socket.localPort),
+    remote: endpointOf(socket.remoteAddress, socket.remotePort),
+  };
 }

@@ -13,7 +13,7 @@ import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { cannotOpen, describeCause, unreachable } from './errors.ts';
 import { readFairly } from './fair-reading.ts';
-import { endpointOf, zoneOf } from './interfaces.ts';
+import { endsOf, zoneOf } from './interfaces.ts';
 import { WriteBatch } from './write-batch.ts';
 
 export interface Trust {
@@ -94,8 +94,9 @@ export class TcpConnection implements Connection {
   readonly #batch: WriteBatch | undefined;
   readonly #closed: Promise<void>;
 
-  constructor(socket: Socket, remote = endpointOf(socket.remoteAddress, socket.remotePort)) {
-    this.local = endpointOf(socket.localAddress, socket.localPort);
+  constructor(socket: Socket) {
+    const { local, remote } = endsOf(socket);
+    this.local = local;
     this.remote = remote;
     this.#socket = socket;
     if ('encrypted' in socket) socket._writev = undefined;

@@ -8,7 +8,7 @@ import { IcefloeError, quote } from '../../support/error.ts';
 import { closeReason } from '../websocket-close.ts';
 import { unreachable } from './errors.ts';
 import { readFairly } from './fair-reading.ts';
-import { endpointOf } from './interfaces.ts';
+import { endsOf } from './interfaces.ts';
 import type { Trust } from './tcp.ts';
 import { WriteBatch } from './write-batch.ts';
 
@@ -52,13 +52,6 @@ export function connectWebSocket(
       resolve(new WebSocketConnection(socket, ends));
     });
   });
-}
-
-export function endsOf(socket: Socket): { local: Endpoint; remote: Endpoint } {
-  return {
-    local: endpointOf(socket.localAddress, socket.localPort),
-    remote: endpointOf(socket.remoteAddress, socket.remotePort),
-  };
 }
 
 /** RFC 6455 §5.2: a server's whole binary message of up to 65,535 bytes. */

@@ -7,7 +7,7 @@ import {
   writeUint16,
   writeUint32,
 } from '../../support/bytes.ts';
-import { Emitter, HELD_MESSAGES } from '../../support/emitter.ts';
+import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { invalidArgument, requireInteger } from '../../support/error.ts';
 import { type DropReason, noDrops } from './drops.ts';
 
@@ -99,7 +99,7 @@ export class Bridge extends Emitter<BridgeEvents> {
     const part = frame.subarray(header);
     const data = count === 1 ? part : this.#assemble(readUint32(frame, 4), flow, index, count, part);
     // A copy, so that `data.buffer` holds the datagram and no header.
-    if (data) this.emitOrHold('message', HELD_MESSAGES, count === 1 ? copy(data) : data, flow);
+    if (data) this.emitOrHold('message', HELD_EVENTS, count === 1 ? copy(data) : data, flow);
   }
 
   #assemble(

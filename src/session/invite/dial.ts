@@ -8,6 +8,7 @@ import { base64Url, constantTimeEqual } from '../../support/bytes.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';
 import { Link } from '../link/link.ts';
 import type { Peer } from '../peer.ts';
+import { isUsableKey } from '../sealing/keys.ts';
 import { type Invite, parseInvite } from './invite.ts';
 import { makeTicket, prologueFor } from './letter.ts';
 import { RelayServer } from './relay-server.ts';
@@ -19,6 +20,8 @@ const ANSWER_TIME = 15_000;
 
 export async function dial(platform: Platform, text: string, options: DialOptions): Promise<Peer> {
   const invite = parseInvite(text);
+  if (!isUsableKey(invite.hostKey))
+    throw new IcefloeError('invalid-invite', 'The invite was not made by icefloe: its key is unusable.');
   const { iceTransportPolicy, signal } = options;
   const server = new RelayServer(platform, invite.urls, options);
   const settings = { platform, server, iceTransportPolicy, trace: ignore, provesDelivery: false };
@@ -55,7 +58,13 @@ function visit(
           await station.close();
           stopListening();
           reject(
-            signal?.aborted ? signal.reason : (reason ?? new IcefloeError('closed', 'The host has closed.')),
+            signal?.aborted
+              ? signal.reason
+              : (reason ??
+                  new IcefloeError(
+                    'closed',
+                    'The host has closed the connection, or its last seat was just taken.',
+                  )),
           );
         },
       },

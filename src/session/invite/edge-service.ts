@@ -59,7 +59,7 @@ export async function askEdge(
   if (status === 401 || status === 403) {
     throw new IcefloeError(
       token ? 'bad-token' : 'forbidden',
-      `${edge} refused (${status}): ${quote(text.trim(), 200)}`,
+      `${edge} refused (${status}): ${reasonIn(text)}`,
     );
   }
   const service = status === 200 ? readService(text) : undefined;
@@ -68,6 +68,15 @@ export async function askEdge(
     'not-an-edge',
     `${url} gave no TURN server (HTTP ${status}). Is this an edge's URL?`,
   );
+}
+
+/** What a refusal says, quoted. An edge's is JSON, and a proxy's may be anything. */
+export function reasonIn(body: string): string {
+  try {
+    return quote(String(JSON.parse(body).message ?? body), 200);
+  } catch {
+    return quote(body.trim(), 200);
+  }
 }
 
 /** An edge that will not list its URLs still takes TURN on the port that it was asked on. */

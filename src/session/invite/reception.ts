@@ -2,7 +2,7 @@ import type { TraceEntry } from '../../ice/trace.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { base64Url, copy } from '../../support/bytes.ts';
-import { Emitter, HELD_MESSAGES } from '../../support/emitter.ts';
+import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import { isOffer, type Offer, readOffer } from '../link/conversation.ts';
@@ -84,6 +84,11 @@ export class Reception extends Emitter<HostEvents> implements Host {
     await Promise.all([this.#station?.close(), this.#work.settled()]);
   }
 
+  /** An offer alone holds no seat: its sender may have given up, or be replaying it. */
+  get #seated(): number {
+    return this.#guests.size - this.#halfOpen.size;
+  }
+
   #receive(station: Station, { kind, ticket, body }: Letter, from: Endpoint): void {
     if (kind !== 'message') return;
     const known = this.#guests.get(base64Url(ticket));
@@ -91,7 +96,7 @@ export class Reception extends Emitter<HostEvents> implements Host {
     if (known || !isOffer(body)) return;
     const now = this.#platform.now();
     const invited = isTicketFor(ticket, this.#secret);
-    if (!invited || this.#guests.size >= this.#maxGuests) {
+    if (!invited || this.#seated >= this.#maxGuests) {
       const refusal = { kind: invited ? 'full' : 'unknown-invite', ticket, body: NO_BODY } as const;
       if (this.#refusals.take(now)) station.post(refusal, from);
     } else if (this.#halfOpen.size < MOST_HALF_OPEN && this.#offers.take(now)) {
@@ -109,7 +114,11 @@ export class Reception extends Emitter<HostEvents> implements Host {
       {
         ...station.linkOptions(ticket, from),
         id,
-        confirmed: () => this.#halfOpen.delete(link),
+        confirmed: () => {
+          this.#halfOpen.delete(link);
+          // Several may have been answered while one seat was free.
+          if (this.#seated > this.#maxGuests) void link.close();
+        },
         opened: () => {
           opened = true;
           this.#announce('peer', link);
@@ -128,7 +137,7 @@ export class Reception extends Emitter<HostEvents> implements Host {
   }
 
   #announce<Name extends keyof HostEvents>(name: Name, ...args: HostEvents[Name]): void {
-    const limit = name === 'peer' ? this.#maxGuests : HELD_MESSAGES;
+    const limit = name === 'peer' ? this.#maxGuests : HELD_EVENTS;
     queueMicrotask(() => this.emitOrHold(name, limit, ...args));
   }
 }

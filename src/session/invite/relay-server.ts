@@ -5,8 +5,9 @@ import type { Platform } from '../../net/platform.ts';
 import { firstToSucceed } from '../../net/race.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import { invalidArgument } from '../../support/error.ts';
-import { allocate, inFamily, preferRefusal } from '../../turn/client/allocate.ts';
+import { allocate, inFamily } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
+import { preferRefusal, worthTrying } from '../../turn/client/dial.ts';
 import { askEdge, isEdgeUrl, parseEdgeUrl, type Token, type TurnService } from './edge-service.ts';
 import { MOST_URLS } from './invite.ts';
 
@@ -40,7 +41,9 @@ export class RelayServer {
   constructor(platform: Platform, server: string | readonly string[], options: ServerAccess) {
     const urls = [server].flat();
     if (urls.length === 0 || urls.length > MOST_URLS || urls.some((url) => typeof url !== 'string')) {
-      throw invalidArgument(`server must be an edge's URL, or up to ${MOST_URLS} URLs of one TURN server.`);
+      throw invalidArgument(
+        `Give { server } with an edge's URL, or with up to ${MOST_URLS} URLs of one TURN server.`,
+      );
     }
     if (urls.length > 1 && urls.some(isEdgeUrl)) {
       throw invalidArgument("A host and its guests meet on one server, so an edge's URL must stand alone.");
@@ -66,7 +69,7 @@ export class RelayServer {
     const platform = this.#platform;
     const { urls, username, credential } = await this.#service(signal);
     const servers = urls.map(parseServerUrl);
-    const webSockets = servers.filter(({ transport }) => transport === 'websocket');
+
     const stunUrls = servers
       .filter(({ transport }) => transport === 'udp' && platform.bind)
       .map(({ host, port }) => `stun:${formatEndpoint({ address: host, port })}`);
@@ -86,12 +89,11 @@ export class RelayServer {
       );
       return { allocation, server, stunUrls };
     };
-    // A page that has nothing it can use tries all the same, so that it is told why that fails.
-    const ways = platform.bind || webSockets.length === 0 ? servers : webSockets;
+
     return firstToSucceed({
       clock: platform,
       signal,
-      attempts: ways.map((server) => (own: AbortSignal) => attempt(server, own)),
+      attempts: worthTrying(platform, servers).map((server) => (own: AbortSignal) => attempt(server, own)),
       discard: ({ allocation }) => allocation.close(),
       moreTelling: preferRefusal,
     });

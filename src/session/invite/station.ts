@@ -24,6 +24,8 @@ export interface StationOptions extends ServerAccess {
   readonly signal?: AbortSignal;
 }
 
+export const STATION_OPTIONS = ['username', 'credential', 'token', 'iceTransportPolicy', 'signal'] as const;
+
 export interface StationSettings {
   readonly platform: Platform;
   readonly server: RelayServer;
@@ -55,7 +57,6 @@ export class Station {
   #mailbox: Mailbox;
   #checking = false;
   #failing = false;
-  #moved = false;
 
   static async open(
     settings: StationSettings,
@@ -73,15 +74,12 @@ export class Station {
     this.#supply = new Supply(
       platform,
       () => this.#gather(),
-      () => {
-        this.onRenewed({ moved: this.#moved });
-        this.#moved = false;
-      },
+      (change) => this.onRenewed(change),
     );
     this.#nextCheck = new Timer(platform, () => this.#check());
     this.#nextCheck.start(CHECK_INTERVAL);
     this.#stopWatching = watchAddresses(platform, () => {
-      this.#moved = true;
+      this.#supply.moved = true;
       this.#supply.renew({ atOnce: true });
       this.#check();
     });

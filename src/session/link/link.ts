@@ -9,7 +9,7 @@ import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
 import { copy } from '../../support/bytes.ts';
-import { Emitter, HELD_MESSAGES } from '../../support/emitter.ts';
+import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { errorCode, IcefloeError, inSeconds, invalidArgument, toError } from '../../support/error.ts';
 import { MAX_MESSAGE_SIZE, type Peer, type PeerEvents, type PeerState } from '../peer.ts';
 import { laneOf } from '../sealing/channel.ts';
@@ -199,7 +199,7 @@ export class Link extends Emitter<PeerEvents> implements Peer {
       const message = this.#conversation.channel?.open('data', packet);
       if (!message) return;
       this.#conversation.confirm();
-      this.emitOrHold('message', HELD_MESSAGES, message);
+      this.emitOrHold('message', HELD_EVENTS, message);
     });
     this.#watchChecks();
   }

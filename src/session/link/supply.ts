@@ -10,9 +10,11 @@ const RENEWAL_GAP = 2000;
 /** The one set of candidates that all the links of a room, a host or a guest share. */
 export class Supply extends CandidateSource {
   readonly shared = true;
+  /** To be set when the machine's addresses change. The next renewal tells of it. */
+  moved = false;
   readonly #platform: Platform;
   readonly #gather: () => Gatherer;
-  readonly #renewed: () => void;
+  readonly #renewed: (change: { moved: boolean }) => void;
   readonly #renewal: Timer;
   readonly #work = new PendingWork();
   #gatherer: Gatherer;
@@ -20,7 +22,7 @@ export class Supply extends CandidateSource {
   #closed = false;
 
   /** `renewed` is called when links that restart would get new candidates. */
-  constructor(platform: Platform, gather: () => Gatherer, renewed: () => void) {
+  constructor(platform: Platform, gather: () => Gatherer, renewed: (change: { moved: boolean }) => void) {
     super();
     this.#platform = platform;
     this.#gather = gather;
@@ -49,7 +51,8 @@ export class Supply extends CandidateSource {
     this.#renewedAt = this.#platform.now();
     this.#work.add(this.#gatherer.close());
     this.#gatherer = this.#open();
-    this.#renewed();
+    this.#renewed({ moved: this.moved });
+    this.moved = false;
   }
 
   close(): Promise<void> {

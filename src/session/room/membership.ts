@@ -3,7 +3,7 @@ import { type GatherSettings, gatherSettings } from '../../ice/gathering/setting
 import type { TraceEntry } from '../../ice/trace.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
-import { Emitter } from '../../support/emitter.ts';
+import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { toError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { watchAddresses } from '../link/address-watch.ts';
@@ -21,7 +21,6 @@ import type { JoinOptions, Room, RoomEvents, RoomState } from './room.ts';
 
 /** Members beyond this are not connected to, whatever the edge allows. */
 const MOST_MEMBERS = 1024;
-const HELD_EVENTS = 256;
 
 /** Our place in a room: the signaling, the shared candidates, and a link for each other member. */
 export class Membership extends Emitter<RoomEvents> implements Room {
@@ -41,7 +40,6 @@ export class Membership extends Emitter<RoomEvents> implements Room {
   #stopWatching: () => void = ignore;
   #id = '';
   #state: RoomState = 'connected';
-  #moved = false;
 
   constructor(platform: Platform, urls: readonly string[], name: string, options: JoinOptions) {
     super();
@@ -116,19 +114,17 @@ export class Membership extends Emitter<RoomEvents> implements Room {
     } else {
       const gather = (): Gatherer =>
         new Gatherer(this.#platform, this.#settings, { trace: this.#trace, connect: this.#early?.connect });
-      this.#supply = new Supply(this.#platform, gather, () => this.#resupply());
+      const supply = new Supply(this.#platform, gather, (change) => {
+        for (const { link } of this.#members.values()) link?.resupply(change);
+      });
+      this.#supply = supply;
       this.#stopWatching = watchAddresses(this.#platform, () => {
-        this.#moved = true;
+        supply.moved = true;
         this.#signaling.reconnect();
       });
     }
     for (const [id, member] of [...this.#members]) if (!members.includes(id)) member.depart();
     for (const id of members) this.#member(id)?.arrive();
-  }
-
-  #resupply(): void {
-    for (const { link } of this.#members.values()) link?.resupply({ moved: this.#moved });
-    this.#moved = false;
   }
 
   #heard(message: EdgeMessage): void {

@@ -35,6 +35,15 @@ export function createKeyPair(random: Randomness): KeyPair {
   return { secretKey, publicKey: x25519.getPublicKey(secretKey) };
 }
 
+/** False for a key of low order, with which every secret key agrees on zero. */
+export function isUsableKey(publicKey: Uint8Array): boolean {
+  try {
+    return x25519.getSharedSecret(new Uint8Array(KEY_LENGTH), publicKey).length > 0;
+  } catch {
+    return false;
+  }
+}
+
 /** Throws for a public key of the wrong length or of low order. */
 export function sharedSecret(ours: KeyPair, theirs: Uint8Array): Uint8Array {
   return x25519.getSharedSecret(ours.secretKey, theirs);

@@ -1,5 +1,6 @@
 import type { Platform } from '../../net/platform.ts';
-import { randomBetween, Timer, withDeadline } from '../../net/timer.ts';
+import { randomBetween } from '../../net/random.ts';
+import { Timer, withDeadline } from '../../net/timer.ts';
 import { abortable } from '../../support/abort.ts';
 import { base64Url } from '../../support/bytes.ts';
 import { errorCode, IcefloeError, inSeconds, toError } from '../../support/error.ts';

@@ -24,8 +24,6 @@ import { type AllocationSettings, grantedLifetime, TurnAllocation } from './allo
 import { Control } from './control.ts';
 import { dial, type Patience, reachServer } from './dial.ts';
 
-export { preferRefusal } from './dial.ts';
-
 /** Times are in milliseconds. */
 export interface AllocateOptions extends Patience {
   readonly username?: string;

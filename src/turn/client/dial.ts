@@ -66,6 +66,12 @@ export async function reachServer<Result>(
   );
 }
 
+/** A page has only WebSockets. Given none, it tries the others all the same, so that it is told why that fails. */
+export function worthTrying<Server extends ServerUrl>(platform: Platform, servers: Server[]): Server[] {
+  const webSockets = servers.filter(({ transport }) => transport === 'websocket');
+  return platform.bind || webSockets.length === 0 ? servers : webSockets;
+}
+
 /** A server's own refusal says more than a silence or a missing route. */
 export function preferRefusal(earlier: Error, later: Error): Error {
   return later instanceof ServerError && !(earlier instanceof ServerError) ? later : earlier;

@@ -50,7 +50,9 @@ export async function completeAllocate(
 ): Promise<Answer | undefined> {
   const relays = await openRelays(request, allocation, context);
   if (!registry.all.has(allocation)) {
-    for (const relay of relays) context.ports.release(relay);
+    // Its quota was given back before there was a reservation to count.
+    const reserved = allocation.reservation && context.ports.claim(allocation.reservation.token);
+    for (const relay of reserved ? [...relays, reserved] : relays) context.ports.release(relay);
     return undefined;
   }
   if (relays.length === 0) {

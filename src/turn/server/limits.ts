@@ -47,10 +47,8 @@ export const DEFAULT_TURN_LIMITS: TurnLimits = {
   queuedBytes: DEFAULT_QUEUE_LIMIT,
 };
 
-export function completeLimits<Limits extends Record<keyof Limits, number>>(
-  defaults: Limits,
-  given: Partial<Limits> = {},
-): Limits {
+export function completeLimits(given: Partial<TurnLimits> = {}): TurnLimits {
+  const defaults = DEFAULT_TURN_LIMITS;
   const limits = { ...defaults };
   const unknown = Object.keys(given).find((name) => !Object.hasOwn(defaults, name));
   if (unknown) {
@@ -58,7 +56,7 @@ export function completeLimits<Limits extends Record<keyof Limits, number>>(
       `There is no limit ${quote(unknown)}. There are: ${Object.keys(defaults).join(', ')}.`,
     );
   }
-  for (const name of Object.keys(defaults) as (keyof Limits & string)[]) {
+  for (const name of Object.keys(defaults) as (keyof TurnLimits)[]) {
     limits[name] = given[name] ?? defaults[name];
     requireInteger(`The limit ${name}`, limits[name], 1, 2 ** 31 - 1);
   }

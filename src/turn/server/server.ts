@@ -21,13 +21,14 @@ import { type Alternates, alternatesOf } from './binding.ts';
 import type { Listener, ServerContext } from './context.ts';
 import { TurnCounters } from './counters.ts';
 import { type AllocationInfo, describe } from './info.ts';
-import { completeLimits, DEFAULT_TURN_LIMITS } from './limits.ts';
+import { completeLimits } from './limits.ts';
 import { relayAddressesOf, type TurnServerOptions } from './options.ts';
 import { PeerPolicy, type Sibling } from './peer-policy.ts';
 import { Registry } from './registry.ts';
 import { RelayPorts } from './relay-ports.ts';
 import { Requests, TURN_ATTRIBUTES } from './requests.ts';
-import { StreamWatch, serveTicks } from './stream-watch.ts';
+import { StreamWatch } from './stream-watch.ts';
+import { serveTicks } from './ticks.ts';
 
 export type { AllocationInfo, TurnServerOptions };
 
@@ -56,7 +57,7 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     if (!platform.bind) throw new IcefloeError('unsupported', 'A TURN server needs UDP, which a page lacks.');
     const relays = relayAddressesOf(options);
     const range = requirePortRange('the relay ports', options.relayPorts ?? { from: 49152, to: 65535 });
-    const limits = completeLimits(DEFAULT_TURN_LIMITS, options.limits);
+    const limits = completeLimits(options.limits);
     this.#context = {
       platform,
       limits,

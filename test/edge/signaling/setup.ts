@@ -7,7 +7,7 @@ export function fatal(code) {
 }
 
 /** A network on which each client gets a host of its own. */
-export function clientsOn(network) {
+function clientsOn(network) {
   let hosts = 0;
   const connect = async (edge) => {
     const host = network.addHost({ addresses: [`203.0.113.${++hosts}`], page: true });

@@ -1,7 +1,8 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { dial, host } from '../../../src/entries/index.ts';
 import { formatInvite, parseInvite } from '../../../src/session/invite/invite.ts';
 import { encodeLetter } from '../../../src/session/invite/letter.ts';
+import { Negotiation } from '../../../src/session/link/negotiation.ts';
 import { createKeyPair } from '../../../src/session/sealing/keys.ts';
 import { allocate } from '../../../src/turn/client/allocate.ts';
 import { bestRoute, collect, expectDataFlows, expectNothingLeft } from '../../support/agents.ts';
@@ -60,6 +61,30 @@ test('a server that does not deliver between its relays gets no invite', async (
   expect([own.platform.resources, edge.turn.allocationCount]).toEqual([NOTHING_HELD, 0]);
 });
 
+test('a guest that gave up between its offer and the answer holds no seat', async () => {
+  const { network, hosted, access, visit } = await hosting({ host: { maxGuests: 1 } });
+  const stop = new AbortController();
+  dial(hosted.invite, { ...access('restricted'), signal: stop.signal }).catch(() => {});
+  await network.run({ milliseconds: 85 });
+  stop.abort();
+  await network.run({ seconds: 5 });
+  expect([(await visit()).toGuest]).toEqual(hosted.peers);
+});
+
+test('a guest that claims an absurd number of restarts is ended, and the host goes on', async () => {
+  const { network, visit } = await hosting();
+  const { toHost, toGuest } = await visit();
+  const { restart } = Negotiation.prototype;
+  vi.spyOn(Negotiation.prototype, 'restart').mockImplementationOnce(function () {
+    restart.call(this, 2 ** 35 - 1);
+  });
+  const closes = collect(toGuest, 'close');
+  toHost.restartIce();
+  await network.run({ seconds: 30 });
+  expect(closes).toMatchObject([{ code: 'invalid-offer' }]);
+  await visit();
+});
+
 describe('a guest is told', () => {
   async function failureOf({ network, access }, invite, more) {
     const own = access('restricted');
@@ -83,6 +108,12 @@ describe('a guest is told', () => {
     const scene = await hosting();
     await scene.network.until(scene.hosted.close());
     expect(await failureOf(scene, scene.hosted.invite)).toMatch(/^invite-not-served: .*did not answer/);
+  });
+
+  test('that the key in the invite is unusable', async () => {
+    const scene = await hosting();
+    const invite = formatInvite({ ...parseInvite(scene.hosted.invite), hostKey: new Uint8Array(32) });
+    expect(await failureOf(scene, invite)).toMatch(/^invalid-invite/);
   });
 
   test('that the host is full', async () => {

@@ -162,6 +162,7 @@ test.each([0, 25, 45, 65, 85, 95])('a join that is called off after %i ms leaves
 test.each([
   ['localhost:3478', 'lobby', {}, /not an edge's URL/],
   ['https://ada:hunter2@edge.example', 'lobby', {}, /^"https:\/\/…@edge/],
+  ['http://edge.example', 'lobby', { secert: 'x' }, /no option "secert"/],
   [[], 'lobby', {}, /from 1 to 16 edges/],
   ['http://edge.example', '', {}, /1 to 256 characters/],
   ['http://edge.example', 'lobby', { secret: 'short' }, /createSecret/],

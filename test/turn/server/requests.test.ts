@@ -111,6 +111,21 @@ test('an even port reserves the next for 30 s, and for one taker', async () => {
   expect(host.resources.sockets).toBe(sockets - 1);
 });
 
+test('an allocation that is released before its ports are bound keeps no reservation', async () => {
+  const { raw, host, settle } = await turnWorld();
+  const client = await raw({ transport: 'tcp' });
+  await client.challenge();
+  const { sockets } = host.resources;
+  client.connection.write(
+    Uint8Array.of(
+      ...client.signed(Method.Allocate, [UDP, even(true)]),
+      ...client.signed(Method.Refresh, [A.Lifetime.of(0)]),
+    ),
+  );
+  await settle();
+  expect(host.resources.sockets).toBe(sockets);
+});
+
 test('a dual allocation has both families, or says which it lacks', async () => {
   const dual = async (addresses) =>
     (await (await turnWorld({ addresses })).raw()).allocate(A.AdditionalAddressFamily.of(2));
