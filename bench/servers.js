@@ -62,7 +62,7 @@ export async function whileRunning([program, ...args], work) {
   }
 }
 
-async function untilAnswering(address, port) {
+export async function untilAnswering(address = '127.0.0.1', port = PORT) {
   const bindingRequest = Buffer.from('000100002112a442'.padEnd(40, '1'), 'hex');
   const socket = createSocket('udp4').unref();
   const answered = once(socket, 'message');

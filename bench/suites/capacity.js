@@ -6,6 +6,7 @@ import {
   load,
   pinned,
   RATES,
+  untilAnswering,
   WORKLOADS,
   whileRunning,
   withServer,
@@ -35,6 +36,8 @@ async function findPeak(offer) {
 async function overloadRow(name, [server, transport], { rounds, seconds }) {
   const measure = async (pid) => {
     const offer = async (rate, span) => {
+      // What is left of the last load must be gone first.
+      await untilAnswering();
       const result = await load(pid, { ...WORKLOADS.voice, transport, rate, seconds: span, 'warm-up': 0.2 });
       if (result.offered_per_s > 0.9 * rate) return result;
       throw new Error(`The load generator offered ${result.offered_per_s} a second of the ${rate} wanted.`);

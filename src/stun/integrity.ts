@@ -15,19 +15,19 @@ export const INTEGRITY = {
 type Hmac = ReturnType<typeof hmac.create>;
 
 /**
- * An HMAC that has taken in its key, for as long as the key's owner keeps that. Making one costs several
- * times as much as signing a check, and an agent signs and verifies all its checks with two keys.
+ * HMACs that have taken in the latest keys, newest first. Making one costs several times as much as signing a
+ * check, and keeping one for every key would be a third of an allocation's memory.
  */
-const keyed = new WeakMap<Uint8Array, { key: Uint8Array; algorithm: IntegrityAlgorithm; state: Hmac }>();
+const keyed: { key: Uint8Array; algorithm: IntegrityAlgorithm; state: Hmac }[] = [];
+const MOST_KEYED = 4;
 /** The one that does the work, which starts each time as a copy of a keyed one. */
 const working: Partial<Record<IntegrityAlgorithm, Hmac>> = {};
 
 function startHmac(algorithm: IntegrityAlgorithm, key: Uint8Array): Hmac {
-  let known = keyed.get(key);
-  // The key's owner may have written into it since.
-  if (known?.algorithm !== algorithm || !constantTimeEqual(known.key, key)) {
+  let known = keyed.find((each) => each.algorithm === algorithm && constantTimeEqual(each.key, key));
+  if (!known) {
     known = { key: copy(key), algorithm, state: hmac.create(INTEGRITY[algorithm].hash, key) };
-    keyed.set(key, known);
+    if (keyed.unshift(known) > MOST_KEYED) keyed.pop();
   }
   working[algorithm] = known.state._cloneInto(working[algorithm]);
   return working[algorithm];

@@ -103,8 +103,7 @@ export class TcpConnection implements Connection {
     else this.#batch = new WriteBatch(socket);
     let reason: Error | undefined;
     socket.setNoDelay(true);
-    socket.on('data', (data: Buffer) => this.onData(data));
-    readFairly(socket);
+    readFairly(socket, (data) => this.onData(data));
     socket.on('end', () => void this.close());
     socket.on('error', (cause) => {
       const message = `The connection to ${formatEndpoint(remote)} broke: ${describeCause(cause)}.`;

@@ -7,6 +7,7 @@ import type { PeerAccess } from './peer-policy.ts';
 const UNANSWERED_ALLOWANCE = 8192;
 
 export interface Permission {
+  readonly address: string;
   access: PeerAccess;
   expiresAt: number;
   /** Whether the address has ever sent to the allocation. */
@@ -32,16 +33,24 @@ export class PeerTable {
   readonly #byNumber = new Map<number, Channel>();
   readonly #byPeer = new EndpointMap<Channel>();
 
+  /** Most allocations talk to one peer, so these are tried before the maps. A change of the maps unsets them. */
+  #lastPermission: Permission | undefined;
+  #lastChannel: Channel | undefined;
+
   permission(address: string, now: number): Permission | undefined {
-    return live(this.#permissions.get(address), now);
+    if (this.#lastPermission?.address !== address) this.#lastPermission = this.#permissions.get(address);
+    return live(this.#lastPermission, now);
   }
 
   channelByNumber(number: number, now: number): Channel | undefined {
-    return live(this.#byNumber.get(number), now);
+    if (this.#lastChannel?.number !== number) this.#lastChannel = this.#byNumber.get(number);
+    return live(this.#lastChannel, now);
   }
 
   channelByPeer(peer: Endpoint, now: number): Channel | undefined {
-    return live(this.#byPeer.get(peer), now);
+    if (!this.#lastChannel || !sameEndpoint(this.#lastChannel.peer, peer))
+      this.#lastChannel = this.#byPeer.get(peer);
+    return live(this.#lastChannel, now);
   }
 
   /** Whether permissions for all of `addresses` would stay within `limit`. */
@@ -57,11 +66,20 @@ export class PeerTable {
   permit(address: string, access: PeerAccess, now: number): void {
     const { answered = false, allowance = UNANSWERED_ALLOWANCE } = this.permission(address, now) ?? {};
     const expiresAt = now + PERMISSION_LIFETIME;
-    this.#permissions.set(address, { access, expiresAt, answered, allowance, sharedBudget: undefined });
+    this.#permissions.set(address, {
+      address,
+      access,
+      expiresAt,
+      answered,
+      allowance,
+      sharedBudget: undefined,
+    });
+    this.#lastPermission = undefined;
   }
 
   /** Applies new rules. An address that `judge` now refuses loses its permission and its channels. */
   review(judge: (address: string) => PeerAccess | undefined): void {
+    this.#lastPermission = undefined;
     for (const [address, permission] of this.#permissions) {
       const access = judge(address);
       if (access) permission.access = access;
@@ -90,6 +108,7 @@ export class PeerTable {
   }
 
   #unbind({ number, peer }: Channel): void {
+    this.#lastChannel = undefined;
     this.#byNumber.delete(number);
     this.#byPeer.delete(peer);
   }
