@@ -21,6 +21,8 @@ const TRANSPORTS = {
 
 /** Beside a busy loop, the scheduler gives a process that is this much nicer a sixth of the core. */
 const NICENESS = '7';
+/** On so little of a core a turn of the event loop can take a second, and a load must span several. */
+const SPAN_FACTOR = 3;
 const BUSY_LOOP = ['sh', '-c', 'while :; do :; done'];
 
 /** Raises the load in steps until a tenth is lost. Gives the step that delivered most. */
@@ -35,18 +37,20 @@ async function findPeak(offer) {
 
 async function overloadRow(name, [server, transport], { rounds, seconds }) {
   const measure = async (pid) => {
-    const offer = async (rate, span) => {
+    const offer = async (rate, span, tries = 3) => {
       // What is left of the last load must be gone first.
       await untilAnswering();
       const result = await load(pid, { ...WORKLOADS.voice, transport, rate, seconds: span, 'warm-up': 0.2 });
       if (result.offered_per_s > 0.9 * rate) return result;
+      // The machine has held the generator up, so this measured nothing.
+      if (tries > 1) return offer(rate, span, tries - 1);
       throw new Error(`The load generator offered ${result.offered_per_s} a second of the ${rate} wanted.`);
     };
     progress(`  ${name}: looking for the peak`);
     const peak = await findPeak(offer);
     return interleave(name, Math.min(rounds, 3), {
-      peak: () => offer(peak.offered_per_s, seconds),
-      twice: () => offer(2 * peak.round_trips_per_s, seconds),
+      peak: () => offer(peak.offered_per_s, SPAN_FACTOR * seconds),
+      twice: () => offer(2 * peak.round_trips_per_s, SPAN_FACTOR * seconds),
     });
   };
   const wrap = (command) => pinned(0, ['nice', '-n', NICENESS, ...command]);
