@@ -17,6 +17,7 @@ import { LENGTH_FRAMING } from '../../src/ice/gathering/tcp-socket.ts';
 import { canonicalAddress } from '../../src/net/address.ts';
 import { Deframer } from '../../src/net/deframer.ts';
 import { decodeOffer, encodeOffer } from '../../src/offer/compact.ts';
+import { Unmasker } from '../../src/platform/node/unmasker.ts';
 import { formatInvite, parseInvite } from '../../src/session/invite/invite.ts';
 import { fromInviteText, toInviteText } from '../../src/session/invite/invite-text.ts';
 import { decodeLetter, encodeLetter } from '../../src/session/invite/letter.ts';
@@ -124,6 +125,16 @@ export const TARGETS = {
     deframe(TURN_FRAMING),
   ],
   'ICE-TCP streams': [[Uint8Array.of(0, 3, 1, 2, 3, 0, 0, 0, 5, 1, 2, 3, 4, 5)], deframe(LENGTH_FRAMING)],
+  'WebSocket masks': [
+    [Buffer.from('828501020304aabbccddee82fe0003050607080102038a00', 'hex')],
+    (bytes) => {
+      const [whole, cut, unmasker] = [Buffer.from(bytes), bytes.length >> 1, new Unmasker()];
+      new Unmasker().push(whole);
+      for (const part of [bytes.subarray(0, cut), bytes.subarray(cut)]) unmasker.push(part);
+      mustHold(whole.equals(bytes), 'The chunking matters.');
+      return true;
+    },
+  ],
   candidates: [LINES, onText((line) => parseCandidate(formatCandidate(parseCandidate(line))))],
   SDP: [[SDP], onText((sdp) => writeIceAttributes(sdp, readIceAttributes(sdp)))],
   'server URLs': [
