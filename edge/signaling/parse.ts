@@ -1,9 +1,11 @@
 import * as v from 'valibot';
-import { type ClientMessage, SIGNALING_VERSION } from '../../src/session/signaling/messages.ts';
+import {
+  type ClientMessage,
+  LONGEST_ROOM_NAME,
+  SIGNALING_VERSION,
+} from '../../src/session/signaling/messages.ts';
 import { fromUtf8 } from '../../src/support/bytes.ts';
 import { IcefloeError } from '../../src/support/error.ts';
-
-export const LONGEST_ROOM_NAME = 256;
 
 const text = (longest: number) => v.pipe(v.string(), v.nonEmpty(), v.maxLength(longest));
 

@@ -30,10 +30,10 @@ export function quote(text: string, longest = 120): string {
 export function requireKnownOptions<Options extends object>(
   options: Options,
   known: readonly (keyof Options & string)[],
-): Options {
+): void {
   const names = typeof options === 'object' ? Object.keys(options ?? {}) : [];
   const unknown = names.find((name) => !known.some((each) => each === name));
-  if (unknown === undefined) return options;
+  if (unknown === undefined) return;
   throw invalidArgument(`There is no option ${quote(unknown)}. There are: ${known.join(', ')}.`);
 }
 

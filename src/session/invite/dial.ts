@@ -26,15 +26,10 @@ export async function dial(platform: Platform, text: string, options: DialOption
   const server = new RelayServer(platform, invite.urls, options);
   const settings = { platform, server, iceTransportPolicy, trace: ignore, provesDelivery: false };
   const station = await Station.open(settings, familyOf(invite.relay.address), signal);
-  try {
-    return await visit(platform, station, invite, signal);
-  } catch (error) {
-    await station.close();
-    throw error;
-  }
+  return visit(platform, station, invite, signal);
 }
 
-/** Once it has given a link, the station closes with that. */
+/** The station closes with the link, whether or not that ever opens. */
 function visit(
   platform: Platform,
   station: Station,

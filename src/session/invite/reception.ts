@@ -109,7 +109,7 @@ export class Reception extends Emitter<HostEvents> implements Host {
 
   #admit(station: Station, ticket: Uint8Array, from: Endpoint, offer: Offer): void {
     const id = base64Url(ticket);
-    let opened = false;
+
     const link: Link = new Link(
       {
         ...station.linkOptions(ticket, from),
@@ -119,15 +119,12 @@ export class Reception extends Emitter<HostEvents> implements Host {
           // Several may have been answered while one seat was free.
           if (this.#seated > this.#maxGuests) void link.close();
         },
-        opened: () => {
-          opened = true;
-          this.#announce('peer', link);
-        },
-        ended: (reason) => {
+        opened: () => this.#announce('peer', link),
+        ended: (reason, neverOpened) => {
           const wasHalfOpen = this.#halfOpen.delete(link);
           this.#guests.delete(id);
           this.#work.add(link.close());
-          if (reason && !opened && !wasHalfOpen) this.#announce('error', reason, id);
+          if (reason && neverOpened && !wasHalfOpen) this.#announce('error', reason, id);
         },
       },
       offer,

@@ -34,7 +34,7 @@ export interface LinkOptions {
   /** A restart has not helped, so our own sockets or relay may be at fault. */
   stuck?(): void;
   /** Called once, and `close()` waits for it. There is no reason when either side closed in good order. */
-  ended(reason: Error | undefined): Promise<void> | void;
+  ended(reason: Error | undefined, neverOpened: boolean): Promise<void> | void;
 }
 
 /** Both ends are ours, so they agree on a fast pace (RFC 8445 §14.2). */
@@ -170,12 +170,13 @@ export class Link extends Emitter<PeerEvents> implements Peer {
   /** The other end is told only of an end without a reason, unless `sayGoodbye` says otherwise. */
   async end(reason: Error | undefined, { sayGoodbye = !reason } = {}): Promise<void> {
     if (this.#phase !== 'closed') {
+      const neverOpened = this.opening;
       this.#enter('closed');
       this.#retry.stop();
       this.#deadline.stop();
       this.#conversation.end({ sayGoodbye });
       this.emitSoon('close', reason);
-      this.#ending = this.#options.ended(reason);
+      this.#ending = this.#options.ended(reason, neverOpened);
     }
     await Promise.all([this.#agent.close(), this.#ending]);
   }

@@ -4,11 +4,11 @@ import type { Platform } from '../../net/platform.ts';
 import { abortable } from '../../support/abort.ts';
 import { invalidArgument } from '../../support/error.ts';
 import { webSocketUrlOf } from '../signaling/edge-url.ts';
+import { LONGEST_ROOM_NAME } from '../signaling/messages.ts';
 import { Membership } from './membership.ts';
 import type { JoinOptions, Room } from './room.ts';
 
 const MOST_EDGES = 16;
-const LONGEST_ROOM_NAME = 256;
 
 export async function join(
   platform: Platform,

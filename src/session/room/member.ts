@@ -76,7 +76,7 @@ export class Member {
 
   #open(opening: Offer | OfferTerms): Link {
     const options = this.#options;
-    let opened = false;
+
     const link: Link = new Link(
       {
         ...options,
@@ -86,12 +86,10 @@ export class Member {
           [this.#link, this.#challenger] = [link, undefined];
           this.#drop(previous);
         },
-        opened: () => {
-          opened = true;
-          options.opened(link);
-        },
+        opened: () => options.opened(link),
         stuck: () => this.#present && options.stuck(),
-        ended: (reason) => this.#ended(link, opened ? undefined : reason, errorCode(reason) === 'peer-lost'),
+        ended: (reason, neverOpened) =>
+          this.#ended(link, neverOpened ? reason : undefined, errorCode(reason) === 'peer-lost'),
       },
       opening,
     );
