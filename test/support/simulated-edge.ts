@@ -1,6 +1,7 @@
 import { iceServersFor } from '../../edge/ice-servers.ts';
 import { SignalingHub } from '../../edge/signaling/hub.ts';
 import { formatEndpoint } from '../../src/net/endpoint.ts';
+import { wrapConnection } from '../../src/net/wrap-connection.ts';
 import { fromUtf8 } from '../../src/support/bytes.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
@@ -41,18 +42,10 @@ export async function simulatedEdge(network, options = {}) {
       }
       deliver(outcome);
     };
-    const outer = {
-      local: connection.local,
-      remote: connection.remote,
-      get queued() {
-        return connection.queued;
-      },
-      write: (data) => pass('out', data, (passed) => connection.write(passed)),
-      close: () => connection.close(),
-    };
-    connection.onData = (data) => pass('in', data, (passed) => outer.onData(Buffer.from(passed)));
-    connection.onClose = (reason) => outer.onClose(reason);
-    return outer;
+    return wrapConnection(connection, {
+      incoming: (data, deliver) => pass('in', data, (passed) => deliver(Buffer.from(passed))),
+      outgoing: (data, write) => pass('out', data, write),
+    });
   }
 
   const edge = {

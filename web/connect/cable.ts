@@ -3,7 +3,8 @@ import type { Connection, Platform } from 'icefloe';
 /** A platform whose connections can be cut, as if a cable were pulled out. */
 export class Cable {
   readonly platform: Platform;
-  readonly #breakers = new Set<() => void>();
+  /** Held weakly, because only a connection's owner hears of its end. */
+  #connections: WeakRef<Connection>[] = [];
   #pluggedIn = true;
 
   constructor(inner: Platform) {
@@ -11,9 +12,12 @@ export class Cable {
       ...inner,
       connect: async (target, signal) => {
         const connection = await inner.connect(target, signal);
-        if (this.#pluggedIn) return this.#breakable(connection);
-        void connection.close();
-        throw cutError();
+        if (!this.#pluggedIn) {
+          void connection.close();
+          throw cutError();
+        }
+        this.#connections = [...this.#connections.filter((each) => each.deref()), new WeakRef(connection)];
+        return connection;
       },
     };
   }
@@ -29,29 +33,11 @@ export class Cable {
     setTimeout(() => {
       this.#pluggedIn = true;
     }, milliseconds);
-    for (const breakIt of [...this.#breakers]) breakIt();
-  }
-
-  #breakable(inner: Connection): Connection {
-    const outer: Connection = {
-      local: inner.local,
-      remote: inner.remote,
-      get queued() {
-        return inner.queued;
-      },
-      write: (data) => inner.write(data),
-      close: () => inner.close(),
-      onData: () => {},
-      onClose: () => {},
-    };
-    const breakIt = (): void => void inner.close();
-    this.#breakers.add(breakIt);
-    inner.onData = (data) => outer.onData(data);
-    inner.onClose = (reason) => {
-      this.#breakers.delete(breakIt);
-      outer.onClose(this.#pluggedIn ? reason : cutError());
-    };
-    return outer;
+    for (const connection of this.#connections.splice(0).flatMap((each) => each.deref() ?? [])) {
+      const { onClose } = connection;
+      connection.onClose = () => onClose(cutError());
+      void connection.close();
+    }
   }
 }
 

@@ -1,6 +1,5 @@
-import type { Connection } from '../../net/connection.ts';
 import type { Platform } from '../../net/platform.ts';
-import { ignore } from '../../net/socket.ts';
+import { wrapConnection } from '../../net/wrap-connection.ts';
 import { WEBSOCKET_PROTOCOL } from '../../turn/protocol.ts';
 
 /** Browsers hold timers back by a second or more. One that is less late than this is left to the browser. */
@@ -38,26 +37,15 @@ export function withTicks(platform: Platform): Platform {
       return () => void cancel();
     },
     async connect(target, signal) {
-      const inner = await platform.connect(target, signal);
-      const outer: Connection = {
-        local: inner.local,
-        remote: inner.remote,
-        get queued() {
-          return inner.queued;
+      const connection = wrapConnection(await platform.connect(target, signal), {
+        incoming(data, deliver) {
+          deliver(data);
+          runOverdue();
         },
-        write: (data) => inner.write(data),
-        close: () => inner.close(),
-        onData: ignore,
-        onClose: ignore,
-      };
-      inner.onData = (data) => {
-        outer.onData(data);
-        runOverdue();
-      };
-      inner.onClose = (reason) => outer.onClose(reason);
+      });
       if (target.transport === 'websocket' && target.protocol === WEBSOCKET_PROTOCOL)
-        inner.write(new Uint8Array());
-      return outer;
+        connection.write(new Uint8Array());
+      return connection;
     },
   };
 }
