@@ -11,8 +11,12 @@ export default defineConfig({
     hookTimeout: 120_000,
     maxWorkers: 2,
     projects: [
-      { extends: true, test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/interop/**'] } },
+      {
+        extends: true,
+        test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/{interop,released}/**'] },
+      },
       { extends: true, test: { name: 'interop', include: ['test/interop/**/*.test.ts'] } },
+      { extends: true, test: { name: 'released', include: ['test/released/**/*.test.ts'] } },
     ],
   },
 });

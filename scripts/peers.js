@@ -1,5 +1,6 @@
 // The programs of other people that tests run. A test file names its own in a line `// needs: a, b`.
 import { existsSync } from 'node:fs';
+import { missingReleases } from './releases.js';
 import { succeeds } from './setup.js';
 
 const quietly = (command) => succeeds('sh', ['-c', command], { stdio: 'ignore' });
@@ -26,6 +27,7 @@ const PEERS = {
   'pion-ice': [goPackage('github.com/pion/ice'), 'golang-go', 'golang-github-pion-ice.v2-dev'],
   'pion-turn': [goPackage('github.com/pion/turn'), 'golang-go', 'golang-github-pion-turn.v2-dev'],
   redis: [onPath('redis-server'), 'redis-server'],
+  releases: [() => missingReleases().length === 0],
   'stun-client': [onPath('stun'), 'stun-client'],
   vectors: [() => existsSync(new URL('../../shared/vectors', import.meta.url))],
 };

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { providePeers } from './peers.js';
+import { buildReleases, missingReleases } from './releases.js';
 import { root, succeeds, tool } from './setup.js';
 
 const vitest = (...args) => [process.execPath, ...tool('vitest/vitest.mjs', 'run', ...args)];
@@ -10,6 +11,12 @@ const playwright = [process.execPath, ...tool('@playwright/test/cli.js', 'test')
 /** A file belongs to the first group that matches. Other people's agents run where nothing can leave. */
 const GROUPS = [
   { match: /^test\/browser\/.*\.spec\.ts$/, needs: ['namespaces', 'chromium'], command: playwright },
+  {
+    match: /^test\/released\/.*\.test\.ts$/,
+    needs: ['namespaces', 'git', 'releases'],
+    prepare: buildReleases,
+    command: vitest('--project', 'released'),
+  },
   { match: /^test\/interop\/.*\.test\.ts$/, needs: ['namespaces'], command: vitest('--project', 'interop') },
   { match: /\.test\.ts$/, needs: [], command: vitest('--project', 'unit') },
 ];
@@ -39,15 +46,23 @@ for (const group of GROUPS.toReversed()) {
   const paths = suites
     .filter((suite) => suite.group === group && !leftOut.includes(suite))
     .map(({ path }) => path);
+  if (paths.length === 0) continue;
+  group.prepare?.();
   const [command, ...args] = [
     ...(group.needs.includes('namespaces') ? ['test/lab/isolate'] : []),
     ...group.command,
   ];
-  if (paths.length > 0 && !succeeds(command, [...args, ...paths], { stdio: 'inherit' })) passed = false;
+  if (!succeeds(command, [...args, ...paths], { stdio: 'inherit' })) passed = false;
 }
 for (const { path, needs } of leftOut) {
   console.error(
     `Left out ${path}, for want of: ${needs.filter((name) => missing.includes(name)).join(', ')}`,
+  );
+}
+if (missing.includes('releases')) {
+  console.error(
+    `This clone lacks the released commit ${missingReleases().join(' and ')}. ` +
+      'Fetch the whole history, as with: git fetch --unshallow',
   );
 }
 if (leftOut.length > 0 && process.env.CI) {

@@ -2,9 +2,8 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { join, systemPlatform } from '../../src/entries/index.ts';
 import { record } from '../support/agents.ts';
-import { freePort } from '../support/coturn.ts';
 import { carry, next, runEdge } from '../support/edge.ts';
-import { start } from '../support/processes.ts';
+import { startRedis } from '../support/redis.ts';
 import { signalingClient } from '../support/signaling-client.ts';
 
 function ending(program) {
@@ -14,12 +13,8 @@ function ending(program) {
 
 /** Two edges that allow no peer but each other, and a relayed call from one to the other. */
 async function cluster() {
-  const port = await freePort();
-  const startRedis = () =>
-    ending(start('redis-server', ['--port', `${port}`, '--bind', '127.0.0.1', '--save', '']));
-  const redis = startRedis();
-  await redis.waitFor(/Ready to accept/);
-  const flags = (n) => `--host 198.51.100.${n} --open --secret shared --redis redis://127.0.0.1:${port}`;
+  const redis = ending(await startRedis());
+  const flags = (n) => `--host 198.51.100.${n} --open --secret shared --redis ${redis.url}`;
   const edges = [ending(await runEdge(flags(1))), ending(await runEdge(flags(2)))];
   const urls = edges.map(({ url }) => url);
   const enter = async (where) => {
@@ -30,7 +25,7 @@ async function cluster() {
   const rooms = [await enter(urls), await enter(urls[1])];
   const peers = await Promise.all(rooms.map((room) => next(room, 'peer')));
   expect(await carry(...peers)).toEqual([0xab]);
-  return { redis, startRedis, edges, urls, enter, rooms, peers };
+  return { redis, edges, urls, enter, rooms, peers };
 }
 
 test('when an edge is killed its members are gone, and one who knows both edges carries on', async () => {
@@ -51,7 +46,7 @@ test('when an edge is killed its members are gone, and one who knows both edges 
 });
 
 test('while Redis is away calls go on and joins are told why, and rooms recover when it is back', async () => {
-  const { redis, startRedis, edges, urls, enter, rooms, peers } = await cluster();
+  const { redis, edges, urls, enter, rooms, peers } = await cluster();
   const events = [...peers, ...rooms].map((each) => record(each, 'state', 'close', 'error'));
   await redis.stop();
   for (const edge of edges) await edge.next(/Cannot use Redis/);
@@ -60,7 +55,7 @@ test('while Redis is away calls go on and joins are told why, and rooms recover 
     message: expect.stringContaining('Redis'),
   });
   expect(await carry(...peers)).toEqual([0xab]);
-  startRedis();
+  ending(await startRedis(redis.port));
   for (const edge of edges) await edge.next(/Sharing rooms/);
   const newcomer = await enter(urls[0]);
   await next(newcomer, 'peer', () => newcomer.peers.length === 2);

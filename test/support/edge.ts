@@ -7,9 +7,9 @@ import { CLI, start } from './processes.ts';
 export const IN_LAB = '--host 198.51.100.1 --open --allow-peer 198.51.100.0/24 --allow-peer 2001:db8::/32';
 
 /** Runs `icefloe edge` with the flags in `line`, on any free port unless they name one, until it listens. */
-export async function runEdge(line = '', { launch = start, ...options } = {}) {
+export async function runEdge(line = '', { launch = start, cli = CLI, ...options } = {}) {
   const flags = [...(line.includes('--port') ? [] : ['--port', '0']), ...line.split(/\s+/).filter(Boolean)];
-  const program = launch(process.execPath, [CLI, 'edge', ...flags], options);
+  const program = launch(process.execPath, [cli, 'edge', ...flags], options);
   const [, url, port] = await program.waitFor(/Listening on (http:\S+:(\d+)) /);
   return { ...program, url, port: Number(port) };
 }

@@ -1,0 +1,113 @@
+// needs: redis
+import { describe, expect, test } from 'vitest';
+import { wrapConnection } from '../../src/net/wrap-connection.ts';
+import { IN_LAB, next } from '../support/edge.ts';
+import { startRedis } from '../support/redis.ts';
+import { signalingClient } from '../support/signaling-client.ts';
+import { expectWholeConnection, pageOn, transportOf } from './peers.ts';
+import { BOTH_WAYS, closedAfterTest, current, stoppedAfterTest } from './versions.ts';
+
+/** An id is a hash of the member's key, and the lower id offers. */
+const OFFERER = { key: 'another key', id: 'JZrQiDnAvDfsuvCg' };
+const ANSWERER = { key: 'one key', id: 'NzH93p4b91hJkG7T' };
+
+/** Joins with a key of our choice in place of a random one, so that the test decides who offers. */
+async function joinAs({ key, id }, version, edge, { platform = version.load().systemPlatform, ...options }) {
+  const outgoing = (data, write) => {
+    const message = typeof data === 'string' && JSON.parse(data);
+    write(message.type === 'join' ? JSON.stringify({ ...message, key }) : data);
+  };
+  const connect = async (...args) => wrapConnection(await platform.connect(...args), { outgoing });
+  const room = await version
+    .load()
+    .join(edge.url, 'lobby', { ...options, platform: { ...platform, connect } });
+  expect(closedAfterTest(room).id).toBe(id);
+  return room;
+}
+
+/** Gives the offerer's peer and the answerer's. */
+async function peersOf(...rooms) {
+  const peers = await Promise.all(rooms.map((room) => next(room, 'peer')));
+  expect(peers.map((peer) => transportOf(peer).iceRole)).toEqual(['controlling', 'controlled']);
+  return peers;
+}
+
+for (const [offerer, answerer] of BOTH_WAYS) {
+  describe(`a ${offerer.name} member offers to a ${answerer.name} one`, () => {
+    for (const version of [offerer, answerer]) {
+      test(`on a ${version.name} edge, in Node, and they go directly`, async () => {
+        const edge = await version.edge(IN_LAB);
+        const peers = await peersOf(
+          await joinAs(OFFERER, offerer, edge, {}),
+          await joinAs(ANSWERER, answerer, edge, {}),
+        );
+        await expectWholeConnection(...peers);
+        expect(peers.map(({ route }) => route)).toEqual(['direct', 'direct']);
+      });
+
+      test(`on a ${version.name} edge, as pages with a secret`, async () => {
+        const edge = await version.edge();
+        const secret = offerer.load().createSecret();
+        const peers = await peersOf(
+          await joinAs(OFFERER, offerer, edge, { secret, platform: pageOn(offerer) }),
+          await joinAs(ANSWERER, answerer, edge, { secret, platform: pageOn(answerer) }),
+        );
+        await expectWholeConnection(...peers);
+        expect(peers.map(({ route }) => route)).toEqual(['relayed', 'relayed']);
+      });
+    }
+  });
+
+  describe(`a ${offerer.name} edge and then a ${answerer.name} one on one Redis`, () => {
+    /** They allow no peer but each other's relay ports, which each must have learnt from Redis. */
+    async function twoEdges() {
+      const redis = stoppedAfterTest(await startRedis());
+      const flags = (n) => `--host 198.51.100.${n} --open --secret shared --redis ${redis.url}`;
+      return [await offerer.edge(flags(1)), await answerer.edge(flags(2))];
+    }
+
+    test('carry a call from relay to relay, each for a member of the other version', async () => {
+      const edges = await twoEdges();
+      const options = { iceTransportPolicy: 'relay' };
+      const peers = await peersOf(
+        await joinAs(OFFERER, offerer, edges[1], options),
+        await joinAs(ANSWERER, answerer, edges[0], options),
+      );
+      const stats = [...peers[0].getStats().values()];
+      expect(new Set(stats.flatMap(({ address }) => address ?? []))).toEqual(
+        new Set(['198.51.100.1', '198.51.100.2']),
+      );
+      await expectWholeConnection(...peers);
+    });
+
+    test('tell each other who joins, moves and leaves, and when one of them dies', async () => {
+      const edges = await twoEdges();
+      const clientOn = async ({ url }) => {
+        const client = await signalingClient(current.load().systemPlatform, url);
+        closedAfterTest(client.connection);
+        return client;
+      };
+      const [watcher, first, moved, doomed] = await Promise.all(
+        [0, 0, 1, 1].map((at) => clientOn(edges[at])),
+      );
+      await watcher.join('lobby');
+      await first.join('lobby', { key: OFFERER.key });
+      expect((await moved.join('lobby', { key: OFFERER.key })).members).toEqual([watcher.id]);
+      expect(await first.next()).toMatchObject({ type: 'error', code: 'replaced' });
+      moved.send({ type: 'signal', to: watcher.id, payload: { any: ['JSON'] } });
+      moved.send({ type: 'leave' });
+      for (const message of [
+        { type: 'joined', id: OFFERER.id },
+        { type: 'joined', id: OFFERER.id },
+        { type: 'signal', from: OFFERER.id, payload: { any: ['JSON'] } },
+        { type: 'left', id: OFFERER.id, reason: 'left' },
+      ]) {
+        expect(await watcher.next()).toMatchObject(message);
+      }
+      await doomed.join('lobby');
+      expect(await watcher.next()).toMatchObject({ type: 'joined', id: doomed.id });
+      await edges[1].stop();
+      expect(await watcher.next()).toMatchObject({ type: 'left', id: doomed.id, reason: 'lost' });
+    });
+  });
+}
