@@ -8,11 +8,26 @@ export async function fetchText(
 ): Promise<TextResponse> {
   try {
     const response = await fetch(url, { headers, signal, cache: 'no-store' });
-    return { status: response.status, text: (await response.text()).slice(0, LONGEST_FETCHED_TEXT) };
+    return { status: response.status, text: await readText(response) };
   } catch (cause) {
     signal.throwIfAborted();
     // A browser does not tell a page which it was.
     const message = `Could not fetch ${url}. It is down, or its --allow-origin does not list this page.`;
     throw new IcefloeError('unreachable', message, { cause });
   }
+}
+
+/** Hangs up at the limit. `response.text()` would first take in all that the server sends. */
+async function readText(response: Response): Promise<string> {
+  const reader = response.body?.getReader();
+  if (!reader) return (await response.text()).slice(0, LONGEST_FETCHED_TEXT);
+  const decoder = new TextDecoder();
+  let text = '';
+  while (text.length < LONGEST_FETCHED_TEXT) {
+    const { done, value } = await reader.read();
+    text += decoder.decode(value, { stream: !done });
+    if (done) break;
+  }
+  await reader.cancel();
+  return text.slice(0, LONGEST_FETCHED_TEXT);
 }
