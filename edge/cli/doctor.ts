@@ -26,7 +26,7 @@ async function run(urls: string[], flags: DoctorFlags): Promise<void> {
     import('../doctor/doctor.ts'),
   ]);
   const timeout = Math.round(flags.timeout * 1000);
-  const report = await diagnose({ platform, fetch, readCertificate, timeout }, urls, access);
+  const report = await diagnose({ platform, readCertificate, timeout }, urls, access);
   const paint: Paint =
     process.stdout.isTTY && process.stdout.hasColors() ? styleText : (_style, text) => text;
   console.log(flags.json ? JSON.stringify(report, null, 2) : formatReport(report, paint));

@@ -1,4 +1,5 @@
 import type { Endpoint } from '../../src/net/endpoint.ts';
+import { isEdgeUrl, parseEdgeUrl } from '../../src/session/signaling/edge-url.ts';
 import { invalidArgument } from '../../src/support/error.ts';
 import { examineAllocation } from './allocation.ts';
 import { reachServer } from './binding.ts';
@@ -18,9 +19,8 @@ export async function diagnose(
   // A header that is refused would be repeated in the error.
   if (/[^!-~]/.test(access.token ?? ''))
     throw invalidArgument('A token has no spaces or special characters.');
-  const isEdge = (url: string): boolean => /^https?:/i.test(url);
-  const edges = urls.filter(isEdge).map(parseEdgeUrl);
-  const targets = urls.filter((url) => !isEdge(url)).flatMap((url) => targetsOf(url, access.account));
+  const edges = urls.filter(isEdgeUrl).map((url) => parseEdgeUrl(url, '--user or --token'));
+  const targets = urls.filter((url) => !isEdgeUrl(url)).flatMap((url) => targetsOf(url, access.account));
 
   const reports: TargetReport[] = [];
   for (const edge of edges) {
@@ -69,11 +69,4 @@ async function examine(
       ? { ...step, status: 'warning' }
       : step;
   return { url, transport, steps: examination.steps.map(excuse) };
-}
-
-function parseEdgeUrl(text: string): URL {
-  if (!URL.canParse(text)) throw invalidArgument("Write an edge's URL like https://edge.example.");
-  const { username, password, origin, pathname } = new URL(text);
-  if (username || password) throw invalidArgument('Credentials go in --user or --token, not in the URL.');
-  return new URL(origin + pathname);
 }

@@ -1,7 +1,9 @@
 import * as v from 'valibot';
-import { reasonIn } from '../../src/session/invite/edge-service.ts';
+import { describeCause } from '../../src/platform/node/errors.ts';
+import { fetchIceServers, reasonIn } from '../../src/session/invite/edge-service.ts';
+import { baseUrlOf, webSocketUrlOf } from '../../src/session/signaling/edge-url.ts';
 import { parseServerUrl } from '../../src/stun/server-url.ts';
-import { quote, toError } from '../../src/support/error.ts';
+import { errorCode, quote, toError } from '../../src/support/error.ts';
 import type { Examination } from './examination.ts';
 import { Finding } from './faults.ts';
 import { reachOverTcp } from './reach.ts';
@@ -12,7 +14,6 @@ export interface Access {
   readonly token?: string;
 }
 
-const LONGEST_ANSWER = 64 * 1024;
 const MOST_URLS = 16;
 
 const IceServers = v.object({
@@ -33,15 +34,21 @@ export async function examineEdge(
   access: Access,
   targets: Target[],
 ): Promise<void> {
-  const route = (path: string): string => `${edge.origin}${edge.pathname.replace(/\/$/, '')}/${path}`;
-  const socketRoute = (path: string): string => route(path).replace(/^http/, 'ws');
-  const turn = parseServerUrl(socketRoute('turn'));
+  const { platform } = examination.surroundings;
+  const turn = parseServerUrl(webSocketUrlOf(edge, 'turn'));
   await reachOverTcp(examination, turn, edge.protocol === 'https:');
 
   await examination.step('ice-servers', async () => {
-    const { status, body } = await examination.inTime((signal) =>
-      get(examination, route('ice-servers'), access.token, signal),
-    );
+    const { status, text: body } = await examination
+      .inTime((signal) => fetchIceServers(platform, baseUrlOf(edge), access.token, signal))
+      .catch((error: unknown) => {
+        if (errorCode(error) === 'timeout') throw error;
+        // The port has just taken a connection, so what fails now is the protocol.
+        throw new Finding(
+          'wrong-protocol',
+          `No HTTP answer: ${quote(describeCause(toError(error).cause ?? error))}.`,
+        );
+      });
     if (status === 401 && access.account && !access.token) {
       const own = `turn${edge.protocol === 'https:' ? 's' : ''}:${edge.hostname}:${turn.port}`;
       targets.push(...targetsOf(own, access.account), { server: turn, account: access.account });
@@ -59,37 +66,13 @@ export async function examineEdge(
   });
 
   await examination.step('signaling', async () => {
-    const url = socketRoute('signal');
-    const { platform } = examination.surroundings;
+    const url = webSocketUrlOf(edge, 'signal');
     const connection = await examination.inTime((signal) =>
       platform.connect({ transport: 'websocket', url }, signal),
     );
     await connection.close();
     return { detail: `${url} opens` };
   });
-}
-
-async function get(
-  { surroundings }: Examination,
-  url: string,
-  token: string | undefined,
-  signal: AbortSignal,
-): Promise<{ status: number; body: string }> {
-  const headers: Record<string, string> = token ? { authorization: `Bearer ${token}` } : {};
-  const response = await surroundings.fetch(url, { headers, signal, redirect: 'manual' }).catch((error) => {
-    signal.throwIfAborted();
-    throw new Finding(
-      'wrong-protocol',
-      `No HTTP answer: ${quote(toError(toError(error).cause ?? error).message)}.`,
-    );
-  });
-  let body = '';
-  const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
-  for (let chunk = await reader?.read(); chunk && !chunk.done; chunk = await reader?.read()) {
-    body += chunk.value;
-    if (body.length > LONGEST_ANSWER) await reader?.cancel();
-  }
-  return { status: response.status, body };
 }
 
 function readTargets(body: string, given: TurnAccount | undefined): Target[] {

@@ -8,7 +8,6 @@ import type { Step, StepName } from './report.ts';
 /** What the doctor needs from the outside world. */
 export interface Surroundings {
   readonly platform: Platform;
-  readonly fetch: typeof fetch;
   readonly readCertificate: CertificateReader;
   /** The longest wait for one answer, in milliseconds. */
   readonly timeout: number;

@@ -1,4 +1,4 @@
-import type { Platform } from '../../net/platform.ts';
+import type { Platform, TextResponse } from '../../net/platform.ts';
 import { withDeadline } from '../../net/timer.ts';
 import { abortable } from '../../support/abort.ts';
 import { IcefloeError, inSeconds, quote } from '../../support/error.ts';
@@ -16,18 +16,16 @@ export interface TurnService {
 
 const ANSWER_TIME = 10_000;
 
-export function isEdgeUrl(url: string): boolean {
-  return /^\s*https?:/i.test(url);
-}
-
-/** Leaves out the query and the fragment, which may hold a secret. */
-export function parseEdgeUrl(text: string): string {
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  if (url && !url.username && !url.password) return url.origin + url.pathname.replace(/\/+$/, '');
-  throw new IcefloeError(
-    'invalid-url',
-    "Write an edge's URL like https://edge.example, with no password in it.",
-  );
+/** Asks the edge at the base URL `edge` for its servers, and gives the answer unread. */
+export function fetchIceServers(
+  { fetchText }: Platform,
+  edge: string,
+  token: string | undefined,
+  signal: AbortSignal,
+): Promise<TextResponse> {
+  if (!fetchText)
+    throw new IcefloeError('unsupported', "This platform has no HTTP. Give the edge's turn: or ws: URL.");
+  return fetchText(`${edge}/ice-servers`, token ? { authorization: `Bearer ${token.trim()}` } : {}, signal);
 }
 
 export async function askEdge(
@@ -36,16 +34,13 @@ export async function askEdge(
   { token, username, credential }: { token?: Token; username?: string; credential?: string },
   signal: AbortSignal,
 ): Promise<TurnService> {
-  const { fetchText } = platform;
-  if (!fetchText)
-    throw new IcefloeError('unsupported', "This platform has no HTTP. Give the edge's turn: or ws: URL.");
   const url = `${edge}/ice-servers`;
   const { status, text } = await withDeadline(
     { clock: platform, delay: ANSWER_TIME, signal },
     () => new IcefloeError('timeout', `${url} did not answer in ${inSeconds(ANSWER_TIME)}.`),
     async (signal) => {
       const bearer = typeof token === 'function' ? await abortable(Promise.resolve(token()), signal) : token;
-      return fetchText(url, bearer ? { authorization: `Bearer ${bearer.trim()}` } : {}, signal);
+      return fetchIceServers(platform, edge, bearer, signal);
     },
   );
   if (status === 401 && !token && username !== undefined)

@@ -8,7 +8,8 @@ import { invalidArgument } from '../../support/error.ts';
 import { allocate, inFamily } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
 import { preferRefusal, worthTrying } from '../../turn/client/dial.ts';
-import { askEdge, isEdgeUrl, parseEdgeUrl, type Token, type TurnService } from './edge-service.ts';
+import { baseUrlOf, isEdgeUrl, parseEdgeUrl } from '../signaling/edge-url.ts';
+import { askEdge, type Token, type TurnService } from './edge-service.ts';
 import { MOST_URLS } from './invite.ts';
 
 /** One's own account on the server. None of it goes into an invite. */
@@ -51,7 +52,7 @@ export class RelayServer {
     if ((options.username === undefined) !== (options.credential === undefined)) {
       throw invalidArgument('username and credential go together.');
     }
-    this.urls = urls.map((url) => (isEdgeUrl(url) ? parseEdgeUrl(url) : turnUrl(url)));
+    this.urls = urls.map((url) => (isEdgeUrl(url) ? baseUrlOf(parseEdgeUrl(url)) : turnUrl(url)));
     this.#platform = platform;
     this.#options = options;
   }

@@ -1,6 +1,8 @@
+import { onTestFinished, vi } from 'vitest';
 import { diagnose } from '../../../edge/doctor/doctor.ts';
 import { SimulatedNetwork } from '../../../src/entries/testing.ts';
 import { TurnServer } from '../../../src/entries/turn.ts';
+import { fetchText } from '../../../src/platform/browser/http.ts';
 
 export const SERVER = '198.51.100.1';
 export const ADA = { username: 'ada', credential: 'lovelace' };
@@ -41,7 +43,12 @@ export async function clinic({
     expiresAt,
     ...certificate,
   });
-  const surroundings = { platform: home, fetch, readCertificate, timeout: 3000 };
+  // The simulator has no HTTP, so a page's stands in, on the `fetch` that the test gives.
+  if (fetch) {
+    vi.stubGlobal('fetch', fetch);
+    onTestFinished(() => vi.unstubAllGlobals());
+  }
+  const surroundings = { platform: { ...home, fetchText }, readCertificate, timeout: 3000 };
   const examine = (urls, access = { account: ADA }) =>
     network.until(diagnose(surroundings, [urls].flat(), access));
   return { network, host, home, server, examine };
