@@ -14,7 +14,7 @@ const USER = `--user ${ACCOUNT.username}:${ACCOUNT.credential}`;
 
 const edge = (io) => (address, port) => [
   process.execPath,
-  ...`dist/edge/cli/main.js edge --host ${address} --port ${port} --io ${io}`.split(' '),
+  ...`dist/cli/main.js edge --host ${address} --port ${port} --io ${io}`.split(' '),
   ...`${USER} --open --allow-peer ${address}/32`.split(' '),
 ];
 

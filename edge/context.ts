@@ -1,12 +1,12 @@
 import type { Platform } from '../src/net/platform.ts';
 import type { DatagramIo } from '../src/platform/node/io.ts';
 import type { TurnServer } from '../src/turn/server/server.ts';
-import type { AddressPlan } from './addresses.ts';
+import type { Authorize } from './access/authorize.ts';
 import type { Cluster } from './cluster/cluster.ts';
-import type { Configuration } from './configuration.ts';
-import type { Authorize } from './http/admission.ts';
+import type { AddressPlan } from './listeners/address-plan.ts';
 import type { Connections } from './listeners/connections.ts';
-import type { EdgeLogger } from './logger.ts';
+import type { EdgeLogger } from './monitoring/logger.ts';
+import type { Configuration } from './settings/configuration.ts';
 import type { SignalingHub } from './signaling/hub.ts';
 
 /** What all the parts of one edge share. */

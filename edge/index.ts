@@ -1,10 +1,9 @@
-import type { Edge, EdgeOptions, EdgeSettings } from './edge.ts';
 import { fromCode, readSettings } from './settings/read.ts';
-import { runEdge } from './start.ts';
+import { type Edge, type EdgeOptions, type EdgeSettings, runEdge } from './start.ts';
 
-export type { Authorize, AuthorizeRequest } from './http/admission.ts';
-export type { EdgeLogger } from './logger.ts';
-export { createToken, type TokenClaims } from './tokens.ts';
+export type { Authorize, AuthorizeRequest } from './access/authorize.ts';
+export { createToken, type TokenClaims } from './access/tokens.ts';
+export type { EdgeLogger } from './monitoring/logger.ts';
 export type { Edge, EdgeOptions, EdgeSettings };
 
 /** Starts STUN, TURN, signaling and the page on one port. It reads no environment and handles no signal. */

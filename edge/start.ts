@@ -1,27 +1,64 @@
+import type { WebSocketServerLike } from '@hono/node-server';
 import { Hono } from 'hono';
 import { formatEndpoint } from '../src/net/endpoint.ts';
 import { selectIo } from '../src/platform/node/io.ts';
 import { createNodePlatform } from '../src/platform/node/platform.ts';
 import { base64Url } from '../src/support/bytes.ts';
 import { errorCode } from '../src/support/error.ts';
-import { planAddresses } from './addresses.ts';
-import { announce, urlOf } from './announce.ts';
+import { type AllocationInfo, TurnServer, type TurnServerOptions } from '../src/turn/server/server.ts';
+import type { Authorize } from './access/authorize.ts';
 import { joinCluster } from './cluster/join-cluster.ts';
-import { configure } from './configuration.ts';
 import type { EdgeContext } from './context.ts';
-import type { Edge, EdgeHooks } from './edge.ts';
 import { operatorRoutes } from './http/operator.ts';
 import { clientRoutes } from './http/routes.ts';
 import { createWebSocketServer } from './http/websocket.ts';
-import { drain, reload } from './lifecycle.ts';
+import { planAddresses } from './listeners/address-plan.ts';
 import { Connections } from './listeners/connections.ts';
 import { listen, listenForOperator, type OnClose } from './listeners/listen.ts';
-import { SILENT } from './logger.ts';
-import { createRelay } from './relay.ts';
+import { type EdgeLogger, SILENT } from './monitoring/logger.ts';
+import { announce, urlOf } from './monitoring/startup-log.ts';
+import { logAllocations } from './monitoring/usage-log.ts';
+import { configure } from './settings/configuration.ts';
 import { limitsFor, limitsOf } from './settings/limits.ts';
-import type { Settings } from './settings/table.ts';
+import { reload } from './settings/reload.ts';
+import type { SettingOptions, Settings } from './settings/table.ts';
+import { turnOptionsOf } from './settings/turn-options.ts';
 import { SignalingHub } from './signaling/hub.ts';
 import { DEFAULT_SIGNALING_LIMITS } from './signaling/limits.ts';
+
+/** The flags of `icefloe edge` in camel case. The logger decides on its own level and format. */
+export type EdgeSettings = Omit<SettingOptions, 'logLevel' | 'logFormat'>;
+
+export interface EdgeHooks {
+  /** Decides who gets credentials and rooms, in place of the token check. */
+  readonly authorize?: Authorize;
+  /** Has the last word on each TURN allocation whose credentials are right. */
+  readonly authorizeAllocation?: TurnServerOptions['authorize'];
+  /** Nothing is logged unless set. */
+  readonly logger?: EdgeLogger;
+}
+
+export interface EdgeOptions extends EdgeSettings, EdgeHooks {}
+
+export interface Edge {
+  /** Plain HTTP on the first address and port. */
+  readonly url: string;
+  readonly port: number;
+  /** The listener that `operatorListen` asks for. */
+  readonly operatorUrl: string | undefined;
+  /** Every route but the page, to mount in a Hono app of one's own. */
+  readonly routes: Hono;
+  /** What `serve` of `@hono/node-server` needs as its `websocket` option, for an app with `routes` in it. */
+  readonly websocket: { server: WebSocketServerLike };
+  readonly allocations: readonly AllocationInfo[];
+  /** False when there is no allocation with that id. */
+  endAllocation(id: string): boolean;
+  /** Changes secrets, users, origins and the like, and reads the certificate anew. All of it, or none. */
+  reload(changes?: EdgeSettings): void;
+  /** Refuses newcomers, tells members to move, and closes when all have gone or `drainTime` is over. */
+  drain(): Promise<void>;
+  close(): Promise<void>;
+}
 
 /** An edge that takes settings which have been read already. */
 export interface RunningEdge extends Omit<Edge, 'reload'> {
@@ -86,7 +123,11 @@ async function assemble(settings: Settings, hooks: EdgeHooks, onClose: OnClose):
   const machine = platform.localAddresses().map(({ address }) => address);
   const plan = planAddresses(settings, machine);
   const limits = limitsOf(settings);
-  const turn = createRelay(platform, configuration, { plan, log, authorize: authorizeAllocation });
+  const turn = new TurnServer(
+    { ...turnOptionsOf(configuration, plan), authorize: authorizeAllocation },
+    platform,
+  );
+  logAllocations(turn, log);
   const cluster = settings.redis
     ? await joinCluster(platform, log, {
         url: settings.redis,
@@ -121,4 +162,17 @@ async function assemble(settings: Settings, hooks: EdgeHooks, onClose: OnClose):
     configuration,
     draining: false,
   };
+}
+
+/** Refuses newcomers, and resolves when the last client has gone, or at the deadline. */
+async function drain(context: EdgeContext): Promise<void> {
+  const { platform, turn, hub, log, configuration } = context;
+  const { drainTime } = configuration.settings;
+  context.draining = true;
+  const emptied = Promise.all([turn.drain(), hub.drain()]);
+  log.info({ allocations: turn.allocationCount, members: hub.members, drainTime }, 'Draining');
+  await new Promise<void>((resolve) => {
+    const cancel = platform.setTimer(drainTime, resolve);
+    void emptied.then(cancel).then(resolve);
+  });
 }

@@ -5,7 +5,16 @@ import { join } from 'node:path';
 import { canCompileAddon, compileAddon } from './addon.js';
 import { installDependencies, root, run, tool } from './setup.js';
 
-const SOURCES = ['src', 'edge', 'web', 'native', 'package-lock.json', 'tsconfig.json', 'vite.config.ts'];
+const SOURCES = [
+  'src',
+  'edge',
+  'cli',
+  'web',
+  'native',
+  'package-lock.json',
+  'tsconfig.json',
+  'vite.config.ts',
+];
 const stamp = join(root, 'node_modules/.icefloe-build');
 
 function fingerprint() {
@@ -29,6 +38,6 @@ if (!existsSync(join(root, 'dist')) || !existsSync(stamp) || readFileSync(stamp,
   if (process.platform === 'linux' && !(withAddon && compileAddon('dist/native/batch.node'))) {
     console.error('Left out the batch backend, which needs a C compiler. The edge will use node:dgram.');
   }
-  chmodSync(join(root, 'dist/edge/cli/main.js'), 0o755);
+  chmodSync(join(root, 'dist/cli/main.js'), 0o755);
   writeFileSync(stamp, sources);
 }

@@ -1,6 +1,6 @@
 import type { Platform } from '../../src/net/platform.ts';
 import { describeCause } from '../../src/platform/node/errors.ts';
-import type { EdgeLogger } from '../logger.ts';
+import type { EdgeLogger } from '../monitoring/logger.ts';
 import { Cluster } from './cluster.ts';
 import type { Relay } from './messages.ts';
 import { redisBus } from './redis.ts';

@@ -1,9 +1,9 @@
 import { Hono, type MiddlewareHandler } from 'hono';
 import { constantTimeEqual, utf8 } from '../../src/support/bytes.ts';
 import { IcefloeError } from '../../src/support/error.ts';
+import { bearerToken } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
-import { bearerToken } from './guard.ts';
-import { refusalHandler } from './refusal.ts';
+import { refusalHandler } from './error-handler.ts';
 
 /** Health for anyone, and the rest for the operator. Where a request comes from counts for nothing. */
 export function operatorRoutes(context: EdgeContext, { ownListener }: { ownListener: boolean }): Hono {
@@ -25,7 +25,7 @@ export function operatorRoutes(context: EdgeContext, { ownListener }: { ownListe
     .get(
       '/metrics',
       (c, next) => (ownListener ? next() : operatorOnly(c, next)),
-      async () => (await import('../metrics.ts')).renderMetrics(context),
+      async () => (await import('../monitoring/metrics.ts')).renderMetrics(context),
     )
     .get('/allocations', operatorOnly, (c) => {
       const wanted = c.req.query('user');

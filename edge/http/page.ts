@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Hono } from 'hono';
 import { getMimeType } from 'hono/utils/mime';
+import type { EdgeEnv } from '../access/client-info.ts';
+import { guard } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
-import { guard } from './guard.ts';
-import { refusalHandler } from './refusal.ts';
-import type { EdgeEnv } from './visit.ts';
+import { refusalHandler } from './error-handler.ts';
 
 const POLICY = [
   "default-src 'none'",

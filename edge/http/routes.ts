@@ -1,10 +1,10 @@
 import { Hono } from 'hono';
+import { admit } from '../access/admission.ts';
+import type { EdgeEnv } from '../access/client-info.ts';
+import { draining } from '../access/errors.ts';
+import { bearerToken, guard } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
-import { draining } from '../refusals.ts';
-import { admit } from './admission.ts';
-import { bearerToken, guard } from './guard.ts';
-import { refusalHandler } from './refusal.ts';
-import type { EdgeEnv } from './visit.ts';
+import { refusalHandler } from './error-handler.ts';
 import { upgrade } from './websocket.ts';
 
 /** The routes that clients use. There is no middleware for `*`, so they can be mounted in any app. */

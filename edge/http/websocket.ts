@@ -6,9 +6,9 @@ import { Unmasker } from '../../src/platform/node/unmasker.ts';
 import { LONGEST_WEBSOCKET_MESSAGE, WebSocketConnection } from '../../src/platform/node/websocket.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 import { WEBSOCKET_PROTOCOL } from '../../src/turn/protocol.ts';
+import type { EdgeEnv } from '../access/client-info.ts';
 import type { EdgeContext } from '../context.ts';
 import { TOO_MANY_CONNECTIONS } from '../listeners/connections.ts';
-import type { EdgeEnv } from './visit.ts';
 
 /** A connection is given up when this many pings in a row have had no answer. */
 const PINGS = 2;

@@ -7,8 +7,8 @@ import type { EdgeContext } from '../context.ts';
 import { operatorRoutes } from '../http/operator.ts';
 import { pageRoutes } from '../http/page.ts';
 import { createHttpServer } from '../http/server.ts';
-import { FrontDoor } from './front-door.ts';
 import { type OpenPort, openPort } from './ports.ts';
+import { FrontDoor } from './tcp-demultiplexer.ts';
 
 /** Is told how to close each thing as it is opened, so that a failure half way leaves nothing behind. */
 export type OnClose = (close: () => unknown) => void;

@@ -3,8 +3,8 @@ import type { Endpoint } from '../../src/net/endpoint.ts';
 import type { Platform } from '../../src/net/platform.ts';
 import { Emitter } from '../../src/support/emitter.ts';
 import { DEFAULT_SIGNALING_LIMITS, SignalingCounters, type SignalingLimits } from './limits.ts';
-import { type Admit, type HubContext, Member } from './member.ts';
 import { type RoomSharing, Rooms } from './rooms.ts';
+import { type Admit, type HubContext, Member } from './session.ts';
 
 export interface HubOptions {
   readonly limits?: Partial<SignalingLimits>;

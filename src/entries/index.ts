@@ -4,42 +4,44 @@ import { type PoolOptions, CandidatePool as PortablePool } from '../ice/gatherin
 import type { AgentOptions } from '../ice/options.ts';
 import type { Platform } from '../net/platform.ts';
 import { dial as dialOn, type DialOptions as PortableDialOptions } from '../session/invite/dial.ts';
-import {
-  type Host,
-  host as hostOn,
-  type HostOptions as PortableHostOptions,
-} from '../session/invite/host.ts';
-import { STATION_OPTIONS } from '../session/invite/station.ts';
-import type { Peer } from '../session/peer.ts';
+import type { Host, HostOptions as PortableHostOptions } from '../session/invite/host.ts';
+import { host as hostOn } from '../session/invite/invite-host.ts';
+import { STATION_OPTIONS } from '../session/invite/rendezvous.ts';
+import type { Peer } from '../session/peer/peer.ts';
 import { join as joinOn } from '../session/room/join.ts';
 import type { JoinOptions as PortableJoinOptions, Room } from '../session/room/room.ts';
 import { makeSecret } from '../session/sealing/secret.ts';
 import { requireKnownOptions } from '../support/error.ts';
 
-export { type Candidate, type CandidateFields, formatCandidate, parseCandidate } from '../ice/candidate.ts';
+export { Bridge } from '../bridge/bridge.ts';
+export type { DropReason } from '../bridge/drops.ts';
+export {
+  type Candidate,
+  type CandidateFields,
+  formatCandidate,
+  parseCandidate,
+} from '../ice/candidates/candidate.ts';
+export type { IceRole } from '../ice/checks/role.ts';
 export type { IceDescription, StreamDescription } from '../ice/description.ts';
-export type { CandidateInit, CandidatePair, IceState, Route } from '../ice/events.ts';
-export { IceError, type IceEvidence } from '../ice/failure.ts';
 export type { CandidateError } from '../ice/gathering/gatherer.ts';
 export type { IceServer } from '../ice/gathering/settings.ts';
 export type { IceParameters } from '../ice/parameters.ts';
-export type { IceRole } from '../ice/role.ts';
+export type { CandidateInit, CandidatePair, IceState, Route } from '../ice/reports/events.ts';
+export { IceError, type IceEvidence } from '../ice/reports/failure.ts';
 export type {
   CandidatePairStats,
   CandidateStats,
   IceStats,
   IceStatsReport,
   TransportStats,
-} from '../ice/stats.ts';
+} from '../ice/reports/stats.ts';
+export type { TraceEntry } from '../ice/reports/trace.ts';
 export type { IceStream } from '../ice/stream.ts';
-export type { TraceEntry } from '../ice/trace.ts';
 export type { Connection } from '../net/connection.ts';
 export type { Endpoint } from '../net/endpoint.ts';
 export type { DatagramSocket } from '../net/socket.ts';
 export { readIceAttributes, writeIceAttributes } from '../offer/sdp.ts';
-export { Bridge } from '../session/bridge/bridge.ts';
-export type { DropReason } from '../session/bridge/drops.ts';
-export type { PeerState } from '../session/peer.ts';
+export type { PeerState } from '../session/peer/peer.ts';
 export type { RoomState } from '../session/room/room.ts';
 export { parseServerUrl, type ServerUrl } from '../stun/server-url.ts';
 export { IcefloeError } from '../support/error.ts';

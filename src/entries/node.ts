@@ -1,21 +1,17 @@
 import { defaultPlatform } from '#platform';
 import {
+  type Exposure,
+  expose as exposeOn,
+  type ExposeOptions as PortableExposeOptions,
+} from '../bridge/expose.ts';
+import { type ReachOptions as PortableReachOptions, type Reach, reach as reachOn } from '../bridge/reach.ts';
+import {
   openSinglePort as openOn,
   type SinglePortOptions as PortableSinglePortOptions,
   type SinglePort,
 } from '../ice/gathering/single-port.ts';
 import type { Platform } from '../net/platform.ts';
-import {
-  type Exposure,
-  expose as exposeOn,
-  type ExposeOptions as PortableExposeOptions,
-} from '../session/bridge/expose.ts';
-import {
-  type ReachOptions as PortableReachOptions,
-  type Reach,
-  reach as reachOn,
-} from '../session/bridge/reach.ts';
-import { STATION_OPTIONS } from '../session/invite/station.ts';
+import { STATION_OPTIONS } from '../session/invite/rendezvous.ts';
 import { requireKnownOptions } from '../support/error.ts';
 
 export type { UnknownFragment } from '../ice/gathering/single-port.ts';

@@ -3,12 +3,13 @@ import { copy } from '../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../support/emitter.ts';
 import { invalidArgument, quote, requireInteger } from '../support/error.ts';
 import { PendingWork } from '../support/pending-work.ts';
-import type { Candidate } from './candidate.ts';
-import { CheckListSet } from './check-list-set.ts';
+import type { Candidate } from './candidates/candidate.ts';
+import { type RemoteCandidateInput, readRemoteInput } from './candidates/remote-input.ts';
+import { CheckListSet } from './checks/check-list-set.ts';
+import { type IceRole, Role } from './checks/role.ts';
 import { findStream, type IceDescription } from './description.ts';
-import type { AgentEvents, CandidatePair, GatheringState, IceState } from './events.ts';
 import { type AgentOptions, agentSettings, type StreamOptions } from './options.ts';
-import { Pace } from './pacing.ts';
+import { Pace } from './pacer.ts';
 import {
   createCredentials,
   DEFAULT_PACING,
@@ -17,12 +18,11 @@ import {
   requireCredentials,
   requireRemoteParameters,
 } from './parameters.ts';
-import { closed, gatheringStateOf, Progress, stateOf } from './progress.ts';
-import { type RemoteCandidateInput, readRemoteInput } from './remote-input.ts';
-import { type IceRole, Role } from './role.ts';
-import { collectStats, type IceStatsReport } from './stats.ts';
+import type { AgentEvents, CandidatePair, GatheringState, IceState } from './reports/events.ts';
+import { closed, gatheringStateOf, Progress, stateOf } from './reports/state-reporter.ts';
+import { collectStats, type IceStatsReport } from './reports/stats.ts';
+import { type TraceEntry, tracerFor } from './reports/trace.ts';
 import { type IceStream, Stream, type StreamContext } from './stream.ts';
-import { type TraceEntry, tracerFor } from './trace.ts';
 
 const MOST_STREAMS = 64;
 

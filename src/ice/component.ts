@@ -1,13 +1,13 @@
 import type { Endpoint } from '../net/endpoint.ts';
-import { answerCheck } from './answer.ts';
-import { type CheckOutcome, sendCheck } from './check.ts';
+import type { Base, IncomingCheck } from './candidates/base.ts';
+import type { LocalCandidate } from './candidates/local-candidate.ts';
+import { LocalCandidates } from './candidates/local-candidate-set.ts';
+import { canPair, explain, RemoteCandidates } from './candidates/remote-candidate-set.ts';
+import { answerCheck } from './checks/incoming-check.ts';
+import { type CheckOutcome, sendCheck } from './checks/outgoing-check.ts';
+import { Pair, priorityOf, type RemoteCandidate } from './checks/pair.ts';
+import { Selection } from './checks/valid-list.ts';
 import type { ListContext } from './context.ts';
-import type { Base, IncomingCheck } from './gathering/base.ts';
-import type { LocalCandidate } from './gathering/local-candidate.ts';
-import { LocalCandidates } from './local-candidates.ts';
-import { Pair, priorityOf, type RemoteCandidate } from './pair.ts';
-import { canPair, explain, RemoteCandidates } from './remote-candidates.ts';
-import { Selection } from './selection.ts';
 
 /** A pair on which a check has authenticated outranks every pair that is only a guess. */
 const AUTHENTICATED = 1n << 66n;

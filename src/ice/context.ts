@@ -1,11 +1,11 @@
 import type { Platform } from '../net/platform.ts';
 import type { Tracer } from '../stun/trace.ts';
 import type { PendingWork } from '../support/pending-work.ts';
-import type { AgentEvents } from './events.ts';
+import type { Role } from './checks/role.ts';
 import type { AgentSettings } from './options.ts';
 import type { IceCredentials, IceParameters } from './parameters.ts';
-import type { Role } from './role.ts';
-import type { TraceListener } from './trace.ts';
+import type { AgentEvents } from './reports/events.ts';
+import type { TraceListener } from './reports/trace.ts';
 
 export type Announce = <Name extends keyof AgentEvents>(name: Name, ...args: AgentEvents[Name]) => void;
 

@@ -1,4 +1,4 @@
-import type { Candidate } from './candidate.ts';
+import type { Candidate } from './candidates/candidate.ts';
 
 /** The ICE attributes of one `m=` section. */
 export interface StreamDescription {

@@ -1,10 +1,10 @@
 import type { Platform } from '../net/platform.ts';
 import { completeSchedule, type RetransmissionSchedule } from '../stun/schedule.ts';
 import { invalidArgument, requireDuration, requireInteger, requireOneOf } from '../support/error.ts';
+import type { IceRole } from './checks/role.ts';
 import { type GatherOptions, gatherSettings } from './gathering/settings.ts';
 import { CandidateSource, PrivateSource } from './gathering/source.ts';
 import type { IceCredentials } from './parameters.ts';
-import type { IceRole } from './role.ts';
 
 export interface StreamOptions {
   /** What its candidates carry as `sdpMid`. Its index unless set. */

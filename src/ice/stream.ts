@@ -1,20 +1,20 @@
 import { familyOf } from '../net/address.ts';
 import { Timer } from '../net/timer.ts';
 import { invalidArgument } from '../support/error.ts';
-import type { Candidate } from './candidate.ts';
-import { CheckList, type ListOwner } from './check-list.ts';
+import type { Candidate } from './candidates/candidate.ts';
+import { MOST_REMOTE_CANDIDATES } from './candidates/remote-candidate-set.ts';
+import { type RemoteCandidateInput, type RemoteInput, readRemoteInput } from './candidates/remote-input.ts';
+import { CheckList, type ListOwner } from './checks/check-list.ts';
+import type { Pair } from './checks/pair.ts';
 import type { AgentContext } from './context.ts';
 import { ICE_OPTIONS, type StreamDescription } from './description.ts';
-import type { CandidatePair, CheckListState } from './events.ts';
-import type { Pair } from './pair.ts';
 import {
   type IceCredentials,
   type IceParameters,
   requireRemoteParameters,
   sameCredentials,
 } from './parameters.ts';
-import { MOST_REMOTE_CANDIDATES } from './remote-candidates.ts';
-import { type RemoteCandidateInput, type RemoteInput, readRemoteInput } from './remote-input.ts';
+import type { CandidatePair, CheckListState } from './reports/events.ts';
 
 /** One stream of an agent: an `m=` section, or a bundle of them. Components count from 1. */
 export interface IceStream {

@@ -1,4 +1,9 @@
-import { type Candidate, completeCandidate, formatCandidate, parseCandidate } from '../ice/candidate.ts';
+import {
+  type Candidate,
+  completeCandidate,
+  formatCandidate,
+  parseCandidate,
+} from '../ice/candidates/candidate.ts';
 import { canonicalAddress, familyOf } from '../net/address.ts';
 import { toError } from '../support/error.ts';
 import type { FieldReader, FieldWriter } from './compact-fields.ts';

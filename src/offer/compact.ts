@@ -1,4 +1,4 @@
-import type { Candidate } from '../ice/candidate.ts';
+import type { Candidate } from '../ice/candidates/candidate.ts';
 import type { Endpoint } from '../net/endpoint.ts';
 import { base64, fromBase64 } from '../support/bytes.ts';
 import { IcefloeError } from '../support/error.ts';

@@ -1,4 +1,4 @@
-import { formatCandidate, parseCandidate } from '../ice/candidate.ts';
+import { formatCandidate, parseCandidate } from '../ice/candidates/candidate.ts';
 import { findStream, type IceDescription, type StreamDescription } from '../ice/description.ts';
 import { DEFAULT_PACING, requireCredentials, SLOWEST_PACING } from '../ice/parameters.ts';
 import { IcefloeError, invalidArgument, quote, requireInteger } from '../support/error.ts';

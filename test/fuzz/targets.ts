@@ -1,5 +1,5 @@
+import { clientBehind } from '../../edge/access/client-info.ts';
 import { parseEdgeNews, parseRoomNews } from '../../edge/cluster/messages.ts';
-import { clientBehind } from '../../edge/http/visit.ts';
 import { parseProxyHeader } from '../../edge/listeners/proxy-protocol.ts';
 import { SETTINGS } from '../../edge/settings/table.ts';
 import { parseClientMessage } from '../../edge/signaling/parse.ts';
@@ -22,7 +22,7 @@ import { formatInvite, parseInvite } from '../../src/session/invite/invite.ts';
 import { fromInviteText, toInviteText } from '../../src/session/invite/invite-text.ts';
 import { decodeLetter, encodeLetter } from '../../src/session/invite/letter.ts';
 import { unwrapPayload } from '../../src/session/room/payload.ts';
-import { SealedChannel } from '../../src/session/sealing/channel.ts';
+import { SealedChannel } from '../../src/session/sealing/sealed-channel.ts';
 import { readEdgeMessage } from '../../src/session/signaling/read-message.ts';
 import { TURN_FRAMING } from '../../src/turn/framing.ts';
 import { channelPayload } from '../../src/turn/relayed-data.ts';

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
-import { faultsOf } from '../edge/doctor/clinic.ts';
+import { faultsOf } from '../cli/doctor/clinic.ts';
 import { selfSigned } from '../support/certificate.ts';
 import { IN_LAB, runEdge } from '../support/edge.ts';
 import { openNatLab } from '../support/natlab.ts';

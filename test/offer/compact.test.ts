@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { completeCandidate, formatCandidate, parseCandidate } from '../../src/ice/candidate.ts';
+import { completeCandidate, formatCandidate, parseCandidate } from '../../src/ice/candidates/candidate.ts';
 import { addressFromBytes } from '../../src/net/address.ts';
 import { decodeOffer, encodeOffer } from '../../src/offer/compact.ts';
 import { HANDSHAKE_OVERHEAD } from '../../src/session/sealing/handshake.ts';

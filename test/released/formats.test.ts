@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { decodeOffer, encodeOffer } from '../../src/offer/compact.ts';
 import { parseInvite } from '../../src/session/invite/invite.ts';
-import { SealedChannel } from '../../src/session/sealing/channel.ts';
+import { SealedChannel } from '../../src/session/sealing/sealed-channel.ts';
 import { RELEASES } from './versions.ts';
 
 const [release] = RELEASES;

@@ -1,8 +1,8 @@
 // needs: openssl, redis
 // What an edge answers: its routes, its signaling and its metrics.
 import { describe, expect, test } from 'vitest';
-import { ask, bearer, UPGRADE } from '../edge/local-edge.ts';
 import { selfSigned } from '../support/certificate.ts';
+import { ask, bearer, UPGRADE } from '../support/local-edge.ts';
 import { startRedis } from '../support/redis.ts';
 import { signalingClient } from '../support/signaling-client.ts';
 import { lost, shapeOf } from './shape.ts';

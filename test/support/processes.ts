@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const CLI = `${ROOT}dist/edge/cli/main.js`;
+export const CLI = `${ROOT}dist/cli/main.js`;
 
 /** Starts a program and follows its output, so that a test waits for lines and never for time. */
 export function start(command, args = [], options = {}) {

@@ -1,4 +1,4 @@
-import { iceServersFor } from '../../edge/ice-servers.ts';
+import { iceServersFor } from '../../edge/access/ice-servers.ts';
 import { SignalingHub } from '../../edge/signaling/hub.ts';
 import { formatEndpoint } from '../../src/net/endpoint.ts';
 import { wrapConnection } from '../../src/net/wrap-connection.ts';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { NETWORKS } from '../../web/what-if/scenario.ts';
 import { simulate } from '../../web/what-if/simulate.ts';
-import { storyOf } from '../../web/what-if/story.ts';
+import { storyOf } from '../../web/what-if/steps.ts';
 import { verdictOf } from '../../web/what-if/verdict.ts';
 
 const KINDS = Object.keys(NETWORKS);

@@ -1,6 +1,6 @@
 import { byId, fill, svg, update } from '../ui/dom.ts';
 import { formatDuration } from '../ui/format.ts';
-import { PING_INTERVAL, type Sample, WINDOW } from './meter.ts';
+import { PING_INTERVAL, type Sample, WINDOW } from './ping-meter.ts';
 
 /** Something that the visitor did, drawn as a line across the chart. */
 export interface Mark {

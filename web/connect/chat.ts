@@ -1,6 +1,6 @@
 import { byId, fill, following, html, onSubmit } from '../ui/dom.ts';
+import { LONGEST_TEXT } from './messages.ts';
 import { colourOf, type Person } from './names.ts';
-import { LONGEST_TEXT } from './notes.ts';
 
 const MOST_LINES = 200;
 

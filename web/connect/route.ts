@@ -2,9 +2,9 @@ import { snapshotOf } from '../inspect/snapshot.ts';
 import { html, update } from '../ui/dom.ts';
 import { count } from '../ui/format.ts';
 import { node, type Tone } from '../ui/parts.ts';
-import type { Conversation } from './conversation.ts';
 import { colourOf, personOf } from './names.ts';
-import type { Visit } from './visit.ts';
+import type { Conversation } from './peer-session.ts';
+import type { Visit } from './room-session.ts';
 
 export interface Status {
   readonly tone: Tone;

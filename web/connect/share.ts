@@ -1,7 +1,7 @@
 import { encode } from 'uqr';
 import { byId, fill, svg } from '../ui/dom.ts';
 import { empty } from '../ui/parts.ts';
-import { edgeUrl, fragmentOf, type Invitation } from './invitation.ts';
+import { edgeUrl, fragmentOf, type Invitation } from './room-link.ts';
 
 /** A denser code than this makes cannot be scanned at the size that it is drawn. */
 const LONGEST_QR_TEXT = 600;

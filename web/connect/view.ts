@@ -5,12 +5,12 @@ import { messageOf } from '../ui/format.ts';
 import { Board } from './board.ts';
 import { drawMeter } from './chart.ts';
 import { setUpChat, showAside, showText } from './chat.ts';
-import type { Conversation } from './conversation.ts';
-import { fragmentOf, readInvitation } from './invitation.ts';
 import { personOf } from './names.ts';
+import type { Conversation } from './peer-session.ts';
+import { fragmentOf, readInvitation } from './room-link.ts';
+import { Visit } from './room-session.ts';
 import { routeOf, statusOf } from './route.ts';
 import { setUpCopying, showInvitation } from './share.ts';
-import { Visit } from './visit.ts';
 
 /** Joins the room that the address bar names, and ties the page's controls to that visit. */
 export class ConnectView {

@@ -4,7 +4,7 @@ import { type Snapshot, snapshotOf } from '../inspect/snapshot.ts';
 import type { PairRow, TraceMessage } from '../inspect/trace.ts';
 import { formatEndpoint, hex, messageOf } from '../ui/format.ts';
 import { type Scenario, SIDES, type Side } from './scenario.ts';
-import { buildWorld } from './world.ts';
+import { buildWorld } from './topology.ts';
 
 type Timed<Thing> = Thing & { readonly time: number };
 

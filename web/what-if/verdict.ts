@@ -1,6 +1,6 @@
 import { formatDuration } from '../ui/format.ts';
 import type { Tone } from '../ui/parts.ts';
-import type { Journey } from './journey.ts';
+import type { Journey } from './packet-path.ts';
 import { type NetworkName, otherThan, type Scenario, SIDES, type Side } from './scenario.ts';
 import type { Run } from './simulate.ts';
 

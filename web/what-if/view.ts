@@ -2,11 +2,11 @@ import { pairTable } from '../inspect/tables.ts';
 import type { Trace } from '../inspect/trace.ts';
 import { byId, fill, html, update } from '../ui/dom.ts';
 import { formatDuration } from '../ui/format.ts';
+import { stageOf } from './diagram.ts';
 import { Player } from './player.ts';
 import { NETWORKS, type NetworkName, type Scenario } from './scenario.ts';
 import { type Run, simulate } from './simulate.ts';
-import { stageOf } from './stage.ts';
-import { type Step, storyOf } from './story.ts';
+import { type Step, storyOf } from './steps.ts';
 import { verdictOf } from './verdict.ts';
 
 /** `inspect` shows a trace in the Inspect view. */

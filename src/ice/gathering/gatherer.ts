@@ -5,12 +5,12 @@ import { ServerError } from '../../stun/server-error.ts';
 import { abortable } from '../../support/abort.ts';
 import { invalidArgument, quote, toError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import { Pace } from '../pacing.ts';
-import { type TraceListener, tracerFor } from '../trace.ts';
-import { Base, type IncomingCheck } from './base.ts';
-import type { Harvest } from './harvest.ts';
+import { Base, type IncomingCheck } from '../candidates/base.ts';
+import type { LocalCandidate } from '../candidates/local-candidate.ts';
+import { Pace } from '../pacer.ts';
+import { type TraceListener, tracerFor } from '../reports/trace.ts';
+import type { Harvest } from './harvest-context.ts';
 import { harvestHosts } from './host.ts';
-import type { LocalCandidate } from './local-candidate.ts';
 import { harvestFromServers, usableServers } from './servers.ts';
 import type { GatherSettings, Server } from './settings.ts';
 

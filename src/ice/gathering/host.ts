@@ -3,10 +3,10 @@ import type { Endpoint } from '../../net/endpoint.ts';
 import { isAddressInUse, openInRange } from '../../net/ports.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
 import { toError } from '../../support/error.ts';
+import type { Base } from '../candidates/base.ts';
+import type { LocalCandidate } from '../candidates/local-candidate.ts';
 import { chooseAddresses } from './addresses.ts';
-import type { Base } from './base.ts';
-import type { Harvest } from './harvest.ts';
-import type { LocalCandidate } from './local-candidate.ts';
+import type { Harvest } from './harvest-context.ts';
 import { MOST_SERVERS } from './settings.ts';
 import { TcpSocket } from './tcp-socket.ts';
 

@@ -9,11 +9,11 @@ import { refusedBy } from '../../stun/server-error.ts';
 import type { Transactions } from '../../stun/transactions.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
-import { addressesOf, dial, noUdp } from '../../turn/client/dial.ts';
-import { canReach } from '../reach.ts';
-import { Base } from './base.ts';
-import { type Harvest, SERVER_SCHEDULE } from './harvest.ts';
-import { DISCARD_PORT, type LocalCandidate } from './local-candidate.ts';
+import { addressesOf, dial, noUdp } from '../../turn/client/connect.ts';
+import { Base } from '../candidates/base.ts';
+import { DISCARD_PORT, type LocalCandidate } from '../candidates/local-candidate.ts';
+import { canReach } from '../candidates/reachability.ts';
+import { type Harvest, SERVER_SCHEDULE } from './harvest-context.ts';
 import type { Server } from './settings.ts';
 
 /** RFC 8445 §5.1.1.4 and §11: a mapping is used this often for as long as its candidate is on offer. */

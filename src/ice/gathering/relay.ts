@@ -4,10 +4,10 @@ import type { ServerUrl } from '../../stun/server-url.ts';
 import { toError } from '../../support/error.ts';
 import { allocate, inFamily } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
-import { preferRefusal } from '../../turn/client/dial.ts';
-import type { Base } from './base.ts';
-import { type Harvest, SERVER_SCHEDULE } from './harvest.ts';
-import type { LocalCandidate } from './local-candidate.ts';
+import { preferRefusal } from '../../turn/client/connect.ts';
+import type { Base } from '../candidates/base.ts';
+import type { LocalCandidate } from '../candidates/local-candidate.ts';
+import { type Harvest, SERVER_SCHEDULE } from './harvest-context.ts';
 import { MOST_SERVERS, type Server } from './settings.ts';
 
 interface Relay {

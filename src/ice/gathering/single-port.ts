@@ -2,8 +2,8 @@ import type { Endpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { shortTermKey } from '../../stun/keys.ts';
 import { errorCode, IcefloeError, requireInteger } from '../../support/error.ts';
+import { isOwnBase } from '../candidates/local-candidate.ts';
 import { Gatherer } from './gatherer.ts';
-import { isOwnBase } from './local-candidate.ts';
 import { type GatherOptions, gatherSettings } from './settings.ts';
 import { CandidateSource, type Lease, sharedLease } from './source.ts';
 

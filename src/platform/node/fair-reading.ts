@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { atEndOfTurn } from './turn-end.ts';
+import { atEndOfTurn } from './event-loop.ts';
 
 /** A shorter chunk has emptied the socket. */
 const LARGE_CHUNK = 8 * 1024;

@@ -3,7 +3,7 @@ import { type Endpoint, requireAddress } from '../../net/endpoint.ts';
 import { MAGIC_COOKIE } from '../../stun/header.ts';
 import { latin1, readUint8, readUint16, readUint32 } from '../../support/bytes.ts';
 import { requireDuration, requireInteger } from '../../support/error.ts';
-import { FirstBytesRouter, type FirstBytesTest } from './shared-port-router.ts';
+import { FirstBytesRouter, type FirstBytesTest } from './first-bytes-router.ts';
 import { startListening } from './tcp.ts';
 
 export type { FirstBytesTest };

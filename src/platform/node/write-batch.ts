@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { atEndOfTurn } from './turn-end.ts';
+import { atEndOfTurn } from './event-loop.ts';
 
 /** What one turn may gather. It keeps a burst from looking like a reader that has fallen behind. */
 const FLUSH_AT = 32 * 1024;

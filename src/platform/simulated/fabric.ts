@@ -1,15 +1,17 @@
 import { canonicalAddress } from '../../net/address.ts';
-import type { Connection, ConnectionTarget } from '../../net/connection.ts';
+import type { Connection, ConnectionListener, ConnectionTarget } from '../../net/connection.ts';
 import { type Endpoint, formatEndpoint, UNKNOWN_ENDPOINT } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import type { DatagramSocket } from '../../net/socket.ts';
 import { parseServerUrl } from '../../stun/server-url.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { VirtualClock } from './clock.ts';
 import { SimulatedConnection } from './connection.ts';
-import type { SimulatedHost } from './host.ts';
 import { lend } from './loan.ts';
+import type { PortTable } from './port-table.ts';
 import { SeededRandom } from './random.ts';
-import { Topology } from './topology.ts';
+import { type Attached, Topology } from './topology.ts';
 
 /** What happens to traffic between two hosts. Times are in milliseconds, and chances from 0 to 1. */
 export interface Conditions {
@@ -24,18 +26,27 @@ export interface Conditions {
   reordering: number;
 }
 
-/** A UDP datagram as it leaves its sender. */
-export interface SimulatedPacket {
-  readonly data: Uint8Array;
-  readonly from: Endpoint;
-  readonly to: Endpoint;
-  readonly sender: SimulatedHost;
-  /** Who would get it if it arrived now. */
-  readonly receiver: SimulatedHost | undefined;
+/** @internal */
+export interface Acceptor extends ConnectionListener {
+  readonly accept: (connection: Connection, path: string) => void;
 }
 
-/** `unreachable` fails the send, as a missing route does. A `delay` is added to the usual one. */
-export type Interceptor = (packet: SimulatedPacket) => 'drop' | 'unreachable' | { delay: number } | undefined;
+/** @internal What the fabric needs to know of a host. */
+export interface FabricHost extends Attached {
+  /** A page has none. */
+  readonly bind: Platform['bind'];
+  readonly udp: Pick<PortTable<DatagramSocket>, 'find'>;
+  readonly tcp: PortTable<Acceptor>;
+  readonly webSockets: PortTable<Acceptor>;
+  readonly connections: Set<SimulatedConnection>;
+  sourceFor(bound: string | undefined, to: string): string | undefined;
+}
+
+/** @internal Stops a datagram, or gives the delay to add to it. `receiver` looks up who would get it now. */
+export type DatagramFilter<Host> = (
+  datagram: { data: Uint8Array; from: Endpoint; to: Endpoint; sender: Host },
+  receiver: () => Host | undefined,
+) => 'drop' | 'unreachable' | number;
 
 const TCP_RETRANSMISSION = 200;
 /** Round trips from the first SYN until data can be sent. */
@@ -44,34 +55,31 @@ const HANDSHAKES = { tcp: 1, tls: 2, websocket: 2 } as const;
 const CONNECT_TIMEOUT = 127_000;
 
 /** @internal Carries datagrams and connections between hosts, on the virtual clock. */
-export class Fabric {
+export class Fabric<Host extends FabricHost> {
   readonly clock = new VirtualClock();
-  readonly topology = new Topology<SimulatedHost>();
-  readonly interceptors = new Set<Interceptor>();
+  readonly topology = new Topology<Host>();
   /** Null stands for a name whose look-up never ends. */
   readonly names = new Map<string, readonly string[] | null>();
   readonly random: SeededRandom;
   readonly conditions: Conditions;
+  readonly #filter: DatagramFilter<Host>;
 
-  constructor(seed: number, conditions: Conditions) {
+  constructor(seed: number, conditions: Conditions, filter: DatagramFilter<Host>) {
     this.random = new SeededRandom(seed);
     this.conditions = conditions;
+    this.#filter = filter;
   }
 
   /** False when there is no route. */
-  send(sender: SimulatedHost, local: Endpoint, data: Uint8Array, to: Endpoint): boolean {
+  send(sender: Host, local: Endpoint, data: Uint8Array, to: Endpoint): boolean {
     const address = sender.sourceFor(local.address, to.address);
     if (!address) return false;
     const from = { address, port: local.port };
     const departure = this.topology.depart('udp', sender, from, to);
     const arrive = (): ReturnType<typeof this.topology.arrive> =>
       departure && this.topology.arrive('udp', sender, departure, to);
-    let extra = 0;
-    for (const intercept of [...this.interceptors]) {
-      const verdict = intercept({ data, from, to, sender, receiver: arrive()?.host });
-      if (typeof verdict === 'string') return verdict === 'drop';
-      extra += verdict?.delay ?? 0;
-    }
+    const extra = this.#filter({ data, from, to, sender }, () => arrive()?.host);
+    if (typeof extra === 'string') return extra === 'drop';
     if (!departure) return true;
     for (const delay of sender.has(to.address) ? [0] : this.#fates()) {
       this.clock.setTimer(delay + extra, () => {
@@ -90,7 +98,7 @@ export class Fabric {
     return [...addresses];
   }
 
-  async connect(client: SimulatedHost, target: ConnectionTarget, signal: AbortSignal): Promise<Connection> {
+  async connect(client: Host, target: ConnectionTarget, signal: AbortSignal): Promise<Connection> {
     const isWebSocket = target.transport === 'websocket';
     const { host, port } = isWebSocket ? parseServerUrl(target.url) : target;
     const literal = canonicalAddress(host);
@@ -121,7 +129,7 @@ export class Fabric {
     return near;
   }
 
-  #end(host: SimulatedHost, local: Endpoint, remote: Endpoint, keepsMessages: boolean): SimulatedConnection {
+  #end(host: Host, local: Endpoint, remote: Endpoint, keepsMessages: boolean): SimulatedConnection {
     const { random, conditions } = this;
     const connection = new SimulatedConnection(local, remote, {
       clock: this.clock,

@@ -6,7 +6,7 @@ import { Socket } from '../../net/socket.ts';
 import { copy } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import type { SimulatedConnection } from './connection.ts';
-import type { Fabric } from './fabric.ts';
+import type { Acceptor, Fabric } from './fabric.ts';
 import type { SimulatedNat } from './nat.ts';
 import { PortTable } from './port-table.ts';
 
@@ -18,11 +18,6 @@ export interface HostOptions {
   readonly name?: string;
   /** Makes it a web page: it has WebSockets and nothing else, and does not know its addresses. */
   readonly page?: boolean;
-}
-
-/** @internal */
-export interface Acceptor extends ConnectionListener {
-  readonly accept: (connection: Connection, path: string) => void;
 }
 
 /** Midnight at the start of 2030. */
@@ -42,13 +37,13 @@ export class SimulatedHost implements Platform {
   readonly webSockets: PortTable<Acceptor>;
   /** @internal */
   readonly connections = new Set<SimulatedConnection>();
-  readonly #fabric: Fabric;
+  readonly #fabric: Fabric<SimulatedHost>;
   readonly #page: boolean;
   #addresses: LocalAddress[] = [];
   #timers = 0;
 
   /** @internal */
-  constructor(fabric: Fabric, { addresses, nat, page = false }: HostOptions) {
+  constructor(fabric: Fabric<SimulatedHost>, { addresses, nat, page = false }: HostOptions) {
     this.#fabric = fabric;
     this.#page = page;
     this.nat = nat;
@@ -170,10 +165,10 @@ export class SimulatedHost implements Platform {
 
 class SimulatedSocket extends Socket {
   readonly local: Endpoint;
-  readonly #fabric: Fabric;
+  readonly #fabric: Fabric<SimulatedHost>;
   readonly #host: SimulatedHost;
 
-  constructor(fabric: Fabric, host: SimulatedHost, local: Endpoint) {
+  constructor(fabric: Fabric<SimulatedHost>, host: SimulatedHost, local: Endpoint) {
     super();
     this.local = local;
     this.#fabric = fabric;

@@ -1,6 +1,7 @@
 import { IcefloeError, inSeconds, invalidArgument } from '../../support/error.ts';
-import { type Conditions, Fabric, type Interceptor } from './fabric.ts';
+import { type Conditions, Fabric } from './fabric.ts';
 import { type HostOptions, SimulatedHost } from './host.ts';
+import { filterOf, type Interceptor } from './interceptors.ts';
 import { type NatOptions, SimulatedNat } from './nat.ts';
 
 export interface NetworkOptions extends Partial<Conditions> {
@@ -18,7 +19,8 @@ export interface Duration {
 export class SimulatedNetwork {
   /** May be changed during a run. Unless set there is a delay of 10 ms and nothing else. */
   readonly conditions: Conditions;
-  readonly #fabric: Fabric;
+  readonly #fabric: Fabric<SimulatedHost>;
+  readonly #interceptors = new Set<Interceptor>();
 
   constructor({ seed = 1, ...conditions }: NetworkOptions = {}) {
     const { delay = 10, jitter = 0, loss = 0, duplication = 0, reordering = 0 } = conditions;
@@ -30,7 +32,7 @@ export class SimulatedNetwork {
         `${name} must be ${isTime ? 'milliseconds' : 'a chance from 0 to 1'}, not ${value}.`,
       );
     }
-    this.#fabric = new Fabric(seed, this.conditions);
+    this.#fabric = new Fabric(seed, this.conditions, filterOf(this.#interceptors));
   }
 
   /** Milliseconds since the network was made. */
@@ -61,8 +63,8 @@ export class SimulatedNetwork {
 
   /** Shows every UDP datagram to `interceptor`, which may decide its fate. Returns the function that stops. */
   intercept(interceptor: Interceptor): () => void {
-    this.#fabric.interceptors.add(interceptor);
-    return () => void this.#fabric.interceptors.delete(interceptor);
+    this.#interceptors.add(interceptor);
+    return () => void this.#interceptors.delete(interceptor);
   }
 
   /** Loses the next datagram that matches. */

@@ -6,13 +6,13 @@ import { Timer } from '../../net/timer.ts';
 import { onAbort } from '../../support/abort.ts';
 import { base64Url, constantTimeEqual } from '../../support/bytes.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';
-import { Link } from '../link/link.ts';
-import type { Peer } from '../peer.ts';
+import type { Peer } from '../peer/peer.ts';
+import { Link } from '../peer/peer-link.ts';
 import { isUsableKey } from '../sealing/keys.ts';
 import { type Invite, parseInvite } from './invite.ts';
 import { makeTicket, prologueFor } from './letter.ts';
 import { RelayServer } from './relay-server.ts';
-import { Station, type StationOptions } from './station.ts';
+import { Station, type StationOptions } from './rendezvous.ts';
 
 export interface DialOptions extends StationOptions {}
 

@@ -1,10 +1,6 @@
-import type { TraceEntry } from '../../ice/trace.ts';
-import type { Platform } from '../../net/platform.ts';
-import { requireInteger } from '../../support/error.ts';
-import type { Peer } from '../peer.ts';
-import { Reception } from './reception.ts';
-import { RelayServer } from './relay-server.ts';
-import type { StationOptions } from './station.ts';
+import type { TraceEntry } from '../../ice/reports/trace.ts';
+import type { Peer } from '../peer/peer.ts';
+import type { StationOptions } from './rendezvous.ts';
 
 export interface HostOptions extends StationOptions {
   /** An edge's URL, or the URLs of one TURN server. They go into the invite. */
@@ -35,12 +31,4 @@ export interface Host {
   /** Shuts out every earlier invite, and gives the new one. Guests who are in stay in. */
   replaceSecret(): string;
   close(): Promise<void>;
-}
-
-export async function host(platform: Platform, options: HostOptions): Promise<Host> {
-  const server = new RelayServer(platform, options?.server, options);
-  const maxGuests = requireInteger('maxGuests', options.maxGuests ?? 256, 1, 1024);
-  const reception = new Reception(platform, server.urls, maxGuests);
-  await reception.open(server, options);
-  return reception;
 }

@@ -1,4 +1,4 @@
-import { type TraceListener, tracerFor } from '../../ice/trace.ts';
+import { type TraceListener, tracerFor } from '../../ice/reports/trace.ts';
 import type { AddressFamily } from '../../net/address.ts';
 import { formatEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
@@ -7,9 +7,9 @@ import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import { invalidArgument } from '../../support/error.ts';
 import { allocate, inFamily } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
-import { preferRefusal, worthTrying } from '../../turn/client/dial.ts';
+import { preferRefusal, worthTrying } from '../../turn/client/connect.ts';
 import { baseUrlOf, isEdgeUrl, parseEdgeUrl } from '../signaling/edge-url.ts';
-import { askEdge, type Token, type TurnService } from './edge-service.ts';
+import { askEdge, type Token, type TurnService } from './edge-credentials.ts';
 import { MOST_URLS } from './invite.ts';
 
 /** One's own account on the server. None of it goes into an invite. */

@@ -1,11 +1,11 @@
-import { explainNoCandidates } from '../../ice/failure.ts';
 import type { Gatherer } from '../../ice/gathering/gatherer.ts';
+import { explainNoCandidates } from '../../ice/reports/failure.ts';
 import type { Platform } from '../../net/platform.ts';
 import { abortable } from '../../support/abort.ts';
 import { invalidArgument } from '../../support/error.ts';
 import { webSocketUrlOf } from '../signaling/edge-url.ts';
 import { LONGEST_ROOM_NAME } from '../signaling/messages.ts';
-import { Membership } from './membership.ts';
+import { Membership } from './joined-room.ts';
 import type { JoinOptions, Room } from './room.ts';
 
 const MOST_EDGES = 16;

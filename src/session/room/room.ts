@@ -1,5 +1,5 @@
-import type { TraceEntry } from '../../ice/trace.ts';
-import type { Peer } from '../peer.ts';
+import type { TraceEntry } from '../../ice/reports/trace.ts';
+import type { Peer } from '../peer/peer.ts';
 
 export interface JoinOptions {
   /** For an edge that asks for one. A function is called for each connection, so it can fetch a fresh one. */

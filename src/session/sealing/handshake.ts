@@ -1,7 +1,7 @@
 import { concat } from '../../support/bytes.ts';
-import { SealedChannel, TAG_LENGTH } from './channel.ts';
 import { createKeyPair, KEY_LENGTH, type KeyPair, type Randomness, sharedSecret } from './keys.ts';
-import { Transcript } from './transcript.ts';
+import { SealedChannel, TAG_LENGTH } from './sealed-channel.ts';
+import { Transcript } from './symmetric-state.ts';
 
 // The Noise Protocol Framework, revision 34, §9.4:
 //

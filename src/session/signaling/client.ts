@@ -5,8 +5,8 @@ import { abortable } from '../../support/abort.ts';
 import { base64Url } from '../../support/bytes.ts';
 import { errorCode, IcefloeError, inSeconds, toError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import { Line } from './line.ts';
 import { type EdgeMessage, SIGNALING_VERSION, type WelcomeMessage } from './messages.ts';
+import { Line } from './socket.ts';
 
 export interface SignalingOptions {
   readonly platform: Platform;

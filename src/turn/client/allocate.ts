@@ -21,8 +21,8 @@ import type { Tracer } from '../../stun/trace.ts';
 import { errorCode, IcefloeError, invalidArgument, requireDuration } from '../../support/error.ts';
 import { SOFTWARE, UDP_PROTOCOL } from '../protocol.ts';
 import { type AllocationSettings, grantedLifetime, TurnAllocation } from './allocation.ts';
-import { Control } from './control.ts';
-import { dial, type Patience, reachServer } from './dial.ts';
+import { dial, type Patience, reachServer } from './connect.ts';
+import { Control } from './turn-client.ts';
 
 /** Times are in milliseconds. */
 export interface AllocateOptions extends Patience {

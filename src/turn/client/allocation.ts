@@ -8,9 +8,9 @@ import { IcefloeError, LONGEST_DELAY } from '../../support/error.ts';
 import { DEFAULT_LIFETIME, LONGEST_PAYLOAD, SOFTWARE } from '../protocol.ts';
 import { channelData } from '../relayed-data.ts';
 import { Channels } from './channels.ts';
-import { type Control, closed } from './control.ts';
 import { Permissions } from './permissions.ts';
 import { Renewal } from './renewal.ts';
+import { type Control, closed } from './turn-client.ts';
 
 /** @internal */
 export interface Grant {

@@ -4,8 +4,8 @@ import { Method } from '../../stun/header.ts';
 import { ServerError } from '../../stun/server-error.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { CHANNEL_LIFETIME, CHANNEL_QUARANTINE, FIRST_CHANNEL, LAST_CHANNEL } from '../protocol.ts';
-import type { Control } from './control.ts';
 import { once, Renewal } from './renewal.ts';
+import type { Control } from './turn-client.ts';
 
 /** After a refusal, data goes by indication for this long before a channel is asked for again. */
 const REFUSAL_MEMORY = 60_000;

@@ -6,8 +6,8 @@ import { copy } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { PERMISSION_LIFETIME } from '../protocol.ts';
 import { indication } from '../relayed-data.ts';
-import { type Control, closed } from './control.ts';
 import { once, Renewal } from './renewal.ts';
+import { type Control, closed } from './turn-client.ts';
 
 /** What one allocation keeps at most: peer addresses, and datagrams that wait for their permissions. */
 const MOST_PERMISSIONS = 1024;

@@ -7,8 +7,8 @@ import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedu
 import { refusedBy, understood } from '../../stun/server-error.ts';
 import { parseServerUrl } from '../../stun/server-url.ts';
 import { IcefloeError } from '../../support/error.ts';
-import { Control } from './control.ts';
-import { dial, type Patience, reachServer } from './dial.ts';
+import { dial, type Patience, reachServer } from './connect.ts';
+import { Control } from './turn-client.ts';
 
 export interface ReflexiveOptions extends Patience {
   /** For a server that asks for credentials. */

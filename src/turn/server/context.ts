@@ -2,7 +2,7 @@ import type { EndpointMap } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
 import type { ServerTransport } from '../../stun/server-url.ts';
-import type { AddressBudgets } from './address-budgets.ts';
+import type { AddressBudgets } from './address-rate-limiter.ts';
 import type { Alternates } from './binding.ts';
 import type { TurnCounters } from './counters.ts';
 import type { TurnLimits } from './limits.ts';

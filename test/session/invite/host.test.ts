@@ -2,7 +2,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { dial, host } from '../../../src/entries/index.ts';
 import { formatInvite, parseInvite } from '../../../src/session/invite/invite.ts';
 import { encodeLetter } from '../../../src/session/invite/letter.ts';
-import { Negotiation } from '../../../src/session/link/negotiation.ts';
+import { Negotiation } from '../../../src/session/paths/ice-negotiation.ts';
 import { createKeyPair } from '../../../src/session/sealing/keys.ts';
 import { allocate } from '../../../src/turn/client/allocate.ts';
 import { bestRoute, collect, expectDataFlows, expectNothingLeft } from '../../support/agents.ts';

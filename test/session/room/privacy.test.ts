@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createSecret, join } from '../../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../../src/entries/testing.ts';
-import { Negotiation } from '../../../src/session/link/negotiation.ts';
-import { laneOf } from '../../../src/session/sealing/channel.ts';
+import { Negotiation } from '../../../src/session/paths/ice-negotiation.ts';
+import { laneOf } from '../../../src/session/sealing/sealed-channel.ts';
 import { addHome, collect } from '../../support/agents.ts';
 import { meeting } from '../../support/rooms.ts';
 import { simulatedEdge } from '../../support/simulated-edge.ts';

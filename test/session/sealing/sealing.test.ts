@@ -4,12 +4,12 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { packetKind } from '../../../src/net/packet-kind.ts';
 import { system } from '../../../src/platform/system.ts';
-import { laneOf, SEAL_OVERHEAD, SealedChannel } from '../../../src/session/sealing/channel.ts';
 import { receiveHandshake, startHandshake } from '../../../src/session/sealing/handshake.ts';
 import { createKeyPair, sharedSecret } from '../../../src/session/sealing/keys.ts';
 import { REPLAY_WINDOW, ReplayWindow } from '../../../src/session/sealing/replay-window.ts';
+import { laneOf, SEAL_OVERHEAD, SealedChannel } from '../../../src/session/sealing/sealed-channel.ts';
 import { makeSecret, prologueOf, pskFromSecret } from '../../../src/session/sealing/secret.ts';
-import { Transcript } from '../../../src/session/sealing/transcript.ts';
+import { Transcript } from '../../../src/session/sealing/symmetric-state.ts';
 import { concat, utf8 } from '../../../src/support/bytes.ts';
 
 const bytes = (text) => Uint8Array.from(Buffer.from(text, 'hex'));

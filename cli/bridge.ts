@@ -1,0 +1,101 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { formatEndpoint } from '../src/net/endpoint.ts';
+import type { StationOptions } from '../src/session/invite/rendezvous.ts';
+import { onAbort } from '../src/support/abort.ts';
+import { invalidArgument } from '../src/support/error.ts';
+import { type AccessFlags, accountOf, addAccessOptions } from './access-options.ts';
+import { followDrops, followPeer, tell } from './bridge-status.ts';
+import { collect } from './setting-options.ts';
+
+interface BridgeFlags extends AccessFlags {
+  readonly relayOnly?: boolean;
+}
+
+export function addBridgeCommands(program: Command): void {
+  const add = (name: string): Command =>
+    addAccessOptions(program.command(name)).option('--relay-only', "Hide this machine's addresses");
+  add('expose')
+    .description('Print an invite with which others can reach a UDP program on this machine')
+    .argument('<UDP_PORT>', 'The port that the program listens on', parsePort)
+    .addOption(
+      new Option('--server <URL>', "An edge's URL, or a turn: URL (may be repeated for one server)")
+        .env('ICEFLOE_SERVER')
+        .argParser(collect)
+        .makeOptionMandatory(),
+    )
+    .option('--address <IP>', 'The address that the program listens on', '127.0.0.1')
+    .addHelpText('after', '\nSIGHUP shuts out the old invite and prints a new one.')
+    .action(runExpose);
+  add('reach')
+    .description('Make the program behind an invite appear on a port of this machine')
+    .argument('[INVITE...]', 'What "icefloe expose" printed (env: ICEFLOE_INVITE)')
+    .requiredOption('--port <UDP_PORT>', 'The port to open on loopback', parsePort)
+    .action(runReach);
+}
+
+async function runExpose(
+  port: number,
+  flags: BridgeFlags & { server: string[]; address: string },
+): Promise<void> {
+  const { server, address } = flags;
+  const { expose } = await import('../src/entries/node.ts');
+  const exposure = await untilStopped(flags, (options) => expose(port, { ...options, server, address }));
+  if (!exposure) return;
+  const { host } = exposure;
+  const publish = (why: string, invite: string): void => {
+    tell(why);
+    console.log(invite);
+  };
+  process.on('SIGHUP', () =>
+    publish('The old invite is shut out. This is the new one.', host.replaceSecret()),
+  );
+  host.on('invite', (invite) => publish('The relay was lost, so new guests need this new invite.', invite));
+  host.on('error', (error) => tell(error.message));
+  let guests = 0;
+  host.on('peer', (peer) => followPeer(`Guest ${++guests}`, peer));
+  followDrops(exposure);
+  tell(`Exposing UDP ${formatEndpoint({ address, port })} to whoever has the invite.`);
+  publish(
+    'Warning: guests will look local to the program, and get whatever it grants to this machine.',
+    host.invite,
+  );
+}
+
+async function runReach(words: string[], flags: BridgeFlags & { port: number }): Promise<void> {
+  // The shell splits an invite that was pasted with spaces in it.
+  const invite = words.join('') || process.env.ICEFLOE_INVITE;
+  if (!invite) throw invalidArgument('Give the invite, as an argument or in ICEFLOE_INVITE.');
+  const { reach } = await import('../src/entries/node.ts');
+  const reached = await untilStopped(flags, (options) => reach(invite, { ...options, port: flags.port }));
+  if (!reached) return;
+  followPeer('The host', reached.peer);
+  followDrops(reached);
+  reached.peer.on('close', (reason) => {
+    if (reason) process.exitCode = 1;
+  });
+  tell(`Listening on UDP ${reached.endpoints.map(formatEndpoint).join(' and ')}.`);
+}
+
+/** Opens something that Ctrl-C closes. Undefined if that came first. */
+async function untilStopped<Opened extends { close(): Promise<void> }>(
+  flags: BridgeFlags,
+  open: (options: StationOptions) => Promise<Opened>,
+): Promise<Opened | undefined> {
+  const stop = new AbortController();
+  const { signal } = stop;
+  for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => stop.abort());
+  const iceTransportPolicy = flags.relayOnly ? 'relay' : 'all';
+  try {
+    const opened = await open({ ...accountOf(flags), token: flags.token, iceTransportPolicy, signal });
+    onAbort(signal, () => void opened.close());
+    return opened;
+  } catch (error) {
+    if (signal.aborted) return undefined;
+    throw error;
+  }
+}
+
+function parsePort(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('Give a port number, up to 65535.');
+}

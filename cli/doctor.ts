@@ -1,0 +1,40 @@
+import { styleText } from 'node:util';
+import { type Command, InvalidArgumentError } from 'commander';
+import { type AccessFlags, accountOf, addAccessOptions } from './access-options.ts';
+import { formatReport, type Paint } from './doctor/format.ts';
+
+interface DoctorFlags extends AccessFlags {
+  readonly timeout: number;
+  readonly json?: boolean;
+}
+
+export function addDoctorCommand(program: Command): void {
+  addAccessOptions(program.command('doctor'))
+    .description('Test an edge, or any STUN or TURN server, and explain what fails')
+    .argument('<URL...>', "An edge's http: or https: URL, or a stun:, turn:, turns:, ws: or wss: URL")
+    .option('--timeout <SECONDS>', 'The longest wait for one answer', parseSeconds, 3)
+    .option('--json', 'Print the report as JSON')
+    .addHelpText('after', '\nExit status: 0 healthy, 1 not healthy, 2 bad usage.')
+    .action(run);
+}
+
+async function run(urls: string[], flags: DoctorFlags): Promise<void> {
+  const access = { account: accountOf(flags), token: flags.token?.trim() };
+  const [{ defaultPlatform: platform }, { readCertificate }, { diagnose }] = await Promise.all([
+    import('../src/platform/node/default.ts'),
+    import('./doctor/certificate.ts'),
+    import('./doctor/diagnose.ts'),
+  ]);
+  const timeout = Math.round(flags.timeout * 1000);
+  const report = await diagnose({ platform, readCertificate, timeout }, urls, access);
+  const paint: Paint =
+    process.stdout.isTTY && process.stdout.hasColors() ? styleText : (_style, text) => text;
+  console.log(flags.json ? JSON.stringify(report, null, 2) : formatReport(report, paint));
+  process.exitCode = report.healthy ? 0 : 1;
+}
+
+function parseSeconds(text: string): number {
+  const seconds = Number(text);
+  if (seconds >= 0.1 && seconds <= 60) return seconds;
+  throw new InvalidArgumentError('Give a number from 0.1 to 60.');
+}

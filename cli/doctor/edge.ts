@@ -1,0 +1,92 @@
+import * as v from 'valibot';
+import { describeCause } from '../../src/platform/node/errors.ts';
+import { fetchIceServers, reasonIn } from '../../src/session/invite/edge-credentials.ts';
+import { baseUrlOf, webSocketUrlOf } from '../../src/session/signaling/edge-url.ts';
+import { parseServerUrl } from '../../src/stun/server-url.ts';
+import { errorCode, quote, toError } from '../../src/support/error.ts';
+import { reachOverTcp } from './connection.ts';
+import { Finding } from './faults.ts';
+import type { Examination } from './step-runner.ts';
+import { type Target, type TurnAccount, targetsOf } from './targets.ts';
+
+export interface Access {
+  readonly account?: TurnAccount;
+  readonly token?: string;
+}
+
+const MOST_URLS = 16;
+
+const IceServers = v.object({
+  iceServers: v.array(
+    v.object({
+      urls: v.union([v.string(), v.array(v.string())]),
+      username: v.optional(v.string()),
+      credential: v.optional(v.string()),
+      webSocketUrl: v.optional(v.string()),
+    }),
+  ),
+});
+
+/** Tests the HTTP side of an edge, and adds the transports that it advertises to `targets`. */
+export async function examineEdge(
+  examination: Examination,
+  edge: URL,
+  access: Access,
+  targets: Target[],
+): Promise<void> {
+  const { platform } = examination.surroundings;
+  const turn = parseServerUrl(webSocketUrlOf(edge, 'turn'));
+  await reachOverTcp(examination, turn, edge.protocol === 'https:');
+
+  await examination.step('ice-servers', async () => {
+    const { status, text: body } = await examination
+      .inTime((signal) => fetchIceServers(platform, baseUrlOf(edge), access.token, signal))
+      .catch((error: unknown) => {
+        if (errorCode(error) === 'timeout') throw error;
+        // The port has just taken a connection, so what fails now is the protocol.
+        throw new Finding(
+          'wrong-protocol',
+          `No HTTP answer: ${quote(describeCause(toError(error).cause ?? error))}.`,
+        );
+      });
+    if (status === 401 && access.account && !access.token) {
+      const own = `turn${edge.protocol === 'https:' ? 's' : ''}:${edge.hostname}:${turn.port}`;
+      targets.push(...targetsOf(own, access.account), { server: turn, account: access.account });
+      return { detail: "needs a token; testing the account on the edge's own port" };
+    }
+    if (status !== 200) {
+      throw new Finding(
+        status === 401 || status === 403 ? 'token-refused' : 'not-an-edge',
+        `HTTP ${status} ${reasonIn(body)}`,
+      );
+    }
+    const advertised = readTargets(body, access.account);
+    targets.push(...advertised);
+    return { detail: `${advertised.length} URLs` };
+  });
+
+  await examination.step('signaling', async () => {
+    const url = webSocketUrlOf(edge, 'signal');
+    const connection = await examination.inTime((signal) =>
+      platform.connect({ transport: 'websocket', url }, signal),
+    );
+    await connection.close();
+    return { detail: `${url} opens` };
+  });
+}
+
+function readTargets(body: string, given: TurnAccount | undefined): Target[] {
+  try {
+    const targets = v
+      .parse(IceServers, JSON.parse(body))
+      .iceServers.flatMap(({ urls, webSocketUrl, username, credential }) => {
+        const account = given ?? (username && credential ? { username, credential } : undefined);
+        return [urls, webSocketUrl ?? []].flat().map((url) => ({ server: parseServerUrl(url), account }));
+      });
+    if (targets.length > 0) return targets.slice(0, MOST_URLS);
+  } catch {
+    // Whatever is wrong with it, the answer itself says most.
+  }
+  const shown = body.replace(/("credential"\s*:\s*")[^"]*/g, '$1…');
+  throw new Finding('not-an-edge', `The answer is no list of ICE servers: ${quote(shown)}`);
+}

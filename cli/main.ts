@@ -1,0 +1,37 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { IcefloeError } from '../src/support/error.ts';
+import { addBridgeCommands } from './bridge.ts';
+import { addDoctorCommand } from './doctor.ts';
+import { addEdgeCommand } from './edge.ts';
+import { addTokenCommand } from './token.ts';
+
+/** These exit with 2, like a wrong flag. Other failures exit with 1. */
+const BAD_USAGE = /^(bad-setting|invalid-.*|invite-(cut-short|mistyped))$/;
+
+const HINTS: Readonly<Record<string, string>> = {
+  'invalid-url': " An edge's own URL is like http://localhost:3478.",
+  'address-in-use': ' Choose another with --port.',
+};
+const { version, description } = createRequire(import.meta.url)('icefloe/package.json');
+const program = new Command('icefloe').description(description).version(version).exitOverride();
+program.configureOutput({
+  // Commander repeats an unknown flag whole, and what follows its `=` may be a secret.
+  outputError: (text, write) => write(text.replace(/^(error: unknown option '[^=']*)=.*'/, "$1'")),
+});
+
+addEdgeCommand(program);
+addTokenCommand(program);
+addBridgeCommands(program);
+addDoctorCommand(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+  else if (error instanceof IcefloeError) {
+    console.error(`icefloe: ${error.message}${HINTS[error.code] ?? ''}`);
+    process.exitCode = BAD_USAGE.test(error.code) ? 2 : 1;
+  } else throw error;
+}

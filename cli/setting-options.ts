@@ -1,0 +1,31 @@
+import { type Command, Option } from 'commander';
+import { readSettings, type Source } from '../edge/settings/read.ts';
+import { keyOf, type Setting } from '../edge/settings/setting.ts';
+import { fromEnvironment, fromFile, fromFlags } from '../edge/settings/sources.ts';
+import type { Settings } from '../edge/settings/table.ts';
+
+export function collect(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** The value stays text. Commander's message for a value that it refuses would repeat a secret. */
+export function optionFor(name: string, { kind, help, repeats, fallback }: Setting): Option {
+  const notes = [fallback ? `default ${fallback}` : [], repeats ? 'may be repeated' : []].flat();
+  const option = new Option(
+    `--${keyOf(name)}${kind.placeholder ? ` <${kind.placeholder}>` : ''}`,
+    notes.length > 0 ? `${help} (${notes.join('; ')})` : help,
+  );
+  return repeats ? option.argParser(collect) : option;
+}
+
+export function configOption(): Option {
+  return new Option('--config <FILE>', 'TOML file whose keys are the flags of "icefloe edge"').env(
+    'ICEFLOE_CONFIG',
+  );
+}
+
+/** A flag comes before a variable, and a variable before the file. */
+export function settingsOf(command: Command): Settings {
+  const { config, ...flags } = command.opts<Source['values'] & { config?: string }>();
+  return readSettings(fromFlags(flags), fromEnvironment(process.env), ...(config ? [fromFile(config)] : []));
+}

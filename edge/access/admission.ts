@@ -1,0 +1,80 @@
+import { IcefloeError } from '../../src/support/error.ts';
+import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
+import type { EdgeContext } from '../context.ts';
+import { advertisedHosts } from '../listeners/address-plan.ts';
+import { subscriberOf } from '../listeners/connections.ts';
+import type { Grant } from '../signaling/session.ts';
+import type { AuthorizeRequest } from './authorize.ts';
+import { hostOf, type Visit } from './client-info.ts';
+import { type EdgeAddresses, iceServersFor } from './ice-servers.ts';
+import { checkToken } from './tokens.ts';
+
+/** A STUN username has room for 508 bytes, and JavaScript's characters take up to three. */
+const LONGEST_USER = 128;
+
+/** Lets a client in, or throws the reason. */
+export async function admit(
+  context: EdgeContext,
+  visit: Visit,
+  asked: Pick<AuthorizeRequest, 'room' | 'token' | 'request'>,
+): Promise<Grant> {
+  const { named, secret } = await identify(context, { ...asked, client: visit.client });
+  // Nobody must get a fresh quota by asking again, so those without a name go by their address.
+  const guest = `guest-${subscriberOf(visit.client.address).replaceAll(':', '.')}`;
+  const user = (named || guest)
+    .slice(0, LONGEST_USER)
+    .replace(/[\p{C}\p{Z}]/gu, '_')
+    .normalize();
+  const lifetime = context.configuration.settings.credentialLifetime;
+  return {
+    lifetime,
+    // Or whoever had a leaked secret would get credentials made with its successor.
+    revoked: () => secret !== undefined && !context.configuration.secrets.includes(secret),
+    iceServers() {
+      const expiresAt = context.platform.unixTime() + lifetime;
+      const credentials = timeLimitedCredentials(context.configuration.secrets[0], user, expiresAt);
+      return iceServersFor(addressesFor(context, visit), credentials);
+    },
+  };
+}
+
+async function identify(
+  { configuration, platform, authorize }: EdgeContext,
+  asked: Omit<AuthorizeRequest, 'claims'>,
+): Promise<{ named: string | undefined; secret: string | undefined }> {
+  const checked = readClaims(configuration, asked, platform.unixTime());
+  const optional = authorize !== undefined || configuration.admits !== 'nobody';
+  const { claims, secret } = (await (optional ? checked.catch(() => undefined) : checked)) ?? {};
+  const verdict = authorize ? await authorize({ ...asked, claims }) : true;
+  if (!verdict) throw new IcefloeError('forbidden', 'The application does not allow this.');
+  return { named: verdict === true ? claims?.sub?.toString() : String(verdict.user), secret };
+}
+
+async function readClaims(
+  { settings }: EdgeContext['configuration'],
+  { token, room }: Pick<AuthorizeRequest, 'room' | 'token'>,
+  now: number,
+): ReturnType<typeof checkToken> {
+  if (token && settings.secret.length > 0) return checkToken(token, settings.secret, room, now);
+  throw new IcefloeError(
+    'token-required',
+    settings.secret.length > 0
+      ? 'This edge needs a token. Its operator can make one with "icefloe token".'
+      : 'This edge needs a token, and has no secret to check one with. Start it with --secret, or --open.',
+  );
+}
+
+function addressesFor(
+  { configuration, plan, ports }: EdgeContext,
+  { base, local, client }: Visit,
+): EdgeAddresses {
+  const { settings, certificate } = configuration;
+  const [port = 0] = ports;
+  const name = hostOf(base);
+  return {
+    hosts: advertisedHosts(settings, plan, { reached: local.address, client: client.address, name }),
+    port,
+    tls: certificate && { host: certificate.nameFor(name), port: ports.at(-1) ?? port },
+    webSocketUrl: new URL('turn', base).href.replace(/^http/, 'ws'),
+  };
+}

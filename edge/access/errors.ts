@@ -1,0 +1,12 @@
+import { IcefloeError } from '../../src/support/error.ts';
+
+export function draining(): IcefloeError {
+  return new IcefloeError('draining', 'The edge is shutting down. Try another.');
+}
+
+/** Only our own errors are shown to a client: an embedder's may hold anything. */
+export function forClient(thrown: unknown): IcefloeError {
+  return thrown instanceof IcefloeError
+    ? thrown
+    : new IcefloeError('internal', 'The edge failed. Its log says why.', { cause: thrown });
+}

@@ -1,0 +1,80 @@
+import { sign, verify } from 'hono/jwt';
+import * as v from 'valibot';
+import { IcefloeError, inSeconds, quote } from '../../src/support/error.ts';
+
+const Claims = v.looseObject({
+  exp: v.number(),
+  nbf: v.optional(v.number()),
+  sub: v.optional(v.union([v.string(), v.number()])),
+  room: v.optional(v.union([v.string(), v.array(v.string())])),
+  roomPrefix: v.optional(v.string()),
+});
+
+/** What a token says. With neither `room` nor `roomPrefix` it opens `/ice-servers` and no room. */
+export interface TokenClaims {
+  /** Seconds since 1970. */
+  readonly exp: number;
+  /** The user, for quotas and usage lines. */
+  readonly sub?: string | number;
+  /** Names, matched exactly. */
+  readonly room?: string | readonly string[];
+  /** Every room whose name starts so. Empty for all rooms. */
+  readonly roomPrefix?: string;
+  readonly [claim: string]: unknown;
+}
+
+/** A backend's clock may be this many seconds ahead of ours. */
+const CLOCK_SKEW = 60;
+/** In the year 5138. A later one was written in milliseconds, and would never expire. */
+const LATEST_EXPIRY = 1e11;
+/** The library looks at the times before the signature, and allows no skew. */
+const SIGNATURE_ONLY = { alg: 'HS256', exp: false, nbf: false, iat: false } as const;
+
+/** Signs a JWT with HS256, as any JWT library does. */
+export function createToken(secret: string, claims: TokenClaims): Promise<string> {
+  return keyOf(secret).then((key) => sign(claims, key, 'HS256'));
+}
+
+/** Given as text, a secret that holds the word PRIVATE or PUBLIC would be taken for a PEM key. */
+function keyOf(secret: string): Promise<CryptoKey> {
+  const algorithm = { name: 'HMAC', hash: 'SHA-256' };
+  return crypto.subtle.importKey('raw', Buffer.from(secret), algorithm, false, ['sign', 'verify']);
+}
+
+/** `now` is in milliseconds since 1970. Without a `room`, any valid token will do. */
+export async function checkToken(
+  token: string,
+  secrets: readonly string[],
+  room: string | undefined,
+  now: number,
+): Promise<{ claims: TokenClaims; secret: string }> {
+  const checks = secrets.map(async (secret) => ({
+    secret,
+    claims: await verify(token, await keyOf(secret), SIGNATURE_ONLY),
+  }));
+  // The library's errors repeat the token, so none of them is passed on.
+  const { claims, secret } = await Promise.any(checks).catch(() => {
+    throw new IcefloeError('bad-token', 'The token is not an HS256 JWT signed with a secret of this edge.');
+  });
+  if (!v.is(Claims, claims)) {
+    throw new IcefloeError(
+      'bad-token',
+      'The token needs "exp" as a number, and any "room" as text or a list.',
+    );
+  }
+  if (claims.exp > LATEST_EXPIRY)
+    throw new IcefloeError('bad-token', 'The token\'s "exp" must be in seconds, not milliseconds.');
+  const age = now - claims.exp * 1000;
+  if (age >= 0)
+    throw new IcefloeError('token-expired', `The token expired ${inSeconds(age)} ago. Get a new one.`);
+  if ((claims.nbf ?? 0) > now / 1000 + CLOCK_SKEW)
+    throw new IcefloeError('bad-token', 'The token is not valid yet.');
+  if (room !== undefined && !opens(claims, room)) {
+    throw new IcefloeError('forbidden', `The token's "room" and "roomPrefix" do not include ${quote(room)}.`);
+  }
+  return { claims, secret };
+}
+
+function opens({ room, roomPrefix }: TokenClaims, name: string): boolean {
+  return [room].flat().includes(name) || (roomPrefix !== undefined && name.startsWith(roomPrefix));
+}

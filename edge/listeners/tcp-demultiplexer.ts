@@ -1,0 +1,127 @@
+import type { Server } from 'node:http';
+import type { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
+import { CLOSE_GRACE } from '../../src/net/connection.ts';
+import type { Endpoint } from '../../src/net/endpoint.ts';
+import { ignore } from '../../src/net/socket.ts';
+import { FirstBytesRouter } from '../../src/platform/node/first-bytes-router.ts';
+import { endsOf } from '../../src/platform/node/interfaces.ts';
+import { FirstBytes } from '../../src/platform/node/shared-port.ts';
+import { TcpConnection } from '../../src/platform/node/tcp.ts';
+import { REFUSAL_HEADER } from '../../src/platform/node/websocket.ts';
+import type { EdgeContext } from '../context.ts';
+import { TOO_MANY_CONNECTIONS } from './connections.ts';
+import { parseProxyHeader } from './proxy-protocol.ts';
+
+/** Enough for every test in `FirstBytes`. */
+const TELLING_BYTES = 21;
+
+const TOO_MANY = [
+  'HTTP/1.1 429 Too Many Requests',
+  `${REFUSAL_HEADER}: ${TOO_MANY_CONNECTIONS}`,
+  'Connection: close',
+  '',
+  TOO_MANY_CONNECTIONS,
+].join('\r\n');
+
+/** Takes each new TCP connection through a PROXY header and TLS, if it has them, to TURN or to HTTP. */
+export class FrontDoor {
+  readonly #context: EdgeContext;
+  readonly #http: Server;
+  readonly #fromProxy: FirstBytesRouter;
+  readonly #plain: FirstBytesRouter;
+  readonly #insideTls: FirstBytesRouter;
+
+  constructor(context: EdgeContext, http: Server) {
+    this.#context = context;
+    this.#http = http;
+    this.#fromProxy = this.#router();
+    this.#fromProxy.route(
+      (head) => parseProxyHeader(head) !== undefined,
+      (socket) => this.#readProxyHeader(socket),
+    );
+    this.#plain = this.#router();
+    for (const router of [this.#fromProxy, this.#plain]) {
+      router.route(FirstBytes.tls, (socket) => this.#startTls(socket));
+      this.#routeProtocols(router, 'tcp');
+    }
+    this.#plain.route(
+      (head) => head.length >= TELLING_BYTES,
+      (socket) => socket.destroy(),
+    );
+    this.#insideTls = this.#router();
+    this.#routeProtocols(this.#insideTls, 'tls');
+  }
+
+  accept(socket: Socket): void {
+    socket.on('error', ignore);
+    if (this.#context.connections.add(socket)) this.#admit(socket, this.#fromProxy);
+    else turnAway(socket);
+  }
+
+  /** A proxy's connections are counted later, against the clients that it names. */
+  #admit(socket: Socket, routerForProxies: FirstBytesRouter): void {
+    const { configuration, connections } = this.#context;
+    const { address } = endsOf(socket).remote;
+    if (configuration.isTrustedProxy(address)) routerForProxies.add(socket);
+    else if (connections.charge(socket, address)) this.#plain.add(socket);
+    else turnAway(socket);
+  }
+
+  #router(): FirstBytesRouter {
+    const { configuration, connections } = this.#context;
+    return new FirstBytesRouter(configuration.settings.maxHandshakeTime, () =>
+      connections.hit('handshakeTime'),
+    );
+  }
+
+  #routeProtocols(router: FirstBytesRouter, transport: 'tcp' | 'tls'): void {
+    router.route(FirstBytes.stun, (socket) =>
+      this.#context.turn.accept(new TcpConnection(socket), transport),
+    );
+    router.route(FirstBytes.http, (socket) => {
+      // Node's HTTP server ends the connection by itself, once it has answered.
+      socket.allowHalfOpen = true;
+      this.#http.emit('connection', socket);
+    });
+  }
+
+  #readProxyHeader(socket: Socket): void {
+    const head: Buffer = socket.read();
+    const header = parseProxyHeader(head);
+    if (typeof header !== 'object') {
+      socket.destroy();
+      return;
+    }
+    socket.unshift(head.subarray(header.length));
+    if (header.client) setRemote(socket, header.client);
+    this.#admit(socket, this.#plain);
+  }
+
+  #startTls(socket: Socket): void {
+    const secureContext = this.#context.configuration.certificate?.context;
+    if (!secureContext) {
+      socket.destroy();
+      return;
+    }
+    const secured = new TLSSocket(socket, { isServer: true, secureContext });
+    secured.disableRenegotiation();
+
+    setRemote(secured, endsOf(socket).remote);
+    // Node does not close a server's socket after a failed handshake, or after a refused renegotiation.
+    secured.on('_tlsError', () => secured.destroy()).on('error', () => secured.destroy());
+    this.#insideTls.add(secured);
+  }
+}
+
+/** Everything that is later given the socket, the HTTP server too, then sees the real client. */
+function setRemote(socket: Socket, { address, port }: Endpoint): void {
+  Object.defineProperties(socket, { remoteAddress: { value: address }, remotePort: { value: port } });
+}
+
+/** Only plain HTTP has a way to say why. */
+function turnAway(socket: Socket): void {
+  const timer = setTimeout(() => socket.destroy(), CLOSE_GRACE);
+  socket.once('close', () => clearTimeout(timer));
+  socket.once('data', (head: Buffer) => (FirstBytes.http(head) ? socket.end(TOO_MANY) : socket.destroy()));
+}

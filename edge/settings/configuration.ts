@@ -1,0 +1,36 @@
+import { isLoopback } from '../../src/net/address.ts';
+import { parseAddressRange } from '../../src/turn/server/address-ranges.ts';
+import { type Certificate, loadCertificate } from './certificate.ts';
+import type { Settings } from './table.ts';
+
+/** The settings, and what follows from them. A reload makes a whole new one, or fails and changes nothing. */
+export interface Configuration {
+  readonly settings: Settings;
+  /** The operator's, or else the edge's own. The first signs. */
+  readonly secrets: readonly [string, ...string[]];
+  /** Made up at the start, and used while the operator gives none. */
+  readonly ownSecret: string;
+  readonly certificate: Certificate | undefined;
+  /** It listens and relays on loopback alone, and no proxy is known to stand in front. */
+  readonly loopback: boolean;
+  /** Who gets credentials and rooms without a token. */
+  readonly admits: 'anyone' | 'this-machine' | 'nobody';
+  isTrustedProxy(address: string): boolean;
+}
+
+export function configure(settings: Settings, ownSecret: string, hasAuthorize: boolean): Configuration {
+  const { host, relayIp, externalIp, trustedProxy, publicUrl, secret, open, cert, key } = settings;
+  const [signing = ownSecret, ...others] = secret;
+  const proxies = trustedProxy.map(parseAddressRange);
+  const loopback =
+    [...host, ...relayIp].every(isLoopback) && externalIp.length === 0 && proxies.length === 0 && !publicUrl;
+  return {
+    settings,
+    ownSecret,
+    secrets: [signing, ...others],
+    certificate: cert && key ? loadCertificate(cert, key) : undefined,
+    loopback,
+    admits: open ? 'anyone' : loopback && secret.length === 0 && !hasAuthorize ? 'this-machine' : 'nobody',
+    isTrustedProxy: (address) => proxies.some((range) => range.contains(address)),
+  };
+}

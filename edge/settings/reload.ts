@@ -1,0 +1,22 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { EdgeContext } from '../context.ts';
+import { configure } from './configuration.ts';
+import { SETTING_NAMES } from './read.ts';
+import { keyOf } from './setting.ts';
+import { SETTINGS, type Settings } from './table.ts';
+import { accountsOf } from './turn-options.ts';
+
+/** Takes up the settings that can change while the edge runs. If it throws, nothing has changed. */
+export function reload(context: EdgeContext, wanted: Settings): void {
+  const { settings: present, ownSecret } = context.configuration;
+  const changed = SETTING_NAMES.filter((name) => !isDeepStrictEqual(present[name], wanted[name]));
+  const taken = changed.filter((name) => SETTINGS[name].reloads);
+  const settings = { ...present, ...Object.fromEntries(taken.map((name) => [name, wanted[name]])) };
+  const configuration = configure(settings, ownSecret, context.authorize !== undefined);
+  context.turn.setAccounts(accountsOf(configuration));
+  context.configuration = configuration;
+
+  const ignored = changed.filter((name) => !taken.includes(name)).map(keyOf);
+  if (ignored.length > 0) context.log.warn({}, `These need a restart to change: ${ignored.join(', ')}`);
+  context.log.info({ changed: taken.map(keyOf) }, 'Reloaded');
+}

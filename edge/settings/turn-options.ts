@@ -1,0 +1,27 @@
+import type { AccountOptions } from '../../src/turn/server/accounts.ts';
+import { DEFAULT_TURN_LIMITS } from '../../src/turn/server/limits.ts';
+import type { TurnServerOptions } from '../../src/turn/server/server.ts';
+import type { AddressPlan } from '../listeners/address-plan.ts';
+import type { Configuration } from './configuration.ts';
+import { limitsFor, limitsOf } from './limits.ts';
+
+export function accountsOf({ settings, secrets }: Configuration): AccountOptions {
+  return { users: Object.fromEntries(settings.user), secrets };
+}
+
+export function turnOptionsOf(configuration: Configuration, plan: AddressPlan): TurnServerOptions {
+  const { settings } = configuration;
+  const { realm, relayPorts, redirect, passwordAlgorithms } = settings;
+  return {
+    ...accountsOf(configuration),
+    realm,
+    relayPorts,
+    redirect,
+    passwordAlgorithms,
+    relayAddresses: plan.relays,
+    allowPeers: settings.allowPeer,
+    denyPeers: settings.denyPeer,
+    alternateServers: settings.alternateServer,
+    limits: limitsFor(DEFAULT_TURN_LIMITS, limitsOf(settings)),
+  };
+}

@@ -1,0 +1,34 @@
+import { Emitter } from '../support/emitter.ts';
+
+/**
+ * - `oversize`: a datagram of more than 4,096 bytes.
+ * - `incomplete`: one of which a part never came.
+ * - `malformed`: a message that is no frame of this version.
+ * - `unsent`: the way out was full or not there.
+ */
+export type DropReason = 'oversize' | 'incomplete' | 'malformed' | 'unsent';
+
+export interface Dropping {
+  /** Datagrams so far. */
+  readonly dropped: Readonly<Record<DropReason, number>>;
+  /** Returns the function that unsubscribes. */
+  on(name: 'drop', listener: (reason: DropReason) => void): () => void;
+}
+
+export function noDrops(): Record<DropReason, number> {
+  return { oversize: 0, incomplete: 0, malformed: 0, unsent: 0 };
+}
+
+/** The drops of several bridges and sockets together. */
+export class DropCount extends Emitter<{ drop: [reason: DropReason] }> implements Dropping {
+  readonly #dropped = noDrops();
+
+  get dropped(): Readonly<Record<DropReason, number>> {
+    return { ...this.#dropped };
+  }
+
+  count(reason: DropReason): void {
+    this.#dropped[reason]++;
+    this.emit('drop', reason);
+  }
+}

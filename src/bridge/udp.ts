@@ -1,0 +1,35 @@
+import type { AddressFamily } from '../net/address.ts';
+import type { Platform } from '../net/platform.ts';
+import { isAddressInUse } from '../net/ports.ts';
+import type { DatagramSocket } from '../net/socket.ts';
+import { IcefloeError } from '../support/error.ts';
+
+export type UdpPlatform = Platform & Required<Pick<Platform, 'bind'>>;
+
+/** How often a port that the system chose for IPv4 may turn out to be taken for IPv6. */
+const MOST_TRIES = 8;
+
+export function requireUdp(platform: Platform): asserts platform is UdpPlatform {
+  if (!platform.bind) throw new IcefloeError('unsupported', 'A page has no UDP. Use dial() with a Bridge.');
+}
+
+export function loopbackAddress(family: AddressFamily): string {
+  return family === 4 ? '127.0.0.1' : '::1';
+}
+
+/** One port on both loopback addresses, or on IPv4 alone where the machine has no IPv6. */
+export async function bindLoopback(
+  platform: UdpPlatform,
+  port: number,
+): Promise<[DatagramSocket, ...DatagramSocket[]]> {
+  for (let tries = 1; ; tries++) {
+    const first = await platform.bind({ address: loopbackAddress(4), port });
+    try {
+      return [first, await platform.bind({ address: loopbackAddress(6), port: first.local.port })];
+    } catch (error) {
+      if (!isAddressInUse(error)) return [first];
+      await first.close();
+      if (port !== 0 || tries === MOST_TRIES) throw error;
+    }
+  }
+}

@@ -1,0 +1,137 @@
+import { canonicalAddress } from '../../net/address.ts';
+import { IcefloeError, quote } from '../../support/error.ts';
+
+export type CandidateType = 'host' | 'srflx' | 'prflx' | 'relay';
+export type TcpType = 'active' | 'passive' | 'so';
+
+/** The fields of `RTCIceCandidate`, with null for what a line leaves out. */
+export interface Candidate {
+  readonly foundation: string;
+  /** `rtp` for component 1, `rtcp` for 2, and null for the others. */
+  readonly component: 'rtp' | 'rtcp' | null;
+  /** From 1 to 256. */
+  readonly componentId: number;
+  /** In lower case. Agents use `udp` and `tcp`, and ignore the rest. */
+  readonly protocol: string;
+  readonly priority: number;
+  /** An IP address in its canonical spelling, or a name. */
+  readonly address: string;
+  readonly port: number;
+  /** Agents ignore a type that is none of the four. */
+  readonly type: CandidateType | (string & {});
+  readonly tcpType: TcpType | null;
+  readonly relatedAddress: string | null;
+  readonly relatedPort: number | null;
+  readonly usernameFragment: string | null;
+  /** The line's other names and values, such as `generation 0`, in order. */
+  readonly extensions: readonly (readonly [name: string, value: string])[];
+}
+
+type Essential = 'foundation' | 'protocol' | 'priority' | 'address' | 'port' | 'type';
+
+/** What a line needs. The component is 1 unless set. */
+export type CandidateFields = Pick<Candidate, Essential> & Partial<Omit<Candidate, Essential>>;
+
+const LONGEST_LINE = 1024;
+const TCP_TYPES: readonly TcpType[] = ['active', 'passive', 'so'];
+
+export function completeCandidate(fields: CandidateFields): Candidate {
+  const componentId = fields.componentId ?? (fields.component === 'rtcp' ? 2 : 1);
+  return {
+    foundation: fields.foundation,
+    component: componentId === 1 ? 'rtp' : componentId === 2 ? 'rtcp' : null,
+    componentId,
+    protocol: fields.protocol,
+    priority: fields.priority,
+    address: fields.address,
+    port: fields.port,
+    type: fields.type,
+    tcpType: fields.tcpType ?? null,
+    relatedAddress: fields.relatedAddress ?? null,
+    relatedPort: fields.relatedPort ?? null,
+    usernameFragment: fields.usernameFragment ?? null,
+    extensions: fields.extensions ?? [],
+  };
+}
+
+/**
+ * Reads the candidate attribute of RFC 8839 §5.1, with or without `a=` and `candidate:`.
+ * Throws `invalid-candidate`, with the cause.
+ */
+export function parseCandidate(line: string): Candidate {
+  const invalid = (why: string): IcefloeError =>
+    new IcefloeError('invalid-candidate', `${quote(String(line))} is not a candidate: ${why}.`);
+  const whole = (name: string, text: string, least: number, most: number): number => {
+    if (/^\d{1,10}$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw invalid(`its ${name} must be a number from ${least} to ${most}`);
+  };
+  const host = (text: string): string => {
+    const address = canonicalAddress(text.replace(/^\[(.*)\]$/, '$1'));
+    if (address || (/^[\w.-]{1,253}$/.test(text) && !/^[\d.]+$/.test(text))) return address ?? text;
+    throw invalid(`${quote(text)} is neither an IP address nor a name`);
+  };
+  if (typeof line !== 'string') throw invalid('it must be a string');
+  if (line.length > LONGEST_LINE) throw invalid(`it is longer than ${LONGEST_LINE} characters`);
+  const text = line.trim().replace(/^(a=)?(candidate:\s*)?/i, '');
+  if (/[^\t -~]/.test(text)) throw invalid('it holds a line break or another character outside ASCII');
+  const [
+    foundation = '',
+    component = '',
+    protocol = '',
+    priority = '',
+    address = '',
+    port = '',
+    typ,
+    type,
+    ...rest
+  ] = text.split(/\s+/);
+  if (typ?.toLowerCase() !== 'typ' || !type) {
+    throw invalid('it needs a foundation, component, transport, priority, address, port, "typ" and type');
+  }
+  const named = Array.from({ length: Math.ceil(rest.length / 2) }, (_, i): [string, string] => [
+    rest[2 * i] ?? '',
+    rest[2 * i + 1] ?? '',
+  ]);
+  const take = (wanted: string): string | undefined => {
+    const index = named.findIndex(([name]) => name.toLowerCase() === wanted);
+    return (index >= 0 && named.splice(index, 1)[0]?.[1]) || undefined;
+  };
+  const [relatedAddress, relatedPort, tcpType] = [
+    take('raddr'),
+    take('rport'),
+    take('tcptype')?.toLowerCase(),
+  ];
+  return completeCandidate({
+    foundation,
+    componentId: whole('component', component, 1, 256),
+    protocol: protocol.toLowerCase(),
+    // RFC 8445 stops at 2³¹ - 1, but deployed agents use all 32 bits.
+    priority: whole('priority', priority, 0, 2 ** 32 - 1),
+    address: host(address),
+    port: whole('port', port, 0, 65535),
+    type: type.toLowerCase(),
+    tcpType: TCP_TYPES.find((known) => known === tcpType),
+    relatedAddress: relatedAddress && host(relatedAddress),
+    relatedPort: relatedPort === undefined ? null : whole('related port', relatedPort, 0, 65535),
+    usernameFragment: take('ufrag'),
+    extensions: named,
+  });
+}
+
+/** The line as `RTCIceCandidate.candidate` has it, without `a=`. Throws if a field would break the line. */
+export function formatCandidate(fields: CandidateFields): string {
+  const candidate = completeCandidate(fields);
+  const { foundation, componentId, protocol, priority, address, port, type } = candidate;
+  const named = [
+    ['raddr', candidate.relatedAddress],
+    ['rport', candidate.relatedPort],
+    ['tcptype', candidate.tcpType],
+    ['ufrag', candidate.usernameFragment],
+    ...candidate.extensions,
+  ].filter(([, value]) => value !== null);
+  const words = [foundation, componentId, protocol, priority, address, port, 'typ', type, ...named.flat()];
+  if (words.at(-1) === '') words.pop();
+  const broken = words.map(String).find((word) => !/^[!-~]+$/.test(word));
+  if (broken === undefined) return `candidate:${words.join(' ')}`;
+  throw new IcefloeError('invalid-candidate', `${quote(broken)} cannot be a field of a candidate.`);
+}

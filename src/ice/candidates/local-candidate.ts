@@ -1,0 +1,49 @@
+import { familyOf, wildcardAddress } from '../../net/address.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
+import { utf8 } from '../../support/bytes.ts';
+import { crc32 } from '../../support/crc32.ts';
+import type { Base } from './base.ts';
+import { type Candidate, completeCandidate } from './candidate.ts';
+import { candidatePriority, type Standing } from './priority.ts';
+
+/** A candidate of ours. It belongs to no component, so that agents can share it. */
+export interface LocalCandidate extends Standing {
+  readonly base: Base;
+  readonly endpoint: Endpoint;
+  readonly related?: Endpoint;
+  /** The server that it came from. */
+  readonly server?: { readonly url: string; readonly address: string };
+}
+
+/** RFC 6544 §4.5: an active candidate has no port yet, and names the discard port. */
+export const DISCARD_PORT = 9;
+
+/** Host and relayed candidates are their own bases; only those send checks (RFC 8445 §6.1.2.4). */
+export function isOwnBase({ type }: LocalCandidate): boolean {
+  return type === 'host' || type === 'relay';
+}
+
+/** RFC 8445 §5.1.1.3. A relay's own address is its base, so no address of ours can be guessed from it. */
+function foundationOf({ type, base, server, tcpType, relayProtocol }: LocalCandidate): string {
+  const traits = [type, base.socket.local.address, server?.address, tcpType, relayProtocol];
+  return String(crc32(utf8(traits.join())));
+}
+
+/** With `discreet` the related address, which is one of our own, is left out (RFC 8839 §5.1). */
+export function describeLocal(local: LocalCandidate, componentId: number, discreet: boolean): Candidate {
+  const { type, endpoint, tcpType } = local;
+  const hidden = { address: wildcardAddress(familyOf(endpoint.address)), port: DISCARD_PORT };
+  const related = type === 'host' ? undefined : (!discreet && local.related) || hidden;
+  return completeCandidate({
+    foundation: foundationOf(local),
+    componentId,
+    protocol: tcpType ? 'tcp' : 'udp',
+    priority: candidatePriority(local, componentId),
+    address: endpoint.address,
+    port: endpoint.port,
+    type,
+    tcpType,
+    relatedAddress: related?.address,
+    relatedPort: related?.port,
+  });
+}

@@ -1,0 +1,136 @@
+import { canonicalAddress, familyOf, isUnicast } from '../../net/address.ts';
+import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
+import { ignore } from '../../net/socket.ts';
+import { withDeadline } from '../../net/timer.ts';
+import { IcefloeError } from '../../support/error.ts';
+import type { RemoteCandidate } from '../checks/pair.ts';
+import type { AgentContext } from '../context.ts';
+import { type Candidate, completeCandidate } from './candidate.ts';
+import type { LocalCandidate } from './local-candidate.ts';
+import { canReach } from './reachability.ts';
+
+export const MOST_REMOTE_CANDIDATES = 128;
+const LOOK_UP_TIME = 5000;
+const TYPES = ['host', 'srflx', 'prflx', 'relay'];
+
+/** Whether `origin` should check `remote` (RFC 8445 §6.1.2.2, RFC 6544 §6.2). */
+export function canPair(origin: LocalCandidate, { candidate, endpoint }: RemoteCandidate): boolean {
+  const transportsFit = origin.tcpType
+    ? origin.tcpType === 'active' && candidate.protocol === 'tcp' && candidate.tcpType !== 'active'
+    : candidate.protocol === 'udp';
+  if (!transportsFit) return false;
+  // Where a relay can send is for its server to say.
+  if (origin.type === 'relay') return familyOf(origin.endpoint.address) === familyOf(endpoint.address);
+  return canReach(origin.endpoint.address, endpoint.address);
+}
+
+/** The peer's side of one component. */
+export class RemoteCandidates {
+  /** All that were signalled, also those that are of no use. */
+  readonly signalled: Candidate[] = [];
+  readonly #agent: AgentContext;
+  readonly #found: (remote: RemoteCandidate) => void;
+  readonly #usable: RemoteCandidate[] = [];
+  readonly #lookUps = new Set<AbortController>();
+  #ended = false;
+
+  constructor(agent: AgentContext, found: (remote: RemoteCandidate) => void) {
+    this.#agent = agent;
+    this.#found = found;
+  }
+
+  get usable(): readonly RemoteCandidate[] {
+    return this.#usable;
+  }
+
+  /** The peer has said that no more come, and every name is resolved or given up. */
+  get complete(): boolean {
+    return this.#ended && this.#lookUps.size === 0;
+  }
+
+  add(candidate: Candidate): void {
+    const { address, port, protocol, tcpType, type } = candidate;
+    const repeated = this.signalled.some(
+      (other) =>
+        sameEndpoint(other, candidate) &&
+        other.protocol === protocol &&
+        other.tcpType === tcpType &&
+        other.type === type,
+    );
+    if (repeated) return;
+    if (this.signalled.length >= MOST_REMOTE_CANDIDATES) {
+      const message = `A component takes ${MOST_REMOTE_CANDIDATES} remote candidates at most.`;
+      throw new IcefloeError('too-many-candidates', message);
+    }
+    this.signalled.push(candidate);
+    const hasPort = port !== 0 || tcpType === 'active';
+    if (!hasPort || !TYPES.includes(type) || (protocol !== 'udp' && protocol !== 'tcp')) return;
+    if (canonicalAddress(address)) this.#use(candidate, address);
+    // A look-up would tell the peer's name server who we are.
+    else if (!this.#agent.settings.relayOnly) this.#agent.work.add(this.#resolve(candidate));
+  }
+
+  end(): void {
+    this.#ended = true;
+  }
+
+  /** The candidate that a check came from; a peer-reflexive one if none was signalled (RFC 8445 §7.3.1.3). */
+  behind(
+    from: Endpoint,
+    origin: LocalCandidate,
+    fields: Pick<Candidate, 'componentId' | 'priority'>,
+  ): RemoteCandidate {
+    const revealed = completeCandidate({
+      ...fields,
+      ...from,
+      foundation: `prflx${this.#agent.serial()}`,
+      protocol: origin.tcpType ? 'tcp' : 'udp',
+      type: 'prflx',
+      tcpType: origin.tcpType && (origin.tcpType === 'passive' ? 'active' : 'passive'),
+    });
+    const remote = { candidate: revealed, endpoint: from };
+    for (const known of this.#usable) explain(remote, known);
+    return remote;
+  }
+
+  stop(): void {
+    for (const lookUp of this.#lookUps) lookUp.abort();
+  }
+
+  #use(candidate: Candidate, address: string): void {
+    if (!isUnicast(address)) return;
+    const remote = { candidate, endpoint: { address, port: candidate.port } };
+    this.#usable.push(remote);
+    this.#found(remote);
+  }
+
+  async #resolve(candidate: Candidate): Promise<void> {
+    const { platform } = this.#agent;
+    const lookUp = new AbortController();
+    this.#lookUps.add(lookUp);
+    // RFC 8839 §5.1: a name that does not resolve is ignored.
+    const addresses = await withDeadline(
+      { clock: platform, delay: LOOK_UP_TIME, signal: lookUp.signal },
+      () => new IcefloeError('timeout', 'The name did not resolve.'),
+      (signal) => platform.lookUp(candidate.address, signal),
+    ).catch(ignore);
+    this.#lookUps.delete(lookUp);
+    if (lookUp.signal.aborted) return;
+    for (const family of [6, 4]) {
+      const address = addresses?.find((address) => familyOf(address) === family);
+      if (address) this.#use(candidate, address);
+    }
+    this.#agent.changed();
+  }
+}
+
+/** Gives a peer-reflexive candidate the type and the priority of a signalled one at its address, if `known` is that. */
+export function explain(remote: RemoteCandidate, known: RemoteCandidate): void {
+  const { candidate, endpoint } = known;
+  if (remote.candidate.type !== 'prflx' || remote.candidate.protocol !== candidate.protocol) return;
+  if (sameEndpoint(remote.endpoint, endpoint)) remote.candidate = candidate;
+  else if (remote.candidate.tcpType === 'active' && candidate.tcpType === 'active') {
+    if (remote.endpoint.address === endpoint.address)
+      remote.candidate = { ...candidate, port: remote.endpoint.port };
+  }
+}

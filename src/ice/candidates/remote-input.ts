@@ -1,0 +1,37 @@
+import { IcefloeError } from '../../support/error.ts';
+import { type Candidate, type CandidateFields, formatCandidate, parseCandidate } from './candidate.ts';
+
+/** `RTCIceCandidateInit`, or an `RTCIceCandidate`. */
+export interface RemoteCandidateInit {
+  readonly candidate?: string;
+  readonly sdpMid?: string | null;
+  readonly sdpMLineIndex?: number | null;
+  readonly usernameFragment?: string | null;
+}
+
+/** Null, an empty line and `a=end-of-candidates` all end the candidates. */
+export type RemoteCandidateInput = string | RemoteCandidateInit | CandidateFields | null | undefined;
+
+export interface RemoteInput extends Omit<RemoteCandidateInit, 'candidate'> {
+  readonly candidate: Candidate | null;
+}
+
+export function readRemoteInput(input: RemoteCandidateInput): RemoteInput {
+  if (typeof input !== 'object' && typeof input !== 'string' && input !== undefined) {
+    throw new IcefloeError('invalid-candidate', 'A candidate is a line, an RTCIceCandidateInit or null.');
+  }
+  const init = typeof input === 'string' ? { candidate: input } : asInit(input ?? {});
+  const line = init.candidate ?? '';
+  const ends = typeof line === 'string' && /^\s*((a=)?end-of-candidates\s*)?$/.test(line);
+  const candidate = ends ? null : parseCandidate(line);
+  const usernameFragment = init.usernameFragment || candidate?.usernameFragment;
+  return { candidate, usernameFragment, sdpMid: init.sdpMid, sdpMLineIndex: init.sdpMLineIndex };
+}
+
+function asInit(input: RemoteCandidateInit | CandidateFields): RemoteCandidateInit {
+  return isFields(input) ? { candidate: formatCandidate(input) } : input;
+}
+
+function isFields(input: RemoteCandidateInit | CandidateFields): input is CandidateFields {
+  return 'address' in input && !('candidate' in input);
+}

@@ -1,0 +1,81 @@
+import type { Component } from '../component.ts';
+import type { CheckList } from './check-list.ts';
+import { best, type Pair } from './pair.ts';
+
+/** Which pair is checked next, and which must go when there are too many (RFC 8445 §6.1.2.5, §6.1.4.2). */
+export class CheckListSet {
+  readonly #lists: () => readonly CheckList[];
+  #turn = 0;
+
+  constructor(lists: () => readonly CheckList[]) {
+    this.#lists = lists;
+  }
+
+  /** The lists take turns. False if none has a check to send. */
+  sendNext(): boolean {
+    const lists = this.#lists().filter(({ remote, state }) => remote && state !== 'failed');
+    unfreeze(lists.flatMap(({ components }) => components));
+    for (const _ of lists) {
+      const list = lists[this.#turn++ % lists.length];
+      const pair = list && nextOf(list);
+      if (!pair) continue;
+      list.components[pair.componentId - 1]?.check(pair);
+      return true;
+    }
+    return false;
+  }
+
+  /** The longest list gives way: a pair that has failed, or else its worst if that is worse than the new one. */
+  makeRoom(priority: bigint, limit: number): boolean {
+    const lists = this.#lists().filter(({ state }) => state !== 'failed');
+    if (lists.reduce((sum, { pairs }) => sum + pairs.length, 0) < limit) return true;
+    for (const list of lists.toSorted((a, b) => b.pairs.length - a.pairs.length)) {
+      const victim = list.pairs.find(({ state }) => state === 'failed') ?? worstBelow(list.pairs, priority);
+      if (!victim) continue;
+      list.components[victim.componentId - 1]?.remove(victim);
+      return true;
+    }
+    return false;
+  }
+}
+
+function nextOf({ pairs, components }: CheckList): Pair | undefined {
+  const [triggered] = pairs
+    .filter(({ triggered }) => triggered !== undefined)
+    .sort((a, b) => Number(a.triggered) - Number(b.triggered));
+  const checking = components.filter(({ checking }) => checking).flatMap(({ pairs }) => pairs);
+  return triggered ?? best(checking.filter(({ state }) => state === 'waiting'));
+}
+
+/**
+ * §6.1.2.6, §7.2.5.3.3 and RFC 8838 §12 in one rule: a pair is frozen while another component is trying
+ * its foundation and none has succeeded with it. Within one component nothing is frozen, because some
+ * agents give unrelated candidates one foundation.
+ */
+function unfreeze(components: readonly Component[]): void {
+  const proven = new Set<string>();
+  const triedBy = new Map<string, Component>();
+  for (const component of components) {
+    for (const { state, foundation } of component.pairs) {
+      if (state === 'succeeded') proven.add(foundation);
+      else if (state === 'waiting' || state === 'in-progress') triedBy.set(foundation, component);
+    }
+  }
+  for (const component of components.filter(({ checking }) => checking)) {
+    for (const pair of component.pairs.filter(({ state }) => state === 'frozen')) {
+      const { foundation } = pair;
+      if (!proven.has(foundation) && (triedBy.get(foundation) ?? component) !== component) continue;
+      triedBy.set(foundation, component);
+      pair.state = 'waiting';
+    }
+  }
+}
+
+function worstBelow(pairs: readonly Pair[], priority: bigint): Pair | undefined {
+  let worst: Pair | undefined;
+  for (const pair of pairs) {
+    const expendable = pair.pending && pair.nomination === 'none';
+    if (expendable && pair.priority < (worst?.priority ?? priority)) worst = pair;
+  }
+  return worst;
+}

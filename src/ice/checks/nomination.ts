@@ -1,0 +1,75 @@
+import { Timer } from '../../net/timer.ts';
+import type { ListContext } from '../context.ts';
+import { best, type Pair } from './pair.ts';
+
+/** RFC 8445 §8.3.1: checks may still be on their way to the pairs that lost. */
+const RELEASE_AFTER = 3000;
+/** An agent of RFC 5245 may nominate every pair that it checks, for as long as it retransmits. */
+const RELEASE_AFTER_WITHOUT_ICE2 = 30_000;
+
+/** Which pair of a component is nominated, and, for the controlling side, when. */
+export class Nomination {
+  readonly #list: ListContext;
+  readonly #deadline: Timer;
+  #waited = false;
+  #nominee: Pair | undefined;
+
+  constructor(list: ListContext) {
+    this.#list = list;
+    this.#deadline = new Timer(list.agent.platform, () => {
+      this.#waited = true;
+      list.agent.changed();
+    });
+  }
+
+  /** Stays when the pair fails: an agent nominates once (§8.1.1). */
+  get nominee(): Pair | undefined {
+    return this.#nominee;
+  }
+
+  /** Whether the nominee can no longer be replaced. */
+  get final(): boolean {
+    const { agent, remote } = this.#list;
+    return agent.role.value === 'controlling' || (remote?.iceOptions?.includes('ice2') ?? false);
+  }
+
+  /** How long the other pairs are kept after a nomination. */
+  get releaseAfter(): number {
+    return this.final ? RELEASE_AFTER : RELEASE_AFTER_WITHOUT_ICE2;
+  }
+
+  /**
+   * The pair that the controlling side should nominate now, if any. A relayed pair, or one whose far end
+   * only a check has revealed, also waits for the end of candidates: a better one may be on its way.
+   */
+  choose(pairs: readonly Pair[], candidatesComplete: boolean): Pair | undefined {
+    const { role, settings } = this.#list.agent;
+    if (this.#nominee || role.value !== 'controlling' || settings.lite) return undefined;
+    const valid = best(pairs.filter(({ state }) => state === 'succeeded'));
+    if (!valid || pairs.some(({ nomination }) => nomination === 'wanted')) return undefined;
+    const { priority, route, remote } = valid;
+    const unrivalled = !pairs.some((pair) => pair.pending && pair.priority > priority);
+    const certain = candidatesComplete || (route !== 'relayed' && remote.candidate.type !== 'prflx');
+    if (this.#waited || (unrivalled && certain)) return valid;
+    if (!this.#deadline.running) this.#deadline.start(settings.nominationDeadline);
+    return undefined;
+  }
+
+  /**
+   * Takes note of a nominated pair. An `ice2` peer nominates again only if its first try failed, so the
+   * latest counts. Of another's the best counts (§8.1.1), unless the one in use has fallen silent.
+   */
+  accept(pair: Pair, nomineeIsSilent: boolean): boolean {
+    const present = this.#nominee;
+    if (pair === present) return false;
+    const inUse = present?.state === 'succeeded' && !nomineeIsSilent;
+    if (inUse && !this.final && present.priority > pair.priority) return false;
+    this.#nominee = pair;
+    this.stop();
+    return true;
+  }
+
+  stop(): void {
+    this.#deadline.stop();
+  }
+}

@@ -1,0 +1,77 @@
+import { type Endpoint, formatEndpoint, sameEndpoint } from '../../net/endpoint.ts';
+import { Priority, UseCandidate, Username, XorMappedAddress } from '../../stun/attributes.ts';
+import { Method } from '../../stun/header.ts';
+import type { RetransmissionSchedule } from '../../stun/schedule.ts';
+import { refusedBy, statusOf } from '../../stun/server-error.ts';
+import type { StunResponse } from '../../stun/transactions.ts';
+import { IcefloeError } from '../../support/error.ts';
+import { candidatePriority } from '../candidates/priority.ts';
+import type { ListContext } from '../context.ts';
+import type { Pair } from './pair.ts';
+
+export type CheckOutcome =
+  | { readonly kind: 'success'; readonly mapped: Endpoint | undefined }
+  /** A 487. Our role is right by now. */
+  | { readonly kind: 'conflict' }
+  /** `superseded` when a later check on the pair is still out. `status` is the peer's own, never a relay's. */
+  | {
+      readonly kind: 'failure';
+      readonly error: Error;
+      readonly superseded: boolean;
+      readonly status?: number;
+    };
+
+export interface CheckOptions {
+  readonly schedule: RetransmissionSchedule;
+  readonly nominate?: boolean;
+}
+
+/** Sends one connectivity check (RFC 8445 §7.2), and notes on the pair what a success proves. */
+export function sendCheck(
+  { agent, local, remote }: ListContext,
+  pair: Pair,
+  { schedule, nominate }: CheckOptions,
+  done: (outcome: CheckOutcome) => void,
+): void {
+  if (!remote) return;
+  const claimed = agent.role.value;
+  const to = pair.remote.endpoint;
+  const attributes = [
+    Username.of(`${remote.usernameFragment}:${local.usernameFragment}`),
+    Priority.of(candidatePriority({ ...pair.origin, type: 'prflx' }, pair.componentId)),
+    agent.role.attribute,
+    nominate && UseCandidate.of(true),
+  ];
+  const { key } = remote;
+  const request = { to, method: Method.Binding, attributes, key, fingerprint: true, schedule };
+  const transaction = pair.base.transactions.start({ ...request, trace: agent.trace }, (outcome) => {
+    const superseded = !pair.untrack(transaction);
+    if (outcome instanceof Error) return done({ kind: 'failure', error: outcome, superseded });
+    if (statusOf(outcome.message) === 487) {
+      agent.role.refused(claimed);
+      return done({ kind: 'conflict' });
+    }
+    const error = faultOf(outcome, to);
+    if (error) return done({ kind: 'failure', error, superseded, status: statusOf(outcome.message) });
+    pair.consentAt = agent.platform.now();
+    pair.roundTripTime = outcome.roundTripTime ?? pair.roundTripTime;
+    pair.counts.responsesReceived++;
+    pair.counts.totalRoundTripTime += pair.roundTripTime ?? 0;
+    pair.proven = true;
+    pair.claim();
+    done({ kind: 'success', mapped: outcome.message.get(XorMappedAddress) });
+  });
+  pair.track(transaction);
+}
+
+function faultOf({ message, from }: StunResponse, to: Endpoint): Error | undefined {
+  const peer = formatEndpoint(to);
+  // §7.2.5.2.1. The other half of the test holds by itself: only the base that asked knows the id.
+  if (!sameEndpoint(from, to)) {
+    return new IcefloeError(
+      'asymmetric',
+      `A check sent to ${peer} was answered from ${formatEndpoint(from)}.`,
+    );
+  }
+  return message.class === 'error' ? refusedBy(`The peer at ${peer}`, 'a check', message) : undefined;
+}

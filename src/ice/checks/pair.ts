@@ -1,0 +1,195 @@
+import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
+import type { Transaction } from '../../stun/transactions.ts';
+import type { Base, Claim } from '../candidates/base.ts';
+import type { Candidate } from '../candidates/candidate.ts';
+import { describeLocal, type LocalCandidate } from '../candidates/local-candidate.ts';
+import { candidatePriority, pairPriority } from '../candidates/priority.ts';
+import type { ListContext } from '../context.ts';
+import type { CandidatePair, PairState, Route } from '../reports/events.ts';
+
+/** The peer's candidate. Signaling may later tell more about one that a check revealed. */
+export interface RemoteCandidate {
+  candidate: Candidate;
+  /** With a name resolved. */
+  readonly endpoint: Endpoint;
+}
+
+/** Checks that were replaced by a triggered one are still listened for, up to this many. */
+const MOST_OUTSTANDING = 8;
+
+/** A base of ours and a remote candidate. Once its check succeeds it stands for the valid pair too. */
+export class Pair implements Claim {
+  readonly id: string;
+  readonly base: Base;
+  /** The host or relayed candidate that sends. */
+  readonly origin: LocalCandidate;
+  readonly remote: RemoteCandidate;
+  readonly componentId: number;
+  /** The candidate that the peer sees (RFC 8445 §7.2.5.3.2). */
+  local: LocalCandidate;
+  /** Its place in the triggered-check queue, if it is in it. */
+  triggered: number | undefined;
+  nomination: 'none' | 'wanted' | 'done' = 'none';
+  /** When the peer last showed that it wants our data. */
+  consentAt = 0;
+  proven = false;
+  roundTripTime: number | undefined;
+  error: Error | undefined;
+  readonly counts = {
+    packetsSent: 0,
+    packetsReceived: 0,
+    bytesSent: 0,
+    bytesReceived: 0,
+    packetsDiscardedOnSend: 0,
+    requestsSent: 0,
+    requestsReceived: 0,
+    responsesSent: 0,
+    responsesReceived: 0,
+    consentRequestsSent: 0,
+    totalRoundTripTime: 0,
+  };
+  readonly #list: ListContext;
+  readonly #deliver: (data: Uint8Array) => void;
+  readonly #stopExpecting: () => void;
+  readonly #outstanding = new Set<Transaction>();
+  #state: PairState = 'frozen';
+  #originFoundation: string;
+
+  constructor(
+    list: ListContext,
+    origin: LocalCandidate,
+    remote: RemoteCandidate,
+    deliver: (data: Uint8Array) => void,
+  ) {
+    this.#list = list;
+    this.#deliver = deliver;
+    this.id = `pair-${list.agent.serial()}`;
+    this.base = origin.base;
+    this.origin = origin;
+    this.local = origin;
+    this.remote = remote;
+    this.componentId = remote.candidate.componentId;
+    this.#originFoundation = describeLocal(origin, this.componentId, true).foundation;
+    this.#stopExpecting = this.base.socket.expect(remote.endpoint);
+  }
+
+  get state(): PairState {
+    return this.#state;
+  }
+
+  set state(state: PairState) {
+    if (state === this.#state) return;
+    this.#state = state;
+    this.#list.announce('pairstate', this.snapshot());
+    this.#list.agent.changed();
+  }
+
+  get pending(): boolean {
+    return this.#state !== 'succeeded' && this.#state !== 'failed';
+  }
+
+  get foundation(): string {
+    return `${this.#originFoundation} ${this.remote.candidate.foundation}`;
+  }
+
+  /** Follows the role, so a change of role needs no recomputing (RFC 8445 §7.2.5.1). */
+  get priority(): bigint {
+    return priorityOf(this.#list, this.local, this.remote.candidate);
+  }
+
+  get route(): Route {
+    const types = [this.origin.type, this.local.type, this.remote.candidate.type];
+    if (types.includes('relay')) return 'relayed';
+    return types.every((type) => type === 'host') ? 'direct' : 'punched';
+  }
+
+  joins(base: Base, remote: Endpoint): boolean {
+    return this.base === base && sameEndpoint(this.remote.endpoint, remote);
+  }
+
+  send(data: Uint8Array): boolean {
+    const { counts } = this;
+    const sent = this.base.socket.send(data, this.remote.endpoint);
+    if (sent) {
+      counts.packetsSent++;
+      counts.bytesSent += data.length;
+    } else counts.packetsDiscardedOnSend++;
+    return sent;
+  }
+
+  receive(data: Uint8Array): void {
+    this.counts.packetsReceived++;
+    this.counts.bytesReceived += data.length;
+    this.#deliver(data);
+  }
+
+  /** From now on data from the remote address is ours. */
+  claim(): void {
+    this.base.claim(this.remote.endpoint, this);
+  }
+
+  track(transaction: Transaction): void {
+    this.#outstanding.add(transaction);
+    const [oldest] = this.#outstanding;
+    if (!oldest || this.#outstanding.size <= MOST_OUTSTANDING) return;
+    oldest.cancel();
+    this.#outstanding.delete(oldest);
+  }
+
+  /** True if no later check has taken its place. */
+  untrack(transaction: Transaction): boolean {
+    const wasLatest = [...this.#outstanding].at(-1) === transaction;
+    this.#outstanding.delete(transaction);
+    return wasLatest;
+  }
+
+  stopResending(): void {
+    for (const transaction of this.#outstanding) transaction.stopResending();
+  }
+
+  cancelChecks(): void {
+    for (const transaction of this.#outstanding) transaction.cancel();
+    this.#outstanding.clear();
+    this.triggered = undefined;
+  }
+
+  close(): void {
+    this.cancelChecks();
+    this.base.unclaim(this.remote.endpoint, this);
+    this.#stopExpecting();
+  }
+
+  snapshot(): CandidatePair {
+    const { id, componentId, priority, state, route, roundTripTime, error } = this;
+    return {
+      id,
+      streamId: this.#list.streamId,
+      componentId,
+      local: describeLocal(this.local, componentId, this.#list.agent.settings.relayOnly),
+      remote: this.remote.candidate,
+      priority,
+      state,
+      nominated: this.nomination === 'done',
+      route,
+      roundTripTime,
+      error,
+    };
+  }
+}
+
+export function priorityOf({ agent }: ListContext, local: LocalCandidate, remote: Candidate): bigint {
+  const ours = candidatePriority(local, remote.componentId);
+  return agent.role.value === 'controlling'
+    ? pairPriority(ours, remote.priority)
+    : pairPriority(remote.priority, ours);
+}
+
+/** The pair of the highest priority; of equals, the first. */
+export function best(pairs: readonly Pair[]): Pair | undefined {
+  let found: { pair: Pair; priority: bigint } | undefined;
+  for (const pair of pairs) {
+    const { priority } = pair;
+    if (!found || priority > found.priority) found = { pair, priority };
+  }
+  return found?.pair;
+}

@@ -1,0 +1,153 @@
+import { errorCode, IcefloeError, inSeconds } from '../../support/error.ts';
+import { preferRefusal } from '../../turn/client/connect.ts';
+import type { Candidate } from '../candidates/candidate.ts';
+import type { Component } from '../component.ts';
+import type { ListContext } from '../context.ts';
+import type { Gatherer } from '../gathering/gatherer.ts';
+import type { CandidatePair } from './events.ts';
+
+export interface ServerOutcome {
+  readonly url: string;
+  /** Whether it gave an address. */
+  readonly answered: boolean;
+  readonly error: Error | undefined;
+}
+
+/** What the component that failed had to work with. */
+export interface IceEvidence {
+  readonly servers: readonly ServerOutcome[];
+  readonly localCandidates: readonly Candidate[];
+  readonly remoteCandidates: readonly Candidate[];
+  readonly pairs: readonly CandidatePair[];
+}
+
+interface Diagnosis {
+  readonly code: string;
+  readonly what: string;
+  readonly advice: string;
+  readonly cause?: Error;
+}
+
+/** Why there is no connection. The message ends with the advice. */
+export class IceError extends IcefloeError {
+  override readonly name = 'IceError';
+  /** What to try. */
+  readonly advice: string;
+  readonly evidence: IceEvidence;
+
+  /** @internal */
+  constructor({ code, what, advice, cause }: Diagnosis, evidence: IceEvidence) {
+    super(code, `${what} ${advice}`, cause && { cause });
+    this.advice = advice;
+    this.evidence = evidence;
+  }
+}
+
+export function explainFailure(list: ListContext, component: Component): IceError {
+  const { locals, remotes, pairs } = component;
+  const evidence = {
+    servers: serverOutcomes(locals.gatherer),
+    localCandidates: [...locals.described],
+    remoteCandidates: [...remotes.signalled],
+    pairs: pairs.map((pair) => pair.snapshot()),
+  };
+  const diagnosis = localFault(list, component) ?? peerFault(list, component) ?? pathFault(list, evidence);
+  return new IceError(diagnosis, evidence);
+}
+
+/** For a gatherer that has ended without a candidate. The code is that of the most telling error. */
+export function explainNoCandidates(gatherer: Gatherer, relayOnly: boolean): IceError {
+  const evidence = {
+    servers: serverOutcomes(gatherer),
+    localCandidates: [],
+    remoteCandidates: [],
+    pairs: [],
+  };
+  return new IceError(noCandidates(gatherer, relayOnly), evidence);
+}
+
+function serverOutcomes(gatherer: Gatherer | undefined): ServerOutcome[] {
+  return [...(gatherer?.answered ?? [])].map(([url, answered]) => ({
+    url,
+    answered,
+    error: gatherer?.errors.find((entry) => entry.url === url)?.error,
+  }));
+}
+
+function noCandidates({ errors }: Gatherer, needsRelay: boolean): Diagnosis {
+  const what = 'This side has no candidates.';
+  if (errors.length === 0) {
+    const advice = needsRelay
+      ? 'It can only use a relay, so give it a TURN server in iceServers.'
+      : 'Check that the machine has a network, and that the filters let an address through.';
+    return { code: 'no-candidates', what, advice };
+  }
+  const cause = errors.map(({ error }) => error).reduce(preferRefusal);
+  const code = cause instanceof IcefloeError ? cause.code : 'no-candidates';
+  return { code, cause, what: `${what} ${cause.message}`, advice: '`icefloe doctor URL` examines a server.' };
+}
+
+function localFault({ agent }: ListContext, { locals, selection, pairs }: Component): Diagnosis | undefined {
+  const { gatherer } = locals;
+  if (!gatherer) return { code: 'not-gathering', what: 'Gathering never began.', advice: 'Call gather().' };
+  if (locals.described.length === 0) {
+    return noCandidates(gatherer, agent.settings.relayOnly || !agent.platform.bind);
+  }
+  if (!selection.loss && locals.origins.length > 0) return undefined;
+  const cause = selection.loss ?? pairs.find(({ error }) => error)?.error;
+  return {
+    code: errorCode(cause) === 'consent-expired' ? 'consent-expired' : 'connection-lost',
+    cause,
+    what: `The connection is lost. ${cause?.message ?? 'Every socket of this side has closed.'}`,
+    advice: 'If the peer is still there, restart ICE.',
+  };
+}
+
+function peerFault({ agent, remote }: ListContext, component: Component): Diagnosis | undefined {
+  const { remotes, pairs, rejectedChecks } = component;
+  const waited = inSeconds(agent.settings.gracePeriod);
+  if (!remote) {
+    const advice = 'Check the signaling, and that it ends in setRemoteParameters().';
+    return { code: 'no-remote-parameters', what: `The peer's parameters did not come in ${waited}.`, advice };
+  }
+  if (rejectedChecks > 0 || pairs.some(({ error }) => errorCode(error) === 'unauthentic-response')) {
+    return {
+      code: 'wrong-credentials',
+      what: 'The two sides reach each other, but disagree on a username fragment or a password.',
+      advice: "Each must be given the other's latest localParameters.",
+    };
+  }
+  if (remotes.signalled.length > 0 || pairs.length > 0) return undefined;
+  return {
+    code: 'no-remote-candidates',
+    what: `The peer sent no candidate and no check in ${waited}.`,
+    advice: 'Check that it gathers, and that the signaling ends in addRemoteCandidate().',
+  };
+}
+
+function pathFault({ agent }: ListContext, evidence: IceEvidence): Diagnosis {
+  const { localCandidates, remoteCandidates, pairs, servers } = evidence;
+  const had = `This side had ${summary(localCandidates)}, and the peer ${summary(remoteCandidates)}.`;
+  if (pairs.length === 0 && !agent.settings.lite) {
+    const advice = 'They need one address family and transport in common, and names that resolve.';
+    return { code: 'no-pairs', what: `No candidates fit together. ${had}`, advice };
+  }
+  const refused = pairs.find(({ error }) => errorCode(error) === 'forbidden')?.error;
+  const serverError = servers.find(({ error }) => error)?.error;
+  const hasRelay = [...localCandidates, ...remoteCandidates].some(({ type }) => type === 'relay');
+  const what = agent.settings.lite
+    ? 'The peer nominated no pair.'
+    : `The peer answered on none of ${pairs.length === 1 ? '1 pair' : `${pairs.length} pairs`}.`;
+  const advice = hasRelay
+    ? `Check that the peer is running, that the relay ports are open, and that the server may relay to the peer's address (--allow-peer).  ${refused?.message ?? ''}`
+    : `If the peer is running, a NAT or a firewall is in the way, and only a TURN server gets past it. ${serverError?.message ?? ''}`;
+  return { code: 'checks-failed', what: `${what} ${had}`, advice: advice.trimEnd() };
+}
+
+function summary(candidates: readonly Candidate[]): string {
+  const counts = ['host', 'srflx', 'relay'].flatMap((type) => {
+    const { length } = candidates.filter((candidate) => candidate.type === type);
+    return length > 0 ? [`${length} ${type}`] : [];
+  });
+  return counts.length > 0 ? counts.join(', ') : 'none';
+}

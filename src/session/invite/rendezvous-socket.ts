@@ -1,0 +1,99 @@
+import { Base } from '../../ice/candidates/base.ts';
+import { DISCARD_PORT, type LocalCandidate } from '../../ice/candidates/local-candidate.ts';
+import { relayCandidate } from '../../ice/gathering/relay.ts';
+import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
+import { Timer } from '../../net/timer.ts';
+import { constantTimeEqual } from '../../support/bytes.ts';
+import { decodeLetter, encodeLetter, isLetter, type Letter, NO_BODY, TICKET_LENGTH } from './letter.ts';
+import type { Relay } from './relay-server.ts';
+
+const PROBE_INTERVAL = 500;
+
+/** One allocation, on which letters arrive beside the checks and the data of its relayed candidate. */
+export class Mailbox {
+  readonly candidate: LocalCandidate;
+  readonly stunUrls: readonly string[];
+  /** The letter is on loan. */
+  onLetter: (letter: Letter, from: Endpoint) => void = ignore;
+  onLost: () => void = ignore;
+  /** Why the server will not relay to its own address, if it has said so. */
+  refusal: Error | undefined;
+  readonly #platform: Platform;
+  #probe: { readonly ticket: Uint8Array; settle(arrived: boolean): void } | undefined;
+
+  constructor(platform: Platform, { allocation, server, stunUrls }: Relay) {
+    this.#platform = platform;
+    this.stunUrls = stunUrls;
+    this.candidate = relayCandidate(new Base(platform, allocation), allocation, server);
+    // Never let go of: `close()` ends the allocation, whoever still uses it.
+    this.candidate.base.hold();
+    const { onDatagram, onUnreachable, onClose } = allocation;
+    allocation.onDatagram = (data, from) =>
+      isLetter(data) ? this.#receive(data, from) : onDatagram(data, from);
+    allocation.onUnreachable = (peer, reason) => {
+      if (peer.address === this.address.address) this.refusal = reason;
+      onUnreachable(peer, reason);
+    };
+    allocation.onClose = (reason) => {
+      this.#probe?.settle(false);
+      onClose(reason);
+      if (reason) this.onLost();
+    };
+    // A permission is for an address, so this one lets in every other allocation of the server.
+    allocation.expect({ address: this.address.address, port: DISCARD_PORT });
+  }
+
+  get address(): Endpoint {
+    return this.candidate.endpoint;
+  }
+
+  get open(): boolean {
+    return this.candidate.base.open;
+  }
+
+  post(letter: Letter, to: Endpoint): void {
+    this.candidate.base.socket.send(encodeLetter(letter), to);
+  }
+
+  /** Whether one of `tries` letters to our own relay address comes back. One probe runs at a time. */
+  probe(tries: number): Promise<boolean> {
+    return new Promise((resolve) => {
+      const ticket = this.#platform.randomBytes(TICKET_LENGTH);
+      let left = tries;
+      const settle = (arrived: boolean): void => {
+        timer.stop();
+        this.#probe = undefined;
+        resolve(arrived);
+      };
+      const send = (): void => {
+        if (left-- > 0 && this.open && !this.refusal) {
+          this.post({ kind: 'probe', ticket, body: NO_BODY }, this.address);
+          timer.start(PROBE_INTERVAL);
+        } else settle(false);
+      };
+      const timer = new Timer(this.#platform, send);
+      this.#probe = { ticket, settle };
+      this.refusal = undefined;
+      send();
+    });
+  }
+
+  close(): Promise<void> {
+    return this.candidate.base.socket.close();
+  }
+
+  #receive(data: Uint8Array, from: Endpoint): void {
+    const letter = decodeLetter(data);
+    if (letter?.kind !== 'probe') {
+      if (letter) this.onLetter(letter, from);
+    } else if (
+      this.#probe &&
+      sameEndpoint(from, this.address) &&
+      constantTimeEqual(letter.ticket, this.#probe.ticket)
+    ) {
+      this.#probe.settle(true);
+    }
+  }
+}

@@ -1,0 +1,276 @@
+import { IceAgent } from '../../ice/agent.ts';
+import type { CandidateSource } from '../../ice/gathering/source.ts';
+import type { CandidatePair, Route } from '../../ice/reports/events.ts';
+import type { IceStatsReport } from '../../ice/reports/stats.ts';
+import type { TraceListener } from '../../ice/reports/trace.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
+import { Timer } from '../../net/timer.ts';
+import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
+import { copy } from '../../support/bytes.ts';
+import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
+import { errorCode, IcefloeError, inSeconds, invalidArgument, toError } from '../../support/error.ts';
+import { Negotiation } from '../paths/ice-negotiation.ts';
+import { laneOf } from '../sealing/sealed-channel.ts';
+import { Conversation, type Offer, type OfferTerms } from './control-channel.ts';
+import { MAX_MESSAGE_SIZE, type Peer, type PeerEvents, type PeerState } from './peer.ts';
+
+export interface LinkOptions {
+  readonly platform: Platform;
+  /** The peer's. */
+  readonly id: string;
+  readonly source: CandidateSource;
+  readonly iceTransportPolicy?: 'all' | 'relay';
+  readonly trace?: TraceListener;
+  /** Carries a message to the other end's `receive`. It may lose, repeat and reorder. */
+  transmit(message: Uint8Array): void;
+  /** Where we hear such messages, and where the other end does, when no signaling server carries them. */
+  readonly replyTo?: { ours(): Endpoint; theirs(endpoint: Endpoint): void };
+  /** The other end holds the keys. Before that, the offer may have been a replay. */
+  confirmed?(): void;
+  /** Data can flow for the first time. */
+  opened(): void;
+  /** A restart has not helped, so our own sockets or relay may be at fault. */
+  stuck?(): void;
+  /** Called once, and `close()` waits for it. There is no reason when either side closed in good order. */
+  ended(reason: Error | undefined, neverOpened: boolean): Promise<void> | void;
+}
+
+/** Both ends are ours, so they agree on a fast pace (RFC 8445 §14.2). */
+export const SESSION_PACING = 10;
+/** How long the first checks go on, how often a lost connection is tried again, and for how long. */
+export const CONNECT_TIME = 30_000;
+const RETRY_INTERVAL = 10_000;
+const RECONNECT_TIME = 60_000;
+/** Before the first connection, these failures are final: a restart would meet them again. */
+const FINAL_FAILURES: readonly unknown[] = ['checks-failed', 'no-pairs', 'no-remote-candidates'];
+
+/** A peer: an agent, the sealing over it, and the restarts that keep it connected. */
+export class Link extends Emitter<PeerEvents> implements Peer {
+  readonly id: string;
+  readonly maxMessageSize: number = MAX_MESSAGE_SIZE;
+  readonly #options: LinkOptions;
+  readonly #agent: IceAgent;
+  readonly #negotiation: Negotiation;
+  readonly #conversation: Conversation;
+  readonly #retry: Timer;
+  readonly #deadline: Timer;
+  #phase: 'opening' | PeerState = 'opening';
+  #route: Route = 'relayed';
+  #failure: Error | undefined;
+  #ending: Promise<void> | void = undefined;
+
+  /** Offers if it is given terms, and answers if it is given an offer. Calls nothing back before it returns. */
+  constructor(options: LinkOptions, opening: Offer | OfferTerms) {
+    super();
+    const { platform, source, iceTransportPolicy } = options;
+    this.id = options.id;
+    this.#options = options;
+    this.#retry = new Timer(platform, () => {
+      options.stuck?.();
+      if (!this.#retry.running) this.restartIce();
+    });
+    this.#deadline = new Timer(platform, () => void this.end(this.#timedOut()));
+    const role = 'answer' in opening ? 'controlled' : 'controlling';
+    const timing = { pacing: SESSION_PACING, gracePeriod: CONNECT_TIME };
+    this.#agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...timing }, platform);
+    this.#negotiation = new Negotiation(this.#agent);
+    this.#agent.gather();
+    this.#conversation = new Conversation(
+      platform,
+      {
+        transmit: (message) => this.#transmit(message),
+        describe: () => encodeOffer({ ...this.#negotiation.describe(), replyTo: options.replyTo?.ours() }),
+        described: (description) => this.#accept(description),
+        confirmed: () => {
+          this.#deadline.start(RECONNECT_TIME);
+          options.confirmed?.();
+          this.#review();
+        },
+        left: () => void this.end(undefined, { sayGoodbye: false }),
+      },
+      opening,
+    );
+    this.#deadline.start(CONNECT_TIME);
+    queueMicrotask(() => {
+      if (this.#phase === 'closed') return;
+      this.#listen();
+      // First, because it may say where the answer is to go.
+      if ('answer' in opening) this.#accept(opening.payload);
+      if (this.state === 'closed') return;
+      this.#conversation.begin();
+      this.#conversation.update();
+    });
+  }
+
+  get state(): PeerState {
+    return this.#phase === 'opening' ? 'reconnecting' : this.#phase;
+  }
+
+  /** True until data has flowed once, or the link has ended. */
+  get opening(): boolean {
+    return this.#phase === 'opening';
+  }
+
+  get route(): Route {
+    return this.#route;
+  }
+
+  get roundTripTime(): number | undefined {
+    return this.selectedPair?.roundTripTime;
+  }
+
+  get selectedPair(): CandidatePair | null {
+    return this.#agent.getSelectedCandidatePair();
+  }
+
+  get handshakeHash(): Uint8Array {
+    return copy(this.#conversation.channel?.handshakeHash ?? new Uint8Array());
+  }
+
+  send(bytes: Uint8Array): boolean {
+    if (!(bytes instanceof Uint8Array)) throw invalidArgument('A message must be a Uint8Array.');
+    if (bytes.length > MAX_MESSAGE_SIZE) {
+      const message = `A message holds ${MAX_MESSAGE_SIZE} bytes at most, not ${bytes.length}. Split it.`;
+      throw new IcefloeError('message-too-large', message);
+    }
+    const { channel } = this.#conversation;
+    return channel !== undefined && this.#agent.send(channel.seal('data', bytes));
+  }
+
+  /** False if `message` is not from this link's other end. */
+  receive(message: Uint8Array): boolean {
+    return this.#phase !== 'closed' && this.#conversation.receive(message);
+  }
+
+  /** The way that `transmit` takes is open again. */
+  hurry(): void {
+    this.#conversation.hurry();
+  }
+
+  /** There are new candidates. Only a direct link that works, on a machine that has not moved, needs none. */
+  resupply({ moved }: { moved: boolean }): void {
+    if (moved || this.state !== 'connected' || this.#route === 'relayed') this.restartIce();
+    else this.#conversation.update();
+  }
+
+  restartIce(): void {
+    if (this.#phase !== 'closed') this.#negotiation.restart();
+  }
+
+  getStats(): IceStatsReport {
+    return this.#agent.getStats();
+  }
+
+  close(): Promise<void> {
+    return this.end(undefined);
+  }
+
+  /** The other end is told only of an end without a reason, unless `sayGoodbye` says otherwise. */
+  async end(reason: Error | undefined, { sayGoodbye = !reason } = {}): Promise<void> {
+    if (this.#phase !== 'closed') {
+      const neverOpened = this.opening;
+      this.#enter('closed');
+      this.#retry.stop();
+      this.#deadline.stop();
+      this.#conversation.end({ sayGoodbye });
+      this.emitSoon('close', reason);
+      this.#ending = this.#options.ended(reason, neverOpened);
+    }
+    await Promise.all([this.#agent.close(), this.#ending]);
+  }
+
+  #listen(): void {
+    const agent = this.#agent;
+    const publish = (): void => {
+      if (this.#phase !== 'closed') this.#conversation.update();
+    };
+    agent.on('candidate', publish);
+    agent.on('restart', () => {
+      publish();
+      this.#watchChecks();
+      if (this.#phase === 'reconnecting' || this.#retry.running) this.#retry.start(RETRY_INTERVAL);
+    });
+    agent.on('state', () => this.#review());
+    agent.on('selectedpair', () => this.#review());
+    agent.on('trace', this.#options.trace ?? ignore);
+    agent.on('message', (packet) => {
+      if (laneOf(packet) === 'control') this.receive(packet);
+      const message = this.#conversation.channel?.open('data', packet);
+      if (!message) return;
+      this.#conversation.confirm();
+      this.emitOrHold('message', HELD_EVENTS, message);
+    });
+    this.#watchChecks();
+  }
+
+  /** Control goes over the connection itself too, so that it gets through while the signaling is down. */
+  #transmit(message: Uint8Array): void {
+    this.#options.transmit(message);
+    if (laneOf(message) && message.length <= MAX_MESSAGE_SIZE) this.#agent.send(message);
+  }
+
+  #accept(description: Uint8Array): void {
+    try {
+      if (this.#phase === 'closed') return;
+      const offer = decodeOffer(description);
+      if (offer.replyTo) this.#options.replyTo?.theirs(offer.replyTo);
+      this.#negotiation.accept(offer);
+    } catch (cause) {
+      const message = `The peer ${this.id} sent an offer that cannot be used. ${toError(cause).message}`;
+      void this.end(new IcefloeError('invalid-offer', message, { cause }), { sayGoodbye: true });
+    }
+  }
+
+  #watchChecks(): void {
+    this.#agent.connected().catch((failure: Error) => {
+      if (this.#phase === 'closed' || failure === this.#failure) return;
+      this.#failure = failure;
+      if (this.#phase !== 'opening') return;
+      if (FINAL_FAILURES.includes(errorCode(failure))) void this.end(failure);
+      else if (!this.#retry.running) this.#retry.start(RETRY_INTERVAL);
+    });
+  }
+
+  #review(): void {
+    if (this.#phase === 'closed') return;
+    const { state } = this.#agent;
+    const route = this.selectedPair?.route ?? this.#route;
+    if (route !== this.#route && this.#phase !== 'opening') this.emitSoon('route', route);
+    this.#route = route;
+    if (state === 'connected' || state === 'completed') {
+      if (this.#phase === 'connected' || !this.#conversation.confirmed) return;
+      const first = this.#phase === 'opening';
+      this.#failure = undefined;
+      this.#retry.stop();
+      this.#deadline.stop();
+      this.#enter('connected');
+      if (first) this.#options.opened();
+    } else if (this.#phase === 'connected') {
+      this.#enter('reconnecting');
+      this.#deadline.start(RECONNECT_TIME);
+      this.#retry.start(RETRY_INTERVAL);
+      // A round that is still at work was begun a moment ago, by the peer or for new candidates of ours.
+      if (state !== 'checking') this.restartIce();
+    }
+  }
+
+  #enter(state: PeerState): void {
+    if (this.#phase !== 'opening') this.emitSoon('state', state);
+    this.#phase = state;
+  }
+
+  #timedOut(): Error {
+    if (this.#phase !== 'opening') {
+      const message = `The peer ${this.id} has been out of reach for ${inSeconds(RECONNECT_TIME)}.`;
+      return new IcefloeError('peer-lost', message, { cause: this.#failure });
+    }
+    return (this.#conversation.confirmed && this.#failure) || noAnswer(this.id);
+  }
+}
+
+export function noAnswer(id: string): IcefloeError {
+  const message = `The peer ${id} did not answer in ${inSeconds(CONNECT_TIME)}. It may have another secret, or not be running icefloe.`;
+  return new IcefloeError('no-answer', message);
+}

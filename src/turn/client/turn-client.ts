@@ -1,0 +1,171 @@
+import { familyOf } from '../../net/address.ts';
+import { type Endpoint, formatEndpoint, sameEndpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
+import { Timer } from '../../net/timer.ts';
+import { Data, Icmp, Lifetime, XorPeerAddress } from '../../stun/attributes.ts';
+import { type Account, Authenticator } from '../../stun/authenticator.ts';
+import { encodeMessage, type MessageInit } from '../../stun/encode.ts';
+import { Method, TRANSACTION_ID_LENGTH } from '../../stun/header.ts';
+import { StunMessage } from '../../stun/message.ts';
+import type { RetransmissionSchedule } from '../../stun/schedule.ts';
+import { refusedBy, understood } from '../../stun/server-error.ts';
+import type { Tracer } from '../../stun/trace.ts';
+import { Transactions } from '../../stun/transactions.ts';
+import { IcefloeError } from '../../support/error.ts';
+import { channelOf, channelPayload, isChannelData } from '../relayed-data.ts';
+import type { ServerLink } from './connect.ts';
+
+/** A link that is idle for 15 to 20 s sends something, so that NATs keep its mapping (RFC 8445 §11). */
+const KEEP_ALIVE_INTERVAL = 5000;
+const IDLE_INTERVALS = 3;
+/** The longest that closing waits for the server to confirm the release. */
+const RELEASE_WAIT = 1000;
+const RELEASE_SCHEDULE: RetransmissionSchedule = {
+  firstWait: 200,
+  longestWait: 200,
+  retransmissions: 4,
+  lastWait: 200,
+};
+
+type Attributes = MessageInit['attributes'];
+
+/** The conversation with one TURN server over one link: signed requests out, relayed data in. */
+export class Control {
+  readonly platform: Platform;
+  readonly name: string;
+  readonly link: ServerLink;
+  onChannelData: (channel: number, payload: Uint8Array) => void = ignore;
+  onData: (payload: Uint8Array, from: Endpoint) => void = ignore;
+  onUnreachable: (peer: Endpoint, reason: Error) => void = ignore;
+  onLost: (reason: Error) => void = ignore;
+  readonly #schedule: RetransmissionSchedule;
+  readonly #trace: Tracer | undefined;
+  readonly #transactions: Transactions;
+  readonly #authenticator: Authenticator;
+  readonly #keepAlive: Timer;
+  #idleIntervals = 0;
+  #ended: Error | undefined;
+
+  constructor(
+    platform: Platform,
+    name: string,
+    link: ServerLink,
+    { account, schedule, trace }: { account?: Account; schedule: RetransmissionSchedule; trace?: Tracer },
+  ) {
+    this.platform = platform;
+    this.name = name;
+    this.link = link;
+    this.#schedule = schedule;
+    this.#trace = trace;
+    this.#transactions = new Transactions(platform, link.socket);
+    this.#authenticator = new Authenticator(platform, this.#transactions, name, account);
+    this.#keepAlive = new Timer(platform, () => this.#sendKeepAlive());
+    this.#keepAlive.start(KEEP_ALIVE_INTERVAL);
+    link.socket.onDatagram = (data, from) => {
+      if (sameEndpoint(from, link.server)) this.#receive(data);
+    };
+    link.socket.onUnreachable = (peer, reason) => this.#transactions.fail(reason, peer);
+    link.socket.onClose = (reason) => {
+      this.#end(reason ?? closed());
+      this.#transactions.close(reason ?? closed());
+      if (reason) this.onLost(reason);
+    };
+  }
+
+  send(message: Uint8Array): boolean {
+    this.#idleIntervals = -1;
+    return this.link.socket.send(message, this.link.server);
+  }
+
+  /** Gives the server's answer, be it a success or an error. */
+  async exchange(method: number, attributes: Attributes, signal?: AbortSignal): Promise<StunMessage> {
+    if (this.#ended) throw this.#ended;
+    const request = { to: this.link.server, method, attributes, schedule: this.#schedule, fingerprint: true };
+    return this.#authenticator.request({ ...request, trace: this.#trace }, signal);
+  }
+
+  /** Gives only a success. `what` names the request in the error. */
+  async ask(what: string, method: number, attributes: Attributes): Promise<StunMessage> {
+    const response = await this.exchange(method, attributes);
+    if (response.class === 'success') return understood(this.name, response);
+    const error = refusedBy(this.name, what, response);
+    if (error.status === 437) this.onLost(error);
+    throw error;
+  }
+
+  /** With `release`, first asks the server to delete the allocation that it may hold. */
+  async close({ release }: { release: boolean }): Promise<void> {
+    const linkIsUp = !this.#ended;
+    this.#end(closed());
+    if (release && linkIsUp) {
+      const deadline = new AbortController();
+      const cancel = this.platform.setTimer(RELEASE_WAIT, () => deadline.abort());
+      const refresh = {
+        method: Method.Refresh,
+        attributes: [Lifetime.of(0)],
+        fingerprint: true,
+        trace: this.#trace,
+      };
+      await this.#authenticator
+        .request({ ...refresh, to: this.link.server, schedule: RELEASE_SCHEDULE }, deadline.signal)
+        .catch(ignore);
+      cancel();
+    }
+    await this.link.socket.close();
+  }
+
+  /** True once a request of ours could have made an allocation. */
+  get mayHaveAllocated(): boolean {
+    return this.#authenticator.challenged;
+  }
+
+  #end(reason: Error): void {
+    this.#ended ??= reason;
+    this.#keepAlive.stop();
+    this.#transactions.fail(reason);
+  }
+
+  #receive(data: Uint8Array): void {
+    if (isChannelData(data)) {
+      const payload = channelPayload(data);
+      if (payload) this.onChannelData(channelOf(data), payload);
+      return;
+    }
+    const message = StunMessage.borrow(data);
+    if (!message) return;
+    if (message.class !== 'indication') {
+      this.#transactions.receive(message, this.link.server);
+    } else if (message.method === Method.Data) {
+      const peer = message.get(XorPeerAddress);
+      const payload = message.peek(Data);
+      if (peer && payload) this.onData(payload, peer);
+      else if (peer && saysUnreachable(message, peer)) {
+        const reason = new IcefloeError(
+          'unreachable',
+          `${this.name} could not reach ${formatEndpoint(peer)}.`,
+        );
+        this.onUnreachable(peer, reason);
+      }
+    }
+  }
+
+  #sendKeepAlive(): void {
+    if (++this.#idleIntervals >= IDLE_INTERVALS) {
+      const transactionId = this.platform.randomBytes(TRANSACTION_ID_LENGTH);
+      this.send(encodeMessage({ method: Method.Binding, class: 'indication', transactionId }));
+      this.#idleIntervals = 0;
+    }
+    this.#keepAlive.start(KEEP_ALIVE_INTERVAL);
+  }
+}
+
+/** RFC 8656 §11.6: Destination Unreachable of either family, but not IPv4's "fragmentation needed". */
+function saysUnreachable(indication: StunMessage, peer: Endpoint): boolean {
+  const { type, code } = indication.get(Icmp) ?? {};
+  return familyOf(peer.address) === 4 ? type === 3 && code !== 4 : type === 1;
+}
+
+export function closed(): IcefloeError {
+  return new IcefloeError('closed', 'The allocation is closed.');
+}
