@@ -1,10 +1,11 @@
+// The commands `expose` and `reach`.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { formatEndpoint } from '../src/net/endpoint.ts';
-import type { StationOptions } from '../src/session/invite/rendezvous.ts';
+import type { RendezvousOptions } from '../src/session/invite/rendezvous.ts';
 import { onAbort } from '../src/support/abort.ts';
 import { invalidArgument } from '../src/support/error.ts';
 import { type AccessFlags, accountOf, addAccessOptions } from './access-options.ts';
-import { followDrops, followPeer, tell } from './bridge-status.ts';
+import { followDrops, followPeer, printStatus } from './bridge-status.ts';
 import { collect } from './setting-options.ts';
 
 interface BridgeFlags extends AccessFlags {
@@ -43,18 +44,18 @@ async function runExpose(
   if (!exposure) return;
   const { host } = exposure;
   const publish = (why: string, invite: string): void => {
-    tell(why);
+    printStatus(why);
     console.log(invite);
   };
   process.on('SIGHUP', () =>
     publish('The old invite is shut out. This is the new one.', host.replaceSecret()),
   );
   host.on('invite', (invite) => publish('The relay was lost, so new guests need this new invite.', invite));
-  host.on('error', (error) => tell(error.message));
+  host.on('error', (error) => printStatus(error.message));
   let guests = 0;
   host.on('peer', (peer) => followPeer(`Guest ${++guests}`, peer));
   followDrops(exposure);
-  tell(`Exposing UDP ${formatEndpoint({ address, port })} to whoever has the invite.`);
+  printStatus(`Exposing UDP ${formatEndpoint({ address, port })} to whoever has the invite.`);
   publish(
     'Warning: guests will look local to the program, and get whatever it grants to this machine.',
     host.invite,
@@ -73,13 +74,13 @@ async function runReach(words: string[], flags: BridgeFlags & { port: number }):
   reached.peer.on('close', (reason) => {
     if (reason) process.exitCode = 1;
   });
-  tell(`Listening on UDP ${reached.endpoints.map(formatEndpoint).join(' and ')}.`);
+  printStatus(`Listening on UDP ${reached.endpoints.map(formatEndpoint).join(' and ')}.`);
 }
 
 /** Opens something that Ctrl-C closes. Undefined if that came first. */
 async function untilStopped<Opened extends { close(): Promise<void> }>(
   flags: BridgeFlags,
-  open: (options: StationOptions) => Promise<Opened>,
+  open: (options: RendezvousOptions) => Promise<Opened>,
 ): Promise<Opened | undefined> {
   const stop = new AbortController();
   const { signal } = stop;

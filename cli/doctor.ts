@@ -1,3 +1,4 @@
+// The command `doctor`. Its tests of a server are in doctor/.
 import { styleText } from 'node:util';
 import { type Command, InvalidArgumentError } from 'commander';
 import { type AccessFlags, accountOf, addAccessOptions } from './access-options.ts';

@@ -1,10 +1,11 @@
+// The command `edge`, with its handling of signals.
 import type { Command } from 'commander';
 import { misspeltVariables } from '../edge/settings/sources.ts';
 import { SETTING_GROUPS } from '../edge/settings/table.ts';
 import { toError } from '../src/support/error.ts';
 import { configOption, optionFor, settingsOf } from './setting-options.ts';
 
-const AFTERWORD = `
+const HELP_FOOTER = `
 Each flag is also a variable (--relay-ports is ICEFLOE_RELAY_PORTS) and a key in the file.
 SIGHUP reloads secrets, users and the certificate. SIGTERM drains, and SIGINT stops at once.`;
 
@@ -13,7 +14,7 @@ export function addEdgeCommand(program: Command): void {
     .command('edge')
     .description('Serve STUN, TURN, signaling and the demo page on one port')
     .addOption(configOption())
-    .addHelpText('after', AFTERWORD)
+    .addHelpText('after', HELP_FOOTER)
     .action(() => serve(command));
   for (const [group, settings] of Object.entries(SETTING_GROUPS)) {
     for (const [name, setting] of Object.entries(settings)) {

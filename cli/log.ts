@@ -3,10 +3,10 @@ import type { EdgeLogger } from '../edge/monitoring/logger.ts';
 import type { Settings } from '../edge/settings/table.ts';
 
 /** Lines are dropped once this much waits for a reader. Relaying must never wait for the log. */
-const LONGEST_BACKLOG = 16 << 20;
+const MAX_BACKLOG_SIZE = 16 << 20;
 
 export async function createLogger({ logLevel, logFormat }: Settings): Promise<EdgeLogger> {
-  const output = destination({ dest: 1, sync: false, maxLength: LONGEST_BACKLOG });
+  const output = destination({ dest: 1, sync: false, maxLength: MAX_BACKLOG_SIZE });
   const options = { level: logLevel, base: undefined };
   if (logFormat === 'json' || (logFormat === 'auto' && !process.stdout.isTTY)) {
     const formatters = { level: (level: string) => ({ level }) };

@@ -1,3 +1,4 @@
+// Makes command-line flags of the edge's settings.
 import { type Command, Option } from 'commander';
 import { readSettings, type Source } from '../edge/settings/read.ts';
 import { keyOf, type Setting } from '../edge/settings/setting.ts';

@@ -1,3 +1,4 @@
+// The command `token`.
 import type { Command } from 'commander';
 import { duration } from '../edge/settings/kinds.ts';
 import { badSetting, readValue } from '../edge/settings/read.ts';

@@ -1,3 +1,4 @@
+// The state that the parts of one edge share.
 import type { Platform } from '../src/net/platform.ts';
 import type { DatagramIo } from '../src/platform/node/io.ts';
 import type { TurnServer } from '../src/turn/server/server.ts';

@@ -1,5 +1,7 @@
+// The entry `icefloe/edge`.
 import { fromCode, readSettings } from './settings/read.ts';
-import { type Edge, type EdgeOptions, type EdgeSettings, runEdge } from './start.ts';
+import { runEdge } from './start.ts';
+import type { Edge, EdgeOptions, EdgeSettings } from './types.ts';
 
 export type { Authorize, AuthorizeRequest } from './access/authorize.ts';
 export { createToken, type TokenClaims } from './access/tokens.ts';

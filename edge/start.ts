@@ -1,12 +1,11 @@
-import type { WebSocketServerLike } from '@hono/node-server';
+// Puts an edge together from its parts, and drains and closes it.
 import { Hono } from 'hono';
 import { formatEndpoint } from '../src/net/endpoint.ts';
 import { selectIo } from '../src/platform/node/io.ts';
 import { createNodePlatform } from '../src/platform/node/platform.ts';
 import { base64Url } from '../src/support/bytes.ts';
 import { errorCode } from '../src/support/error.ts';
-import { type AllocationInfo, TurnServer, type TurnServerOptions } from '../src/turn/server/server.ts';
-import type { Authorize } from './access/authorize.ts';
+import { TurnServer } from '../src/turn/server/server.ts';
 import { joinCluster } from './cluster/join-cluster.ts';
 import type { EdgeContext } from './context.ts';
 import { operatorRoutes } from './http/operator.ts';
@@ -15,50 +14,17 @@ import { createWebSocketServer } from './http/websocket.ts';
 import { planAddresses } from './listeners/address-plan.ts';
 import { Connections } from './listeners/connections.ts';
 import { listen, listenForOperator, type OnClose } from './listeners/listen.ts';
-import { type EdgeLogger, SILENT } from './monitoring/logger.ts';
-import { announce, urlOf } from './monitoring/startup-log.ts';
+import { SILENT } from './monitoring/logger.ts';
+import { logStartup, urlOf } from './monitoring/startup-log.ts';
 import { logAllocations } from './monitoring/usage-log.ts';
 import { configure } from './settings/configuration.ts';
 import { limitsFor, limitsOf } from './settings/limits.ts';
 import { reload } from './settings/reload.ts';
-import type { SettingOptions, Settings } from './settings/table.ts';
+import type { Settings } from './settings/table.ts';
 import { turnOptionsOf } from './settings/turn-options.ts';
 import { SignalingHub } from './signaling/hub.ts';
 import { DEFAULT_SIGNALING_LIMITS } from './signaling/limits.ts';
-
-/** The flags of `icefloe edge` in camel case. The logger decides on its own level and format. */
-export type EdgeSettings = Omit<SettingOptions, 'logLevel' | 'logFormat'>;
-
-export interface EdgeHooks {
-  /** Decides who gets credentials and rooms, in place of the token check. */
-  readonly authorize?: Authorize;
-  /** Has the last word on each TURN allocation whose credentials are right. */
-  readonly authorizeAllocation?: TurnServerOptions['authorize'];
-  /** Nothing is logged unless set. */
-  readonly logger?: EdgeLogger;
-}
-
-export interface EdgeOptions extends EdgeSettings, EdgeHooks {}
-
-export interface Edge {
-  /** Plain HTTP on the first address and port. */
-  readonly url: string;
-  readonly port: number;
-  /** The listener that `operatorListen` asks for. */
-  readonly operatorUrl: string | undefined;
-  /** Every route but the page, to mount in a Hono app of one's own. */
-  readonly routes: Hono;
-  /** What `serve` of `@hono/node-server` needs as its `websocket` option, for an app with `routes` in it. */
-  readonly websocket: { server: WebSocketServerLike };
-  readonly allocations: readonly AllocationInfo[];
-  /** False when there is no allocation with that id. */
-  endAllocation(id: string): boolean;
-  /** Changes secrets, users, origins and the like, and reads the certificate anew. All of it, or none. */
-  reload(changes?: EdgeSettings): void;
-  /** Refuses newcomers, tells members to move, and closes when all have gone or `drainTime` is over. */
-  drain(): Promise<void>;
-  close(): Promise<void>;
-}
+import type { Edge, EdgeHooks } from './types.ts';
 
 /** An edge that takes settings which have been read already. */
 export interface RunningEdge extends Omit<Edge, 'reload'> {
@@ -90,7 +56,7 @@ export async function runEdge(settings: Settings, hooks: EdgeHooks): Promise<Run
     const [port = 0] = context.ports;
     const url = urlOf(context, port);
     const operatorUrl = operator && `http://${formatEndpoint(operator)}`;
-    announce(context, url, operatorUrl);
+    logStartup(context, url, operatorUrl);
     let draining: Promise<void> | undefined;
     return {
       url,

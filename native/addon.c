@@ -13,8 +13,8 @@
 #include "packets.h"
 #include "uv.h"
 
-// One turn of the event loop reads so many sockets, and so much from each. More bytes would leave the cache.
-enum { SOCKETS_PER_TURN = 256, DATAGRAMS_PER_SOCKET = 2048, BYTES_PER_SOCKET = 256 * 1024 };
+// One iteration of the loop reads so many sockets, and so much from each. More bytes would leave the cache.
+enum { MAX_READY_SOCKETS = 256, DATAGRAMS_PER_SOCKET = 2048, BYTES_PER_SOCKET = 256 * 1024 };
 
 typedef struct {
   napi_env env;
@@ -25,74 +25,74 @@ typedef struct {
   uint8_t *memory;
   size_t memory_size;
   Record *incoming, *outgoing;
-  Inbox *inbox;
+  ReceiveBatch *batch;
   int epoll;
   uv_poll_t *poll;
   // By descriptor, whether it is one of ours.
   bool *owned;
   int owned_size, socket_count;
-  // A socket that had more to give than its share in the last turn, or -1.
+  // A socket that had more to give than its share in the last iteration, or -1.
   int backlogged;
   bool segment;
-} Mover;
+} BatchIo;
 
-static bool owns(const Mover *mover, int socket) {
-  return socket >= 0 && socket < mover->owned_size && mover->owned[socket];
+static bool owns(const BatchIo *io, int socket) {
+  return socket >= 0 && socket < io->owned_size && io->owned[socket];
 }
 
-static bool in_memory(const Mover *mover, int32_t offset, int32_t length) {
-  return offset >= 0 && length >= 0 && (size_t)offset + (size_t)length <= mover->memory_size;
+static bool in_memory(const BatchIo *io, int32_t offset, int32_t length) {
+  return offset >= 0 && length >= 0 && (size_t)offset + (size_t)length <= io->memory_size;
 }
 
 // ---- From the kernel to JavaScript ----
 
-static void deliver(Mover *mover, int count) {
-  napi_env env = mover->env;
+static void deliver(BatchIo *io, int count) {
+  napi_env env = io->env;
   napi_handle_scope scope;
   napi_value on_batch, argument, error;
   if (napi_open_handle_scope(env, &scope) != napi_ok) return;
-  napi_get_reference_value(env, mover->arguments[3], &on_batch);
+  napi_get_reference_value(env, io->arguments[3], &on_batch);
   napi_create_int32(env, count, &argument);
-  if (napi_make_callback(env, mover->context, on_batch, on_batch, 1, &argument, NULL) == napi_pending_exception) {
+  if (napi_make_callback(env, io->context, on_batch, on_batch, 1, &argument, NULL) == napi_pending_exception) {
     napi_get_and_clear_last_exception(env, &error);
     napi_fatal_exception(env, error);
   }
   napi_close_handle_scope(env, scope);
 }
 
-// The sockets to read in this turn. The kernel rotates those that are ready, so all get theirs.
-static int ready_sockets(Mover *mover, struct epoll_event ready[SOCKETS_PER_TURN + 1]) {
-  int count = epoll_wait(mover->epoll, ready, SOCKETS_PER_TURN, 0);
-  if (count < SOCKETS_PER_TURN || mover->backlogged < 0) return count;
+// The sockets to read in this iteration. The kernel rotates those that are ready, so all get theirs.
+static int ready_sockets(BatchIo *io, struct epoll_event ready[MAX_READY_SOCKETS + 1]) {
+  int count = epoll_wait(io->epoll, ready, MAX_READY_SOCKETS, 0);
+  if (count < MAX_READY_SOCKETS || io->backlogged < 0) return count;
   // A listener carries the traffic of thousands, and cannot wait until each of them has had a turn.
   for (int i = 0; i < count; i++) {
-    if (ready[i].data.fd == mover->backlogged) return count;
+    if (ready[i].data.fd == io->backlogged) return count;
   }
-  ready[count].data.fd = mover->backlogged;
+  ready[count].data.fd = io->backlogged;
   return count + 1;
 }
 
 static void on_readable(uv_poll_t *poll, int status, int events) {
   (void)status, (void)events;
-  Mover *mover = uv_handle_get_data(poll);
-  struct epoll_event ready[SOCKETS_PER_TURN + 1];
-  int count = ready_sockets(mover, ready), filled = 0;
-  mover->backlogged = -1;
+  BatchIo *io = uv_handle_get_data(poll);
+  struct epoll_event ready[MAX_READY_SOCKETS + 1];
+  int count = ready_sockets(io, ready), filled = 0;
+  io->backlogged = -1;
   for (int i = 0; i < count; i++) {
     int socket = ready[i].data.fd, share = DATAGRAMS_PER_SOCKET, bytes = 0;
-    while (share > 0 && owns(mover, socket)) {
-      int room = MOST_RECEIVED - filled;
-      int received = receive_packets(mover->inbox, socket, filled, share < room ? share : room);
-      for (int k = filled; k < filled + received; k++) bytes += mover->incoming[k].length;
+    while (share > 0 && owns(io, socket)) {
+      int room = MAX_RECEIVED - filled;
+      int received = receive_packets(io->batch, socket, filled, share < room ? share : room);
+      for (int k = filled; k < filled + received; k++) bytes += io->incoming[k].length;
       share = bytes < BYTES_PER_SOCKET ? share - received : 0;
       filled += received;
-      if (filled < MOST_RECEIVED) break;
-      deliver(mover, filled);
+      if (filled < MAX_RECEIVED) break;
+      deliver(io, filled);
       filled = 0;
     }
-    if (share == 0) mover->backlogged = socket;
+    if (share == 0) io->backlogged = socket;
   }
-  if (filled > 0) deliver(mover, filled);
+  if (filled > 0) deliver(io, filled);
 }
 
 // ---- What JavaScript calls ----
@@ -114,35 +114,35 @@ static napi_value fail(napi_env env, const char *message) {
   return NULL;
 }
 
-static Mover *read_call(napi_env env, napi_callback_info info, size_t count, napi_value *arguments) {
-  void *mover = NULL;
-  napi_get_cb_info(env, info, &count, arguments, NULL, &mover);
-  return mover;
+static BatchIo *read_call(napi_env env, napi_callback_info info, size_t count, napi_value *arguments) {
+  void *io = NULL;
+  napi_get_cb_info(env, info, &count, arguments, NULL, &io);
+  return io;
 }
 
 // Gives 0 or an errno.
-static int adopt(Mover *mover, int socket) {
-  if (socket >= mover->owned_size) {
+static int adopt(BatchIo *io, int socket) {
+  if (socket >= io->owned_size) {
     int size = 2 * socket + 1;
-    bool *owned = realloc(mover->owned, size);
+    bool *owned = realloc(io->owned, size);
     if (!owned) return ENOMEM;
-    memset(owned + mover->owned_size, 0, size - mover->owned_size);
-    mover->owned = owned;
-    mover->owned_size = size;
+    memset(owned + io->owned_size, 0, size - io->owned_size);
+    io->owned = owned;
+    io->owned_size = size;
   }
-  if (epoll_ctl(mover->epoll, EPOLL_CTL_ADD, socket, &(struct epoll_event){EPOLLIN, {.fd = socket}})) return errno;
-  mover->owned[socket] = true;
+  if (epoll_ctl(io->epoll, EPOLL_CTL_ADD, socket, &(struct epoll_event){EPOLLIN, {.fd = socket}})) return errno;
+  io->owned[socket] = true;
   // Watching is what keeps the process alive, as an open socket of `node:dgram` does.
-  if (mover->socket_count++ == 0) {
-    mover->segment = can_segment(socket);
-    uv_poll_start(mover->poll, UV_READABLE, on_readable);
+  if (io->socket_count++ == 0) {
+    io->segment = can_segment(socket);
+    uv_poll_start(io->poll, UV_READABLE, on_readable);
   }
   return 0;
 }
 
 static napi_value js_open(napi_env env, napi_callback_info info) {
   napi_value arguments[3];
-  Mover *mover = read_call(env, info, 3, arguments);
+  BatchIo *io = read_call(env, info, 3, arguments);
   char address[80];
   int port = integer_of(env, arguments[1]);
   if (napi_get_value_string_utf8(env, arguments[0], address, sizeof address, NULL) != napi_ok || port < 0 ||
@@ -150,7 +150,7 @@ static napi_value js_open(napi_env env, napi_callback_info info) {
     return integer(env, -EINVAL);
   }
   int socket = open_socket(address, port, integer_of(env, arguments[2]));
-  int error = socket < 0 ? 0 : adopt(mover, socket);
+  int error = socket < 0 ? 0 : adopt(io, socket);
   if (error) close(socket);
   return integer(env, error ? -error : socket);
 }
@@ -163,56 +163,56 @@ static napi_value js_port(napi_env env, napi_callback_info info) {
 
 static napi_value js_close(napi_env env, napi_callback_info info) {
   napi_value argument;
-  Mover *mover = read_call(env, info, 1, &argument);
+  BatchIo *io = read_call(env, info, 1, &argument);
   int socket = integer_of(env, argument);
-  if (!owns(mover, socket)) return fail(env, "That is not an open batch socket.");
+  if (!owns(io, socket)) return fail(env, "That is not an open batch socket.");
   // A child process that is just starting may hold a copy of the descriptor, which would keep it in the set.
-  epoll_ctl(mover->epoll, EPOLL_CTL_DEL, socket, NULL);
+  epoll_ctl(io->epoll, EPOLL_CTL_DEL, socket, NULL);
   close(socket);
-  mover->owned[socket] = false;
-  if (--mover->socket_count == 0) uv_poll_stop(mover->poll);
+  io->owned[socket] = false;
+  if (--io->socket_count == 0) uv_poll_stop(io->poll);
   return NULL;
 }
 
 static napi_value js_send(napi_env env, napi_callback_info info) {
   napi_value argument;
-  Mover *mover = read_call(env, info, 1, &argument);
+  BatchIo *io = read_call(env, info, 1, &argument);
   int count = integer_of(env, argument);
-  if (count < 0 || count > MOST_SENT) return fail(env, "There are not that many records.");
-  for (const Record *record = mover->outgoing; record < mover->outgoing + count; record++) {
-    if (!owns(mover, record->socket) || !in_memory(mover, record->offset, record->length)) {
+  if (count < 0 || count > MAX_SENT) return fail(env, "There are not that many records.");
+  for (const Record *record = io->outgoing; record < io->outgoing + count; record++) {
+    if (!owns(io, record->socket) || !in_memory(io, record->offset, record->length)) {
       return fail(env, "A record names a socket that is not open, or bytes outside the shared memory.");
     }
   }
-  return integer(env, send_packets(mover->memory, mover->outgoing, count, mover->segment));
+  return integer(env, send_packets(io->memory, io->outgoing, count, io->segment));
 }
 
 // ---- Start and end ----
 
-static void release(Mover *mover) {
-  for (int socket = 0; socket < mover->owned_size; socket++) {
-    if (mover->owned[socket]) close(socket);
+static void release(BatchIo *io) {
+  for (int socket = 0; socket < io->owned_size; socket++) {
+    if (io->owned[socket]) close(socket);
   }
-  if (mover->epoll >= 0) close(mover->epoll);
-  free(mover->owned);
-  free(mover->inbox);
-  free(mover->poll);
-  free(mover);
+  if (io->epoll >= 0) close(io->epoll);
+  free(io->owned);
+  free(io->batch);
+  free(io->poll);
+  free(io);
 }
 
 static void on_poll_closed(uv_poll_t *poll) {
-  Mover *mover = uv_handle_get_data(poll);
-  napi_remove_async_cleanup_hook(mover->cleanup);
-  release(mover);
+  BatchIo *io = uv_handle_get_data(poll);
+  napi_remove_async_cleanup_hook(io->cleanup);
+  release(io);
 }
 
 // A worker thread can end while the process goes on.
 static void on_thread_end(napi_async_cleanup_hook_handle handle, void *data) {
   (void)handle;
-  Mover *mover = data;
-  for (int i = 0; i < 4; i++) napi_delete_reference(mover->env, mover->arguments[i]);
-  napi_async_destroy(mover->env, mover->context);
-  uv_close(mover->poll, on_poll_closed);
+  BatchIo *io = data;
+  for (int i = 0; i < 4; i++) napi_delete_reference(io->env, io->arguments[i]);
+  napi_async_destroy(io->env, io->context);
+  uv_close(io->poll, on_poll_closed);
 }
 
 // The contents of a typed array, or NULL if it is of another type.
@@ -228,25 +228,25 @@ static Record *records_of(napi_env env, napi_value array, size_t count) {
   return records && length * sizeof(int32_t) == count * sizeof(Record) ? records : NULL;
 }
 
-static bool share_memory(Mover *mover, napi_value *arguments) {
-  mover->memory = contents(mover->env, arguments[0], napi_uint8_array, &mover->memory_size);
-  Record *incoming = mover->incoming = records_of(mover->env, arguments[1], MOST_RECEIVED);
-  mover->outgoing = records_of(mover->env, arguments[2], MOST_SENT);
-  if (!mover->memory || !incoming || !mover->outgoing) return false;
-  for (int i = 0; i < MOST_RECEIVED; i++) {
-    if (!in_memory(mover, incoming[i].offset, SLOT_SIZE)) return false;
+static bool share_memory(BatchIo *io, napi_value *arguments) {
+  io->memory = contents(io->env, arguments[0], napi_uint8_array, &io->memory_size);
+  Record *incoming = io->incoming = records_of(io->env, arguments[1], MAX_RECEIVED);
+  io->outgoing = records_of(io->env, arguments[2], MAX_SENT);
+  if (!io->memory || !incoming || !io->outgoing) return false;
+  for (int i = 0; i < MAX_RECEIVED; i++) {
+    if (!in_memory(io, incoming[i].offset, SLOT_SIZE)) return false;
   }
-  mover->inbox = create_inbox(mover->memory, incoming);
-  return mover->inbox != NULL;
+  io->batch = create_receive_batch(io->memory, incoming);
+  return io->batch != NULL;
 }
 
-static bool join_event_loop(Mover *mover) {
+static bool join_event_loop(BatchIo *io) {
   struct uv_loop_s *loop;
-  mover->epoll = epoll_create1(EPOLL_CLOEXEC);
-  mover->poll = calloc(1, uv_handle_size(UV_POLL));
-  if (mover->epoll < 0 || !mover->poll || napi_get_uv_event_loop(mover->env, &loop) != napi_ok) return false;
-  uv_handle_set_data(mover->poll, mover);
-  return uv_poll_init(loop, mover->poll, mover->epoll) == 0;
+  io->epoll = epoll_create1(EPOLL_CLOEXEC);
+  io->poll = calloc(1, uv_handle_size(UV_POLL));
+  if (io->epoll < 0 || !io->poll || napi_get_uv_event_loop(io->env, &loop) != napi_ok) return false;
+  uv_handle_set_data(io->poll, io);
+  return uv_poll_init(loop, io->poll, io->epoll) == 0;
 }
 
 static void add_function(napi_env env, napi_value object, const char *name, napi_callback callback, void *data) {
@@ -258,23 +258,23 @@ static void add_function(napi_env env, napi_value object, const char *name, napi
 static napi_value js_start(napi_env env, napi_callback_info info) {
   napi_value arguments[4], name, result;
   read_call(env, info, 4, arguments);
-  Mover *mover = malloc(sizeof *mover);
-  if (!mover) return fail(env, "Out of memory.");
-  *mover = (Mover){.env = env, .epoll = -1, .backlogged = -1};
-  bool shared = share_memory(mover, arguments);
-  if (!shared || !join_event_loop(mover)) {
-    release(mover);
+  BatchIo *io = malloc(sizeof *io);
+  if (!io) return fail(env, "Out of memory.");
+  *io = (BatchIo){.env = env, .epoll = -1, .backlogged = -1};
+  bool shared = share_memory(io, arguments);
+  if (!shared || !join_event_loop(io)) {
+    release(io);
     return fail(env, shared ? "Could not watch an epoll set." : "The shared memory does not have the addon's layout.");
   }
-  for (int i = 0; i < 4; i++) napi_create_reference(env, arguments[i], 1, &mover->arguments[i]);
+  for (int i = 0; i < 4; i++) napi_create_reference(env, arguments[i], 1, &io->arguments[i]);
   napi_create_string_utf8(env, "icefloe:batch", NAPI_AUTO_LENGTH, &name);
-  napi_async_init(env, arguments[3], name, &mover->context);
-  napi_add_async_cleanup_hook(env, on_thread_end, mover, &mover->cleanup);
+  napi_async_init(env, arguments[3], name, &io->context);
+  napi_add_async_cleanup_hook(env, on_thread_end, io, &io->cleanup);
   napi_create_object(env, &result);
-  add_function(env, result, "open", js_open, mover);
-  add_function(env, result, "port", js_port, mover);
-  add_function(env, result, "close", js_close, mover);
-  add_function(env, result, "send", js_send, mover);
+  add_function(env, result, "open", js_open, io);
+  add_function(env, result, "port", js_port, io);
+  add_function(env, result, "close", js_close, io);
+  add_function(env, result, "send", js_send, io);
   return result;
 }
 

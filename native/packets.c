@@ -16,8 +16,8 @@
 
 enum {
   // The kernel's limits for one segmented send.
-  MOST_SEGMENTS = 64,
-  LONGEST_SEND = 65507,
+  MAX_SEGMENTS = 64,
+  MAX_SEND_SIZE = 65507,
   // What fits a packet on Ethernet. The kernel refuses segments that it would have to fragment.
   LONGEST_SEGMENT = 1472,
   MESSAGES_PER_CALL = 128,
@@ -71,42 +71,42 @@ bool can_segment(int socket) {
 
 // ---- Receiving ----
 
-struct Inbox {
+struct ReceiveBatch {
   Record *records;
-  struct mmsghdr messages[MOST_RECEIVED];
-  struct iovec slots[MOST_RECEIVED];
-  Address sources[MOST_RECEIVED];
+  struct mmsghdr messages[MAX_RECEIVED];
+  struct iovec slots[MAX_RECEIVED];
+  Address sources[MAX_RECEIVED];
 };
 
-Inbox *create_inbox(uint8_t *memory, Record *records) {
-  Inbox *inbox = calloc(1, sizeof *inbox);
-  if (!inbox) return NULL;
-  inbox->records = records;
-  for (int i = 0; i < MOST_RECEIVED; i++) {
-    inbox->slots[i] = (struct iovec){memory + records[i].offset, SLOT_SIZE};
-    inbox->messages[i].msg_hdr = (struct msghdr){
-        .msg_name = &inbox->sources[i],
+ReceiveBatch *create_receive_batch(uint8_t *memory, Record *records) {
+  ReceiveBatch *batch = calloc(1, sizeof *batch);
+  if (!batch) return NULL;
+  batch->records = records;
+  for (int i = 0; i < MAX_RECEIVED; i++) {
+    batch->slots[i] = (struct iovec){memory + records[i].offset, SLOT_SIZE};
+    batch->messages[i].msg_hdr = (struct msghdr){
+        .msg_name = &batch->sources[i],
         .msg_namelen = sizeof(Address),
-        .msg_iov = &inbox->slots[i],
+        .msg_iov = &batch->slots[i],
         .msg_iovlen = 1,
     };
   }
-  return inbox;
+  return batch;
 }
 
-int receive_packets(Inbox *inbox, int socket, int first, int most) {
-  int count = recvmmsg(socket, inbox->messages + first, most, MSG_DONTWAIT, NULL);
+int receive_packets(ReceiveBatch *batch, int socket, int first, int max) {
+  int count = recvmmsg(socket, batch->messages + first, max, MSG_DONTWAIT, NULL);
   for (int i = first; i < first + count; i++) {
-    Record *record = &inbox->records[i];
-    const Address *source = &inbox->sources[i];
+    Record *record = &batch->records[i];
+    const Address *source = &batch->sources[i];
     record->socket = socket;
-    record->length = inbox->messages[i].msg_len;
+    record->length = batch->messages[i].msg_len;
     record->family = source->any.sa_family == AF_INET ? 4 : 6;
     record->port = ntohs(source->v4.sin_port);
     memset(record->address, 0, sizeof record->address);
     if (record->family == 4) memcpy(record->address, &source->v4.sin_addr, 4);
     else memcpy(record->address, &source->v6.sin6_addr, 16);
-    inbox->messages[i].msg_hdr.msg_namelen = sizeof(Address);
+    batch->messages[i].msg_hdr.msg_namelen = sizeof(Address);
   }
   return count < 0 ? 0 : count;
 }
@@ -129,9 +129,9 @@ static uint32_t by_destination(const Record *record) {
 
 // A stable counting sort on the low bits of a key. Keys that share them stay mixed, which only costs speed.
 static inline void group(Record *const *from, Record **to, int count, uint32_t key(const Record *)) {
-  uint16_t starts[MOST_SENT + 1];
+  uint16_t starts[MAX_SENT + 1];
   int buckets = 64;
-  while (buckets < 4 * count && buckets < MOST_SENT) buckets *= 2;
+  while (buckets < 4 * count && buckets < MAX_SENT) buckets *= 2;
   memset(starts, 0, (buckets + 1) * sizeof *starts);
   for (int i = 0; i < count; i++) starts[(key(from[i]) & (buckets - 1)) + 1]++;
   for (int i = 0; i < buckets; i++) starts[i + 1] += starts[i];
@@ -142,7 +142,7 @@ static inline void group(Record *const *from, Record **to, int count, uint32_t k
 static int run_length(Record *const *sorted, int count) {
   int size = sorted[0]->length, run = 1;
   if (size > LONGEST_SEGMENT) return 1;
-  while (run < count && run < MOST_SEGMENTS && (run + 1) * size <= LONGEST_SEND) {
+  while (run < count && run < MAX_SEGMENTS && (run + 1) * size <= MAX_SEND_SIZE) {
     const Record *next = sorted[run];
     if (next->length == 0 || next->length > size || !same_flow(sorted[0], next)) break;
     run++;
@@ -200,8 +200,8 @@ static void send_sorted(Record *const *sorted, struct iovec *parts, int count, b
 }
 
 int send_packets(uint8_t *memory, Record *records, int count, bool segment) {
-  Record *sorted[MOST_SENT], *half_sorted[MOST_SENT];
-  struct iovec parts[MOST_SENT];
+  Record *sorted[MAX_SENT], *half_sorted[MAX_SENT];
+  struct iovec parts[MAX_SENT];
   for (int i = 0; i < count; i++) {
     records[i].error = 0;
     sorted[i] = &records[i];

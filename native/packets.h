@@ -15,8 +15,8 @@ typedef struct {
 } Record;
 
 enum {
-  MOST_RECEIVED = 256,
-  MOST_SENT = 4096,
+  MAX_RECEIVED = 256,
+  MAX_SENT = 4096,
   // Each received datagram has this much room, so none is ever cut short.
   SLOT_SIZE = 65536,
 };
@@ -29,10 +29,10 @@ int local_port(int socket);
 bool can_segment(int socket);
 
 // The headers that `recvmmsg` fills. They are set up once, and point into the shared memory.
-typedef struct Inbox Inbox;
-Inbox *create_inbox(uint8_t *memory, Record *records);
-// Fills at most `most` records from `first` on, and says how many.
-int receive_packets(Inbox *inbox, int socket, int first, int most);
+typedef struct ReceiveBatch ReceiveBatch;
+ReceiveBatch *create_receive_batch(uint8_t *memory, Record *records);
+// Fills at most `max` records from `first` on, and says how many.
+int receive_packets(ReceiveBatch *batch, int socket, int first, int max);
 
 // Keeps the order of the datagrams between each socket and destination. Says how many failed.
 int send_packets(uint8_t *memory, Record *records, int count, bool segment);

@@ -1,7 +1,8 @@
+// Sends a short burst of packets through a relay and back, and times them.
 import type { Endpoint } from '../../src/net/endpoint.ts';
 import type { DatagramSocket } from '../../src/net/socket.ts';
 import { Timer } from '../../src/net/timer.ts';
-import type { Surroundings } from './step-runner.ts';
+import type { DoctorEnvironment } from './step-runner.ts';
 
 export const PACKETS = 10;
 /** As large as WebRTC's media packets, so that a path that drops those shows. */
@@ -10,7 +11,7 @@ const GAP = 20;
 /** Outside the ranges of STUN and ChannelData (RFC 7983), so no relay takes a packet for its own. */
 const FIRST_BYTE = 0x80;
 
-export interface Volley {
+export interface BurstResult {
   /** How many reached the allocation. */
   readonly arrived: number;
   /** Of those that also came back, in milliseconds. */
@@ -18,11 +19,11 @@ export interface Volley {
 }
 
 /** Sends packets from `peer` to an allocation that returns each. `peer` speaks first, which opens its NAT. */
-export function volley(
-  { platform, timeout }: Surroundings,
+export function sendBurst(
+  { platform, timeout }: DoctorEnvironment,
   peer: DatagramSocket,
   allocation: DatagramSocket,
-): Promise<Volley> {
+): Promise<BurstResult> {
   const template = platform.randomBytes(PACKET_SIZE).fill(FIRST_BYTE, 0, 1);
   const sentAt: number[] = [];
   const arrived = new Set<number>();

@@ -4,7 +4,7 @@ import type { Endpoint } from '../../src/net/endpoint.ts';
 import { describeCause } from '../../src/platform/node/errors.ts';
 import { onAbort } from '../../src/support/abort.ts';
 import { quote } from '../../src/support/error.ts';
-import { type FaultCode, Finding } from './faults.ts';
+import { type FaultCode, FaultError } from './faults.ts';
 
 export interface Certificate {
   readonly names: readonly string[];
@@ -39,7 +39,10 @@ export const readCertificate: CertificateReader = (name, { address, port }, sign
     socket.once('close', stopListening);
     socket.on('error', (error: Error & { reason?: string }) => {
       reject(
-        new Finding('wrong-protocol', `The TLS handshake failed: ${error.reason ?? describeCause(error)}.`),
+        new FaultError(
+          'wrong-protocol',
+          `The TLS handshake failed: ${error.reason ?? describeCause(error)}.`,
+        ),
       );
     });
     socket.once('secureConnect', () => {
@@ -57,13 +60,13 @@ export const readCertificate: CertificateReader = (name, { address, port }, sign
   });
 
 /** Throws if a client would refuse the certificate. */
-export function judgeCertificate(
+export function evaluateCertificate(
   { names, issuer, expiresAt, problem }: Certificate,
   now: number,
 ): { detail: string; warning?: FaultCode } {
   const days = Math.trunc((expiresAt - now) / DAY);
   const validity = expiresAt < now ? `expired ${-days} days ago` : `${days} days left`;
   const detail = `for ${quote(names.join(', '))} by ${quote(issuer)}, ${validity}`;
-  if (problem) throw new Finding(PROBLEMS[problem] ?? 'certificate-untrusted', `${detail} (${problem})`);
+  if (problem) throw new FaultError(PROBLEMS[problem] ?? 'certificate-untrusted', `${detail} (${problem})`);
   return { detail, warning: days < WARNING_DAYS ? 'certificate-expiring' : undefined };
 }

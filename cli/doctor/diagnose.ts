@@ -1,18 +1,19 @@
+// Runs the doctor's steps for each URL, and puts the report together.
 import type { Endpoint } from '../../src/net/endpoint.ts';
 import { isEdgeUrl, parseEdgeUrl } from '../../src/session/signaling/edge-url.ts';
 import { invalidArgument } from '../../src/support/error.ts';
-import { examineAllocation } from './allocation.ts';
-import { reachServer } from './binding.ts';
-import { type Access, examineEdge } from './edge.ts';
+import { checkAllocation } from './allocation.ts';
+import { checkBinding } from './binding.ts';
+import { type Access, checkEdge } from './edge.ts';
 import { discoverNat } from './nat.ts';
-import { examineRelay } from './relay.ts';
+import { checkRelay } from './relay.ts';
 import type { NatReport, Report, Step, TargetReport } from './report.ts';
-import { Examination, type Surroundings } from './step-runner.ts';
-import { arrange, type Target, targetsOf } from './targets.ts';
+import { type DoctorEnvironment, StepRunner } from './step-runner.ts';
+import { mergeTargets, type Target, targetsOf } from './targets.ts';
 
 /** Tests edges (`http:`, `https:`) and STUN and TURN servers. Throws only for bad arguments. */
 export async function diagnose(
-  surroundings: Surroundings,
+  environment: DoctorEnvironment,
   urls: readonly string[],
   access: Access = {},
 ): Promise<Report> {
@@ -24,20 +25,22 @@ export async function diagnose(
 
   const reports: TargetReport[] = [];
   for (const edge of edges) {
-    const examination = new Examination(surroundings);
-    await examination.untilFailure(() => examineEdge(examination, edge, access, targets));
+    const runner = new StepRunner(environment);
+    await runner.untilFailure(() => checkEdge(runner, edge, access, targets));
     reports.push({
       url: edge.href,
       transport: edge.protocol === 'https:' ? 'https' : 'http',
-      steps: examination.steps,
+      steps: runner.steps,
     });
   }
 
   const discoveries: Promise<NatReport | undefined>[] = [];
   const onUdpAnswer = (server: Endpoint): void =>
-    void discoveries.push(discoverNat(new Examination(surroundings), server));
+    void discoveries.push(discoverNat(new StepRunner(environment), server));
   reports.push(
-    ...(await Promise.all(arrange(targets).map((target) => examine(surroundings, target, onUdpAnswer)))),
+    ...(await Promise.all(
+      mergeTargets(targets).map((target) => checkTarget(environment, target, onUdpAnswer)),
+    )),
   );
   const nats = (await Promise.all(discoveries)).filter((nat) => nat !== undefined);
   return {
@@ -48,25 +51,25 @@ export async function diagnose(
   };
 }
 
-async function examine(
-  surroundings: Surroundings,
+async function checkTarget(
+  environment: DoctorEnvironment,
   target: Target,
   onUdpAnswer: (server: Endpoint) => void,
 ): Promise<TargetReport> {
   const { url, kind, transport } = target.server;
-  const examination = new Examination(surroundings);
-  await examination.untilFailure(async () => {
-    const probe = await reachServer(examination, target.server);
+  const runner = new StepRunner(environment);
+  await runner.untilFailure(async () => {
+    const probe = await checkBinding(runner, target.server);
     if (transport === 'udp') onUdpAnswer(probe.server);
     if (kind === 'stun') return probe.close();
-    const allocation = await examineAllocation(examination, target, probe).finally(() => probe.close());
-    await examination
-      .step('relay', () => examineRelay(examination, target, allocation))
+    const allocation = await checkAllocation(runner, target, probe).finally(() => probe.close());
+    await runner
+      .step('relay', () => checkRelay(runner, target, allocation))
       .finally(() => allocation.close());
   });
-  const excuse = (step: Step): Step =>
+  const downgradeIfGuessed = (step: Step): Step =>
     target.guessed && step.name === 'connection' && step.status === 'failed'
       ? { ...step, status: 'warning' }
       : step;
-  return { url, transport, steps: examination.steps.map(excuse) };
+  return { url, transport, steps: runner.steps.map(downgradeIfGuessed) };
 }

@@ -1,12 +1,13 @@
+// The steps `ice-servers` and `signaling`.
 import * as v from 'valibot';
 import { describeCause } from '../../src/platform/node/errors.ts';
-import { fetchIceServers, reasonIn } from '../../src/session/invite/edge-credentials.ts';
+import { fetchIceServers, refusalReason } from '../../src/session/invite/edge-credentials.ts';
 import { baseUrlOf, webSocketUrlOf } from '../../src/session/signaling/edge-url.ts';
 import { parseServerUrl } from '../../src/stun/server-url.ts';
 import { errorCode, quote, toError } from '../../src/support/error.ts';
-import { reachOverTcp } from './connection.ts';
-import { Finding } from './faults.ts';
-import type { Examination } from './step-runner.ts';
+import { checkTcpConnection } from './connection.ts';
+import { FaultError } from './faults.ts';
+import type { StepRunner } from './step-runner.ts';
 import { type Target, type TurnAccount, targetsOf } from './targets.ts';
 
 export interface Access {
@@ -14,7 +15,7 @@ export interface Access {
   readonly token?: string;
 }
 
-const MOST_URLS = 16;
+const MAX_URLS = 16;
 
 const IceServers = v.object({
   iceServers: v.array(
@@ -28,23 +29,23 @@ const IceServers = v.object({
 });
 
 /** Tests the HTTP side of an edge, and adds the transports that it advertises to `targets`. */
-export async function examineEdge(
-  examination: Examination,
+export async function checkEdge(
+  runner: StepRunner,
   edge: URL,
   access: Access,
   targets: Target[],
 ): Promise<void> {
-  const { platform } = examination.surroundings;
+  const { platform } = runner.environment;
   const turn = parseServerUrl(webSocketUrlOf(edge, 'turn'));
-  await reachOverTcp(examination, turn, edge.protocol === 'https:');
+  await checkTcpConnection(runner, turn, edge.protocol === 'https:');
 
-  await examination.step('ice-servers', async () => {
-    const { status, text: body } = await examination
-      .inTime((signal) => fetchIceServers(platform, baseUrlOf(edge), access.token, signal))
+  await runner.step('ice-servers', async () => {
+    const { status, text: body } = await runner
+      .withTimeout((signal) => fetchIceServers(platform, baseUrlOf(edge), access.token, signal))
       .catch((error: unknown) => {
         if (errorCode(error) === 'timeout') throw error;
         // The port has just taken a connection, so what fails now is the protocol.
-        throw new Finding(
+        throw new FaultError(
           'wrong-protocol',
           `No HTTP answer: ${quote(describeCause(toError(error).cause ?? error))}.`,
         );
@@ -55,9 +56,9 @@ export async function examineEdge(
       return { detail: "needs a token; testing the account on the edge's own port" };
     }
     if (status !== 200) {
-      throw new Finding(
+      throw new FaultError(
         status === 401 || status === 403 ? 'token-refused' : 'not-an-edge',
-        `HTTP ${status} ${reasonIn(body)}`,
+        `HTTP ${status} ${refusalReason(body)}`,
       );
     }
     const advertised = readTargets(body, access.account);
@@ -65,9 +66,9 @@ export async function examineEdge(
     return { detail: `${advertised.length} URLs` };
   });
 
-  await examination.step('signaling', async () => {
+  await runner.step('signaling', async () => {
     const url = webSocketUrlOf(edge, 'signal');
-    const connection = await examination.inTime((signal) =>
+    const connection = await runner.withTimeout((signal) =>
       platform.connect({ transport: 'websocket', url }, signal),
     );
     await connection.close();
@@ -83,10 +84,10 @@ function readTargets(body: string, given: TurnAccount | undefined): Target[] {
         const account = given ?? (username && credential ? { username, credential } : undefined);
         return [urls, webSocketUrl ?? []].flat().map((url) => ({ server: parseServerUrl(url), account }));
       });
-    if (targets.length > 0) return targets.slice(0, MOST_URLS);
+    if (targets.length > 0) return targets.slice(0, MAX_URLS);
   } catch {
     // Whatever is wrong with it, the answer itself says most.
   }
   const shown = body.replace(/("credential"\s*:\s*")[^"]*/g, '$1…');
-  throw new Finding('not-an-edge', `The answer is no list of ICE servers: ${quote(shown)}`);
+  throw new FaultError('not-an-edge', `The answer is no list of ICE servers: ${quote(shown)}`);
 }

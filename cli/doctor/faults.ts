@@ -1,3 +1,5 @@
+// Every fault that the doctor can name, with its cause and its remedy.
+
 /** What the doctor can find. The codes are stable; the sentences may change. */
 const FAULTS = {
   'name-not-found': [
@@ -109,8 +111,8 @@ export function fault(code: FaultCode): Fault {
   return { code, cause, remedy };
 }
 
-/** Ends a step, and with it the examination of one URL. The message is what was observed. */
-export class Finding extends Error {
+/** Ends a step, and with it the test of one URL. The message is what was observed. */
+export class FaultError extends Error {
   readonly fault: FaultCode;
 
   constructor(code: FaultCode, observed: string) {

@@ -4,12 +4,12 @@ import { ChangedAddress, ChangeRequest, OtherAddress } from '../../src/stun/attr
 import { isOutOfReach } from './addresses.ts';
 import { mappedAddress, type Probe, withUdpProbe } from './probe.ts';
 import type { Behaviour, NatReport } from './report.ts';
-import type { Examination } from './step-runner.ts';
+import type { StepRunner } from './step-runner.ts';
 
 /** NAT behaviour discovery (RFC 5780). Undefined when the server does not say how it sees us. */
-export function discoverNat(examination: Examination, server: Endpoint): Promise<NatReport | undefined> {
-  return withUdpProbe(examination, server, async (probe) => {
-    const message = (await probe.ask().catch(ignore))?.message;
+export function discoverNat(runner: StepRunner, server: Endpoint): Promise<NatReport | undefined> {
+  return withUdpProbe(runner, server, async (probe) => {
+    const message = (await probe.request().catch(ignore))?.message;
     const mapped = message && mappedAddress(message);
     if (!mapped) return undefined;
     const other = message.get(OtherAddress) ?? message.get(ChangedAddress);
@@ -22,12 +22,12 @@ export function discoverNat(examination: Examination, server: Endpoint): Promise
     const [mapping, filtering] = testable
       ? await Promise.all([
           mappingOf(probe, mapped, other),
-          withUdpProbe(examination, server, (fresh) => filteringOf(fresh, other)),
+          withUdpProbe(runner, server, (fresh) => filteringOf(fresh, other)),
         ])
       : [null, null];
     const translated =
       mapped.port !== probe.socket.local.port ||
-      !examination.surroundings.platform.localAddresses().some(({ address }) => address === mapped.address);
+      !runner.environment.platform.localAddresses().some(({ address }) => address === mapped.address);
     // If the other address never answers, its silence says nothing about the filter.
     const behaviour = { mapping, filtering: mapping && filtering };
     return { address: formatEndpoint(mapped), kind: translated ? kindOf(behaviour) : 'none', ...behaviour };
@@ -37,7 +37,7 @@ export function discoverNat(examination: Examination, server: Endpoint): Promise
 /** RFC 5780 §4.3. */
 async function mappingOf(probe: Probe, first: Endpoint, other: Endpoint): Promise<Behaviour | null> {
   const seenBy = (to: Endpoint): Promise<Endpoint | undefined> =>
-    probe.ask({}, to).then(
+    probe.request({}, to).then(
       ({ message }) => mappedAddress(message),
       () => undefined,
     );
@@ -53,7 +53,7 @@ async function mappingOf(probe: Probe, first: Endpoint, other: Endpoint): Promis
 async function filteringOf(probe: Probe, other: Endpoint): Promise<Behaviour | null> {
   const test = (address: boolean): Promise<'passed' | 'filtered' | 'not-obeyed'> => {
     const expected = { address: address ? other.address : probe.server.address, port: other.port };
-    return probe.ask({ attributes: [ChangeRequest.of({ address, port: true })] }).then(
+    return probe.request({ attributes: [ChangeRequest.of({ address, port: true })] }).then(
       ({ from }) => (sameEndpoint(from, expected) ? 'passed' : 'not-obeyed'),
       () => 'filtered',
     );

@@ -1,3 +1,4 @@
+// A STUN client for the doctor's single requests.
 import type { Endpoint } from '../../src/net/endpoint.ts';
 import type { DatagramSocket } from '../../src/net/socket.ts';
 import { MappedAddress, XorMappedAddress } from '../../src/stun/attributes.ts';
@@ -6,8 +7,8 @@ import type { StunMessage } from '../../src/stun/message.ts';
 import type { RetransmissionSchedule } from '../../src/stun/schedule.ts';
 import type { ServerUrl } from '../../src/stun/server-url.ts';
 import type { StunResponse } from '../../src/stun/transactions.ts';
-import { dial, type ServerLink } from '../../src/turn/client/connect.ts';
-import type { Examination, Surroundings } from './step-runner.ts';
+import { connectToServer, type ServerLink } from '../../src/turn/client/connect.ts';
+import type { DoctorEnvironment, StepRunner } from './step-runner.ts';
 
 /** Evenly spaced, so that even a short wait has this many chances against loss. */
 const SENDS = 6;
@@ -29,15 +30,15 @@ export class Probe {
   readonly #schedule: RetransmissionSchedule;
 
   /** Over UDP the URL's host must be an IP address. */
-  static async open(examination: Examination, url: ServerUrl): Promise<Probe> {
-    const { surroundings } = examination;
+  static async open(runner: StepRunner, url: ServerUrl): Promise<Probe> {
+    const { environment } = runner;
     return new Probe(
-      surroundings,
-      await examination.inTime((signal) => dial(surroundings.platform, url, {}, signal)),
+      environment,
+      await runner.withTimeout((signal) => connectToServer(environment.platform, url, {}, signal)),
     );
   }
 
-  private constructor({ platform, timeout }: Surroundings, { socket, server }: ServerLink) {
+  private constructor({ platform, timeout }: DoctorEnvironment, { socket, server }: ServerLink) {
     this.socket = socket;
     this.server = server;
     this.#client = new StunClient(socket, platform);
@@ -45,7 +46,7 @@ export class Probe {
   }
 
   /** A Binding request unless `options` say otherwise. */
-  ask(options: StunRequestOptions = {}, to = this.server): Promise<StunResponse> {
+  request(options: StunRequestOptions = {}, to = this.server): Promise<StunResponse> {
     return this.#client.request(to, { schedule: this.#schedule, ...options });
   }
 
@@ -56,11 +57,11 @@ export class Probe {
 
 /** Runs `work` with a UDP probe of `server`, and closes it. */
 export async function withUdpProbe<Result>(
-  examination: Examination,
+  runner: StepRunner,
   { address: host, port }: Endpoint,
   work: (probe: Probe) => Promise<Result>,
 ): Promise<Result> {
-  const probe = await Probe.open(examination, { url: host, kind: 'stun', transport: 'udp', host, port });
+  const probe = await Probe.open(runner, { url: host, kind: 'stun', transport: 'udp', host, port });
   try {
     return await work(probe);
   } finally {

@@ -1,3 +1,4 @@
+// The step `relay`.
 import { familyOf } from '../../src/net/address.ts';
 import { type Endpoint, formatEndpoint } from '../../src/net/endpoint.ts';
 import { ignore } from '../../src/net/socket.ts';
@@ -5,25 +6,25 @@ import { ServerError } from '../../src/stun/server-error.ts';
 import type { TurnAllocation } from '../../src/turn/client/allocation.ts';
 import { isPrivate } from './addresses.ts';
 import { allocateOn } from './allocation.ts';
-import { PACKET_SIZE, PACKETS, type Volley, volley } from './burst.ts';
-import { Finding } from './faults.ts';
+import { type BurstResult, PACKET_SIZE, PACKETS, sendBurst } from './burst.ts';
+import { FaultError } from './faults.ts';
 import { mappedAddress, withUdpProbe } from './probe.ts';
-import type { Examination, Observation } from './step-runner.ts';
+import type { StepResult, StepRunner } from './step-runner.ts';
 import type { Target } from './targets.ts';
 
 /**
  * Relays packets both ways. The peer is a UDP socket of this machine, whose packets meet the server's
  * firewall as any peer's would. Where that cannot be, it is a second allocation.
  */
-export async function examineRelay(
-  examination: Examination,
+export async function checkRelay(
+  runner: StepRunner,
   target: Target,
   allocation: TurnAllocation,
-): Promise<Observation> {
-  const outside = await fromOutside(examination, target, allocation);
-  if (typeof outside === 'object') return judge(outside, allocation, 'with a UDP socket here');
-  const observed = judge(
-    await fromSecondAllocation(examination, target, allocation),
+): Promise<StepResult> {
+  const outside = await fromOutside(runner, target, allocation);
+  if (typeof outside === 'object') return evaluateBurst(outside, allocation, 'with a UDP socket here');
+  const observed = evaluateBurst(
+    await fromSecondAllocation(runner, target, allocation),
     allocation,
     'with a second allocation',
   );
@@ -31,41 +32,41 @@ export async function examineRelay(
 }
 
 function fromOutside(
-  examination: Examination,
+  runner: StepRunner,
   { udpPort }: Target,
   allocation: TurnAllocation,
-): Promise<Volley | 'no-udp' | 'not-a-peer'> {
+): Promise<BurstResult | 'no-udp' | 'not-a-peer'> {
   const server: Endpoint = { address: allocation.server.address, port: udpPort ?? allocation.server.port };
   const relay = allocation.local.address;
   if (familyOf(server.address) !== familyOf(relay)) return Promise.resolve('not-a-peer');
-  return withUdpProbe(examination, server, async (probe) => {
+  return withUdpProbe(runner, server, async (probe) => {
     // Servers do not relay to other programs on their own machine.
     const isServersOwn = (address?: string): boolean => address === relay || address === server.address;
     if (isServersOwn(allocation.mapped?.address)) return 'not-a-peer';
-    const answer = await probe.ask().catch(ignore);
+    const answer = await probe.request().catch(ignore);
     const address = ((answer && mappedAddress(answer.message)) ?? allocation.mapped)?.address;
     if (!address || !(await permit(allocation, address))) return 'not-a-peer';
-    const result = await volley(examination.surroundings, probe.socket, allocation);
+    const result = await sendBurst(runner.environment, probe.socket, allocation);
     return answer || result.arrived > 0 ? result : 'no-udp';
   });
 }
 
 async function fromSecondAllocation(
-  examination: Examination,
+  runner: StepRunner,
   target: Target,
   allocation: TurnAllocation,
-): Promise<Volley> {
-  const second = await allocateOn(examination, target).catch((error) => {
-    throw error instanceof ServerError ? new Finding('allocation-refused', error.message) : error;
+): Promise<BurstResult> {
+  const second = await allocateOn(runner, target).catch((error) => {
+    throw error instanceof ServerError ? new FaultError('allocation-refused', error.message) : error;
   });
   try {
     if (
       !(await permit(allocation, second.local.address)) ||
       !(await permit(second, allocation.local.address))
     ) {
-      throw new Finding('peer-refused', `The server refused a permission for ${second.local.address}.`);
+      throw new FaultError('peer-refused', `The server refused a permission for ${second.local.address}.`);
     }
-    return await volley(examination.surroundings, second, allocation);
+    return await sendBurst(runner.environment, second, allocation);
   } finally {
     await second.close();
   }
@@ -82,15 +83,19 @@ async function permit(allocation: TurnAllocation, address: string): Promise<bool
   }
 }
 
-function judge({ arrived, roundTrips }: Volley, { local, server }: TurnAllocation, how: string): Observation {
+function evaluateBurst(
+  { arrived, roundTrips }: BurstResult,
+  { local, server }: TurnAllocation,
+  how: string,
+): StepResult {
   if (arrived === 0) {
     const misadvertised = isPrivate(local.address) && local.address !== server.address;
     const observed = `None of ${PACKETS} packets sent to ${formatEndpoint(local)} ${how} arrived.`;
-    throw new Finding(misadvertised ? 'private-relay-address' : 'relay-ports-closed', observed);
+    throw new FaultError(misadvertised ? 'private-relay-address' : 'relay-ports-closed', observed);
   }
   const milliseconds = roundTrips.toSorted((a, b) => a - b)[roundTrips.length >> 1];
   if (milliseconds === undefined) {
-    throw new Finding('relay-one-way', `${arrived} of ${PACKETS} packets arrived, and none came back.`);
+    throw new FaultError('relay-one-way', `${arrived} of ${PACKETS} packets arrived, and none came back.`);
   }
   return {
     milliseconds,

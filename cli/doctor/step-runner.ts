@@ -1,19 +1,20 @@
+// Times each step of the doctor, and records its outcome.
 import type { Platform } from '../../src/net/platform.ts';
 import { withDeadline } from '../../src/net/timer.ts';
 import { errorCode, IcefloeError, inSeconds, toError } from '../../src/support/error.ts';
 import type { CertificateReader } from './certificate.ts';
-import { type FaultCode, Finding, fault } from './faults.ts';
+import { type FaultCode, FaultError, fault } from './faults.ts';
 import type { Step, StepName } from './report.ts';
 
 /** What the doctor needs from the outside world. */
-export interface Surroundings {
+export interface DoctorEnvironment {
   readonly platform: Platform;
   readonly readCertificate: CertificateReader;
   /** The longest wait for one answer, in milliseconds. */
   readonly timeout: number;
 }
 
-export interface Observation {
+export interface StepResult {
   readonly detail: string;
   readonly warning?: FaultCode;
   /** In place of the time that the whole step took. */
@@ -34,17 +35,17 @@ const BY_ERROR_CODE: Readonly<Record<string, FaultCode>> = {
 const OPENING_STEPS: readonly StepName[] = ['connection', 'certificate', 'websocket'];
 
 /** The steps of one URL, timed and written down as they run. */
-export class Examination {
-  readonly surroundings: Surroundings;
+export class StepRunner {
+  readonly environment: DoctorEnvironment;
   readonly steps: Step[] = [];
 
-  constructor(surroundings: Surroundings) {
-    this.surroundings = surroundings;
+  constructor(environment: DoctorEnvironment) {
+    this.environment = environment;
   }
 
   /** Writes down the outcome of `work`, and passes its result or its error on. */
-  async step<Result extends Observation>(name: StepName, work: () => Promise<Result>): Promise<Result> {
-    const { platform } = this.surroundings;
+  async step<Result extends StepResult>(name: StepName, work: () => Promise<Result>): Promise<Result> {
+    const { platform } = this.environment;
     const startedAt = platform.now();
     const round = (milliseconds = platform.now() - startedAt): number => Math.round(milliseconds * 10) / 10;
     try {
@@ -71,8 +72,8 @@ export class Examination {
   }
 
   /** Gives `work` the time for one answer. */
-  inTime<Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
-    const { platform: clock, timeout: delay } = this.surroundings;
+  withTimeout<Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+    const { platform: clock, timeout: delay } = this.environment;
     const timedOut = (): Error => new IcefloeError('timeout', `No answer in ${inSeconds(delay)}.`);
     return withDeadline({ clock, delay }, timedOut, work);
   }
@@ -96,7 +97,7 @@ export function wasRefused(error: unknown): boolean {
 }
 
 function faultOf(error: unknown, previous: Step | undefined): FaultCode {
-  if (error instanceof Finding) return error.fault;
+  if (error instanceof FaultError) return error.fault;
   if (wasRefused(error)) return 'not-listening';
   const code = BY_ERROR_CODE[String(errorCode(error))] ?? 'unexpected';
   // What accepts a connection and then says nothing is up, and is waiting for some other protocol.

@@ -1,3 +1,4 @@
+// Works out which transports of which servers the doctor tests.
 import { parseServerUrl, type ServerUrl } from '../../src/stun/server-url.ts';
 
 export interface TurnAccount {
@@ -26,14 +27,14 @@ export function targetsOf(url: string, account: TurnAccount | undefined): Target
 }
 
 /** Leaves out what another target covers, and tells each target its host's UDP port. */
-export function arrange(targets: readonly Target[]): Target[] {
+export function mergeTargets(targets: readonly Target[]): Target[] {
   const place = ({ server: { transport, host, port, url } }: Target): string =>
     transport === 'websocket' ? url : `${transport} ${host} ${port}`;
-  const worth = ({ server, guessed }: Target): number => (server.kind === 'stun' ? 0 : guessed ? 1 : 2);
+  const rank = ({ server, guessed }: Target): number => (server.kind === 'stun' ? 0 : guessed ? 1 : 2);
   const best = new Map<string, Target>();
   for (const target of targets) {
     const rival = best.get(place(target));
-    if (!rival || worth(target) > worth(rival)) best.set(place(target), target);
+    if (!rival || rank(target) > rank(rival)) best.set(place(target), target);
   }
   const udp = [...best.values()].map(({ server }) => server).filter(({ transport }) => transport === 'udp');
   return [...best.values()].map((target) => ({

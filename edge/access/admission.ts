@@ -1,28 +1,29 @@
+// Decides who gets a room or TURN credentials, by token or by the embedder's hook.
 import { IcefloeError } from '../../src/support/error.ts';
 import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
 import type { EdgeContext } from '../context.ts';
 import { advertisedHosts } from '../listeners/address-plan.ts';
-import { subscriberOf } from '../listeners/connections.ts';
+import { clientPrefixOf } from '../listeners/connections.ts';
 import type { Grant } from '../signaling/session.ts';
 import type { AuthorizeRequest } from './authorize.ts';
-import { hostOf, type Visit } from './client-info.ts';
+import { type ClientInfo, hostOf } from './client-info.ts';
 import { type EdgeAddresses, iceServersFor } from './ice-servers.ts';
 import { checkToken } from './tokens.ts';
 
 /** A STUN username has room for 508 bytes, and JavaScript's characters take up to three. */
-const LONGEST_USER = 128;
+const MAX_USER_LENGTH = 128;
 
 /** Lets a client in, or throws the reason. */
 export async function admit(
   context: EdgeContext,
-  visit: Visit,
+  clientInfo: ClientInfo,
   asked: Pick<AuthorizeRequest, 'room' | 'token' | 'request'>,
 ): Promise<Grant> {
-  const { named, secret } = await identify(context, { ...asked, client: visit.client });
+  const { named, secret } = await identify(context, { ...asked, client: clientInfo.client });
   // Nobody must get a fresh quota by asking again, so those without a name go by their address.
-  const guest = `guest-${subscriberOf(visit.client.address).replaceAll(':', '.')}`;
+  const guest = `guest-${clientPrefixOf(clientInfo.client.address).replaceAll(':', '.')}`;
   const user = (named || guest)
-    .slice(0, LONGEST_USER)
+    .slice(0, MAX_USER_LENGTH)
     .replace(/[\p{C}\p{Z}]/gu, '_')
     .normalize();
   const lifetime = context.configuration.settings.credentialLifetime;
@@ -33,7 +34,7 @@ export async function admit(
     iceServers() {
       const expiresAt = context.platform.unixTime() + lifetime;
       const credentials = timeLimitedCredentials(context.configuration.secrets[0], user, expiresAt);
-      return iceServersFor(addressesFor(context, visit), credentials);
+      return iceServersFor(addressesFor(context, clientInfo), credentials);
     },
   };
 }
@@ -43,7 +44,7 @@ async function identify(
   asked: Omit<AuthorizeRequest, 'claims'>,
 ): Promise<{ named: string | undefined; secret: string | undefined }> {
   const checked = readClaims(configuration, asked, platform.unixTime());
-  const optional = authorize !== undefined || configuration.admits !== 'nobody';
+  const optional = authorize !== undefined || configuration.tokenlessAccess !== 'nobody';
   const { claims, secret } = (await (optional ? checked.catch(() => undefined) : checked)) ?? {};
   const verdict = authorize ? await authorize({ ...asked, claims }) : true;
   if (!verdict) throw new IcefloeError('forbidden', 'The application does not allow this.');
@@ -66,7 +67,7 @@ async function readClaims(
 
 function addressesFor(
   { configuration, plan, ports }: EdgeContext,
-  { base, local, client }: Visit,
+  { base, local, client }: ClientInfo,
 ): EdgeAddresses {
   const { settings, certificate } = configuration;
   const [port = 0] = ports;

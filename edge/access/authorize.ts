@@ -14,6 +14,6 @@ export interface AuthorizeRequest {
 }
 
 /** Decides in place of the token check. `user` is whose quota and usage lines the relay counts toward. */
-export type Authorize = (request: AuthorizeRequest) => Verdict | Promise<Verdict>;
+export type Authorize = (request: AuthorizeRequest) => AuthorizeResult | Promise<AuthorizeResult>;
 
-type Verdict = boolean | { readonly user: string };
+type AuthorizeResult = boolean | { readonly user: string };

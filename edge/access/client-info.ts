@@ -1,3 +1,4 @@
+// Works out a request's real client and base URL, behind trusted proxies too.
 import type { Socket } from 'node:net';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
@@ -8,7 +9,7 @@ import { endpointOf, endsOf } from '../../src/platform/node/interfaces.ts';
 import type { Configuration } from '../settings/configuration.ts';
 
 /** Who is asking, and what they take the edge to be. */
-export interface Visit {
+export interface ClientInfo {
   readonly socket: Socket;
   readonly local: Endpoint;
   readonly client: Endpoint;
@@ -19,10 +20,10 @@ export interface Visit {
 
 export interface EdgeEnv {
   Bindings: HttpBindings;
-  Variables: { visit: Visit };
+  Variables: { clientInfo: ClientInfo };
 }
 
-export function visitOf(c: Context<EdgeEnv>, { settings, isTrustedProxy }: Configuration): Visit {
+export function clientInfoOf(c: Context<EdgeEnv>, { settings, isTrustedProxy }: Configuration): ClientInfo {
   const { socket } = c.env.incoming;
   const { local, remote } = endsOf(socket);
   const viaProxy = isTrustedProxy(remote.address);

@@ -1,3 +1,4 @@
+// The errors that a client may be shown, over HTTP and over signaling.
 import { IcefloeError } from '../../src/support/error.ts';
 
 export function draining(): IcefloeError {
@@ -5,7 +6,7 @@ export function draining(): IcefloeError {
 }
 
 /** Only our own errors are shown to a client: an embedder's may hold anything. */
-export function forClient(thrown: unknown): IcefloeError {
+export function toClientError(thrown: unknown): IcefloeError {
   return thrown instanceof IcefloeError
     ? thrown
     : new IcefloeError('internal', 'The edge failed. Its log says why.', { cause: thrown });

@@ -1,9 +1,10 @@
+// The checks of `Host`, `Origin` and forwarding that come before each route.
 import type { Context, MiddlewareHandler } from 'hono';
 import { canonicalAddress, isLoopback } from '../../src/net/address.ts';
 import { IcefloeError, quote } from '../../src/support/error.ts';
 import type { EdgeContext } from '../context.ts';
 import type { Configuration } from '../settings/configuration.ts';
-import { type EdgeEnv, hostOf, type Visit, visitOf } from './client-info.ts';
+import { type ClientInfo, clientInfoOf, type EdgeEnv, hostOf } from './client-info.ts';
 
 const PROXY_HEADER = /^(forwarded|via|x-forwarded-.*|x-real-ip|(cf-connecting|true-client|x-client)-ip)$/;
 
@@ -14,15 +15,15 @@ export function guard(
 ): MiddlewareHandler<EdgeEnv> {
   return async (c, next) => {
     const { configuration } = context;
-    const visit = visitOf(c, configuration);
-    if (configuration.admits === 'this-machine') requireThisMachine(c, visit);
+    const clientInfo = clientInfoOf(c, configuration);
+    if (configuration.tokenlessAccess === 'this-machine') requireThisMachine(c, clientInfo);
     const origin = c.req.header('origin');
     if (checkOrigin) c.header('Vary', 'Origin');
     if (checkOrigin && origin !== undefined) {
-      requireOrigin(origin, visit, configuration);
+      requireOrigin(origin, clientInfo, configuration);
       c.header('Access-Control-Allow-Origin', origin);
     }
-    c.set('visit', visit);
+    c.set('clientInfo', clientInfo);
     await next();
   };
 }
@@ -31,7 +32,7 @@ export function guard(
  * An edge that asks for no token must not be reached through a proxy, nor by a page whose name has been
  * pointed at loopback. nginx adds no header unless told to, but speaks HTTP/1.0 then.
  */
-function requireThisMachine(c: Context<EdgeEnv>, { client, base }: Visit): void {
+function requireThisMachine(c: Context<EdgeEnv>, { client, base }: ClientInfo): void {
   const { headers, httpVersion } = c.env.incoming;
   const proxied = httpVersion === '1.0' || Object.keys(headers).some((name) => PROXY_HEADER.test(name));
   if (!proxied && isLoopback(client.address) && isLoopbackName(hostOf(base))) return;
@@ -42,7 +43,7 @@ function requireThisMachine(c: Context<EdgeEnv>, { client, base }: Visit): void 
   );
 }
 
-function requireOrigin(origin: string, { base }: Visit, { settings, loopback }: Configuration): void {
+function requireOrigin(origin: string, { base }: ClientInfo, { settings, loopback }: Configuration): void {
   if (settings.allowOrigin.includes('*') || settings.allowOrigin.includes(origin)) return;
   const url = URL.canParse(origin) ? new URL(origin) : undefined;
   if (url && (url.origin === base.origin || (loopback && isLoopbackName(hostOf(url))))) return;

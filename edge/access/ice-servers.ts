@@ -1,3 +1,4 @@
+// Builds the `iceServers` that a client is given.
 import { formatEndpoint } from '../../src/net/endpoint.ts';
 import type { EdgeIceServer } from '../../src/session/signaling/messages.ts';
 import type { TimeLimitedCredentials } from '../../src/turn/rest-credentials.ts';

@@ -26,7 +26,7 @@ export interface TokenClaims {
 /** A backend's clock may be this many seconds ahead of ours. */
 const CLOCK_SKEW = 60;
 /** In the year 5138. A later one was written in milliseconds, and would never expire. */
-const LATEST_EXPIRY = 1e11;
+const MAX_EXPIRY = 1e11;
 /** The library looks at the times before the signature, and allows no skew. */
 const SIGNATURE_ONLY = { alg: 'HS256', exp: false, nbf: false, iat: false } as const;
 
@@ -62,7 +62,7 @@ export async function checkToken(
       'The token needs "exp" as a number, and any "room" as text or a list.',
     );
   }
-  if (claims.exp > LATEST_EXPIRY)
+  if (claims.exp > MAX_EXPIRY)
     throw new IcefloeError('bad-token', 'The token\'s "exp" must be in seconds, not milliseconds.');
   const age = now - claims.exp * 1000;
   if (age >= 0)

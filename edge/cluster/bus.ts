@@ -1,3 +1,5 @@
+// What a cluster needs of Redis.
+
 /** Publish and subscribe, as Redis has it: all see a channel's messages in one order, the sender too. */
 export interface Bus {
   /** Gives the number of subscribers. Like `subscribe`, it rejects at once while there is no connection. */

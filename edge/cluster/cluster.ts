@@ -1,3 +1,4 @@
+// Finds the other edges on one Redis by their heartbeats, and shares rooms with them.
 import type { Platform } from '../../src/net/platform.ts';
 import { ignore } from '../../src/net/socket.ts';
 import { Timer, withDeadline } from '../../src/net/timer.ts';
@@ -10,57 +11,57 @@ import type { RoomSharing } from '../signaling/rooms.ts';
 import type { Bus } from './bus.ts';
 import {
   CLUSTER_VERSION,
-  type EdgeNews,
-  parseEdgeNews,
-  parseRoomNews,
-  type Relay,
-  type RoomNews,
+  type ClusterMessage,
+  parseClusterMessage,
+  parseRoomMessage,
+  type RelayRange,
+  type RoomMessage,
 } from './messages.ts';
 import { SharedRoom } from './shared-room.ts';
 
-const BEAT = 1000;
-/** After this many beats without a word, another edge is dead, or our own connection is. */
-const MISSED_BEATS = 5;
+const HEARTBEAT_INTERVAL = 1000;
+/** After this many missed heartbeats, another edge is dead, or our own connection is. */
+const MAX_MISSED_HEARTBEATS = 5;
 const JOIN_TIME = 3000;
 
 export interface ClusterEvents {
   available: [available: boolean];
   /** The relay ports of the other edges, whenever one comes or goes. */
-  siblings: [relays: Relay[]];
+  siblings: [relays: RelayRange[]];
 }
 
 /**
  * Rooms across edges. Each edge holds its own members, and the bus stores nothing, so a restart of Redis
- * loses nothing. Other edges age only by our own beats coming back: an outage makes nobody look dead.
+ * loses nothing. Other edges age only by our own heartbeats coming back: an outage makes nobody look dead.
  */
 export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   readonly #platform: Platform;
   readonly #bus: Bus;
   readonly #prefix: string;
-  readonly #relays: Relay[];
+  readonly #relays: RelayRange[];
   readonly #id: string;
   readonly #timer: Timer;
   /** By channel. */
   readonly #rooms = new Map<string, SharedRoom>();
-  /** An edge has no `relays` until its first beat. */
-  readonly #siblings = new Map<string, { silence: number; relays?: Relay[] }>();
+  /** An edge has no `relays` until its first heartbeat. */
+  readonly #siblings = new Map<string, { missedHeartbeats: number; relays?: RelayRange[] }>();
   /** False from any sign of a lost message, until one of our own has come back. */
   #available = false;
-  #unheard = 0;
+  #missedOwnHeartbeats = 0;
 
-  constructor(platform: Platform, bus: Bus, { realm, relays }: { realm: string; relays: Relay[] }) {
+  constructor(platform: Platform, bus: Bus, { realm, relays }: { realm: string; relays: RelayRange[] }) {
     super();
     this.#platform = platform;
     this.#bus = bus;
     this.#prefix = `icefloe:${CLUSTER_VERSION}:${encodeURIComponent(realm)}`;
     this.#relays = relays;
     this.#id = base64Url(platform.randomBytes(12));
-    this.#timer = new Timer(platform, () => this.#beat());
-    this.#timer.start(BEAT);
+    this.#timer = new Timer(platform, () => this.#heartbeat());
+    this.#timer.start(HEARTBEAT_INTERVAL);
     bus.onMessage = (channel, text) => this.#receive(channel, text);
     bus.onConnect = () => {
       this.#setAvailable(false);
-      this.#announce(false);
+      this.#publishAlive(false);
     };
   }
 
@@ -73,11 +74,11 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   }
 
   open(room: Room): Promise<void> {
-    return this.#inTime((signal) => abortable(this.#shared(room).open(), signal));
+    return this.#withJoinDeadline((signal) => abortable(this.#shared(room).open(), signal));
   }
 
-  join(room: Room, id: string, takeSeat: () => void): Promise<void> {
-    return this.#inTime((signal) => this.#shared(room).join(id, takeSeat, signal));
+  join(room: Room, id: string, addMember: () => void): Promise<void> {
+    return this.#withJoinDeadline((signal) => this.#shared(room).join(id, addMember, signal));
   }
 
   leave(room: Room, id: string, reason: LeaveReason): void {
@@ -102,7 +103,7 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
     await this.#bus.close();
   }
 
-  async #inTime(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  async #withJoinDeadline(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
     if (!this.#available) throw unavailable();
     await withDeadline({ clock: this.#platform, delay: JOIN_TIME }, unavailable, work);
   }
@@ -117,35 +118,35 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
     const shared =
       this.#rooms.get(channel) ??
       new SharedRoom(room, this.#platform, this.#id, {
-        subscribe: () => this.#watched(this.#bus.subscribe(channel)),
-        publish: (news) => this.#publish(channel, news),
+        subscribe: () => this.#trackAvailability(this.#bus.subscribe(channel)),
+        publish: (message) => this.#publish(channel, message),
       });
     this.#rooms.set(channel, shared);
     return shared;
   }
 
-  #publish(channel: string, news: EdgeNews | RoomNews): Promise<number> {
-    return this.#watched(this.#bus.publish(channel, JSON.stringify(news)));
+  #publish(channel: string, message: ClusterMessage | RoomMessage): Promise<number> {
+    return this.#trackAvailability(this.#bus.publish(channel, JSON.stringify(message)));
   }
 
-  #watched<Result>(command: Promise<Result>): Promise<Result> {
+  #trackAvailability<Result>(command: Promise<Result>): Promise<Result> {
     return command.catch(() => {
       this.#setAvailable(false);
       throw unavailable();
     });
   }
 
-  #beat(): void {
-    this.#timer.start(BEAT);
-    if (++this.#unheard > MISSED_BEATS) {
-      this.#unheard = 0;
+  #heartbeat(): void {
+    this.#timer.start(HEARTBEAT_INTERVAL);
+    if (++this.#missedOwnHeartbeats > MAX_MISSED_HEARTBEATS) {
+      this.#missedOwnHeartbeats = 0;
       this.#setAvailable(false);
       this.#bus.reconnect();
     }
-    this.#announce(true);
+    this.#publishAlive(true);
   }
 
-  #announce(beat: boolean): void {
+  #publishAlive(beat: boolean): void {
     const subscribed = this.#available ? Promise.resolve() : this.#bus.subscribe(this.#prefix);
     subscribed
       .then(() => this.#publish(this.#prefix, { type: 'alive', edge: this.#id, beat, relays: this.#relays }))
@@ -154,38 +155,39 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
 
   #receive(channel: string, text: string): void {
     if (channel === this.#prefix) {
-      const news = parseEdgeNews(text);
-      if (news?.type === 'gone') this.#forget(news.edge);
-      else if (news?.edge === this.#id) this.#heardOurselves(news.beat);
-      else if (news) this.#heardSibling(news.edge, news.relays);
+      const message = parseClusterMessage(text);
+      if (message?.type === 'gone') this.#forget(message.edge);
+      else if (message?.edge === this.#id) this.#handleOwnHeartbeat(message.beat);
+      else if (message) this.#handleSiblingHeartbeat(message.edge, message.relays);
       return;
     }
-    const news = parseRoomNews(text);
-    if (!news) return;
-    if (news.edge !== this.#id && !this.#siblings.has(news.edge))
-      this.#siblings.set(news.edge, { silence: 0 });
-    this.#rooms.get(channel)?.receive(news);
+    const message = parseRoomMessage(text);
+    if (!message) return;
+    if (message.edge !== this.#id && !this.#siblings.has(message.edge))
+      this.#siblings.set(message.edge, { missedHeartbeats: 0 });
+    this.#rooms.get(channel)?.receive(message);
   }
 
-  #heardOurselves(beat: boolean): void {
-    // Beats that were held up come back together, and count as one.
-    const counts = beat && this.#unheard > 0;
-    this.#unheard = 0;
+  #handleOwnHeartbeat(beat: boolean): void {
+    // Heartbeats that were held up come back together, and count as one.
+    const counts = beat && this.#missedOwnHeartbeats > 0;
+    this.#missedOwnHeartbeats = 0;
     if (!this.#available) {
-      for (const sibling of this.#siblings.values()) sibling.silence = 0;
+      for (const sibling of this.#siblings.values()) sibling.missedHeartbeats = 0;
       this.#setAvailable(true);
       this.#resynchronise();
     }
     if (!counts) return;
-    for (const [edge, sibling] of this.#siblings) if (++sibling.silence > MISSED_BEATS) this.#forget(edge);
+    for (const [edge, sibling] of this.#siblings)
+      if (++sibling.missedHeartbeats > MAX_MISSED_HEARTBEATS) this.#forget(edge);
   }
 
-  #heardSibling(edge: string, relays: Relay[]): void {
+  #handleSiblingHeartbeat(edge: string, relays: RelayRange[]): void {
     const known = this.#siblings.get(edge)?.relays !== undefined;
-    this.#siblings.set(edge, { silence: 0, relays });
+    this.#siblings.set(edge, { missedHeartbeats: 0, relays });
     if (known) return;
     this.#emitSiblings();
-    this.#announce(false);
+    this.#publishAlive(false);
     // It may be one that we took for dead, with members that we have dropped.
     this.#resynchronise();
   }

@@ -1,8 +1,9 @@
+// Connects an edge to Redis at its start, and logs when that comes and goes.
 import type { Platform } from '../../src/net/platform.ts';
 import { describeCause } from '../../src/platform/node/errors.ts';
 import type { EdgeLogger } from '../monitoring/logger.ts';
 import { Cluster } from './cluster.ts';
-import type { Relay } from './messages.ts';
+import type { RelayRange } from './messages.ts';
 import { redisBus } from './redis.ts';
 
 const FIRST_TRY = 3000;
@@ -10,8 +11,8 @@ const FIRST_TRY = 3000;
 export interface ClusterOptions {
   readonly url: string;
   readonly realm: string;
-  readonly relays: Relay[];
-  readonly onSiblings: (relays: Relay[]) => void;
+  readonly relays: RelayRange[];
+  readonly onSiblings: (relays: RelayRange[]) => void;
 }
 
 /** Waits for the first attempt only: an edge without its Redis still relays, and keeps trying. */

@@ -1,3 +1,4 @@
+// The messages that edges publish to each other.
 import * as v from 'valibot';
 import { canonicalAddress } from '../../src/net/address.ts';
 import { parseJson } from '../signaling/parse.ts';
@@ -9,7 +10,7 @@ const edge = v.string();
 const ids = v.array(v.string());
 const port = v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(65_535));
 
-const Relay = v.object({
+const RelayRange = v.object({
   address: v.pipe(
     v.string(),
     v.check((address) => canonicalAddress(address) === address),
@@ -20,13 +21,13 @@ const Relay = v.object({
   ),
 });
 
-const EdgeNews = v.variant('type', [
+const ClusterMessage = v.variant('type', [
   /** `beat` is false for the extra one that greets a newcomer. */
-  v.object({ type: v.literal('alive'), edge, beat: v.boolean(), relays: v.array(Relay) }),
+  v.object({ type: v.literal('alive'), edge, beat: v.boolean(), relays: v.array(RelayRange) }),
   v.object({ type: v.literal('gone'), edge }),
 ]);
 
-const RoomNews = v.variant('type', [
+const RoomMessage = v.variant('type', [
   /** Gives the sender's members, and asks for everyone else's. */
   v.object({ type: v.literal('ask'), edge, ids }),
   v.object({ type: v.literal('answer'), edge, ids, asker: edge }),
@@ -35,9 +36,9 @@ const RoomNews = v.variant('type', [
   v.object({ type: v.literal('signal'), edge, from: v.string(), to: v.string(), payload: v.string() }),
 ]);
 
-export type Relay = v.InferOutput<typeof Relay>;
-export type EdgeNews = v.InferOutput<typeof EdgeNews>;
-export type RoomNews = v.InferOutput<typeof RoomNews>;
+export type RelayRange = v.InferOutput<typeof RelayRange>;
+export type ClusterMessage = v.InferOutput<typeof ClusterMessage>;
+export type RoomMessage = v.InferOutput<typeof RoomMessage>;
 
 function reader<Schema extends v.GenericSchema>(
   schema: Schema,
@@ -48,5 +49,5 @@ function reader<Schema extends v.GenericSchema>(
   };
 }
 
-export const parseEdgeNews = reader(EdgeNews);
-export const parseRoomNews = reader(RoomNews);
+export const parseClusterMessage = reader(ClusterMessage);
+export const parseRoomMessage = reader(RoomMessage);

@@ -1,7 +1,7 @@
 import type { Clock } from '../../src/net/platform.ts';
 import { ignore } from '../../src/net/socket.ts';
 import type { LeaveReason, Room } from '../signaling/room.ts';
-import type { RoomNews } from './messages.ts';
+import type { RoomMessage } from './messages.ts';
 
 /** A subscriber that does not answer by now is stalled, or is no edge. Its members show up if it does. */
 const ANSWER_TIME = 1000;
@@ -10,7 +10,7 @@ const ANSWER_TIME = 1000;
 export interface RoomChannel {
   subscribe(): Promise<void>;
   /** Gives the number of subscribers. */
-  publish(news: RoomNews): Promise<number>;
+  publish(message: RoomMessage): Promise<number>;
 }
 
 /** Keeps this edge's copy of one room in step with the other edges' copies. */
@@ -47,8 +47,8 @@ export class SharedRoom {
     return this.open();
   }
 
-  /** The seat is taken when the join comes back, so of two that cross exactly one finds the other there. */
-  join(id: string, takeSeat: () => void, signal: AbortSignal): Promise<void> {
+  /** The member is added when the join comes back, so of two that cross exactly one finds the other there. */
+  join(id: string, addMember: () => void, signal: AbortSignal): Promise<void> {
     const ticket = this.#tickets++;
     return new Promise((resolve, reject) => {
       const fail = (reason: unknown): void => {
@@ -57,7 +57,7 @@ export class SharedRoom {
       };
       const proceed = (): void => {
         try {
-          takeSeat();
+          addMember();
           this.#pending.delete(ticket);
           resolve();
         } catch (refusal) {
@@ -71,29 +71,30 @@ export class SharedRoom {
   }
 
   leave(id: string, reason: LeaveReason): void {
-    if (!this.#ids().includes(id)) this.#tell({ type: 'left', edge: this.#edge, id, reason });
+    if (!this.#ids().includes(id)) this.#send({ type: 'left', edge: this.#edge, id, reason });
   }
 
   signal(from: string, to: string, payload: string): void {
-    this.#tell({ type: 'signal', edge: this.#edge, from, to, payload });
+    this.#send({ type: 'signal', edge: this.#edge, from, to, payload });
   }
 
-  receive(news: RoomNews): void {
+  receive(message: RoomMessage): void {
     const { room } = this;
-    if (news.edge === this.#edge) {
-      if (news.type === 'join') this.#pending.get(news.ticket)?.proceed();
-    } else if (news.type === 'signal') room.seats.get(news.to)?.signal(news.from, news.payload);
-    else if (news.type === 'left') room.leftAt(news.edge, news.id, news.reason);
-    else if (news.type === 'join') {
-      const moved = room.seats.has(news.id);
-      room.joinedAt(news.edge, news.id);
+    if (message.edge === this.#edge) {
+      if (message.type === 'join') this.#pending.get(message.ticket)?.proceed();
+    } else if (message.type === 'signal')
+      room.localMembers.get(message.to)?.signal(message.from, message.payload);
+    else if (message.type === 'left') room.leftAt(message.edge, message.id, message.reason);
+    else if (message.type === 'join') {
+      const moved = room.localMembers.has(message.id);
+      room.joinedAt(message.edge, message.id);
       // An answer of ours that lists the member may be on its way behind that join.
-      if (moved) this.leave(news.id, 'lost');
+      if (moved) this.leave(message.id, 'lost');
     } else {
-      room.reconcile(news.edge, news.ids);
-      if (news.type === 'ask')
-        this.#tell({ type: 'answer', edge: this.#edge, ids: this.#ids(), asker: news.edge });
-      else if (news.asker === this.#edge) this.#onAnswer();
+      room.reconcile(message.edge, message.ids);
+      if (message.type === 'ask')
+        this.#send({ type: 'answer', edge: this.#edge, ids: this.#ids(), asker: message.edge });
+      else if (message.asker === this.#edge) this.#onAnswer();
     }
   }
 
@@ -119,11 +120,11 @@ export class SharedRoom {
 
   /** With the pending ones, whose joins the other edges will have seen by the time they read this list. */
   #ids(): string[] {
-    return [...this.room.seats.keys(), ...[...this.#pending.values()].map(({ id }) => id)];
+    return [...this.room.localMembers.keys(), ...[...this.#pending.values()].map(({ id }) => id)];
   }
 
   /** The cluster hears of a failure, and makes up for it when the bus is back. */
-  #tell(news: RoomNews): void {
-    this.#channel.publish(news).catch(ignore);
+  #send(message: RoomMessage): void {
+    this.#channel.publish(message).catch(ignore);
   }
 }

@@ -2,7 +2,7 @@ import type { Context, ErrorHandler } from 'hono';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import { REFUSAL_HEADER } from '../../src/platform/node/websocket.ts';
 import { IcefloeError } from '../../src/support/error.ts';
-import { forClient } from '../access/errors.ts';
+import { toClientError } from '../access/errors.ts';
 import type { EdgeLogger } from '../monitoring/logger.ts';
 
 const STATUS: Readonly<Record<string, ContentfulStatusCode>> = {
@@ -17,14 +17,14 @@ const STATUS: Readonly<Record<string, ContentfulStatusCode>> = {
 };
 
 /** Answers an `IcefloeError` as `{ code, message }`. The message of any other error stays in the log. */
-export function refusalHandler(log: EdgeLogger): ErrorHandler {
+export function errorHandler(log: EdgeLogger): ErrorHandler {
   return (error, c) => {
     if (error instanceof IcefloeError) {
       log.debug({ code: error.code, path: c.req.path }, 'Refused a request');
       return refuse(c, error);
     }
     log.error({ err: error, path: c.req.path }, 'A request failed');
-    return refuse(c, forClient(error));
+    return refuse(c, toClientError(error));
   };
 }
 

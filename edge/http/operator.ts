@@ -1,9 +1,10 @@
+// The routes for health, metrics and live allocations.
 import { Hono, type MiddlewareHandler } from 'hono';
 import { constantTimeEqual, utf8 } from '../../src/support/bytes.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 import { bearerToken } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
-import { refusalHandler } from './error-handler.ts';
+import { errorHandler } from './error-handler.ts';
 
 /** Health for anyone, and the rest for the operator. Where a request comes from counts for nothing. */
 export function operatorRoutes(context: EdgeContext, { ownListener }: { ownListener: boolean }): Hono {
@@ -19,7 +20,7 @@ export function operatorRoutes(context: EdgeContext, { ownListener }: { ownListe
   const status = (): string =>
     context.draining ? 'draining' : context.cluster?.available === false ? 'no-redis' : 'ok';
   return new Hono()
-    .onError(refusalHandler(context.log))
+    .onError(errorHandler(context.log))
     .get('/healthz', (c) => c.json({ status: status() }))
     .get('/readyz', (c) => c.json({ status: status() }, context.draining ? 503 : 200))
     .get(

@@ -1,3 +1,4 @@
+// Serves the demo page.
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -6,7 +7,7 @@ import { getMimeType } from 'hono/utils/mime';
 import type { EdgeEnv } from '../access/client-info.ts';
 import { guard } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
-import { refusalHandler } from './error-handler.ts';
+import { errorHandler } from './error-handler.ts';
 
 const POLICY = [
   "default-src 'none'",
@@ -19,7 +20,7 @@ const POLICY = [
 export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
   const files = readFiles(fileURLToPath(new URL('../../web', import.meta.url)));
   return new Hono<EdgeEnv>()
-    .onError(refusalHandler(context.log))
+    .onError(errorHandler(context.log))
     .get('/*', guard(context, { checkOrigin: false }), (c) => {
       const path = c.req.path === '/' ? '/index.html' : c.req.path;
       const file = files.get(path);

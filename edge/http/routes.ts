@@ -1,24 +1,25 @@
+// The routes `/ice-servers`, `/turn` and `/signal`.
 import { Hono } from 'hono';
 import { admit } from '../access/admission.ts';
 import type { EdgeEnv } from '../access/client-info.ts';
 import { draining } from '../access/errors.ts';
 import { bearerToken, guard } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
-import { refusalHandler } from './error-handler.ts';
+import { errorHandler } from './error-handler.ts';
 import { upgrade } from './websocket.ts';
 
 /** The routes that clients use. There is no middleware for `*`, so they can be mounted in any app. */
 export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
   const guarded = guard(context, { checkOrigin: true });
   return new Hono<EdgeEnv>()
-    .onError(refusalHandler(context.log))
+    .onError(errorHandler(context.log))
     .options('/ice-servers', guarded, (c) =>
       c.body(null, 204, { 'Access-Control-Allow-Headers': 'Authorization', 'Access-Control-Max-Age': '600' }),
     )
     .get('/ice-servers', guarded, async (c) => {
       c.header('Cache-Control', 'no-store');
       const asked = { room: undefined, token: bearerToken(c), request: c.req.raw };
-      const grant = await admit(context, c.var.visit, asked);
+      const grant = await admit(context, c.var.clientInfo, asked);
       if (context.draining) throw draining();
       return c.json({ iceServers: grant.iceServers() });
     })
@@ -28,7 +29,7 @@ export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
     .get('/signal', guarded, (c) =>
       upgrade(context, c, (connection) =>
         context.hub.accept(connection, (join) =>
-          admit(context, c.var.visit, { ...join, request: c.req.raw }),
+          admit(context, c.var.clientInfo, { ...join, request: c.req.raw }),
         ),
       ),
     );

@@ -6,7 +6,7 @@ import { errorCode } from '../../src/support/error.ts';
 import type { EdgeContext } from '../context.ts';
 
 /** Requests that a client may send ahead on one connection. Each answer waits in memory for its turn. */
-const MOST_PIPELINED = 16;
+const MAX_PIPELINED = 16;
 const unanswered = new WeakMap<object, number>();
 
 /** Ends a connection that has too many, and then gives false. */
@@ -15,7 +15,7 @@ function countRequest({ incoming: { socket }, outgoing }: HttpBindings | Http2Bi
   change(1);
   // An upgrade has no `outgoing`.
   outgoing?.once('close', () => change(-1));
-  if (Number(unanswered.get(socket)) > MOST_PIPELINED) socket.destroy();
+  if (Number(unanswered.get(socket)) > MAX_PIPELINED) socket.destroy();
   return !socket.destroyed;
 }
 

@@ -3,7 +3,7 @@ import type { Context } from 'hono';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { Connection } from '../../src/net/connection.ts';
 import { Unmasker } from '../../src/platform/node/unmasker.ts';
-import { LONGEST_WEBSOCKET_MESSAGE, WebSocketConnection } from '../../src/platform/node/websocket.ts';
+import { MAX_WEBSOCKET_MESSAGE_SIZE, WebSocketConnection } from '../../src/platform/node/websocket.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 import { WEBSOCKET_PROTOCOL } from '../../src/turn/protocol.ts';
 import type { EdgeEnv } from '../access/client-info.ts';
@@ -19,7 +19,7 @@ export function createWebSocketServer(): WebSocketServer {
   return new WebSocketServer({
     noServer: true,
     clientTracking: false,
-    maxPayload: LONGEST_WEBSOCKET_MESSAGE,
+    maxPayload: MAX_WEBSOCKET_MESSAGE_SIZE,
     handleProtocols: (offered) => offered.has(WEBSOCKET_PROTOCOL) && WEBSOCKET_PROTOCOL,
   });
 }
@@ -30,7 +30,7 @@ export function upgrade(
   c: Context<EdgeEnv>,
   accept: (connection: Connection) => void,
 ): Promise<Response> {
-  const { socket, local, client, viaProxy } = c.var.visit;
+  const { socket, local, client, viaProxy } = c.var.clientInfo;
   // Node hands a request to the upgrade listener, which has no `outgoing`, only if it asks in both headers.
   if (c.env.outgoing) {
     throw new IcefloeError(
@@ -38,7 +38,7 @@ export function upgrade(
       'This route is a WebSocket. A proxy in front must pass on the Upgrade and Connection headers.',
     );
   }
-  if (viaProxy && !context.connections.charge(socket, client.address)) {
+  if (viaProxy && !context.connections.countForAddress(socket, client.address)) {
     throw new IcefloeError('too-many-connections', TOO_MANY_CONNECTIONS);
   }
   const unmasker = new Unmasker();
@@ -47,7 +47,7 @@ export function upgrade(
   return upgradeWebSocket(c, {
     onOpen(_event, { raw }) {
       const webSocket = raw as WebSocket;
-      watch(context, webSocket);
+      startPings(context, webSocket);
       accept(new WebSocketConnection(webSocket, { local, remote: client }, socket));
     },
   });
@@ -57,7 +57,7 @@ export function upgrade(
  * Browsers answer pings even in a hidden tab, and nobody can in the middle of a frame. The pings also keep a
  * proxy from closing a quiet connection.
  */
-function watch({ configuration, connections }: EdgeContext, socket: WebSocket): void {
+function startPings({ configuration, connections }: EdgeContext, socket: WebSocket): void {
   const { maxHandshakeTime, maxQueuedBytes } = configuration.settings;
   let unanswered = 0;
   const giveUp = (limit: 'handshakeTime' | 'queuedBytes'): void => {

@@ -1,3 +1,4 @@
+// Decides which addresses the edge listens on, relays on and advertises.
 import { type AddressFamily, familyOf, isLinkLocal, isLoopback, isWildcard } from '../../src/net/address.ts';
 import { isGlobal } from '../../src/turn/server/address-ranges.ts';
 import type { RelayAddress } from '../../src/turn/server/relay-ports.ts';
@@ -91,7 +92,7 @@ function warningsAbout({ address, external }: RelayAddress): string[] {
 export function advertisedHosts(
   { host }: Settings,
   { relays }: AddressPlan,
-  visit: { readonly reached: string; readonly client: string; readonly name: string },
+  clientInfo: { readonly reached: string; readonly client: string; readonly name: string },
 ): string[] {
   const hosts = FAMILIES.flatMap((family) => {
     const listening = host.filter((address) => familyOf(address) === family);
@@ -100,10 +101,15 @@ export function advertisedHosts(
       ({ address, external }) => familyOf(address) === family && address !== external,
     );
     const usable = listening.filter(
-      (one) => !isWildcard(one) && (!isLoopback(one) || isLoopback(visit.client)),
+      (one) => !isWildcard(one) && (!isLoopback(one) || isLoopback(clientInfo.client)),
     );
-    const relay = mapped.find(({ address }) => address === visit.reached) ?? mapped[0];
-    return relay?.external ?? usable.find((address) => address === visit.reached) ?? usable[0] ?? visit.name;
+    const relay = mapped.find(({ address }) => address === clientInfo.reached) ?? mapped[0];
+    return (
+      relay?.external ??
+      usable.find((address) => address === clientInfo.reached) ??
+      usable[0] ??
+      clientInfo.name
+    );
   });
   return [...new Set(hosts)];
 }

@@ -1,3 +1,4 @@
+// Counts TCP connections, and enforces the limits on them.
 import type { Socket } from 'node:net';
 import { addressFromBytes, addressToBytes } from '../../src/net/address.ts';
 import type { Limits } from '../settings/limits.ts';
@@ -5,7 +6,7 @@ import type { Limits } from '../settings/limits.ts';
 export type ConnectionLimit = 'connections' | 'connectionsPerAddress' | 'handshakeTime' | 'queuedBytes';
 
 /** An IPv6 subscriber has a whole /64, so that is what counts as one address. */
-export function subscriberOf(address: string): string {
+export function clientPrefixOf(address: string): string {
   const bytes = addressToBytes(address);
   return bytes?.length === 16 ? addressFromBytes(bytes.fill(0, 8)) : address;
 }
@@ -40,19 +41,19 @@ export class Connections {
   }
 
   /** Counts the socket against an address until it closes. False if that address has too many. */
-  charge(socket: Socket, address: string): boolean {
-    const subscriber = subscriberOf(address);
-    const held = this.#byAddress.get(subscriber) ?? 0;
+  countForAddress(socket: Socket, address: string): boolean {
+    const prefix = clientPrefixOf(address);
+    const held = this.#byAddress.get(prefix) ?? 0;
     if (held >= this.#limits.connectionsPerAddress) {
       this.hit('connectionsPerAddress');
       return false;
     }
     if (socket.destroyed) return true;
-    this.#byAddress.set(subscriber, held + 1);
+    this.#byAddress.set(prefix, held + 1);
     socket.once('close', () => {
-      const left = (this.#byAddress.get(subscriber) ?? 1) - 1;
-      if (left > 0) this.#byAddress.set(subscriber, left);
-      else this.#byAddress.delete(subscriber);
+      const left = (this.#byAddress.get(prefix) ?? 1) - 1;
+      if (left > 0) this.#byAddress.set(prefix, left);
+      else this.#byAddress.delete(prefix);
     });
     return true;
   }

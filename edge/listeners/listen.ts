@@ -1,3 +1,4 @@
+// Opens the edge's listeners, and connects them to the TURN server and to HTTP.
 import type { WebSocketServerLike } from '@hono/node-server';
 import { Hono } from 'hono';
 import type { Endpoint } from '../../src/net/endpoint.ts';
@@ -8,7 +9,7 @@ import { operatorRoutes } from '../http/operator.ts';
 import { pageRoutes } from '../http/page.ts';
 import { createHttpServer } from '../http/server.ts';
 import { type OpenPort, openPort } from './ports.ts';
-import { FrontDoor } from './tcp-demultiplexer.ts';
+import { TcpDemultiplexer } from './tcp-demultiplexer.ts';
 
 /** Is told how to close each thing as it is opened, so that a failure half way leaves nothing behind. */
 export type OnClose = (close: () => unknown) => void;
@@ -26,7 +27,7 @@ export async function listen(
   // It never listens, being handed its connections, but starts to enforce its time limits on this event.
   http.emit('listening');
   onClose(() => http.close());
-  const door = new FrontDoor(context, http);
+  const demultiplexer = new TcpDemultiplexer(context, http);
 
   const opened: OpenPort[] = [];
   for (const wanted of settings.port) {
@@ -38,7 +39,7 @@ export async function listen(
   const discovering = await serveDiscovery(context, opened[0]?.sockets ?? [], onClose);
   for (const { sockets, serve } of opened) {
     for (const socket of sockets) if (!discovering.includes(socket)) context.turn.serve(socket);
-    serve((socket) => door.accept(socket));
+    serve((socket) => demultiplexer.accept(socket));
   }
 }
 

@@ -1,3 +1,4 @@
+// Opens one port number for TCP and UDP on several addresses.
 import { createServer, type Server, type Socket } from 'node:net';
 import type { Endpoint } from '../../src/net/endpoint.ts';
 import type { Platform } from '../../src/net/platform.ts';

@@ -1,3 +1,4 @@
+// Tells TURN, HTTP, TLS and the PROXY protocol apart on one TCP port.
 import type { Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
@@ -14,7 +15,7 @@ import { TOO_MANY_CONNECTIONS } from './connections.ts';
 import { parseProxyHeader } from './proxy-protocol.ts';
 
 /** Enough for every test in `FirstBytes`. */
-const TELLING_BYTES = 21;
+const SNIFF_LENGTH = 21;
 
 const TOO_MANY = [
   'HTTP/1.1 429 Too Many Requests',
@@ -25,7 +26,7 @@ const TOO_MANY = [
 ].join('\r\n');
 
 /** Takes each new TCP connection through a PROXY header and TLS, if it has them, to TURN or to HTTP. */
-export class FrontDoor {
+export class TcpDemultiplexer {
   readonly #context: EdgeContext;
   readonly #http: Server;
   readonly #fromProxy: FirstBytesRouter;
@@ -46,7 +47,7 @@ export class FrontDoor {
       this.#routeProtocols(router, 'tcp');
     }
     this.#plain.route(
-      (head) => head.length >= TELLING_BYTES,
+      (head) => head.length >= SNIFF_LENGTH,
       (socket) => socket.destroy(),
     );
     this.#insideTls = this.#router();
@@ -56,7 +57,7 @@ export class FrontDoor {
   accept(socket: Socket): void {
     socket.on('error', ignore);
     if (this.#context.connections.add(socket)) this.#admit(socket, this.#fromProxy);
-    else turnAway(socket);
+    else refuseConnection(socket);
   }
 
   /** A proxy's connections are counted later, against the clients that it names. */
@@ -64,8 +65,8 @@ export class FrontDoor {
     const { configuration, connections } = this.#context;
     const { address } = endsOf(socket).remote;
     if (configuration.isTrustedProxy(address)) routerForProxies.add(socket);
-    else if (connections.charge(socket, address)) this.#plain.add(socket);
-    else turnAway(socket);
+    else if (connections.countForAddress(socket, address)) this.#plain.add(socket);
+    else refuseConnection(socket);
   }
 
   #router(): FirstBytesRouter {
@@ -120,7 +121,7 @@ function setRemote(socket: Socket, { address, port }: Endpoint): void {
 }
 
 /** Only plain HTTP has a way to say why. */
-function turnAway(socket: Socket): void {
+function refuseConnection(socket: Socket): void {
   const timer = setTimeout(() => socket.destroy(), CLOSE_GRACE);
   socket.once('close', () => clearTimeout(timer));
   socket.once('data', (head: Buffer) => (FirstBytes.http(head) ? socket.end(TOO_MANY) : socket.destroy()));

@@ -2,8 +2,8 @@ import { isWildcard } from '../../src/net/address.ts';
 import { formatEndpoint } from '../../src/net/endpoint.ts';
 import type { EdgeContext } from '../context.ts';
 
-const SHORTEST_SAFE_SECRET = 20;
-const ADMITS = {
+const MIN_SAFE_SECRET_LENGTH = 20;
+const ACCESS_LABELS = {
   anyone: 'open to anyone',
   'this-machine': 'for this machine only',
   nobody: 'tokens required',
@@ -16,26 +16,31 @@ export function urlOf({ configuration, plan }: EdgeContext, port: number): strin
 }
 
 /** The start-up line, and what looks wrong about the settings. */
-export function announce(context: EdgeContext, url: string, operatorUrl: string | undefined): void {
+export function logStartup(context: EdgeContext, url: string, operatorUrl: string | undefined): void {
   const { log, plan, io, ports, configuration, platform, authorize } = context;
-  const { admits, certificate, settings } = configuration;
+  const { tokenlessAccess, certificate, settings } = configuration;
   const relays = plan.relays.map(({ address, external }) =>
     address === external ? address : `${external}/${address}`,
   );
   const fields = { ports, relays, io: io.name, tls: certificate !== undefined };
-  log.info(fields, `Listening on ${url} (${ADMITS[admits]}; ${io.name} I/O)`);
+  log.info(fields, `Listening on ${url} (${ACCESS_LABELS[tokenlessAccess]}; ${io.name} I/O)`);
   if (operatorUrl) log.info({}, `Serving the operator on ${operatorUrl} (metrics without a token)`);
   if (io.fallbackReason) log.info({}, `No batch I/O: ${io.fallbackReason}`);
   for (const warning of plan.warnings) log.warn({}, warning);
   if (certificate && certificate.expiresAt < platform.unixTime())
     log.warn({}, `${settings.cert} has expired.`);
-  if (!configuration.loopback && settings.secret.some(({ length }) => length < SHORTEST_SAFE_SECRET)) {
+  if (!configuration.loopback && settings.secret.some(({ length }) => length < MIN_SAFE_SECRET_LENGTH)) {
     log.warn(
       {},
       'A secret is short enough to be guessed from one token. Make one with: openssl rand -base64 32',
     );
   }
-  if (admits === 'nobody' && settings.secret.length === 0 && settings.user.length === 0 && !authorize) {
+  if (
+    tokenlessAccess === 'nobody' &&
+    settings.secret.length === 0 &&
+    settings.user.length === 0 &&
+    !authorize
+  ) {
     log.warn(
       {},
       'Nobody can use this edge yet. Give it --secret for tokens, --user for accounts, or --open.',

@@ -1,3 +1,4 @@
+// What follows from the settings: secrets, the certificate, and who needs a token.
 import { isLoopback } from '../../src/net/address.ts';
 import { parseAddressRange } from '../../src/turn/server/address-ranges.ts';
 import { type Certificate, loadCertificate } from './certificate.ts';
@@ -14,7 +15,7 @@ export interface Configuration {
   /** It listens and relays on loopback alone, and no proxy is known to stand in front. */
   readonly loopback: boolean;
   /** Who gets credentials and rooms without a token. */
-  readonly admits: 'anyone' | 'this-machine' | 'nobody';
+  readonly tokenlessAccess: 'anyone' | 'this-machine' | 'nobody';
   isTrustedProxy(address: string): boolean;
 }
 
@@ -30,7 +31,11 @@ export function configure(settings: Settings, ownSecret: string, hasAuthorize: b
     secrets: [signing, ...others],
     certificate: cert && key ? loadCertificate(cert, key) : undefined,
     loopback,
-    admits: open ? 'anyone' : loopback && secret.length === 0 && !hasAuthorize ? 'this-machine' : 'nobody',
+    tokenlessAccess: open
+      ? 'anyone'
+      : loopback && secret.length === 0 && !hasAuthorize
+        ? 'this-machine'
+        : 'nobody',
     isTrustedProxy: (address) => proxies.some((range) => range.contains(address)),
   };
 }

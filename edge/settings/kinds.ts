@@ -1,6 +1,7 @@
+// The types that a setting can have, each with its parser.
 import { canonicalAddress, familyOf, isUnicast } from '../../src/net/address.ts';
 import type { Endpoint, PortRange } from '../../src/net/endpoint.ts';
-import { LONGEST_DELAY } from '../../src/support/error.ts';
+import { MAX_DELAY } from '../../src/support/error.ts';
 import { parseAddressRange } from '../../src/turn/server/address-ranges.ts';
 
 /** One kind of value. `Input` is how code gives it; flags and variables give it as text. */
@@ -21,8 +22,8 @@ function fromText<Value>(
   return { placeholder, expected, read: (raw) => (typeof raw === 'string' ? read(raw.trim()) : undefined) };
 }
 
-function within(value: number, least: number, most: number): number | undefined {
-  return Number.isInteger(value) && value >= least && value <= most ? value : undefined;
+function within(value: number, min: number, max: number): number | undefined {
+  return Number.isInteger(value) && value >= min && value <= max ? value : undefined;
 }
 
 const TRUTH = new Map<unknown, boolean>([
@@ -35,11 +36,11 @@ export const flag: Kind<boolean, boolean> = {
   read: (raw) => TRUTH.get(String(raw).trim().toLowerCase()),
 };
 
-export function integer(least = 1, most = 2 ** 31 - 1, placeholder = 'N'): Kind<number, number> {
+export function integer(min = 1, max = 2 ** 31 - 1, placeholder = 'N'): Kind<number, number> {
   return {
     placeholder,
-    expected: `a whole number from ${least} to ${most}`,
-    read: (raw) => (/^\s*\d+\s*$/.test(String(raw)) ? within(Number(raw), least, most) : undefined),
+    expected: `a whole number from ${min} to ${max}`,
+    read: (raw) => (/^\s*\d+\s*$/.test(String(raw)) ? within(Number(raw), min, max) : undefined),
   };
 }
 
@@ -48,13 +49,13 @@ export const port = integer(0, 65_535);
 const UNITS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
 /** Gives milliseconds. A bare number is seconds, as in coturn. */
-export function duration(least = 1, most = LONGEST_DELAY): Kind<string | number, number> {
+export function duration(min = 1, max = MAX_DELAY): Kind<string | number, number> {
   return {
     placeholder: 'TIME',
-    expected: `a time such as 30s, 10m or 24h, from ${formatDuration(least)} to ${Math.floor(most / 86_400_000)}d`,
+    expected: `a time such as 30s, 10m or 24h, from ${formatDuration(min)} to ${Math.floor(max / 86_400_000)}d`,
     read(raw) {
       const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?) ?(ms|[smhd])?$/.exec(String(raw).trim()) ?? [];
-      return within(Math.round(Number(amount) * Number(UNITS[unit])), least, most);
+      return within(Math.round(Number(amount) * Number(UNITS[unit])), min, max);
     },
   };
 }

@@ -1,3 +1,4 @@
+// Hands the `max-*` settings to the TURN server and the signaling hub.
 import type { Settings } from './table.ts';
 
 type LimitOf<Name> = Name extends `max${infer Limit}` ? Uncapitalize<Limit> : never;

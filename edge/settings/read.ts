@@ -1,3 +1,4 @@
+// Merges the sources of settings, and checks each value.
 import { closest, distance } from 'fastest-levenshtein';
 import { IcefloeError, quote } from '../../src/support/error.ts';
 import type { Setting } from './setting.ts';

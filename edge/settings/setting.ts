@@ -1,3 +1,4 @@
+// How one setting is defined, and how it is spelt as a flag and as a variable.
 import type { Kind } from './kinds.ts';
 
 interface Traits {

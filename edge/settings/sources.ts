@@ -1,3 +1,4 @@
+// Takes raw settings from flags, from the environment and from the TOML file.
 import { dirname, resolve } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { badSetting, nearestSpelling, requireKnown, SETTING_NAMES, type Source } from './read.ts';

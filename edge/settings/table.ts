@@ -1,3 +1,4 @@
+// Every setting of the edge, with its default and its help.
 import { IO_CHOICES } from '../../src/platform/node/io.ts';
 import { DEFAULT_TURN_LIMITS as TURN } from '../../src/turn/server/limits.ts';
 import { DEFAULT_SIGNALING_LIMITS as SIGNALING } from '../signaling/limits.ts';
@@ -8,10 +9,10 @@ const SECRET = { secret: true, reloads: true } as const;
 const RELOADS = { reloads: true } as const;
 
 const count = (fallback: number, help: string) => setting(kind.integer(), fallback, help);
-const bytes = (fallback: number, help: string, least = 1, most?: number) =>
-  setting(kind.integer(least, most, 'BYTES'), fallback, help);
-const time = (fallback: number, help: string, least?: number) =>
-  setting(kind.duration(least), kind.formatDuration(fallback), help);
+const bytes = (fallback: number, help: string, min = 1, max?: number) =>
+  setting(kind.integer(min, max, 'BYTES'), fallback, help);
+const time = (fallback: number, help: string, min?: number) =>
+  setting(kind.duration(min), kind.formatDuration(fallback), help);
 
 const LISTENING = {
   host: list(kind.address, 'Address to listen on; 0.0.0.0 and :: mean all', { fallback: '127.0.0.1' }),

@@ -1,10 +1,11 @@
+// The signaling service, which keeps a session for each WebSocket.
 import type { Connection } from '../../src/net/connection.ts';
 import type { Endpoint } from '../../src/net/endpoint.ts';
 import type { Platform } from '../../src/net/platform.ts';
 import { Emitter } from '../../src/support/emitter.ts';
 import { DEFAULT_SIGNALING_LIMITS, SignalingCounters, type SignalingLimits } from './limits.ts';
 import { type RoomSharing, Rooms } from './rooms.ts';
-import { type Admit, type HubContext, Member } from './session.ts';
+import { type Admit, type HubContext, SignalingSession } from './session.ts';
 
 export interface HubOptions {
   readonly limits?: Partial<SignalingLimits>;
@@ -20,7 +21,7 @@ export interface HubEvents {
 export class SignalingHub extends Emitter<HubEvents> {
   readonly counters = new SignalingCounters();
   readonly #context: HubContext;
-  readonly #members = new Set<Member>();
+  readonly #sessions = new Set<SignalingSession>();
   readonly #whenEmpty: (() => void)[] = [];
   #closed = false;
 
@@ -34,9 +35,9 @@ export class SignalingHub extends Emitter<HubEvents> {
       rooms: new Rooms(limits, this.counters, options.sharing),
       draining: false,
       refused: (error, { remote }) => this.emit('refusal', error, remote),
-      gone: (member) => {
-        this.#members.delete(member);
-        if (this.#members.size === 0) for (const resolve of this.#whenEmpty.splice(0)) resolve();
+      gone: (session) => {
+        this.#sessions.delete(session);
+        if (this.#sessions.size === 0) for (const resolve of this.#whenEmpty.splice(0)) resolve();
       },
     };
   }
@@ -46,24 +47,24 @@ export class SignalingHub extends Emitter<HubEvents> {
   }
 
   get members(): number {
-    return [...this.#members].filter(({ seated }) => seated).length;
+    return [...this.#sessions].filter(({ joined }) => joined).length;
   }
 
   /** Serves one WebSocket, which it takes over and closes. */
   accept(connection: Connection, admit: Admit): void {
     if (this.#closed) void connection.close();
-    else this.#members.add(new Member(this.#context, connection, admit));
+    else this.#sessions.add(new SignalingSession(this.#context, connection, admit));
   }
 
   /** Refuses new joins, and tells the members, so that they move. Resolves when all have gone. */
   async drain(): Promise<void> {
     this.#context.draining = true;
-    for (const member of this.#members) if (member.seated) member.tell({ type: 'draining' });
-    if (this.#members.size > 0) await new Promise<void>((resolve) => this.#whenEmpty.push(resolve));
+    for (const session of this.#sessions) if (session.joined) session.send({ type: 'draining' });
+    if (this.#sessions.size > 0) await new Promise<void>((resolve) => this.#whenEmpty.push(resolve));
   }
 
   async close(): Promise<void> {
     this.#closed = true;
-    await Promise.all([...this.#members].map((member) => member.close('lost')));
+    await Promise.all([...this.#sessions].map((session) => session.close('lost')));
   }
 }

@@ -1,13 +1,13 @@
 import * as v from 'valibot';
 import {
   type ClientMessage,
-  LONGEST_ROOM_NAME,
+  MAX_ROOM_NAME_LENGTH,
   SIGNALING_VERSION,
 } from '../../src/session/signaling/messages.ts';
 import { fromUtf8 } from '../../src/support/bytes.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 
-const text = (longest: number) => v.pipe(v.string(), v.nonEmpty(), v.maxLength(longest));
+const text = (maxLength: number) => v.pipe(v.string(), v.nonEmpty(), v.maxLength(maxLength));
 
 const Envelope = v.object({ type: v.string(), version: v.optional(v.unknown()) });
 
@@ -15,7 +15,7 @@ const Message = v.variant('type', [
   v.object({
     type: v.literal('join'),
     version: v.number(),
-    room: text(LONGEST_ROOM_NAME),
+    room: text(MAX_ROOM_NAME_LENGTH),
     token: v.optional(v.string()),
     key: v.optional(text(256)),
   }),

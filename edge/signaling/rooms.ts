@@ -1,13 +1,14 @@
+// Opens and closes rooms, keeps their limits, and routes signals.
 import { IcefloeError, quote } from '../../src/support/error.ts';
 import type { SignalingCounters, SignalingLimits } from './limits.ts';
-import { type LeaveReason, Room, type Seat } from './room.ts';
+import { type LeaveReason, type LocalMember, Room } from './room.ts';
 
-/** How a room reaches the members that sit on other edges. */
+/** How a room reaches the members that are on other edges. */
 export interface RoomSharing {
   /** Resolves once `room` knows who is in it elsewhere. */
   open(room: Room): Promise<void>;
-  /** Calls `takeSeat` at the place that this join has in the order that all edges see. */
-  join(room: Room, id: string, takeSeat: () => void): Promise<void>;
+  /** Calls `addMember` at the place that this join has in the order that all edges see. */
+  join(room: Room, id: string, addMember: () => void): Promise<void>;
   leave(room: Room, id: string, reason: LeaveReason): void;
   signal(room: Room, from: string, to: string, payload: string): void;
   close(room: Room): void;
@@ -16,7 +17,7 @@ export interface RoomSharing {
 /** For an edge that is on its own. */
 const UNSHARED: RoomSharing = {
   open: async () => {},
-  join: async (_room, _id, takeSeat) => takeSeat(),
+  join: async (_room, _id, addMember) => addMember(),
   leave() {},
   signal() {},
   close() {},
@@ -39,30 +40,30 @@ export class Rooms {
     return this.#rooms.size;
   }
 
-  /** The seat is welcomed before this resolves, unless it is no longer `wanted()` by then. */
-  async enter(name: string, seat: Seat, wanted: () => boolean): Promise<void> {
+  /** The member is welcomed before this resolves, unless it is no longer `wanted()` by then. */
+  async enter(name: string, member: LocalMember, wanted: () => boolean): Promise<void> {
     const room = this.#rooms.get(name) ?? this.#create(name);
-    room.entering++;
+    room.pendingJoins++;
     try {
       await this.#sharing.open(room);
-      this.#requireSpace(room, seat.id);
+      this.#requireSpace(room, member.id);
       if (!wanted()) return;
-      await this.#sharing.join(room, seat.id, () => {
+      await this.#sharing.join(room, member.id, () => {
         // Joins that crossed may have filled the room.
-        this.#requireSpace(room, seat.id);
-        room.seat(seat);
+        this.#requireSpace(room, member.id);
+        room.add(member);
       });
     } finally {
-      room.entering--;
-      if (!wanted()) this.leave(name, seat, 'lost');
+      room.pendingJoins--;
+      if (!wanted()) this.leave(name, member, 'lost');
       this.#closeIfEmpty(room);
     }
   }
 
-  leave(name: string, seat: Seat, reason: LeaveReason): void {
+  leave(name: string, member: LocalMember, reason: LeaveReason): void {
     const room = this.#rooms.get(name);
     if (!room) return;
-    if (room.unseat(seat, reason)) this.#sharing.leave(room, seat.id, reason);
+    if (room.remove(member, reason)) this.#sharing.leave(room, member.id, reason);
     this.#closeIfEmpty(room);
   }
 
@@ -70,8 +71,8 @@ export class Rooms {
     const room = this.#rooms.get(name);
     if (!room?.has(to))
       throw new IcefloeError('unknown-member', `Nobody in the room has the id ${quote(to)}.`);
-    const seat = room.seats.get(to);
-    if (seat) seat.signal(from, payload);
+    const member = room.localMembers.get(to);
+    if (member) member.signal(from, payload);
     else this.#sharing.signal(room, from, to, payload);
     this.#counters.signals++;
   }
@@ -87,14 +88,14 @@ export class Rooms {
   }
 
   #requireSpace(room: Room, id: string): void {
-    const most = this.#limits.membersPerRoom;
-    if (room.has(id) || room.members.size < most) return;
+    const max = this.#limits.membersPerRoom;
+    if (room.has(id) || room.members.size < max) return;
     this.#counters.hit('membersPerRoom');
-    throw new IcefloeError('room-full', `The room is full, with ${most} members (--max-members-per-room).`);
+    throw new IcefloeError('room-full', `The room is full, with ${max} members (--max-members-per-room).`);
   }
 
   #closeIfEmpty(room: Room): void {
-    if (room.seats.size > 0 || room.entering > 0 || this.#rooms.get(room.name) !== room) return;
+    if (room.localMembers.size > 0 || room.pendingJoins > 0 || this.#rooms.get(room.name) !== room) return;
     this.#rooms.delete(room.name);
     this.#sharing.close(room);
   }

@@ -1,3 +1,4 @@
+// The edge's side of the signaling protocol, for one client.
 import { sha256 } from '@noble/hashes/sha2.js';
 import type { Connection } from '../../src/net/connection.ts';
 import type { Platform } from '../../src/net/platform.ts';
@@ -12,10 +13,10 @@ import {
 import { base64Url, utf8 } from '../../src/support/bytes.ts';
 import { IcefloeError, inSeconds } from '../../src/support/error.ts';
 import { TokenBucket } from '../../src/support/token-bucket.ts';
-import { draining, forClient } from '../access/errors.ts';
+import { draining, toClientError } from '../access/errors.ts';
 import type { SignalingCounters, SignalingLimits } from './limits.ts';
 import { badMessage, encodePayload, parseClientMessage } from './parse.ts';
-import type { LeaveReason, Seat } from './room.ts';
+import type { LeaveReason, LocalMember } from './room.ts';
 import type { Rooms } from './rooms.ts';
 
 /** What a client gets for being let in. */
@@ -30,7 +31,7 @@ export interface Grant {
 /** Decides on a join. An `IcefloeError` that it throws is what the client is told. */
 export type Admit = (request: { room: string; token: string | undefined }) => Grant | Promise<Grant>;
 
-/** What all the members of one hub share. */
+/** What all the sessions of one hub share. */
 export interface HubContext {
   readonly platform: Platform;
   readonly limits: SignalingLimits;
@@ -39,22 +40,22 @@ export interface HubContext {
   draining: boolean;
   /** A connection is being closed for this error. */
   refused(error: Error, connection: Connection): void;
-  gone(member: Member): void;
+  gone(session: SignalingSession): void;
 }
 
 type State =
   | { readonly kind: 'new' | 'joining' | 'closed' }
-  | { readonly kind: 'seated'; readonly room: string; readonly seat: Seat; readonly grant: Grant };
+  | { readonly kind: 'joined'; readonly room: string; readonly member: LocalMember; readonly grant: Grant };
 
 /** The errors that leave the connection open. */
-const PASSING = ['unknown-member', 'not-joined', 'unavailable'];
+const NON_FATAL_CODES = ['unknown-member', 'not-joined', 'unavailable'];
 /** What the edge's own messages may queue beyond the limit and one signal, before the member is given up. */
 const CONTROL_RESERVE = 64 * 1024;
 const BYTES_PER_MESSAGE = 4096;
 const ID_BYTES = 12;
 
 /** One connection to `/signal`, from its first message to its end. */
-export class Member {
+export class SignalingSession {
   readonly #context: HubContext;
   readonly #connection: Connection;
   readonly #admit: Admit;
@@ -75,11 +76,11 @@ export class Member {
     connection.onClose = () => void this.close('lost');
   }
 
-  get seated(): boolean {
-    return this.#state.kind === 'seated';
+  get joined(): boolean {
+    return this.#state.kind === 'joined';
   }
 
-  tell(message: EdgeMessage): void {
+  send(message: EdgeMessage): void {
     const { limits, counters } = this.#context;
     if (this.#connection.queued <= limits.queuedBytes + limits.signalSize + CONTROL_RESERVE) {
       this.#connection.write(JSON.stringify(message));
@@ -96,7 +97,7 @@ export class Member {
     this.#state = { kind: 'closed' };
     this.#timer.stop();
     const closing = this.#connection.close();
-    if (state.kind === 'seated') this.#context.rooms.leave(state.room, state.seat, reason);
+    if (state.kind === 'joined') this.#context.rooms.leave(state.room, state.member, reason);
     this.#context.gone(this);
     await closing;
   }
@@ -109,24 +110,24 @@ export class Member {
       const message = parseClientMessage(data);
       if (message) this.#handle(message);
     } catch (error) {
-      this.#fail(error, !(error instanceof IcefloeError && PASSING.includes(error.code)));
+      this.#fail(error, !(error instanceof IcefloeError && NON_FATAL_CODES.includes(error.code)));
     }
   }
 
   #handle(message: ClientMessage): void {
     const state = this.#state;
-    if (message.type === 'ping') this.tell({ type: 'pong' });
+    if (message.type === 'ping') this.send({ type: 'pong' });
     else if (message.type === 'leave') void this.close('left');
     else if (message.type === 'join') {
       if (state.kind !== 'new') throw badMessage('A connection joins one room, once.');
       this.#state = { kind: 'joining' };
       this.#join(message).catch((error) => this.#fail(error));
     } else {
-      if (state.kind !== 'seated') throw new IcefloeError('not-joined', 'Wait for the welcome, then signal.');
+      if (state.kind !== 'joined') throw new IcefloeError('not-joined', 'Wait for the welcome, then signal.');
       // Written out again, a number such as 1e20 is longer than it came.
       const payload = encodePayload(message.payload);
       this.#requireSize(utf8(payload).length);
-      this.#context.rooms.signal(state.room, state.seat.id, message.to, payload);
+      this.#context.rooms.signal(state.room, state.member.id, message.to, payload);
     }
   }
 
@@ -136,27 +137,27 @@ export class Member {
     if (this.#context.draining) throw draining();
     const bytes = key === undefined ? platform.randomBytes(ID_BYTES) : sha256(utf8(`icefloe member ${key}`));
     const id = base64Url(bytes.subarray(0, ID_BYTES));
-    const seat: Seat = {
+    const member: LocalMember = {
       id,
       welcome: (members) => {
         if (this.#state.kind === 'closed') return;
-        this.#state = { kind: 'seated', room, seat, grant };
-        this.tell({
+        this.#state = { kind: 'joined', room, member, grant };
+        this.send({
           type: 'welcome',
           version: SIGNALING_VERSION,
           id,
           members,
           iceServers: grant.iceServers(),
         });
-        if (this.#context.draining) this.tell({ type: 'draining' });
+        if (this.#context.draining) this.send({ type: 'draining' });
         this.#timer.start(grant.lifetime / 2);
       },
-      tell: (message) => this.tell(message),
+      send: (message) => this.send(message),
       signal: (from, payload) => this.#deliver(from, payload),
       replaced: () =>
         this.#fail(new IcefloeError('replaced', 'A newer connection has joined with this key.')),
     };
-    await rooms.enter(room, seat, () => this.#state.kind !== 'closed');
+    await rooms.enter(room, member, () => this.#state.kind !== 'closed');
   }
 
   #deliver(from: string, payload: string): void {
@@ -165,12 +166,12 @@ export class Member {
   }
 
   #onTimer(): void {
-    if (this.#state.kind === 'seated') {
+    if (this.#state.kind === 'joined') {
       const { grant } = this.#state;
       this.#timer.start(grant.lifetime / 2);
       if (grant.revoked?.())
         this.#fail(new IcefloeError('bad-token', "The token's secret has been replaced."));
-      else this.tell({ type: 'ice-servers', iceServers: grant.iceServers() });
+      else this.send({ type: 'ice-servers', iceServers: grant.iceServers() });
       return;
     }
     const { limits, counters } = this.#context;
@@ -200,8 +201,8 @@ export class Member {
 
   #fail(thrown: unknown, fatal = true): void {
     if (this.#state.kind === 'closed') return;
-    const error = forClient(thrown);
-    this.tell({ type: 'error', code: error.code, message: error.message, fatal });
+    const error = toClientError(thrown);
+    this.send({ type: 'error', code: error.code, message: error.message, fatal });
     if (!fatal) return;
     this.#context.refused(error, this.#connection);
     void this.close('lost');

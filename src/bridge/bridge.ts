@@ -1,3 +1,4 @@
+// Frames UDP datagrams as a peer's messages, in parts where they are too large for one.
 import {
   concat,
   copy,
@@ -25,15 +26,15 @@ export interface BridgeEvents {
   drop: [reason: DropReason];
 }
 
-export const LARGEST_DATAGRAM = 4096;
-export const LAST_FLOW = 0xffff;
+export const MAX_BRIDGED_SIZE = 4096;
+export const MAX_FLOW_NUMBER = 0xffff;
 
 const VERSION = 1;
 const WHOLE_HEADER = 4;
 /** A part also has the number of its datagram. */
 const PART_HEADER = 8;
 /** Datagrams that wait for parts. With the size limit, a peer can make us hold 128 KiB. */
-const MOST_INCOMPLETE = 32;
+const MAX_INCOMPLETE = 32;
 
 interface Incomplete {
   readonly flow: number;
@@ -67,8 +68,8 @@ export class Bridge extends Emitter<BridgeEvents> {
   /** False when the datagram was dropped. It is never cut. Flows are numbered from 0 to 65535. */
   send(data: Uint8Array, flow = 0): boolean {
     if (!(data instanceof Uint8Array)) throw invalidArgument('A datagram must be a Uint8Array.');
-    requireInteger('flow', flow, 0, LAST_FLOW);
-    if (data.length > LARGEST_DATAGRAM) return this.#drop('oversize');
+    requireInteger('flow', flow, 0, MAX_FLOW_NUMBER);
+    if (data.length > MAX_BRIDGED_SIZE) return this.#drop('oversize');
     const { maxMessageSize } = this.#peer;
     const count =
       data.length + WHOLE_HEADER <= maxMessageSize
@@ -113,7 +114,7 @@ export class Bridge extends Emitter<BridgeEvents> {
     const belongs = datagram.flow === flow && datagram.count === count && !datagram.parts[index];
     datagram.parts[index] = part;
     datagram.length += part.length;
-    const sound = belongs && datagram.length <= LARGEST_DATAGRAM;
+    const sound = belongs && datagram.length <= MAX_BRIDGED_SIZE;
     if (sound && ++datagram.received < count) return undefined;
     this.#incomplete.delete(id);
     if (sound) return concat(...datagram.parts);
@@ -123,7 +124,7 @@ export class Bridge extends Emitter<BridgeEvents> {
 
   #begin(id: number, flow: number, count: number): Incomplete {
     const [oldest] = this.#incomplete.keys();
-    if (oldest !== undefined && this.#incomplete.size >= MOST_INCOMPLETE) {
+    if (oldest !== undefined && this.#incomplete.size >= MAX_INCOMPLETE) {
       this.#incomplete.delete(oldest);
       this.#drop('incomplete');
     }

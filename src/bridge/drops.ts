@@ -1,3 +1,4 @@
+// Counts the datagrams that a bridge drops, by reason.
 import { Emitter } from '../support/emitter.ts';
 
 /**
@@ -8,7 +9,7 @@ import { Emitter } from '../support/emitter.ts';
  */
 export type DropReason = 'oversize' | 'incomplete' | 'malformed' | 'unsent';
 
-export interface Dropping {
+export interface DropReporter {
   /** Datagrams so far. */
   readonly dropped: Readonly<Record<DropReason, number>>;
   /** Returns the function that unsubscribes. */
@@ -20,7 +21,7 @@ export function noDrops(): Record<DropReason, number> {
 }
 
 /** The drops of several bridges and sockets together. */
-export class DropCount extends Emitter<{ drop: [reason: DropReason] }> implements Dropping {
+export class DropCounter extends Emitter<{ drop: [reason: DropReason] }> implements DropReporter {
   readonly #dropped = noDrops();
 
   get dropped(): Readonly<Record<DropReason, number>> {

@@ -1,10 +1,11 @@
+// The host's end of a bridge, beside the UDP program.
 import { requireEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import type { Host, HostOptions } from '../session/invite/host.ts';
 import { host } from '../session/invite/invite-host.ts';
 import { PendingWork } from '../support/pending-work.ts';
 import { Bridge } from './bridge.ts';
-import { DropCount, type Dropping } from './drops.ts';
+import { DropCounter, type DropReporter } from './drops.ts';
 import { type IdleOptions, idleTimeoutOf } from './flows.ts';
 import { GuestSockets } from './guest-sockets.ts';
 import { loopbackAddress, requireUdp } from './udp.ts';
@@ -15,7 +16,7 @@ export interface ExposeOptions extends HostOptions, IdleOptions {
 }
 
 /** A UDP program that guests can reach. They look local to it. */
-export interface Exposure extends Dropping {
+export interface Exposure extends DropReporter {
   /** Has the invite, and announces the guests. */
   readonly host: Host;
   close(): Promise<void>;
@@ -26,7 +27,7 @@ export async function expose(platform: Platform, port: number, options: ExposeOp
   const target = requireEndpoint('the program', { address: options?.address ?? loopbackAddress(4), port });
   const idleTimeout = idleTimeoutOf(options);
   const hosting = await host(platform, options);
-  const drops = new DropCount();
+  const drops = new DropCounter();
   const work = new PendingWork();
   const program = { platform, target, idleTimeout, work, unsent: () => drops.count('unsent') };
   hosting.on('peer', (peer) => {

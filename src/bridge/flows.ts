@@ -1,9 +1,10 @@
+// The table of a bridge's flows, one for each local client, which expire as NAT mappings do.
 import type { Clock } from '../net/platform.ts';
 import { Timer } from '../net/timer.ts';
 import { requireDuration } from '../support/error.ts';
 
 /** The local programs of one guest. Both ends of the bridge keep the same number. */
-export const MOST_FLOWS = 128;
+export const MAX_FLOWS = 128;
 
 export interface IdleOptions {
   /** Milliseconds of silence after which a local program is forgotten. 120 s unless set. */
@@ -42,7 +43,7 @@ export class Flows<Flow> {
   }
 
   add(number: number, flow: Flow): void {
-    const oldest = this.#entries.size >= MOST_FLOWS && this.#longestSilent();
+    const oldest = this.#entries.size >= MAX_FLOWS && this.#leastRecentlyUsed();
     if (oldest) this.end(oldest.number);
     this.#entries.set(number, { flow, usedAt: this.#clock.now() });
     if (!this.#timer.running) this.#timer.start(this.#idleTimeout);
@@ -61,7 +62,7 @@ export class Flows<Flow> {
   }
 
   #sweep(): void {
-    for (let oldest = this.#longestSilent(); oldest; oldest = this.#longestSilent()) {
+    for (let oldest = this.#leastRecentlyUsed(); oldest; oldest = this.#leastRecentlyUsed()) {
       const left = oldest.usedAt + this.#idleTimeout - this.#clock.now();
       if (left > 0) {
         this.#timer.start(left);
@@ -71,7 +72,7 @@ export class Flows<Flow> {
     }
   }
 
-  #longestSilent(): { number: number; usedAt: number } | undefined {
+  #leastRecentlyUsed(): { number: number; usedAt: number } | undefined {
     let oldest: { number: number; usedAt: number } | undefined;
     for (const [number, { usedAt }] of this.#entries) {
       if (!oldest || usedAt < oldest.usedAt) oldest = { number, usedAt };

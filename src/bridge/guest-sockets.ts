@@ -1,3 +1,4 @@
+// On the host, the sockets from which one guest's flows reach the exposed program.
 import { familyOf, isLoopback, wildcardAddress } from '../net/address.ts';
 import { type Endpoint, sameEndpoint } from '../net/endpoint.ts';
 import type { DatagramSocket } from '../net/socket.ts';
@@ -25,7 +26,7 @@ interface Flow {
 }
 
 /** Datagrams of one flow that wait for its socket to open. */
-const MOST_WAITING = 64;
+const MAX_WAITING = 64;
 
 /**
  * One guest, as the exposed program sees it: a socket for each flow. A frame names no destination, so a
@@ -52,7 +53,7 @@ export class GuestSockets {
   }
 
   #forward({ state }: Flow, data: Uint8Array): void {
-    if (state.kind === 'opening' && state.waiting.length < MOST_WAITING) state.waiting.push(data);
+    if (state.kind === 'opening' && state.waiting.length < MAX_WAITING) state.waiting.push(data);
     else if (state.kind !== 'open' || !state.socket.send(data, this.#program.target)) this.#program.unsent();
   }
 

@@ -1,19 +1,20 @@
+// On the guest, the map between local UDP clients and flows.
 import { type Endpoint, EndpointMap } from '../net/endpoint.ts';
 import type { Clock } from '../net/platform.ts';
 import type { DatagramSocket } from '../net/socket.ts';
-import { type Bridge, LAST_FLOW } from './bridge.ts';
+import { type Bridge, MAX_FLOW_NUMBER } from './bridge.ts';
 import { Flows } from './flows.ts';
 
-interface Program {
+interface Client {
   readonly socket: DatagramSocket;
   readonly endpoint: Endpoint;
 }
 
 /** The guest's side: each local address that sends to our sockets gets a flow, and that flow's replies. */
-export class LocalPrograms {
+export class LocalClients {
   readonly #numbers = new EndpointMap<number>();
-  readonly #flows: Flows<Program>;
-  #lastNumber = LAST_FLOW;
+  readonly #flows: Flows<Client>;
+  #lastNumber = MAX_FLOW_NUMBER;
   #closed = false;
 
   constructor(
@@ -33,8 +34,8 @@ export class LocalPrograms {
       };
     }
     bridge.on('message', (data, number) => {
-      const program = this.#flows.use(number);
-      if (!program?.socket.send(data, program.endpoint)) unsent();
+      const client = this.#flows.use(number);
+      if (!client?.socket.send(data, client.endpoint)) unsent();
     });
   }
 
@@ -44,11 +45,11 @@ export class LocalPrograms {
   }
 
   /** Numbers go round, so that a late reply to a program that has gone does not reach the next. */
-  #begin(program: Program): number {
-    do this.#lastNumber = (this.#lastNumber + 1) & LAST_FLOW;
+  #begin(client: Client): number {
+    do this.#lastNumber = (this.#lastNumber + 1) & MAX_FLOW_NUMBER;
     while (this.#flows.has(this.#lastNumber));
-    this.#flows.add(this.#lastNumber, program);
-    this.#numbers.set(program.endpoint, this.#lastNumber);
+    this.#flows.add(this.#lastNumber, client);
+    this.#numbers.set(client.endpoint, this.#lastNumber);
     return this.#lastNumber;
   }
 }

@@ -1,12 +1,13 @@
+// The guest's end of a bridge: a loopback port that stands for the exposed program.
 import type { Endpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import { type DialOptions, dial } from '../session/invite/dial.ts';
 import type { Peer } from '../session/peer/peer.ts';
 import { requireInteger } from '../support/error.ts';
 import { Bridge } from './bridge.ts';
-import { DropCount, type Dropping } from './drops.ts';
+import { DropCounter, type DropReporter } from './drops.ts';
 import { type IdleOptions, idleTimeoutOf } from './flows.ts';
-import { LocalPrograms } from './local-clients.ts';
+import { LocalClients } from './local-clients.ts';
 import { bindLoopback, requireUdp } from './udp.ts';
 
 export interface ReachOptions extends DialOptions, IdleOptions {
@@ -15,7 +16,7 @@ export interface ReachOptions extends DialOptions, IdleOptions {
 }
 
 /** An exposed program, as a port on this machine. The port closes with the peer. */
-export interface Reach extends Dropping {
+export interface Reach extends DropReporter {
   /** The host. */
   readonly peer: Peer;
   readonly port: number;
@@ -33,12 +34,12 @@ export async function reach(platform: Platform, invite: string, options: ReachOp
     await closeSockets();
     throw error;
   });
-  const drops = new DropCount();
+  const drops = new DropCounter();
   const bridge = new Bridge(peer);
   bridge.on('drop', (reason) => drops.count(reason));
-  const programs = new LocalPrograms(platform, idleTimeout, sockets, bridge, () => drops.count('unsent'));
+  const clients = new LocalClients(platform, idleTimeout, sockets, bridge, () => drops.count('unsent'));
   const close = async (): Promise<void> => {
-    programs.close();
+    clients.close();
     await Promise.all([peer.close(), closeSockets()]);
   };
   peer.on('close', close);

@@ -1,3 +1,4 @@
+// Loopback UDP sockets for both ends of a bridge.
 import type { AddressFamily } from '../net/address.ts';
 import type { Platform } from '../net/platform.ts';
 import { isAddressInUse } from '../net/ports.ts';
@@ -7,7 +8,7 @@ import { IcefloeError } from '../support/error.ts';
 export type UdpPlatform = Platform & Required<Pick<Platform, 'bind'>>;
 
 /** How often a port that the system chose for IPv4 may turn out to be taken for IPv6. */
-const MOST_TRIES = 8;
+const MAX_TRIES = 8;
 
 export function requireUdp(platform: Platform): asserts platform is UdpPlatform {
   if (!platform.bind) throw new IcefloeError('unsupported', 'A page has no UDP. Use dial() with a Bridge.');
@@ -29,7 +30,7 @@ export async function bindLoopback(
     } catch (error) {
       if (!isAddressInUse(error)) return [first];
       await first.close();
-      if (port !== 0 || tries === MOST_TRIES) throw error;
+      if (port !== 0 || tries === MAX_TRIES) throw error;
     }
   }
 }

@@ -1,3 +1,4 @@
+// The entry `icefloe`. Like the others, it gives the engine its default platform.
 import { defaultPlatform } from '#platform';
 import { IceAgent as PortableAgent } from '../ice/agent.ts';
 import { type PoolOptions, CandidatePool as PortablePool } from '../ice/gathering/pool.ts';
@@ -6,7 +7,7 @@ import type { Platform } from '../net/platform.ts';
 import { dial as dialOn, type DialOptions as PortableDialOptions } from '../session/invite/dial.ts';
 import type { Host, HostOptions as PortableHostOptions } from '../session/invite/host.ts';
 import { host as hostOn } from '../session/invite/invite-host.ts';
-import { STATION_OPTIONS } from '../session/invite/rendezvous.ts';
+import { RENDEZVOUS_OPTIONS } from '../session/invite/rendezvous.ts';
 import type { Peer } from '../session/peer/peer.ts';
 import { join as joinOn } from '../session/room/join.ts';
 import type { JoinOptions as PortableJoinOptions, Room } from '../session/room/room.ts';
@@ -70,7 +71,7 @@ export interface HostOptions extends PortableHostOptions, OnPlatform {}
 
 /** Allocates on an edge or any TURN server, and gives an invite with which guests connect. */
 export async function host(options: HostOptions): Promise<Host> {
-  requireKnownOptions(options, [...STATION_OPTIONS, 'server', 'maxGuests', 'platform']);
+  requireKnownOptions(options, [...RENDEZVOUS_OPTIONS, 'server', 'maxGuests', 'platform']);
   return hostOn(options?.platform ?? defaultPlatform, options);
 }
 
@@ -78,7 +79,7 @@ export interface DialOptions extends PortableDialOptions, OnPlatform {}
 
 /** Connects to the host that made the invite. */
 export async function dial(invite: string, options: DialOptions = {}): Promise<Peer> {
-  requireKnownOptions(options, [...STATION_OPTIONS, 'platform']);
+  requireKnownOptions(options, [...RENDEZVOUS_OPTIONS, 'platform']);
   return dialOn(options.platform ?? defaultPlatform, invite, options);
 }
 

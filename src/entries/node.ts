@@ -11,7 +11,7 @@ import {
   type SinglePort,
 } from '../ice/gathering/single-port.ts';
 import type { Platform } from '../net/platform.ts';
-import { STATION_OPTIONS } from '../session/invite/rendezvous.ts';
+import { RENDEZVOUS_OPTIONS } from '../session/invite/rendezvous.ts';
 import { requireKnownOptions } from '../support/error.ts';
 
 export type { UnknownFragment } from '../ice/gathering/single-port.ts';
@@ -27,7 +27,7 @@ export interface ExposeOptions extends PortableExposeOptions {
 /** Hosts, and lets every guest talk to the UDP program on `port`. */
 export async function expose(port: number, options: ExposeOptions): Promise<Exposure> {
   requireKnownOptions(options, [
-    ...STATION_OPTIONS,
+    ...RENDEZVOUS_OPTIONS,
     'server',
     'maxGuests',
     'address',
@@ -43,7 +43,7 @@ export interface ReachOptions extends PortableReachOptions {
 
 /** Dials, and makes the exposed program appear on a loopback port. */
 export async function reach(invite: string, options: ReachOptions): Promise<Reach> {
-  requireKnownOptions(options, [...STATION_OPTIONS, 'port', 'idleTimeout', 'platform']);
+  requireKnownOptions(options, [...RENDEZVOUS_OPTIONS, 'port', 'idleTimeout', 'platform']);
   return reachOn(options?.platform ?? defaultPlatform, invite, options);
 }
 

@@ -9,7 +9,7 @@ import { CheckListSet } from './checks/check-list-set.ts';
 import { type IceRole, Role } from './checks/role.ts';
 import { findStream, type IceDescription } from './description.ts';
 import { type AgentOptions, agentSettings, type StreamOptions } from './options.ts';
-import { Pace } from './pacer.ts';
+import { Pacer } from './pacer.ts';
 import {
   createCredentials,
   DEFAULT_PACING,
@@ -19,18 +19,18 @@ import {
   requireRemoteParameters,
 } from './parameters.ts';
 import type { AgentEvents, CandidatePair, GatheringState, IceState } from './reports/events.ts';
-import { closed, gatheringStateOf, Progress, stateOf } from './reports/state-reporter.ts';
+import { closedError, gatheringStateOf, StateReporter, stateOf } from './reports/state-reporter.ts';
 import { collectStats, type IceStatsReport } from './reports/stats.ts';
 import { type TraceEntry, tracerFor } from './reports/trace.ts';
 import { type IceStream, Stream, type StreamContext } from './stream.ts';
 
-const MOST_STREAMS = 64;
+const MAX_STREAMS = 64;
 
 /** An ICE agent (RFC 8445), trickled (RFC 8838). Its data is neither hidden nor authenticated. */
 export class IceAgent extends Emitter<AgentEvents> {
   readonly #context: StreamContext;
-  readonly #progress: Progress;
-  readonly #pace: Pace;
+  readonly #reporter: StateReporter;
+  readonly #pacer: Pacer;
   #streams: readonly Stream[] = [];
   #nextIndex = 0;
   #credentials: IceCredentials;
@@ -44,7 +44,7 @@ export class IceAgent extends Emitter<AgentEvents> {
     const settings = agentSettings(options, platform);
     const lists = new CheckListSet(() => this.#streams.map(({ list }) => list));
     const onTrace = (entry: TraceEntry): void => this.emitSoon('trace', entry);
-    let serial = 0;
+    let sequence = 0;
     this.#context = {
       platform,
       settings,
@@ -53,14 +53,14 @@ export class IceAgent extends Emitter<AgentEvents> {
       onTrace,
       trace: tracerFor(platform, null, onTrace),
       emit: (name, ...args) => this.emit(name, ...args),
-      serial: () => ++serial,
+      nextSequence: () => ++sequence,
       changed: () => this.#changed(),
       makeRoom: (priority) => lists.makeRoom(priority, settings.maxPairs),
       restartForPeer: () => this.restart(),
     };
     if (settings.lite) this.#context.role.fix('controlled');
-    this.#progress = new Progress(this.#context.emit, () => this.#streams);
-    this.#pace = new Pace(
+    this.#reporter = new StateReporter(this.#context.emit, () => this.#streams);
+    this.#pacer = new Pacer(
       platform,
       () => Math.max(settings.pacing, ...this.#streams.map(({ list }) => list.remote?.pacing ?? 0)),
       () => !settings.lite && lists.sendNext(),
@@ -103,23 +103,23 @@ export class IceAgent extends Emitter<AgentEvents> {
 
   /** After `gather()`, the new stream gathers at once. An agent has 64 at most. */
   addStream({ id = String(this.#nextIndex), components = 1 }: StreamOptions = {}): IceStream {
-    if (this.#phase === 'closed') throw closed();
+    if (this.#phase === 'closed') throw closedError();
     const length = requireInteger('components', components, 1, 256);
     if (typeof id !== 'string' || this.#streams.some((stream) => stream.id === id)) {
       throw invalidArgument(`A stream needs an id of its own, as a string, not ${quote(String(id))}.`);
     }
-    if (this.#streams.length >= MOST_STREAMS)
-      throw invalidArgument(`An agent has ${MOST_STREAMS} streams at most.`);
+    if (this.#streams.length >= MAX_STREAMS)
+      throw invalidArgument(`An agent has ${MAX_STREAMS} streams at most.`);
     if (this.#context.settings.source.shared && this.#streams.length + length > 1) {
       throw invalidArgument(
         'An agent on a single port has one stream with one component. Use BUNDLE and rtcp-mux.',
       );
     }
-    const outlets = Array.from({ length }, (_, at) => {
+    const receivers = Array.from({ length }, (_, at) => {
       const on = Object.freeze({ streamId: id, componentId: at + 1 });
       return (data: Uint8Array): void => this.emitOrHold('message', HELD_EVENTS, copy(data), on);
     });
-    const stream = new Stream(this.#context, { id, index: this.#nextIndex++, outlets }, this.#credentials);
+    const stream = new Stream(this.#context, { id, index: this.#nextIndex++, receivers }, this.#credentials);
     this.#streams = [...this.#streams, stream];
     if (this.#remote) stream.setRemoteParameters(this.#remote);
     if (this.#phase === 'gathering') this.#gather([stream]);
@@ -136,7 +136,7 @@ export class IceAgent extends Emitter<AgentEvents> {
 
   /** Candidates come as `candidate` events, none of them before this returns. */
   gather(): void {
-    if (this.#phase === 'closed') throw closed();
+    if (this.#phase === 'closed') throw closedError();
     if (this.#phase === 'gathering') return;
     this.#phase = 'gathering';
     this.#gather(this.#streams);
@@ -178,7 +178,7 @@ export class IceAgent extends Emitter<AgentEvents> {
   /** Resolves once every component has a valid pair, also after a restart. Rejects with an `IceError`. */
   connected(): Promise<void> {
     this.#changed();
-    return this.#progress.connected();
+    return this.#reporter.connected();
   }
 
   /** On the first stream's component 1. False when the datagram was dropped. */
@@ -202,7 +202,7 @@ export class IceAgent extends Emitter<AgentEvents> {
 
   /** Takes new credentials and gathers again (RFC 8445 §9). Data stays on the old pair until a new one works. */
   restart(localParameters?: IceCredentials): void {
-    if (this.#phase === 'closed') throw closed();
+    if (this.#phase === 'closed') throw closedError();
     const credentials = this.#credentialsFrom(localParameters);
     if (credentials.usernameFragment === this.#credentials.usernameFragment) {
       throw invalidArgument('A restart needs a new username fragment.');
@@ -218,8 +218,8 @@ export class IceAgent extends Emitter<AgentEvents> {
   close(): Promise<void> {
     if (this.#phase !== 'closed') {
       this.#phase = 'closed';
-      this.#pace.stop();
-      this.#progress.close();
+      this.#pacer.stop();
+      this.#reporter.close();
       for (const stream of this.#streams) stream.close();
     }
     return this.#context.work.settled();
@@ -232,14 +232,14 @@ export class IceAgent extends Emitter<AgentEvents> {
   }
 
   #gather(streams: readonly Stream[]): void {
-    this.#progress.regather();
+    this.#reporter.gatheringRestarted();
     for (const stream of streams) stream.gather();
     this.#changed();
   }
 
   #roleChanged(): void {
     this.emitSoon('role', this.role);
-    for (const { list } of this.#streams) for (const { selection } of list.components) selection.review();
+    for (const { list } of this.#streams) for (const { validList } of list.components) validList.reselect();
     this.#changed();
   }
 
@@ -250,9 +250,9 @@ export class IceAgent extends Emitter<AgentEvents> {
     queueMicrotask(() => {
       this.#updateIsDue = false;
       if (this.#phase === 'closed') return;
-      for (const stream of this.#streams) stream.advance();
-      this.#pace.wake();
-      queueMicrotask(() => this.#progress.report());
+      for (const stream of this.#streams) stream.update();
+      this.#pacer.wake();
+      queueMicrotask(() => this.#reporter.report());
     });
   }
 }

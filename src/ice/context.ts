@@ -1,3 +1,4 @@
+// The interfaces through which the parts of an agent see the agent and their check list.
 import type { Platform } from '../net/platform.ts';
 import type { Tracer } from '../stun/trace.ts';
 import type { PendingWork } from '../support/pending-work.ts';
@@ -7,7 +8,7 @@ import type { IceCredentials, IceParameters } from './parameters.ts';
 import type { AgentEvents } from './reports/events.ts';
 import type { TraceListener } from './reports/trace.ts';
 
-export type Announce = <Name extends keyof AgentEvents>(name: Name, ...args: AgentEvents[Name]) => void;
+export type Emit = <Name extends keyof AgentEvents>(name: Name, ...args: AgentEvents[Name]) => void;
 
 /** What the parts of an agent know of the whole. */
 export interface AgentContext {
@@ -20,9 +21,9 @@ export interface AgentContext {
   /** For messages between the peers. */
   readonly trace: Tracer;
   /** Emits at once. */
-  readonly emit: Announce;
+  readonly emit: Emit;
   /** A number that has not been given before, and is higher than all that have. */
-  serial(): number;
+  nextSequence(): number;
   /** There may be a check to send, or a state to announce. */
   changed(): void;
   /** Whether there is room for one more pair of this priority, if need be at the cost of a worse one. */
@@ -30,17 +31,17 @@ export interface AgentContext {
 }
 
 /** One side's parameters, with the password as a key. */
-export type Keyed<Parameters extends IceCredentials> = Parameters & { readonly key: Uint8Array };
+export type WithKey<Parameters extends IceCredentials> = Parameters & { readonly key: Uint8Array };
 
 /** What the parts of a check list know of the whole. */
-export interface ListContext {
+export interface CheckListContext {
   readonly agent: AgentContext;
   readonly streamId: string;
   readonly streamIndex: number;
-  readonly local: Keyed<IceCredentials>;
-  readonly remote: Keyed<IceParameters> | undefined;
+  readonly local: WithKey<IceCredentials>;
+  readonly remote: WithKey<IceParameters> | undefined;
   /** The grace period has passed. */
-  readonly overdue: boolean;
+  readonly graceExpired: boolean;
   /** Emits once the present step is over, unless a restart has replaced the list by then. */
-  readonly announce: Announce;
+  readonly emitSoon: Emit;
 }

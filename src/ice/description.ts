@@ -1,3 +1,4 @@
+// One side's ICE parameters and candidates, as plain data.
 import type { Candidate } from './candidates/candidate.ts';
 
 /** The ICE attributes of one `m=` section. */

@@ -1,42 +1,43 @@
+// Spaces out new STUN transactions, for each agent and across all of them (RFC 8445 §14.2).
 import type { Platform } from '../net/platform.ts';
 import { Timer } from '../net/timer.ts';
-import { FASTEST_PACING } from './parameters.ts';
+import { MIN_PACING } from './parameters.ts';
 
 /** Starts at most one transaction, and tells whether it did. */
-type Turn = () => boolean;
+type StartTransaction = () => boolean;
 
 /** RFC 8445 §14.2: all the agents of one platform together start a transaction every 5 ms at most. */
 class SharedPacer {
   readonly #platform: Platform;
   readonly #timer: Timer;
-  readonly #queue = new Set<Turn>();
+  readonly #queue = new Set<StartTransaction>();
   #freeAt = Number.NEGATIVE_INFINITY;
 
   constructor(platform: Platform) {
     this.#platform = platform;
-    this.#timer = new Timer(platform, () => this.#serve());
+    this.#timer = new Timer(platform, () => this.#drain());
   }
 
-  enter(turn: Turn): void {
-    this.#queue.add(turn);
+  enqueue(start: StartTransaction): void {
+    this.#queue.add(start);
     // Not at once, so that of several things that came together the best goes first.
-    if (!this.#timer.running) queueMicrotask(() => this.#serve());
+    if (!this.#timer.running) queueMicrotask(() => this.#drain());
   }
 
-  leave(turn: Turn): void {
-    this.#queue.delete(turn);
+  dequeue(start: StartTransaction): void {
+    this.#queue.delete(start);
     if (this.#queue.size === 0) this.#timer.stop();
   }
 
-  #serve(): void {
-    for (const turn of this.#queue) {
+  #drain(): void {
+    for (const start of this.#queue) {
       const now = this.#platform.now();
       if (now < this.#freeAt) {
         this.#timer.start(this.#freeAt - now);
         return;
       }
-      this.#queue.delete(turn);
-      if (turn()) this.#freeAt = now + (this.#platform.transactionGap ?? FASTEST_PACING);
+      this.#queue.delete(start);
+      if (start()) this.#freeAt = now + (this.#platform.transactionGap ?? MIN_PACING);
     }
   }
 }
@@ -44,20 +45,20 @@ class SharedPacer {
 const pacers = new WeakMap<Platform, SharedPacer>();
 
 /** The timer Ta of one agent or gatherer. It runs only while there is something to start. */
-export class Pace {
+export class Pacer {
   readonly #platform: Platform;
   readonly #shared: SharedPacer;
   readonly #timer: Timer;
-  readonly #turn: Turn;
+  readonly #start: StartTransaction;
   #freeAt = Number.NEGATIVE_INFINITY;
   #stopped = false;
 
-  constructor(platform: Platform, interval: () => number, startNext: Turn) {
+  constructor(platform: Platform, interval: () => number, startNext: StartTransaction) {
     this.#platform = platform;
     this.#shared = pacers.get(platform) ?? new SharedPacer(platform);
     pacers.set(platform, this.#shared);
     this.#timer = new Timer(platform, () => this.wake());
-    this.#turn = () => {
+    this.#start = () => {
       const now = platform.now();
       const freeAt = this.#freeAt;
       // Set first, because starting a transaction may wake us.
@@ -74,12 +75,12 @@ export class Pace {
     if (this.#stopped || this.#timer.running) return;
     const wait = this.#freeAt - this.#platform.now();
     if (wait > 0) this.#timer.start(wait);
-    else this.#shared.enter(this.#turn);
+    else this.#shared.enqueue(this.#start);
   }
 
   stop(): void {
     this.#stopped = true;
     this.#timer.stop();
-    this.#shared.leave(this.#turn);
+    this.#shared.dequeue(this.#start);
   }
 }

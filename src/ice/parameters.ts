@@ -1,3 +1,4 @@
+// The credentials and options that the two agents tell each other.
 import type { Platform } from '../net/platform.ts';
 import { base64 } from '../support/bytes.ts';
 import { invalidArgument, requireInteger } from '../support/error.ts';
@@ -18,8 +19,8 @@ export type IceCredentials = Pick<IceParameters, 'usernameFragment' | 'password'
 
 /** RFC 8445 §14.2. */
 export const DEFAULT_PACING = 50;
-export const FASTEST_PACING = 5;
-export const SLOWEST_PACING = 10_000;
+export const MIN_PACING = 5;
+export const MAX_PACING = 10_000;
 
 /** 48 and 144 random bits, where RFC 8445 §5.3 asks for 24 and 128. */
 export function createCredentials(platform: Platform): IceCredentials {
@@ -42,7 +43,7 @@ export function requireRemoteParameters(given: IceParameters): IceParameters {
   const credentials = requireCredentials('The remote parameters', given);
   const { iceLite = false, pacing = DEFAULT_PACING, iceOptions = [] } = given;
   if (!Array.isArray(iceOptions)) throw invalidArgument('iceOptions must be an array of strings.');
-  requireInteger("The peer's pacing", pacing, 0, SLOWEST_PACING);
+  requireInteger("The peer's pacing", pacing, 0, MAX_PACING);
   return { ...credentials, iceLite, pacing, iceOptions: [...iceOptions] };
 }
 

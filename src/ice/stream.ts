@@ -2,9 +2,9 @@ import { familyOf } from '../net/address.ts';
 import { Timer } from '../net/timer.ts';
 import { invalidArgument } from '../support/error.ts';
 import type { Candidate } from './candidates/candidate.ts';
-import { MOST_REMOTE_CANDIDATES } from './candidates/remote-candidate-set.ts';
+import { MAX_REMOTE_CANDIDATES } from './candidates/remote-candidate-set.ts';
 import { type RemoteCandidateInput, type RemoteInput, readRemoteInput } from './candidates/remote-input.ts';
-import { CheckList, type ListOwner } from './checks/check-list.ts';
+import { CheckList, type StreamInfo } from './checks/check-list.ts';
 import type { Pair } from './checks/pair.ts';
 import type { AgentContext } from './context.ts';
 import { ICE_OPTIONS, type StreamDescription } from './description.ts';
@@ -50,26 +50,26 @@ export class Stream implements IceStream {
   readonly index: number;
   readonly components: number;
   readonly #agent: StreamContext;
-  readonly #owner: ListOwner;
+  readonly #info: StreamInfo;
   readonly #dropPrevious: Timer;
   #list: CheckList;
   #previous: CheckList | undefined;
   /** The peer's credentials before the last restart. */
-  #outdated: IceCredentials | undefined;
+  #previousRemote: IceCredentials | undefined;
   /** Candidates that came ahead of the parameters that they belong to. */
-  #early: RemoteInput[] = [];
+  #earlyCandidates: RemoteInput[] = [];
   /** Restarts to which the peer's new credentials have not come. A valid pair shows that no more will. */
-  #unanswered = 0;
+  #unansweredRestarts = 0;
   #closed = false;
 
-  constructor(agent: StreamContext, owner: ListOwner, credentials: IceCredentials) {
-    this.id = owner.id;
-    this.index = owner.index;
-    this.components = owner.outlets.length;
+  constructor(agent: StreamContext, info: StreamInfo, credentials: IceCredentials) {
+    this.id = info.id;
+    this.index = info.index;
+    this.components = info.receivers.length;
     this.#agent = agent;
-    this.#owner = owner;
-    this.#list = new CheckList(agent, owner, credentials);
-    this.#dropPrevious = new Timer(agent.platform, () => this.#keep(undefined));
+    this.#info = info;
+    this.#list = new CheckList(agent, info, credentials);
+    this.#dropPrevious = new Timer(agent.platform, () => this.#setPrevious(undefined));
   }
 
   get list(): CheckList {
@@ -81,30 +81,30 @@ export class Stream implements IceStream {
   }
 
   /** The list that carries data, if either does. */
-  get carrier(): CheckList | undefined {
+  get activeList(): CheckList | undefined {
     return [this.#list, this.#previous].find((list) => list?.valid);
   }
 
   gather(): void {
     for (const [at, { locals }] of this.#list.components.entries()) {
-      locals.gather(this.#previous?.components[at]?.locals.heirlooms ?? []);
+      locals.gather(this.#previous?.components[at]?.locals.reusableBases ?? []);
     }
   }
 
   setRemoteParameters(given: IceParameters): void {
     const parameters = requireRemoteParameters(given);
     // RFC 8445 §9: a restart changes both sides' credentials, so these are from before it.
-    if (this.#closed || (this.#outdated && sameCredentials(parameters, this.#outdated))) return;
+    if (this.#closed || (this.#previousRemote && sameCredentials(parameters, this.#previousRemote))) return;
     const known = this.#list.remote;
     if (!known || !sameCredentials(known, parameters)) {
       // Taking the answer to a second restart of ours for a restart of the peer's would never end.
-      if (known && this.#unanswered === 0) this.#agent.restartForPeer();
-      this.#unanswered = Math.max(0, this.#unanswered - 1);
+      if (known && this.#unansweredRestarts === 0) this.#agent.restartForPeer();
+      this.#unansweredRestarts = Math.max(0, this.#unansweredRestarts - 1);
     }
     const { lite } = this.#agent.settings;
     if (lite !== parameters.iceLite) this.#agent.role.fix(lite ? 'controlled' : 'controlling');
     this.#list.setRemote(parameters);
-    for (const input of this.#early.splice(0)) this.receive(input);
+    for (const input of this.#earlyCandidates.splice(0)) this.receive(input);
   }
 
   addRemoteCandidate(candidate: RemoteCandidateInput): void {
@@ -116,7 +116,7 @@ export class Stream implements IceStream {
     if (this.#closed) return;
     if (!fragment || fragment === this.#list.remote?.usernameFragment)
       this.#list.addRemoteCandidate(candidate);
-    else this.#early = [...this.#early, input].slice(-MOST_REMOTE_CANDIDATES);
+    else this.#earlyCandidates = [...this.#earlyCandidates, input].slice(-MAX_REMOTE_CANDIDATES);
   }
 
   send(bytes: Uint8Array, componentId = 1): boolean {
@@ -127,7 +127,7 @@ export class Stream implements IceStream {
   selected(componentId: number): Pair | undefined {
     const component = this.#list.components[componentId - 1];
     if (!component) throw invalidArgument(`The stream has no component ${componentId}.`);
-    return component.selection.selected ?? this.#previous?.components[componentId - 1]?.selection.selected;
+    return component.validList.selected ?? this.#previous?.components[componentId - 1]?.validList.selected;
   }
 
   describe(): StreamDescription {
@@ -144,7 +144,7 @@ export class Stream implements IceStream {
   }
 
   getLocalCandidates(): Candidate[] {
-    return this.#list.components.flatMap(({ locals }) => locals.described);
+    return this.#list.components.flatMap(({ locals }) => locals.signalled);
   }
 
   getRemoteCandidates(): Candidate[] {
@@ -157,19 +157,19 @@ export class Stream implements IceStream {
 
   getDefaultCandidate(componentId = 1): Candidate | null {
     const component = this.#list.components[componentId - 1];
-    const merit = ({ type, protocol, address }: Candidate): number =>
+    const score = ({ type, protocol, address }: Candidate): number =>
       (protocol === 'udp' ? 8 : 0) + DEFAULT_ORDER.indexOf(type) * 2 + (familyOf(address) === 4 ? 1 : 0);
-    const [likeliest] = component?.locals.described.toSorted((a, b) => merit(b) - merit(a)) ?? [];
-    const nominee = component?.selection.nomination.nominee;
-    return nominee?.snapshot().local ?? likeliest ?? null;
+    const [likeliest] = component?.locals.signalled.toSorted((a, b) => score(b) - score(a)) ?? [];
+    const nominatedPair = component?.validList.nomination.nominatedPair;
+    return nominatedPair?.snapshot().local ?? likeliest ?? null;
   }
 
   /** Does what follows from the latest changes. */
-  advance(): void {
-    this.#list.advance();
-    if (this.#list.valid) this.#unanswered = 0;
+  update(): void {
+    this.#list.update();
+    if (this.#list.valid) this.#unansweredRestarts = 0;
     if (!this.#previous) return;
-    if (!this.#previous.valid) this.#keep(undefined);
+    if (!this.#previous.valid) this.#setPrevious(undefined);
     else if (this.#list.state === 'completed' && !this.#dropPrevious.running) {
       this.#dropPrevious.start(OLD_PAIR_TIME);
     }
@@ -178,22 +178,22 @@ export class Stream implements IceStream {
   /** Data stays on whichever list carries it now, until the new one has a valid pair. */
   restart(credentials: IceCredentials): void {
     const old = this.#list;
-    this.#unanswered++;
-    this.#outdated = old.remote ?? this.#outdated;
-    this.#list = new CheckList(this.#agent, this.#owner, credentials);
+    this.#unansweredRestarts++;
+    this.#previousRemote = old.remote ?? this.#previousRemote;
+    this.#list = new CheckList(this.#agent, this.#info, credentials);
     if (old.valid) {
       old.retire();
-      this.#keep(old);
+      this.#setPrevious(old);
     } else old.close();
   }
 
   close(): void {
     this.#closed = true;
     this.#list.close();
-    this.#keep(undefined);
+    this.#setPrevious(undefined);
   }
 
-  #keep(previous: CheckList | undefined): void {
+  #setPrevious(previous: CheckList | undefined): void {
     this.#dropPrevious.stop();
     this.#previous?.close();
     this.#previous = previous;

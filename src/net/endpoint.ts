@@ -31,10 +31,10 @@ export function requireAddress(name: string, text: string): string {
 }
 
 /** `name` completes "The address of ...". */
-export function requireEndpoint(name: string, { address, port }: Endpoint, leastPort = 1): Endpoint {
+export function requireEndpoint(name: string, { address, port }: Endpoint, minPort = 1): Endpoint {
   return {
     address: requireAddress(`The address of ${name}`, address),
-    port: requireInteger(`The port of ${name}`, port, leastPort, 65535),
+    port: requireInteger(`The port of ${name}`, port, minPort, 65535),
   };
 }
 

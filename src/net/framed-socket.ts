@@ -1,3 +1,4 @@
+// Makes a datagram socket of a TCP, TLS or WebSocket connection.
 import { IcefloeError } from '../support/error.ts';
 import type { Connection } from './connection.ts';
 import { Deframer, type Framing } from './deframer.ts';

@@ -1,3 +1,4 @@
+// The interface through which the engine gets its clock, randomness and network.
 import type { Connection, ConnectionListener, ConnectionTarget } from './connection.ts';
 import type { Endpoint } from './endpoint.ts';
 import type { DatagramSocket } from './socket.ts';
@@ -26,7 +27,7 @@ export interface TextResponse {
 }
 
 /** @internal */
-export const LONGEST_FETCHED_TEXT = 65_536;
+export const MAX_FETCHED_LENGTH = 65_536;
 
 /** All that the engine needs from the outside world. */
 export interface Platform extends Clock {

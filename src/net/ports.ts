@@ -1,3 +1,4 @@
+// Finding and opening a free local port.
 import { errorCode, IcefloeError } from '../support/error.ts';
 import type { Connection, ConnectionListener } from './connection.ts';
 import type { Endpoint, PortRange } from './endpoint.ts';
@@ -38,7 +39,7 @@ export async function openInRange<T>(
 }
 
 /** A port that is free for UDP is rarely taken for TCP, so a few tries find one that is free for both. */
-const MOST_PAIR_ATTEMPTS = 16;
+const MAX_PAIR_ATTEMPTS = 16;
 
 /** Opens one port number for both protocols. Port 0 takes any. */
 export async function openUdpAndTcp(
@@ -53,7 +54,7 @@ export async function openUdpAndTcp(
       return { udp, tcp: await listen(udp.local, onConnection) };
     } catch (error) {
       await udp.close();
-      if (local.port !== 0 || !isAddressInUse(error) || attempt === MOST_PAIR_ATTEMPTS) throw error;
+      if (local.port !== 0 || !isAddressInUse(error) || attempt === MAX_PAIR_ATTEMPTS) throw error;
     }
   }
 }

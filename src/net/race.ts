@@ -1,12 +1,13 @@
+// Staggered attempts of which the first success wins, as in Happy Eyeballs (RFC 8305).
 import { onAbort } from '../support/abort.ts';
 import { toError } from '../support/error.ts';
 import type { Clock } from './platform.ts';
 import { Timer } from './timer.ts';
 
 /** The head start of each attempt over the next (RFC 8305 §5). */
-const HEAD_START = 250;
+const ATTEMPT_DELAY = 250;
 
-export interface Race<Result> {
+export interface RaceOptions<Result> {
   readonly clock: Clock;
   readonly signal: AbortSignal;
   /** In order of preference. */
@@ -14,23 +15,23 @@ export interface Race<Result> {
   /** Takes a result that came too late. */
   readonly discard: (result: Result) => Promise<void>;
   /** Which of two failures to report when all fail. The earlier one unless set. */
-  readonly moreTelling?: (earlier: Error, later: Error) => Error;
+  readonly pickError?: (earlier: Error, later: Error) => Error;
 }
 
 /**
  * Starts each attempt when the one before has failed or had its head start, and gives the first
  * success. It settles only after the losers have let go of what they held.
  */
-export function firstToSucceed<Result>(race: Race<Result>): Promise<Result> {
-  const { clock, signal, discard, moreTelling = (earlier: Error): Error => earlier } = race;
+export function firstToSucceed<Result>(options: RaceOptions<Result>): Promise<Result> {
+  const { clock, signal, discard, pickError = (earlier: Error): Error => earlier } = options;
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
-    const waiting = [...race.attempts];
+    const waiting = [...options.attempts];
     const running = new Set<AbortController>();
     let winner: { result: Result } | undefined;
     let failure: Error | undefined;
 
-    const callOff = (reason?: unknown): void => {
+    const abortAll = (reason?: unknown): void => {
       waiting.length = 0;
       timer.stop();
       for (const controller of running) controller.abort(reason);
@@ -40,7 +41,7 @@ export function firstToSucceed<Result>(race: Race<Result>): Promise<Result> {
       if (!attempt) return;
       const controller = new AbortController();
       running.add(controller);
-      if (waiting.length > 0) timer.start(HEAD_START);
+      if (waiting.length > 0) timer.start(ATTEMPT_DELAY);
       else timer.stop();
       try {
         const result = await attempt(controller.signal);
@@ -48,10 +49,10 @@ export function firstToSucceed<Result>(race: Race<Result>): Promise<Result> {
         else {
           winner = { result };
           running.delete(controller);
-          callOff();
+          abortAll();
         }
       } catch (error) {
-        failure = failure ? moreTelling(failure, toError(error)) : toError(error);
+        failure = failure ? pickError(failure, toError(error)) : toError(error);
         void startNext();
       }
       running.delete(controller);
@@ -61,7 +62,7 @@ export function firstToSucceed<Result>(race: Race<Result>): Promise<Result> {
       else reject(failure);
     };
     const timer = new Timer(clock, startNext);
-    const stopListening = onAbort(signal, () => callOff(signal.reason));
+    const stopListening = onAbort(signal, () => abortAll(signal.reason));
     void startNext();
   });
 }

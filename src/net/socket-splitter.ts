@@ -1,3 +1,4 @@
+// Shares one socket among several protocols or owners, by a filter for each.
 import { copy } from '../support/bytes.ts';
 import type { Endpoint } from './endpoint.ts';
 import { type DatagramSocket, ignore, Socket } from './socket.ts';

@@ -1,3 +1,4 @@
+// The interface of all that carries packets, and a base class for it.
 import type { Endpoint } from './endpoint.ts';
 
 /** Anything that carries packets: a UDP socket, a framed connection, a TURN allocation. */

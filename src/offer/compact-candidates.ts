@@ -1,3 +1,4 @@
+// The candidate records of a compact offer.
 import {
   type Candidate,
   completeCandidate,

@@ -1,3 +1,4 @@
+// The numbers, texts and endpoints that compact offers and invites are made of.
 import { addressFromBytes, addressToBytes } from '../net/address.ts';
 import type { Endpoint } from '../net/endpoint.ts';
 import { fromUtf8, readUint8, readUint16, readUint32, utf8 } from '../support/bytes.ts';
@@ -9,7 +10,7 @@ const IPV4 = 4;
 const IPV6 = 6;
 const SCOPED_IPV6 = 7;
 
-const LARGEST_NUMBER = 2 ** 35 - 1;
+const MAX_NUMBER = 2 ** 35 - 1;
 
 /** Writes the fields that the binary formats are made of. */
 export class FieldWriter {
@@ -29,7 +30,7 @@ export class FieldWriter {
 
   /** Seven bits to a byte, lowest first; the top bit says that more follow. */
   number(value: number): void {
-    let rest = requireInteger('A count', value, 0, LARGEST_NUMBER);
+    let rest = requireInteger('A count', value, 0, MAX_NUMBER);
     for (; rest >= 128; rest = Math.floor(rest / 128)) this.byte(128 + (rest % 128));
     this.byte(rest);
   }
@@ -87,7 +88,7 @@ export class FieldReader {
 
   number(): number {
     let value = 0;
-    for (let weight = 1; weight <= LARGEST_NUMBER; weight *= 128) {
+    for (let weight = 1; weight <= MAX_NUMBER; weight *= 128) {
       const byte = this.byte();
       value += (byte % 128) * weight;
       if (byte < 128) return value;

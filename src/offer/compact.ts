@@ -1,3 +1,4 @@
+// The compact offer: one agent's description as bytes, in place of SDP.
 import type { Candidate } from '../ice/candidates/candidate.ts';
 import type { Endpoint } from '../net/endpoint.ts';
 import { base64, fromBase64 } from '../support/bytes.ts';

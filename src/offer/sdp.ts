@@ -1,9 +1,9 @@
 import { formatCandidate, parseCandidate } from '../ice/candidates/candidate.ts';
 import { findStream, type IceDescription, type StreamDescription } from '../ice/description.ts';
-import { DEFAULT_PACING, requireCredentials, SLOWEST_PACING } from '../ice/parameters.ts';
+import { DEFAULT_PACING, MAX_PACING, requireCredentials } from '../ice/parameters.ts';
 import { IcefloeError, invalidArgument, quote, requireInteger } from '../support/error.ts';
 
-const LONGEST_DESCRIPTION = 1024 * 1024;
+const MAX_SDP_LENGTH = 1024 * 1024;
 const ICE_LINE =
   /^a=(candidate|ice-ufrag|ice-pwd|ice-options|ice-lite|ice-pacing|end-of-candidates)(:|\s*$)/i;
 
@@ -23,7 +23,7 @@ function invalid(why: string): IcefloeError {
 
 function split(sdp: string): Sections {
   if (typeof sdp !== 'string') throw invalid('it must be a string');
-  if (sdp.length > LONGEST_DESCRIPTION) throw invalid('it is longer than 1 MiB');
+  if (sdp.length > MAX_SDP_LENGTH) throw invalid('it is longer than 1 MiB');
   const session: string[] = [];
   const media: string[][] = [];
   for (const line of sdp.trim().split(/\r?\n/)) {
@@ -112,7 +112,7 @@ export function writeIceAttributes(sdp: string, description: IceDescription): st
     const [, shared] = [...owners].find(([owner]) => owner && bundle.includes(owner.id)) ?? [];
     return shared ? [...kept, ...credentialLines(shared)] : kept;
   });
-  requireInteger('pacing', pacing, 0, SLOWEST_PACING);
+  requireInteger('pacing', pacing, 0, MAX_PACING);
   const lines = [
     ...sections.session.filter((line) => !ICE_LINE.test(line)),
     // RFC 8839 §4.2.1.4: a lite agent has no pacing to propose.

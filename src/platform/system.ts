@@ -1,3 +1,4 @@
+// The system's clock, timers and randomness.
 import type { Platform } from '../net/platform.ts';
 import { randomBytes } from './random.ts';
 

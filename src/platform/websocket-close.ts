@@ -1,3 +1,4 @@
+// Tells an orderly WebSocket close code from a broken connection.
 import { IcefloeError } from '../support/error.ts';
 
 /** RFC 6455 §7.4.1: normal closure, going away, and a close frame without a code. */

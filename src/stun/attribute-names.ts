@@ -1,3 +1,4 @@
+// Looks up an attribute, or just its name, by its type number.
 import { type AttributeTable, attribute, attributeTable } from './attribute.ts';
 import * as attributes from './attributes.ts';
 import { opaque } from './codecs.ts';

@@ -1,3 +1,4 @@
+// How a STUN attribute is defined. The standard ones are in attributes.ts.
 import { invalidArgument, requireInteger, toError } from '../support/error.ts';
 import type { Codec } from './codecs.ts';
 

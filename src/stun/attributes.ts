@@ -1,3 +1,4 @@
+// The standard attributes of STUN, TURN and ICE.
 import { attribute } from './attribute.ts';
 import {
   addressErrorCode,

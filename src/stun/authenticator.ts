@@ -1,3 +1,4 @@
+// Signs a client's requests with long-term credentials, and answers the server's challenges.
 import { sameEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import { ignore } from '../net/socket.ts';
@@ -35,7 +36,7 @@ interface Signature {
 }
 
 /** Challenges in a row, with no other answer between them, after which a request fails. */
-const MOST_STALE_NONCES = 6;
+const MAX_STALE_NONCES = 6;
 
 /** The client's side of the long-term credential mechanism (RFC 8489 §9.2) with one server. */
 export class Authenticator {
@@ -65,10 +66,10 @@ export class Authenticator {
     for (let stale = 0; ; ) {
       const acceptedBefore = this.#accepted;
       const attempt = (): Promise<StunMessage> => this.#attempt(request, signal);
-      const response = await (stale > 1 ? this.#alone(attempt, signal) : attempt());
+      const response = await (stale > 1 ? this.#serialize(attempt, signal) : attempt());
       if (!isChallenge(response)) return response;
       stale = this.#accepted === acceptedBefore ? stale + 1 : 1;
-      if (stale > MOST_STALE_NONCES) throw this.#refusal(response);
+      if (stale > MAX_STALE_NONCES) throw this.#credentialsError(response);
     }
   }
 
@@ -89,21 +90,22 @@ export class Authenticator {
       this.#accepted++;
       return message;
     }
-    const next = this.#answer(message);
+    const next = this.#signatureFor(message);
     // §9.2.5: after a 401, a request that would change nothing must not be repeated.
-    if (!next || (statusOf(message) === 401 && signature?.realm === next.realm)) throw this.#refusal(message);
+    if (!next || (statusOf(message) === 401 && signature?.realm === next.realm))
+      throw this.#credentialsError(message);
     this.#signature = next;
     return message;
   }
 
   /** A server that replaces its nonce with each 438 would have requests spoil each other's for ever. */
-  #alone(attempt: () => Promise<StunMessage>, signal: AbortSignal | undefined): Promise<StunMessage> {
+  #serialize(attempt: () => Promise<StunMessage>, signal: AbortSignal | undefined): Promise<StunMessage> {
     const response = this.#queue.then(attempt);
     this.#queue = response.catch(ignore);
     return abortable(response, signal);
   }
 
-  #answer(challenge: StunMessage): Signature | undefined {
+  #signatureFor(challenge: StunMessage): Signature | undefined {
     const realm = challenge.get(Realm) ?? this.#signature?.realm;
     const nonce = challenge.get(Nonce);
     if (!this.#account || realm === undefined || nonce === undefined) return undefined;
@@ -126,7 +128,7 @@ export class Authenticator {
     };
   }
 
-  #refusal(response: StunMessage): Error {
+  #credentialsError(response: StunMessage): Error {
     if (!this.#account) {
       return refusedBy(this.#serverName, 'a request', response, 'It needs a username and a credential.');
     }

@@ -2,13 +2,13 @@ import { type Endpoint, requireEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import type { DatagramSocket } from '../net/socket.ts';
 import { IcefloeError } from '../support/error.ts';
-import type { MessageInit, Protection } from './encode.ts';
+import type { MessageInit, SigningOptions } from './encode.ts';
 import { Method } from './header.ts';
 import { StunMessage } from './message.ts';
 import { completeSchedule, type RetransmissionSchedule } from './schedule.ts';
 import { type StunResponse, Transactions } from './transactions.ts';
 
-export interface StunRequestOptions extends Protection {
+export interface StunRequestOptions extends SigningOptions {
   /** Binding unless set. */
   readonly method?: number;
   readonly attributes?: MessageInit['attributes'];

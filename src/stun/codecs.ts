@@ -1,3 +1,4 @@
+// How each kind of attribute value is written and read.
 import { type AddressFamily, addressFromBytes, addressToBytes } from '../net/address.ts';
 import type { Endpoint } from '../net/endpoint.ts';
 import {

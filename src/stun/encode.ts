@@ -14,7 +14,7 @@ import {
 } from './header.ts';
 import { INTEGRITY, type IntegrityAlgorithm, integrityOf } from './integrity.ts';
 
-export interface Protection {
+export interface SigningOptions {
   /** Signs the message. It comes from `shortTermKey` or `longTermKey`. */
   readonly key?: Uint8Array;
   /** Which integrity attributes carry the signature. `sha1` unless set. */
@@ -22,7 +22,7 @@ export interface Protection {
   readonly fingerprint?: boolean;
 }
 
-export interface MessageInit extends Protection {
+export interface MessageInit extends SigningOptions {
   readonly method: number;
   readonly class: MessageClass;
   /** 12 bytes; or 16 for a message of RFC 3489, which has no magic cookie. */

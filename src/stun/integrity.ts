@@ -18,16 +18,16 @@ type Hmac = ReturnType<typeof hmac.create>;
  * HMACs that have taken in the latest keys, newest first. Making one costs several times as much as signing a
  * check, and keeping one for every key would be a third of an allocation's memory.
  */
-const keyed: { key: Uint8Array; algorithm: IntegrityAlgorithm; state: Hmac }[] = [];
-const MOST_KEYED = 4;
+const cachedKeys: { key: Uint8Array; algorithm: IntegrityAlgorithm; state: Hmac }[] = [];
+const MAX_CACHED_KEYS = 4;
 /** The one that does the work, which starts each time as a copy of a keyed one. */
 const working: Partial<Record<IntegrityAlgorithm, Hmac>> = {};
 
 function startHmac(algorithm: IntegrityAlgorithm, key: Uint8Array): Hmac {
-  let known = keyed.find((each) => each.algorithm === algorithm && constantTimeEqual(each.key, key));
+  let known = cachedKeys.find((each) => each.algorithm === algorithm && constantTimeEqual(each.key, key));
   if (!known) {
     known = { key: copy(key), algorithm, state: hmac.create(INTEGRITY[algorithm].hash, key) };
-    if (keyed.unshift(known) > MOST_KEYED) keyed.pop();
+    if (cachedKeys.unshift(known) > MAX_CACHED_KEYS) cachedKeys.pop();
   }
   working[algorithm] = known.state._cloneInto(working[algorithm]);
   return working[algorithm];

@@ -1,3 +1,4 @@
+// Derives the keys of short-term and long-term credentials (RFC 8489 §9).
 import { md5 } from '@noble/hashes/legacy.js';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { utf8 } from '../support/bytes.ts';

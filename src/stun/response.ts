@@ -1,3 +1,4 @@
+// Builds the success and error responses that a server or an agent sends.
 import { concat, padded, utf8 } from '../support/bytes.ts';
 import {
   type AttributeTable,
@@ -49,24 +50,28 @@ export type StatusCode = keyof typeof REASONS;
 export const STATUS_CODES = Object.keys(REASONS).map(Number) as readonly StatusCode[];
 
 /** A response before it is addressed and signed. */
-export interface Answer {
+export interface UnsignedResponse {
   readonly class: 'success' | 'error';
   readonly attributes: NonNullable<MessageInit['attributes']>;
   readonly status?: StatusCode;
 }
 
-export function success(...attributes: Answer['attributes']): Answer {
+export function successResponse(...attributes: UnsignedResponse['attributes']): UnsignedResponse {
   return { class: 'success', attributes };
 }
 
 /** `detail` follows the standard phrase, so that the client can show the cause. */
-export function refusal(status: StatusCode, detail?: string, ...attributes: AttributeValue[]): Answer {
+export function errorResponse(
+  status: StatusCode,
+  detail?: string,
+  ...attributes: AttributeValue[]
+): UnsignedResponse {
   const reason = detail ? `${REASONS[status]}: ${detail}` : REASONS[status];
   return { class: 'error', status, attributes: [ErrorCode.of({ code: status, reason }), ...attributes] };
 }
 
 /** These ask for something, so a server that will not do it must say that it does not understand them. */
-const DEMANDS: readonly KnownAttribute[] = [
+const NOT_IGNORABLE: readonly KnownAttribute[] = [
   ChangeRequest,
   DontFragment,
   Padding,
@@ -78,9 +83,9 @@ const DEMANDS: readonly KnownAttribute[] = [
  * The table of a server that acts on `attributes` beside those of authentication. Other standard ones
  * are in it as plain bytes, because those that are known but unexpected are ignored (RFC 8489 §6.3).
  */
-export function understanding(...attributes: KnownAttribute[]): AttributeTable {
+export function understoodAttributes(...attributes: KnownAttribute[]): AttributeTable {
   const ignored = [...STANDARD_ATTRIBUTES.values()]
-    .filter((known) => !DEMANDS.includes(known))
+    .filter((known) => !NOT_IGNORABLE.includes(known))
     .map(({ type, name }) => ({ type, name, decode: () => true }));
   const authentication = [Username, Userhash, Realm, Nonce, PasswordAlgorithm];
   return attributeTable([
@@ -93,25 +98,34 @@ export function understanding(...attributes: KnownAttribute[]): AttributeTable {
 }
 
 /** Keeps a 420 response small whatever the request holds. */
-const MOST_UNKNOWN_LISTED = 16;
+const MAX_UNKNOWN_LISTED = 16;
 
 /** RFC 8489 §6.3.1: the refusal of a request with attributes that are unknown or malformed, if any. */
-export function refuseUnreadable(request: StunMessage, understood: AttributeTable): Answer | undefined {
-  const unknown = request.unknownAttributes(understood).slice(0, MOST_UNKNOWN_LISTED);
-  if (unknown.length > 0) return refusal(420, undefined, UnknownAttributes.of(unknown));
+export function refuseBadAttributes(
+  request: StunMessage,
+  understood: AttributeTable,
+): UnsignedResponse | undefined {
+  const unknown = request.unknownAttributes(understood).slice(0, MAX_UNKNOWN_LISTED);
+  if (unknown.length > 0) return errorResponse(420, undefined, UnknownAttributes.of(unknown));
   const malformed = request.malformedAttribute(understood);
-  return malformed && refusal(400, `malformed ${malformed.name}`);
+  return malformed && errorResponse(400, `malformed ${malformed.name}`);
 }
 
 /** Signed the way that the request was, and with a FINGERPRINT if it had one. */
-export function encodeResponse(request: StunMessage, answer: Answer, key?: Uint8Array): Uint8Array {
+export function encodeResponse(
+  request: StunMessage,
+  response: UnsignedResponse,
+  key?: Uint8Array,
+): Uint8Array {
   // RFC 8489 §9.2.4: long-term credentials go by SHA-256 only where a password algorithm was agreed.
   const legacy = request.has(Nonce) && request.has(MessageIntegrity) && !request.has(PasswordAlgorithm);
   return encodeMessage({
     method: request.method,
-    class: answer.class,
+    class: response.class,
     transactionId: request.transactionId,
-    attributes: request.classic ? answer.attributes.map((each) => each && aligned(each)) : answer.attributes,
+    attributes: request.classic
+      ? response.attributes.map((each) => each && paddedForClassic(each))
+      : response.attributes,
     key,
     integrity: legacy ? 'sha1' : request.integrity,
     fingerprint: request.has(Fingerprint),
@@ -119,7 +133,7 @@ export function encodeResponse(request: StunMessage, answer: Answer, key?: Uint8
 }
 
 /** RFC 3489 knows no padding: a phrase is filled up with spaces, and a list with a repeat (§11.2.9, §11.2.10). */
-function aligned({ type, encode }: AttributeValue): AttributeValue {
+function paddedForClassic({ type, encode }: AttributeValue): AttributeValue {
   return {
     type,
     encode(header) {

@@ -1,4 +1,5 @@
-import { LONGEST_DELAY, requireDuration, requireInteger } from '../support/error.ts';
+// The retransmission schedules of STUN requests.
+import { MAX_DELAY, requireDuration, requireInteger } from '../support/error.ts';
 
 /** When a request is sent again. Times are in milliseconds. */
 export interface RetransmissionSchedule {
@@ -14,7 +15,7 @@ export interface RetransmissionSchedule {
 /** RFC 8489 §6.2.1: sends at 0, 500, 1500, 3500, 7500, 15500 and 31500 ms; failure at 39500. */
 export const RFC_8489_SCHEDULE: RetransmissionSchedule = Object.freeze({
   firstWait: 500,
-  longestWait: LONGEST_DELAY,
+  longestWait: MAX_DELAY,
   retransmissions: 6,
   lastWait: 8000,
 });
@@ -50,7 +51,7 @@ export function waitsOf(schedule: RetransmissionSchedule, reliable: boolean): nu
   return reliable
     ? [
         Math.min(
-          LONGEST_DELAY,
+          MAX_DELAY,
           waits.reduce((sum, wait) => sum + wait),
         ),
       ]

@@ -1,3 +1,4 @@
+// Turns a STUN error response into an error with a code and advice.
 import { IcefloeError, quote } from '../support/error.ts';
 import { attributeName, isNamed, STANDARD_ATTRIBUTES } from './attribute-names.ts';
 import { ErrorCode } from './attributes.ts';
@@ -42,7 +43,7 @@ export function refusedBy(server: string, what: string, response: StunMessage, a
 }
 
 /** RFC 8489 §6.3.3: a success that must be understood and is not counts as a failure. */
-export function understood(server: string, response: StunMessage): StunMessage {
+export function requireUnderstood(server: string, response: StunMessage): StunMessage {
   const unknown = response.unknownAttributes(STANDARD_ATTRIBUTES).find((type) => !isNamed(type));
   if (unknown === undefined) return response;
   throw new IcefloeError(

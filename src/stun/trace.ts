@@ -1,3 +1,4 @@
+// The hook through which each STUN message that is sent or received can be observed.
 import type { Endpoint } from '../net/endpoint.ts';
 
 export interface TracedMessage {

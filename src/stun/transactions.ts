@@ -73,7 +73,7 @@ export class Transactions {
     const step = (): void => {
       const wait = waits.shift();
       if (wait === undefined) {
-        pending.finish(unanswered(to, this.#platform.now() - startedAt, unauthentic));
+        pending.finish(noResponseError(to, this.#platform.now() - startedAt, unauthentic));
         return;
       }
       timer.start(wait);
@@ -93,7 +93,7 @@ export class Transactions {
         if (!authentic(response, from)) {
           unauthentic = response.keep();
           // RFC 8489 §9.1.4: on a stream no better answer can follow.
-          if (this.#socket.reliable) pending.finish(unanswered(to, 0, unauthentic));
+          if (this.#socket.reliable) pending.finish(noResponseError(to, 0, unauthentic));
           return;
         }
         const roundTripTime = sends === 1 ? this.#platform.now() - startedAt : undefined;
@@ -155,7 +155,7 @@ export class Transactions {
   }
 }
 
-function unanswered(to: Endpoint, elapsed: number, unauthentic: StunMessage | undefined): IcefloeError {
+function noResponseError(to: Endpoint, elapsed: number, unauthentic: StunMessage | undefined): IcefloeError {
   const who = to.port === 0 ? 'The server' : formatEndpoint(to);
   if (!unauthentic) return new IcefloeError('timeout', `${who} did not answer in ${inSeconds(elapsed)}.`);
   const status = statusOf(unauthentic);

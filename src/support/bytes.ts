@@ -70,11 +70,11 @@ export function padded(length: number): number {
 }
 
 /** A call takes only so many arguments. */
-const MOST_ARGUMENTS = 8192;
+const MAX_ARGUMENTS = 8192;
 
 /** One character for each byte. */
 export function latin1(bytes: Uint8Array): string {
-  if (bytes.length <= MOST_ARGUMENTS) return String.fromCharCode(...bytes);
+  if (bytes.length <= MAX_ARGUMENTS) return String.fromCharCode(...bytes);
   return latin1(bytes.subarray(0, bytes.length >> 1)) + latin1(bytes.subarray(bytes.length >> 1));
 }
 

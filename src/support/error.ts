@@ -1,3 +1,5 @@
+// The library's error class, and the checks of arguments that throw it.
+
 /** Every error of the library. `code` is stable; the message is for people and may change. */
 export class IcefloeError extends Error {
   override readonly name: string = 'IcefloeError';
@@ -22,8 +24,8 @@ export function errorCode(error: unknown): unknown {
 }
 
 /** Other people's text, made safe to stand in a message: short, quoted and on one line. */
-export function quote(text: string, longest = 120): string {
-  return JSON.stringify(text.length > longest ? `${text.slice(0, longest)}…` : text);
+export function quote(text: string, maxLength = 120): string {
+  return JSON.stringify(text.length > maxLength ? `${text.slice(0, maxLength)}…` : text);
 }
 
 /** For options of which a mistyped one would quietly give away a secret or an address. */
@@ -42,16 +44,16 @@ export function requireOneOf<Value>(name: string, value: Value, allowed: readonl
   throw invalidArgument(`${name} must be ${allowed.join(' or ')}, not ${quote(String(value))}.`);
 }
 
-export function requireInteger(name: string, value: number, least: number, most: number): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw invalidArgument(`${name} must be a whole number from ${least} to ${most}, not ${value}.`);
+export function requireInteger(name: string, value: number, min: number, max: number): number {
+  if (Number.isInteger(value) && value >= min && value <= max) return value;
+  throw invalidArgument(`${name} must be a whole number from ${min} to ${max}, not ${value}.`);
 }
 
 /** Longer delays overflow the timers of Node and of browsers, which then fire at once. */
-export const LONGEST_DELAY = 2 ** 31 - 1;
+export const MAX_DELAY = 2 ** 31 - 1;
 
-export function requireDuration(name: string, milliseconds: number, least = 1): number {
-  return requireInteger(name, milliseconds, least, LONGEST_DELAY);
+export function requireDuration(name: string, milliseconds: number, min = 1): number {
+  return requireInteger(name, milliseconds, min, MAX_DELAY);
 }
 
 export function inSeconds(milliseconds: number): string {

@@ -1,3 +1,5 @@
+// Lets `close()` wait for promises that nobody awaits where they start.
+
 /** Collects work that nobody awaits where it starts, so that `close()` can wait for all of it. */
 export class PendingWork {
   readonly #running = new Set<Promise<unknown>>();

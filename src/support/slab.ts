@@ -1,3 +1,5 @@
+// A slab allocator for the short byte arrays of the packet path.
+
 /**
  * Cuts short arrays from a shared buffer, because a buffer of its own costs an array more than relaying a
  * packet does. Each array keeps its whole buffer alive, and must not be given to an application.

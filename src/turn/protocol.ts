@@ -1,3 +1,4 @@
+// The constants of TURN that client and server share.
 import { Software } from '../stun/attributes.ts';
 
 /** RFC 8656 §5 asks for it in Allocate and Refresh. */
@@ -22,7 +23,7 @@ export const LAST_LEGACY_CHANNEL = 0x7fff;
 export const UDP_PROTOCOL = 17;
 
 /** The most that fits in one UDP datagram beside the header of a Data indication. */
-export const LONGEST_PAYLOAD = 65_456;
+export const MAX_PAYLOAD_SIZE = 65_456;
 
 /** The WebSocket subprotocol of TURN. */
 export const WEBSOCKET_PROTOCOL = 'turn';

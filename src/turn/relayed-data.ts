@@ -1,3 +1,4 @@
+// The two forms of relayed data: ChannelData messages, and Send and Data indications.
 import type { Endpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import { Data, XorPeerAddress } from '../stun/attributes.ts';

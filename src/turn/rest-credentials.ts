@@ -1,3 +1,4 @@
+// Time-limited TURN credentials that are derived from a shared secret.
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha1 } from '@noble/hashes/legacy.js';
 import { base64, utf8 } from '../support/bytes.ts';

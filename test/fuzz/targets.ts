@@ -1,5 +1,5 @@
 import { clientBehind } from '../../edge/access/client-info.ts';
-import { parseEdgeNews, parseRoomNews } from '../../edge/cluster/messages.ts';
+import { parseClusterMessage, parseRoomMessage } from '../../edge/cluster/messages.ts';
 import { parseProxyHeader } from '../../edge/listeners/proxy-protocol.ts';
 import { SETTINGS } from '../../edge/settings/table.ts';
 import { parseClientMessage } from '../../edge/signaling/parse.ts';
@@ -188,7 +188,7 @@ export const TARGETS = {
       { type: 'alive', edge: 'e', beat: true, relays: [{ address: '::1', ports: { from: 1, to: 2 } }] },
       { type: 'ask', edge: 'e', ids: ['a'] },
     ),
-    onText((text) => parseEdgeNews(text) ?? parseRoomNews(text)),
+    onText((text) => parseClusterMessage(text) ?? parseRoomMessage(text)),
   ],
   'PROXY headers and first bytes': [
     [

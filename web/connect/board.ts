@@ -1,10 +1,11 @@
+// The canvas on which each person's cursor shows.
 import { byId, html, oncePerFrame, update } from '../ui/dom.ts';
 import { icon } from '../ui/parts.ts';
 import { colourOf, type Person } from './names.ts';
 
 /** How long a cursor's trail takes to fade, in milliseconds. */
 const TRAIL_LIFE = 1600;
-const MOST_TRAIL_POINTS = 200;
+const MAX_TRAIL_POINTS = 200;
 const KEY_STEP = 0.04;
 const ARROWS: Readonly<Record<string, readonly [x: number, y: number]>> = {
   ArrowLeft: [-1, 0],
@@ -51,7 +52,7 @@ export class Board {
   move(person: Person, x: number, y: number): void {
     const cursor = this.#cursors.get(person) ?? this.#add(person);
     update(cursor.element, { '--x': x, '--y': y });
-    cursor.trail = [...cursor.trail.slice(-MOST_TRAIL_POINTS), { x, y, at: performance.now() }];
+    cursor.trail = [...cursor.trail.slice(-MAX_TRAIL_POINTS), { x, y, at: performance.now() }];
     this.#redraw();
   }
 

@@ -1,18 +1,19 @@
+// Stages the outage behind the button "Cut the connection".
 import type { Connection, Platform } from 'icefloe';
 
 /** A platform whose connections can be cut, as if a cable were pulled out. */
-export class Cable {
+export class ConnectionCutter {
   readonly platform: Platform;
   /** Held weakly, because only a connection's owner hears of its end. */
   #connections: WeakRef<Connection>[] = [];
-  #pluggedIn = true;
+  #online = true;
 
   constructor(inner: Platform) {
     this.platform = {
       ...inner,
       connect: async (target, signal) => {
         const connection = await inner.connect(target, signal);
-        if (!this.#pluggedIn) {
+        if (!this.#online) {
           void connection.close();
           throw cutError();
         }
@@ -22,16 +23,16 @@ export class Cable {
     };
   }
 
-  get pluggedIn(): boolean {
-    return this.#pluggedIn;
+  get online(): boolean {
+    return this.#online;
   }
 
   /** Breaks every connection, and lets no new one through for a while. */
   cut(milliseconds: number): void {
-    if (!this.#pluggedIn) return;
-    this.#pluggedIn = false;
+    if (!this.#online) return;
+    this.#online = false;
     setTimeout(() => {
-      this.#pluggedIn = true;
+      this.#online = true;
     }, milliseconds);
     for (const connection of this.#connections.splice(0).flatMap((each) => each.deref() ?? [])) {
       const { onClose } = connection;

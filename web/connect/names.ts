@@ -1,3 +1,5 @@
+// Makes up names and colours for people, and names for rooms.
+
 const QUALITIES = [
   'Brisk',
   'Calm',

@@ -1,28 +1,29 @@
+// Pings, cursors and chat with one peer.
 import type { Peer } from 'icefloe';
-import { decodeNote, encodeNote, type Note } from './messages.ts';
+import { decodeMessage, encodeMessage, type PeerMessage } from './messages.ts';
 import { type Person, personOf } from './names.ts';
-import { Meter, PING_INTERVAL } from './ping-meter.ts';
+import { PING_INTERVAL, PingMeter } from './ping-meter.ts';
 
-export interface Listener {
+export interface PeerListener {
   onCursor?(x: number, y: number): void;
   onText(text: string): void;
 }
 
 /** How many texts may wait for their receipts. */
-const MOST_WAITING = 32;
+const MAX_WAITING = 32;
 
 /** The page's protocol with one peer. Datagrams can be lost, so a text is sent until it has a receipt. */
-export class Conversation {
+export class PeerSession {
   readonly peer: Peer;
   readonly person: Person;
-  readonly meter = new Meter();
-  readonly #listener: Listener;
+  readonly meter = new PingMeter();
+  readonly #listener: PeerListener;
   readonly #waiting: { serial: number; text: string; settle(delivered: boolean): void }[] = [];
-  /** Counts from the time, so that it still rises for a peer that has outlived an earlier conversation. */
+  /** Counts from the time, so that it still rises for a peer that has outlived an earlier session. */
   #lastSent = Date.now();
-  #lastHeard = 0;
+  #lastReceived = 0;
 
-  constructor(peer: Peer, listener: Listener) {
+  constructor(peer: Peer, listener: PeerListener) {
     this.peer = peer;
     this.person = personOf(peer.id);
     this.#listener = listener;
@@ -31,8 +32,8 @@ export class Conversation {
       this.#sendOldestText();
     }, PING_INTERVAL);
     peer.on('message', (bytes) => {
-      const note = decodeNote(bytes);
-      if (note) this.#receive(note);
+      const message = decodeMessage(bytes);
+      if (message) this.#receive(message);
     });
     peer.on('close', () => {
       clearInterval(timer);
@@ -40,14 +41,14 @@ export class Conversation {
     });
   }
 
-  send(note: Note): void {
-    this.peer.send(encodeNote(note));
+  send(message: PeerMessage): void {
+    this.peer.send(encodeMessage(message));
   }
 
   /** Resolves with whether the text arrived. */
-  say(text: string): Promise<boolean> {
+  sendText(text: string): Promise<boolean> {
     return new Promise((settle) => {
-      if (this.#waiting.length >= MOST_WAITING) settle(false);
+      if (this.#waiting.length >= MAX_WAITING) settle(false);
       else if (this.#waiting.push({ serial: ++this.#lastSent, text, settle }) === 1) this.#sendOldestText();
     });
   }
@@ -58,25 +59,25 @@ export class Conversation {
     if (oldest) this.send({ type: 'text', serial: oldest.serial, text: oldest.text });
   }
 
-  #receive(note: Note): void {
-    switch (note.type) {
+  #receive(message: PeerMessage): void {
+    switch (message.type) {
       case 'cursor':
-        this.#listener.onCursor?.(note.x, note.y);
+        this.#listener.onCursor?.(message.x, message.y);
         break;
       case 'ping':
-        this.send({ type: 'pong', serial: note.serial });
+        this.send({ type: 'pong', serial: message.serial });
         break;
       case 'pong':
-        this.meter.answered(note.serial, performance.now());
+        this.meter.answered(message.serial, performance.now());
         break;
       case 'text':
-        this.send({ type: 'receipt', serial: note.serial });
-        if (note.serial <= this.#lastHeard) break;
-        this.#lastHeard = note.serial;
-        this.#listener.onText(note.text);
+        this.send({ type: 'receipt', serial: message.serial });
+        if (message.serial <= this.#lastReceived) break;
+        this.#lastReceived = message.serial;
+        this.#listener.onText(message.text);
         break;
       case 'receipt':
-        if (note.serial !== this.#waiting[0]?.serial) break;
+        if (message.serial !== this.#waiting[0]?.serial) break;
         this.#waiting.shift()?.settle(true);
         this.#sendOldestText();
     }

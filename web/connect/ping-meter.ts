@@ -2,7 +2,7 @@
 export const PING_INTERVAL = 250;
 export const WINDOW = 30_000;
 /** A ping that has had no answer for this long counts as lost, until one comes. */
-const PATIENCE = 1000;
+const LOSS_TIMEOUT = 1000;
 
 export interface Sample {
   readonly sentAt: number;
@@ -10,7 +10,7 @@ export interface Sample {
 }
 
 /** Round-trip time and loss, from the pings of the last half minute. */
-export class Meter {
+export class PingMeter {
   readonly #samples = new Map<number, Sample>();
   #serial = 0;
 
@@ -29,7 +29,7 @@ export class Meter {
   /** Oldest first, without those that may yet be answered in time. */
   samples(now: number): Sample[] {
     return [...this.#samples.values()].filter(
-      ({ sentAt, roundTrip }) => roundTrip !== undefined || now - sentAt > PATIENCE,
+      ({ sentAt, roundTrip }) => roundTrip !== undefined || now - sentAt > LOSS_TIMEOUT,
     );
   }
 }

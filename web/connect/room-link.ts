@@ -1,15 +1,16 @@
+// The room, its secret and the token, as they stand in the page's URL.
 import { createSecret } from 'icefloe';
 import { randomRoomName } from './names.ts';
 
 /** All of it stands in the fragment, which a browser sends to no server. */
-export interface Invitation {
+export interface RoomLink {
   readonly room: string;
   readonly secret: string;
   readonly token?: string;
 }
 
-/** The invitation in the address bar, with whatever it lacks made up. */
-export function readInvitation(): Invitation {
+/** The link in the address bar, with whatever it lacks made up. */
+export function readRoomLink(): RoomLink {
   const given = new URLSearchParams(location.hash.slice(1));
   return {
     room: given.get('room') || randomRoomName(),
@@ -18,7 +19,7 @@ export function readInvitation(): Invitation {
   };
 }
 
-export function fragmentOf({ room, secret, token }: Invitation): string {
+export function fragmentOf({ room, secret, token }: RoomLink): string {
   return `#${new URLSearchParams({ room, secret, ...(token && { token }) })}`;
 }
 

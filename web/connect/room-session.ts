@@ -1,72 +1,73 @@
+// The page's state in one room: its peers, its trace and the second peer.
 import { join, type Peer, type Room, systemPlatform } from 'icefloe';
 import { Recorder } from '../inspect/recorder.ts';
 import { mergeSnapshots, snapshotOf } from '../inspect/snapshot.ts';
 import type { Trace } from '../inspect/trace.ts';
 import type { Mark } from './chart.ts';
-import { Cable } from './connection-cutter.ts';
-import { startCompanion } from './echo-peer.ts';
+import { ConnectionCutter } from './connection-cutter.ts';
+import { startEchoPeer } from './echo-peer.ts';
 import { type Person, personOf } from './names.ts';
-import { Conversation } from './peer-session.ts';
-import { edgeUrl, type Invitation } from './room-link.ts';
+import { PeerSession } from './peer-session.ts';
+import { edgeUrl, type RoomLink } from './room-link.ts';
 
 /** How long a cut lasts, in milliseconds: long enough to see. */
 const OUTAGE = 2000;
 
-export interface VisitListener {
-  onArrive(person: Person): void;
+export interface RoomListener {
+  onJoin(person: Person): void;
   onLeave(person: Person): void;
   /** No connection to a member came about. */
-  onMiss(person: Person, error: Error): void;
+  onConnectFailure(person: Person, error: Error): void;
   onCursor(person: Person, x: number, y: number): void;
   onText(person: Person, text: string): void;
 }
 
-export type VisitState =
+export type RoomSessionState =
   | { readonly kind: 'joining' }
   | { readonly kind: 'joined'; readonly room: Room }
   | { readonly kind: 'failed'; readonly error: unknown };
 
 /** This page's stay in one room. */
-export class Visit {
-  readonly invitation: Invitation;
-  readonly conversations = new Set<Conversation>();
-  readonly cable = new Cable(systemPlatform);
+export class RoomSession {
+  readonly roomLink: RoomLink;
+  readonly peerSessions = new Set<PeerSession>();
+  readonly cutter = new ConnectionCutter(systemPlatform);
   readonly marks: Mark[] = [];
-  state: VisitState = { kind: 'joining' };
+  state: RoomSessionState = { kind: 'joining' };
   readonly #recorder = new Recorder();
-  readonly #listener: VisitListener;
+  readonly #listener: RoomListener;
   readonly #leaving = new AbortController();
-  #companion: Promise<Room | undefined> | undefined;
+  #echoPeer: Promise<Room | undefined> | undefined;
 
-  constructor(invitation: Invitation, listener: VisitListener) {
-    this.invitation = invitation;
+  constructor(roomLink: RoomLink, listener: RoomListener) {
+    this.roomLink = roomLink;
     this.#listener = listener;
     this.#join().catch((error) => this.#fail(error));
   }
 
-  get hasCompanion(): boolean {
-    return this.#companion !== undefined;
+  get hasEchoPeer(): boolean {
+    return this.#echoPeer !== undefined;
   }
 
   get trace(): Trace {
-    const snapshots = [...this.conversations].map(({ peer, person }) =>
+    const snapshots = [...this.peerSessions].map(({ peer, person }) =>
       snapshotOf(peer.getStats(), ['You', person.name]),
     );
     return { ...mergeSnapshots(snapshots), messages: this.#recorder.messages };
   }
 
   /** Rejects with the reason if the second peer cannot join. */
-  async startCompanion(): Promise<void> {
-    if (this.state.kind !== 'joined' || this.#companion) return;
-    const starting = startCompanion(this.invitation, this.state.room.id);
-    this.#companion = starting.catch(() => void this.stopCompanion());
+  async startEchoPeer(): Promise<void> {
+    if (this.state.kind !== 'joined' || this.#echoPeer) return;
+    const starting = startEchoPeer(this.roomLink, this.state.room.id);
+    this.#echoPeer = starting.catch(() => void this.stopEchoPeer());
     await starting;
   }
 
-  async stopCompanion(): Promise<void> {
-    const companion = this.#companion;
-    this.#companion = undefined;
-    await (await companion)?.close();
+  async stopEchoPeer(): Promise<void> {
+    const echoPeer = this.#echoPeer;
+    this.#echoPeer = undefined;
+    await (await echoPeer)?.close();
   }
 
   restart(peer: Peer): void {
@@ -75,20 +76,20 @@ export class Visit {
   }
 
   cut(): void {
-    if (!this.cable.pluggedIn) return;
+    if (!this.cutter.online) return;
     this.marks.push({ at: performance.now(), label: 'cut' });
-    this.cable.cut(OUTAGE);
+    this.cutter.cut(OUTAGE);
   }
 
   leave(): void {
     this.#leaving.abort();
-    void this.stopCompanion();
+    void this.stopEchoPeer();
     if (this.state.kind === 'joined') void this.state.room.close();
   }
 
   async #join(): Promise<void> {
-    const { room: name, secret, token } = this.invitation;
-    const { platform } = this.cable;
+    const { room: name, secret, token } = this.roomLink;
+    const { platform } = this.cutter;
     const room = await join(edgeUrl(), name, {
       secret,
       token,
@@ -96,10 +97,10 @@ export class Visit {
       signal: this.#leaving.signal,
     });
     this.state = { kind: 'joined', room };
-    room.on('peer', (peer) => this.#meet(peer));
+    room.on('peer', (peer) => this.#addPeer(peer));
     room.on('trace', this.#recorder.record);
     room.on('error', (error, memberId) =>
-      memberId === undefined ? this.#fail(error) : this.#listener.onMiss(personOf(memberId), error),
+      memberId === undefined ? this.#fail(error) : this.#listener.onConnectFailure(personOf(memberId), error),
     );
   }
 
@@ -107,16 +108,16 @@ export class Visit {
     this.state = { kind: 'failed', error };
   }
 
-  #meet(peer: Peer): void {
-    const conversation = new Conversation(peer, {
+  #addPeer(peer: Peer): void {
+    const peerSession = new PeerSession(peer, {
       onCursor: (x, y) => this.#listener.onCursor(person, x, y),
       onText: (text) => this.#listener.onText(person, text),
     });
-    const { person } = conversation;
-    this.conversations.add(conversation);
-    this.#listener.onArrive(person);
+    const { person } = peerSession;
+    this.peerSessions.add(peerSession);
+    this.#listener.onJoin(person);
     peer.on('close', () => {
-      this.conversations.delete(conversation);
+      this.peerSessions.delete(peerSession);
       this.#listener.onLeave(person);
     });
   }

@@ -1,21 +1,22 @@
+// Shows the room's link, with its QR code and its Copy button.
 import { encode } from 'uqr';
 import { byId, fill, svg } from '../ui/dom.ts';
 import { empty } from '../ui/parts.ts';
-import { edgeUrl, fragmentOf, type Invitation } from './room-link.ts';
+import { edgeUrl, fragmentOf, type RoomLink } from './room-link.ts';
 
 /** A denser code than this makes cannot be scanned at the size that it is drawn. */
-const LONGEST_QR_TEXT = 600;
+const MAX_QR_LENGTH = 600;
 const COPIED_FOR = 1500;
 
 const link = byId('link', HTMLInputElement);
 const copy = byId('copy');
 
-export function showInvitation(invitation: Invitation): void {
-  link.value = edgeUrl() + fragmentOf(invitation);
-  byId('room', HTMLInputElement).value = invitation.room;
+export function showRoomLink(roomLink: RoomLink): void {
+  link.value = edgeUrl() + fragmentOf(roomLink);
+  byId('room', HTMLInputElement).value = roomLink.room;
   fill(
     byId('qr'),
-    link.value.length > LONGEST_QR_TEXT ? empty('This link is too long for a QR code.') : qrCode(link.value),
+    link.value.length > MAX_QR_LENGTH ? empty('This link is too long for a QR code.') : qrCode(link.value),
   );
   byId('invite-hint').textContent = /^(localhost|127\.|\[::1\])/.test(location.hostname)
     ? 'Open the link in another window. Other devices need an edge that is not on localhost.'

@@ -1,7 +1,8 @@
+// Decodes a traced STUN message into text.
 import type { Endpoint, TraceEntry } from 'icefloe';
 import { attributeName, Fingerprint, Method, STANDARD_ATTRIBUTES, StunMessage } from 'icefloe/stun';
 import { formatEndpoint, hex } from '../ui/format.ts';
-import { LONGEST_TEXT, MOST_ATTRIBUTES, type TraceMessage } from './trace.ts';
+import { MAX_ATTRIBUTES, MAX_TEXT_LENGTH, type TraceMessage } from './trace.ts';
 
 const METHOD_NAMES = new Map<number, string>(Object.entries(Method).map(([name, number]) => [number, name]));
 
@@ -28,10 +29,10 @@ export function decodeEntry(entry: TraceEntry, startedAt: number): TraceMessage 
     class: message.class,
     transactionId: hex(message.transactionId),
     length: bytes.length,
-    attributes: message.attributes.slice(0, MOST_ATTRIBUTES).map(({ type, value }) => {
+    attributes: message.attributes.slice(0, MAX_ATTRIBUTES).map(({ type, value }) => {
       const name = attributeName(type);
       const decoded = STANDARD_ATTRIBUTES.get(type)?.decode(value, bytes) ?? value;
-      return { name, value: formatValue(name, decoded).slice(0, LONGEST_TEXT) };
+      return { name, value: formatValue(name, decoded).slice(0, MAX_TEXT_LENGTH) };
     }),
   };
 }

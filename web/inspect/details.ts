@@ -1,3 +1,4 @@
+// The panel that shows the chosen message.
 import { type Child, html } from '../ui/dom.ts';
 import { count, formatDuration } from '../ui/format.ts';
 import { badge, empty } from '../ui/parts.ts';

@@ -1,3 +1,4 @@
+// The ladder diagram of a trace.
 import { byId, following, html, update } from '../ui/dom.ts';
 import type { TraceMessage } from './trace.ts';
 import { courseOf, isResponse, titleOf, toneOf } from './wording.ts';

@@ -1,6 +1,6 @@
 import type { TraceEntry } from 'icefloe';
 import { decodeEntry } from './decode.ts';
-import { MOST_ROWS, type TraceMessage } from './trace.ts';
+import { MAX_ROWS, type TraceMessage } from './trace.ts';
 
 /** Keeps what the library's `trace` event reports. */
 export class Recorder {
@@ -14,6 +14,6 @@ export class Recorder {
 
   readonly record = (entry: TraceEntry): void => {
     this.#startedAt ??= entry.timestamp;
-    if (this.messages.push(decodeEntry(entry, this.#startedAt)) > MOST_ROWS) this.messages.shift();
+    if (this.messages.push(decodeEntry(entry, this.#startedAt)) > MAX_ROWS) this.messages.shift();
   };
 }

@@ -1,3 +1,4 @@
+// Turns `getStats()` into the rows of the candidate and pair tables.
 import type { CandidatePairStats, CandidateStats, IceStatsReport } from 'icefloe';
 import { formatEndpoint } from '../ui/format.ts';
 import type { CandidateRow, PairRow, Trace } from './trace.ts';

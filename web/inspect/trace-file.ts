@@ -3,7 +3,7 @@ import { type Trace, TraceSchema } from './trace.ts';
 
 const FORMAT = 'icefloe-trace';
 const VERSION = 1;
-const LARGEST_FILE = 8 * 1024 * 1024;
+const MAX_FILE_SIZE = 8 * 1024 * 1024;
 
 /** The attributes whose values are saved. Any other may hold a secret, be it known here or not. */
 const HARMLESS =
@@ -25,7 +25,7 @@ export function writeTrace({ candidates, pairs, messages }: Trace): string {
 
 /** The file may be anything. The error's message completes a sentence that begins with the file's name. */
 export async function readTrace(file: Blob): Promise<Trace> {
-  if (file.size > LARGEST_FILE) throw new Error('is larger than 8 MiB, which no trace is.');
+  if (file.size > MAX_FILE_SIZE) throw new Error('is larger than 8 MiB, which no trace is.');
   const json = parseJson(new Uint8Array(await file.arrayBuffer()));
   if (!v.is(Heading, json)) throw new Error('is not an icefloe trace. Choose a file made with “Save trace”.');
   if (json.version !== VERSION) {

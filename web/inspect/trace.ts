@@ -1,14 +1,14 @@
 import * as v from 'valibot';
 
 /** A trace keeps the newest this many messages, and as many candidates and pairs. */
-export const MOST_ROWS = 2000;
-export const LONGEST_TEXT = 1000;
-export const MOST_ATTRIBUTES = 64;
+export const MAX_ROWS = 2000;
+export const MAX_TEXT_LENGTH = 1000;
+export const MAX_ATTRIBUTES = 64;
 
-const text = v.pipe(v.string(), v.maxLength(LONGEST_TEXT));
+const text = v.pipe(v.string(), v.maxLength(MAX_TEXT_LENGTH));
 const amount = v.pipe(v.number(), v.finite(), v.minValue(0));
-const list = <Item extends v.GenericSchema>(item: Item, most = MOST_ROWS) =>
-  v.pipe(v.array(item), v.maxLength(most));
+const list = <Item extends v.GenericSchema>(item: Item, max = MAX_ROWS) =>
+  v.pipe(v.array(item), v.maxLength(max));
 
 const MessageSchema = v.object({
   /** Milliseconds since the first message. */
@@ -24,7 +24,7 @@ const MessageSchema = v.object({
   transactionId: text,
   length: amount,
   /** A value is null when it was left out of a saved trace. */
-  attributes: list(v.object({ name: text, value: v.nullable(text) }), MOST_ATTRIBUTES),
+  attributes: list(v.object({ name: text, value: v.nullable(text) }), MAX_ATTRIBUTES),
 });
 
 const EndSchema = v.object({ type: text, address: text });

@@ -1,3 +1,4 @@
+// The titles and explanations of STUN and TURN messages.
 import type { Tone } from '../ui/parts.ts';
 import { findAttribute } from './decode.ts';
 import type { TraceMessage } from './trace.ts';

@@ -1,3 +1,4 @@
+// The icons, badges and tables that the views share.
 import { type Child, html, svg } from './dom.ts';
 
 export type Tone = 'idle' | 'active' | 'good' | 'warn' | 'bad';

@@ -1,9 +1,10 @@
+// Works out whether a simulated packet arrived, or what stopped it.
 import type { TraceMessage } from '../inspect/trace.ts';
 import { ADDRESSES, otherThan, SERVER, type Side } from './scenario.ts';
 import type { Run } from './simulate.ts';
 
 /** What became of one packet between the peers. */
-export type Fate =
+export type Delivery =
   | { readonly kind: 'arrived'; readonly at: number }
   | { readonly kind: 'lost' | 'firewall' | 'unroutable' | 'no-permission' | 'filtered' };
 
@@ -12,7 +13,7 @@ export function isAt(endpoint: string | null, address: string): boolean {
 }
 
 /** Reads it off the run: whether the other side's trace has the packet and, if not, what stood in its way. */
-export function fateOf({ scenario, messages, losses }: Run, sender: Side, sent: TraceMessage): Fate {
+export function deliveryOf({ scenario, messages, losses }: Run, sender: Side, sent: TraceMessage): Delivery {
   const receiver = otherThan(sender);
   const isSame = (other: TraceMessage): boolean =>
     other.transactionId === sent.transactionId && other.class === sent.class;

@@ -1,6 +1,6 @@
 import { type Child, html, svg, update } from '../ui/dom.ts';
 import { icon, node, type Tone } from '../ui/parts.ts';
-import { HOST_AT, NAT_AT, type Point, pathOf, SERVER_AT } from './packet-path.ts';
+import { HOST_AT, NAT_AT, type Point, pointsOf, SERVER_AT } from './packet-path.ts';
 import { ADDRESSES, NETWORKS, type Scenario, SERVER, SIDES } from './scenario.ts';
 import type { Step } from './steps.ts';
 
@@ -10,14 +10,14 @@ const WIRES: readonly Point[][] = [
 ];
 
 /** The two networks and the server, with the way of this step's packet. */
-export function stageOf({ networks, relay }: Scenario, { journey, tone }: Step): Child[] {
-  const path = journey && pathOf(journey);
+export function diagramOf({ networks, relay }: Scenario, { packet, tone }: Step): Child[] {
+  const path = packet && pointsOf(packet);
   const place = (
     element: HTMLElement,
     [x, y]: Point,
     own: Tone = path?.some(([px, py]) => px === x && py === y) ? tone : 'idle',
   ): HTMLElement => update(element, { '--x': x, '--y': y, 'data-tone': own });
-  const end = journey?.fate === 'arrived' ? undefined : path?.at(-1);
+  const end = packet?.delivery === 'arrived' ? undefined : path?.at(-1);
   const server = node('server', relay ? 'STUN and TURN' : 'STUN only', SERVER);
   server.classList.add('above');
   return [

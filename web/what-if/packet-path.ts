@@ -1,11 +1,12 @@
-import type { Fate } from './delivery.ts';
+// The points that a packet passes in the diagram.
+import type { Delivery } from './delivery.ts';
 import { otherThan, type Side } from './scenario.ts';
 
 /** The way of a packet, for the diagram. */
-export interface Journey {
+export interface PacketPath {
   readonly from: Side;
   readonly to: 'server' | 'peer' | 'peer by relay';
-  readonly fate: Fate['kind'];
+  readonly delivery: Delivery['kind'];
 }
 
 /** In percent of the diagram's width and height. */
@@ -16,12 +17,12 @@ export const HOST_AT: Readonly<Record<Side, Point>> = { Alice: [10, 68], Bob: [9
 export const NAT_AT: Readonly<Record<Side, Point>> = { Alice: [31, 68], Bob: [69, 68] };
 
 /** The points that the packet passes, up to where it ends. */
-export function pathOf({ from, to, fate }: Journey): Point[] {
+export function pointsOf({ from, to, delivery }: PacketPath): Point[] {
   const other = otherThan(from);
   const [start, exit, entrance, goal] = [HOST_AT[from], NAT_AT[from], NAT_AT[other], HOST_AT[other]];
   if (to === 'server') return [start, exit, SERVER_AT];
   const turn = to === 'peer' ? exit : SERVER_AT;
-  switch (fate) {
+  switch (delivery) {
     case 'arrived':
       return [start, exit, turn, entrance, goal];
     case 'firewall':

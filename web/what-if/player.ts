@@ -1,3 +1,4 @@
+// The controls that play a simulated run step by step.
 import { byId, fill, update } from '../ui/dom.ts';
 
 /** How long each step shows while playing, in milliseconds. */

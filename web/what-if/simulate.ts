@@ -4,7 +4,7 @@ import { type Snapshot, snapshotOf } from '../inspect/snapshot.ts';
 import type { PairRow, TraceMessage } from '../inspect/trace.ts';
 import { formatEndpoint, hex, messageOf } from '../ui/format.ts';
 import { type Scenario, SIDES, type Side } from './scenario.ts';
-import { buildWorld } from './topology.ts';
+import { buildTopology } from './topology.ts';
 
 type Timed<Thing> = Thing & { readonly time: number };
 
@@ -25,7 +25,7 @@ export interface Run {
 
 /** Runs two agents until Alice's has settled on a pair or given up. The same scenario always runs the same way. */
 export async function simulate(scenario: Scenario): Promise<Run> {
-  const { network, serverHost, agents } = await buildWorld(scenario);
+  const { network, serverHost, agents } = await buildTopology(scenario);
   const { Alice: alice } = agents;
   const recorders = { Alice: new Recorder(serverHost.unixTime()), Bob: new Recorder(serverHost.unixTime()) };
   const gathered: Run['gathered'] = { Alice: [], Bob: [] };
@@ -58,7 +58,7 @@ export async function simulate(scenario: Scenario): Promise<Run> {
   takeSnapshot();
   for (const stop of stops) stop();
   const failure = await alice.connected().catch(messageOf);
-  // Packets under way at the end have fates too.
+  // Packets under way at the end are followed to where they end too.
   await network.run({ seconds: 1 });
 
   const selectedIn = (snapshot?: Snapshot): PairRow | undefined =>

@@ -1,8 +1,9 @@
+// Tells a simulated run as a list of captioned steps.
 import type { TraceMessage } from '../inspect/trace.ts';
 import { isNomination } from '../inspect/wording.ts';
 import type { Tone } from '../ui/parts.ts';
-import { type Fate, fateOf, isAt } from './delivery.ts';
-import type { Journey } from './packet-path.ts';
+import { type Delivery, deliveryOf, isAt } from './delivery.ts';
+import type { PacketPath } from './packet-path.ts';
 import { ADDRESSES, NETWORKS, otherThan, SERVER, SIDES, type Side } from './scenario.ts';
 import type { Run } from './simulate.ts';
 import { verdictOf } from './verdict.ts';
@@ -13,13 +14,13 @@ export interface Step {
   readonly title: string;
   readonly text: string;
   readonly tone: Tone;
-  readonly journey?: Journey;
+  readonly packet?: PacketPath;
 }
 
 /** A run as steps, in order. A packet that is sent again gets a step only if it fares differently. */
 export function storyOf(run: Run): Step[] {
   const { networks } = run.scenario;
-  const { title, tone, ending, journey } = verdictOf(run);
+  const { title, tone, ending, packet } = verdictOf(run);
   const middle = SIDES.flatMap((side) => [...gatheringSteps(run, side), ...checkSteps(run, side)]);
   return [
     {
@@ -29,12 +30,12 @@ export function storyOf(run: Run): Step[] {
       tone: 'idle',
     },
     ...middle.filter(({ time }) => time <= run.endedAt).sort((a, b) => a.time - b.time),
-    { time: run.endedAt, title, text: ending, tone, journey },
+    { time: run.endedAt, title, text: ending, tone, packet },
   ];
 }
 
 function gatheringSteps({ gathered }: Run, side: Side): Step[] {
-  const journey: Journey = { from: side, to: 'server', fate: 'arrived' };
+  const packet: PacketPath = { from: side, to: 'server', delivery: 'arrived' };
   return gathered[side].map(({ time, type, address }): Step => {
     const step = { time, tone: 'active' as const };
     const tell = `It goes to ${otherThan(side)} by signaling`;
@@ -47,37 +48,37 @@ function gatheringSteps({ gathered }: Run, side: Side): Step[] {
     }
     if (type === 'relay') {
       const text = `The TURN server lends ${side} the address ${address}, and passes on what arrives there. ${tell}.`;
-      return { ...step, journey, title: `${side} gets a relay candidate`, text };
+      return { ...step, packet, title: `${side} gets a relay candidate`, text };
     }
     const text = `The STUN server sees ${side} as ${address}, a port on the NAT. ${tell}, as a srflx candidate.`;
-    return { ...step, journey, title: `${side} learns an outside address`, text };
+    return { ...step, packet, title: `${side} learns an outside address`, text };
   });
 }
 
 function checkSteps(run: Run, side: Side): Step[] {
-  const lastFates = new Map<string, Fate['kind']>();
+  const lastDeliveries = new Map<string, Delivery['kind']>();
   return run.messages[side]
     .filter(
       ({ url, direction, class: kind }) => url === null && direction === 'sent' && kind !== 'indication',
     )
     .flatMap((message): Step[] => {
-      const fate = fateOf(run, side, message);
-      const before = lastFates.get(message.transactionId);
-      if (before === fate.kind) return [];
-      lastFates.set(message.transactionId, fate.kind);
+      const delivery = deliveryOf(run, side, message);
+      const before = lastDeliveries.get(message.transactionId);
+      if (before === delivery.kind) return [];
+      lastDeliveries.set(message.transactionId, delivery.kind);
       const isCheck = message.class === 'request';
       const viaRelay = isAt(message.local, SERVER) || isAt(message.remote, SERVER);
-      const deed = isCheck
+      const action = isCheck
         ? `${isNomination(message) ? 'nominates' : 'checks'} ${targetOf(message, side)}`
         : 'answers';
       return [
         {
           // An answer counts when it gets there, which is when the check list changes.
-          time: !isCheck && fate.kind === 'arrived' ? fate.at : message.time,
-          title: `${side} ${deed}${before ? ' again' : ''}`,
-          text: `From ${isAt(message.local, SERVER) ? 'the relay at ' : ''}${message.local} to ${message.remote}. ${explain(run, side, message, fate)}`,
-          tone: fate.kind !== 'arrived' ? 'bad' : isCheck ? 'active' : 'good',
-          journey: { from: side, to: viaRelay ? 'peer by relay' : 'peer', fate: fate.kind },
+          time: !isCheck && delivery.kind === 'arrived' ? delivery.at : message.time,
+          title: `${side} ${action}${before ? ' again' : ''}`,
+          text: `From ${isAt(message.local, SERVER) ? 'the relay at ' : ''}${message.local} to ${message.remote}. ${explain(run, side, message, delivery)}`,
+          tone: delivery.kind !== 'arrived' ? 'bad' : isCheck ? 'active' : 'good',
+          packet: { from: side, to: viaRelay ? 'peer by relay' : 'peer', delivery: delivery.kind },
         },
       ];
     });
@@ -89,7 +90,7 @@ function targetOf({ remote }: TraceMessage, sender: Side): string {
   return `${other}’s ${isAt(remote, ADDRESSES[other].inside) ? 'private' : 'public'} address`;
 }
 
-function explain({ scenario }: Run, sender: Side, message: TraceMessage, { kind }: Fate): string {
+function explain({ scenario }: Run, sender: Side, message: TraceMessage, { kind }: Delivery): string {
   const other = otherThan(sender);
   switch (kind) {
     case 'arrived':

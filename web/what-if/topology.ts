@@ -1,3 +1,4 @@
+// Builds the simulated network and the two agents of a scenario.
 import { IceAgent } from 'icefloe';
 import { type SimulatedHost, SimulatedNetwork } from 'icefloe/testing';
 import { TurnServer } from 'icefloe/turn';
@@ -17,14 +18,14 @@ const PACKET_DELAY = 20;
 const SIGNALING_DELAY = 2 * PACKET_DELAY;
 const ACCOUNT = { username: 'guest', credential: 'simulated' };
 
-export interface World {
+export interface Topology {
   readonly network: SimulatedNetwork;
   readonly serverHost: SimulatedHost;
   readonly agents: Readonly<Record<Side, IceAgent>>;
 }
 
 /** A server and two agents that signal to each other. They start when told to gather. */
-export async function buildWorld(scenario: Scenario): Promise<World> {
+export async function buildTopology(scenario: Scenario): Promise<Topology> {
   const network = new SimulatedNetwork({ delay: PACKET_DELAY });
   const serverHost = network.addHost({ addresses: [SERVER] });
   const server = new TurnServer({

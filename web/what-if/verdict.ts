@@ -1,6 +1,7 @@
+// Sums up how a simulated run ended, and why.
 import { formatDuration } from '../ui/format.ts';
 import type { Tone } from '../ui/parts.ts';
-import type { Journey } from './packet-path.ts';
+import type { PacketPath } from './packet-path.ts';
 import { type NetworkName, otherThan, type Scenario, SIDES, type Side } from './scenario.ts';
 import type { Run } from './simulate.ts';
 
@@ -11,7 +12,7 @@ export interface Verdict {
   readonly why: string;
   /** What the engine itself reported. */
   readonly ending: string;
-  readonly journey?: Journey;
+  readonly packet?: PacketPath;
 }
 
 /** The outcome is the engine's. Only the reason for it is worked out from the scenario. */
@@ -35,7 +36,7 @@ export function verdictOf({ scenario, outcome, endedAt }: Run): Verdict {
       tone: 'warn',
       why,
       ending,
-      journey: { from: 'Alice', to: 'peer by relay', fate: 'arrived' },
+      packet: { from: 'Alice', to: 'peer by relay', delivery: 'arrived' },
     };
   }
   const title =
@@ -45,7 +46,7 @@ export function verdictOf({ scenario, outcome, endedAt }: Run): Verdict {
     tone: 'good',
     why: openingIn(scenario),
     ending,
-    journey: { from: 'Alice', to: 'peer', fate: 'arrived' },
+    packet: { from: 'Alice', to: 'peer', delivery: 'arrived' },
   };
 }
 

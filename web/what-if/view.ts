@@ -2,7 +2,7 @@ import { pairTable } from '../inspect/tables.ts';
 import type { Trace } from '../inspect/trace.ts';
 import { byId, fill, html, update } from '../ui/dom.ts';
 import { formatDuration } from '../ui/format.ts';
-import { stageOf } from './diagram.ts';
+import { diagramOf } from './diagram.ts';
 import { Player } from './player.ts';
 import { NETWORKS, type NetworkName, type Scenario } from './scenario.ts';
 import { type Run, simulate } from './simulate.ts';
@@ -61,7 +61,7 @@ function drawStep({ scenario, snapshots }: Run, steps: readonly Step[], index: n
   if (!step) return;
   const place = `Step ${index + 1} of ${steps.length}`;
   update(byId('step'), { 'aria-valuetext': place });
-  fill(byId('stage'), ...stageOf(scenario, step));
+  fill(byId('stage'), ...diagramOf(scenario, step));
   fill(
     byId('caption'),
     html('p', { class: 'hint' }, `${place} · at ${formatDuration(Math.max(0, step.time))}`),

@@ -1,10 +1,11 @@
+// The socket behind a local candidate, which hands each packet to the right agent and pair.
 import { type Endpoint, EndpointMap } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { type DatagramSocket, ignore } from '../../net/socket.ts';
 import { Username } from '../../stun/attributes.ts';
 import { isStun, Method, methodOf } from '../../stun/header.ts';
 import { StunMessage } from '../../stun/message.ts';
-import { encodeResponse, refusal } from '../../stun/response.ts';
+import { encodeResponse, errorResponse } from '../../stun/response.ts';
 import { Transactions } from '../../stun/transactions.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
@@ -19,21 +20,21 @@ export interface IncomingCheck {
 }
 
 /** One component of one agent, for one set of credentials. */
-export interface BaseUser {
-  checked(check: IncomingCheck): void;
+export interface BaseListener {
+  onCheck(check: IncomingCheck): void;
   unreachable(base: Base, peer: Endpoint, reason: Error): void;
   lost(base: Base, reason: Error): void;
 }
 
-/** The right to the data that comes from one remote address. */
-export interface Claim {
+/** Takes the data that comes from one remote address. */
+export interface DataReceiver {
   /** True once a check of ours was answered from there, which a forged source address cannot bring about. */
-  readonly proven: boolean;
+  readonly verified: boolean;
   receive(data: Uint8Array): void;
 }
 
 /** How many requests without valid credentials get an answer, or reach a hook, each second. */
-const STRANGERS_PER_SECOND = 200;
+const UNAUTHENTICATED_PER_SECOND = 200;
 
 /**
  * The socket behind a host or relayed candidate (RFC 8445 §4), which many agents may share. Checks are
@@ -46,10 +47,10 @@ export class Base {
   onUnknownFragment: (check: IncomingCheck) => void = ignore;
   onLost: (reason: Error) => void = ignore;
   readonly #platform: Platform;
-  readonly #users = new Map<string, BaseUser>();
-  /** The first claim of each list gets the data. */
-  readonly #claims = new EndpointMap<Claim[]>();
-  readonly #strangers = new TokenBucket(STRANGERS_PER_SECOND, STRANGERS_PER_SECOND);
+  readonly #listeners = new Map<string, BaseListener>();
+  /** The first receiver of each list gets the data. */
+  readonly #receivers = new EndpointMap<DataReceiver[]>();
+  readonly #unauthenticated = new TokenBucket(UNAUTHENTICATED_PER_SECOND, UNAUTHENTICATED_PER_SECOND);
   #holders = 0;
   #open = true;
 
@@ -59,17 +60,17 @@ export class Base {
     this.transactions = new Transactions(platform, socket);
     socket.onDatagram = (data, from) => {
       if (isStun(data) && methodOf(data) === Method.Binding) this.#receiveStun(data, from);
-      else this.#claims.get(from)?.[0]?.receive(data);
+      else this.#receivers.get(from)?.[0]?.receive(data);
     };
     socket.onUnreachable = (peer, reason) => {
       this.transactions.fail(reason, peer);
-      for (const user of [...this.#users.values()]) user.unreachable(this, peer, reason);
+      for (const listener of [...this.#listeners.values()]) listener.unreachable(this, peer, reason);
     };
     socket.onClose = (reason) => {
       this.#open = false;
       const error = reason ?? new IcefloeError('closed', 'The socket was closed.');
       if (reason) this.onLost(reason);
-      for (const user of [...this.#users.values()]) user.lost(this, error);
+      for (const listener of [...this.#listeners.values()]) listener.lost(this, error);
       this.transactions.fail(error);
     };
   }
@@ -86,34 +87,34 @@ export class Base {
     };
   }
 
-  /** Like `hold`, and sends `user` the checks for `fragment`. */
-  attach(fragment: string, user: BaseUser): () => Promise<void> {
+  /** Like `hold`, and sends `listener` the checks for `fragment`. */
+  attach(fragment: string, listener: BaseListener): () => Promise<void> {
     const release = this.hold();
-    this.#users.set(fragment, user);
+    this.#listeners.set(fragment, listener);
     return () => {
-      if (this.#users.get(fragment) === user) this.#users.delete(fragment);
+      if (this.#listeners.get(fragment) === listener) this.#listeners.delete(fragment);
       return release();
     };
   }
 
-  /** Call only for a check that authenticated. The latest claim wins, unless only an earlier one is proven. */
-  claim(remote: Endpoint, claim: Claim): void {
-    const others = this.#claims.get(remote)?.filter((other) => other !== claim) ?? [];
-    this.#claims.set(
+  /** Call only for a check that authenticated. The latest wins, unless only an earlier one is verified. */
+  addReceiver(remote: Endpoint, addReceiver: DataReceiver): void {
+    const others = this.#receivers.get(remote)?.filter((other) => other !== addReceiver) ?? [];
+    this.#receivers.set(
       remote,
-      [claim, ...others].sort((a, b) => Number(b.proven) - Number(a.proven)),
+      [addReceiver, ...others].sort((a, b) => Number(b.verified) - Number(a.verified)),
     );
   }
 
-  unclaim(remote: Endpoint, claim: Claim): void {
-    const others = this.#claims.get(remote)?.filter((other) => other !== claim) ?? [];
-    if (others.length > 0) this.#claims.set(remote, others);
-    else this.#claims.delete(remote);
+  removeReceiver(remote: Endpoint, addReceiver: DataReceiver): void {
+    const others = this.#receivers.get(remote)?.filter((other) => other !== addReceiver) ?? [];
+    if (others.length > 0) this.#receivers.set(remote, others);
+    else this.#receivers.delete(remote);
   }
 
   /** Whether the rate allows one more reaction to a request that did not authenticate. */
-  mayHeedStranger(): boolean {
-    return this.#strangers.take(this.#platform.now());
+  allowUnauthenticated(): boolean {
+    return this.#unauthenticated.take(this.#platform.now());
   }
 
   #receiveStun(data: Uint8Array, from: Endpoint): void {
@@ -127,12 +128,12 @@ export class Base {
     const [localFragment = '', remoteFragment = ''] = username?.split(':') ?? [];
     const check = { base: this, request: message, from, localFragment, remoteFragment };
     const signed = username !== undefined && message.integrity !== undefined;
-    if (!signed || !this.#users.has(localFragment)) {
-      if (!this.mayHeedStranger()) return;
+    if (!signed || !this.#listeners.has(localFragment)) {
+      if (!this.allowUnauthenticated()) return;
       // An unknown fragment gets no 401: its agent may be about to start, and some peers give up on one.
       if (signed) this.onUnknownFragment(check);
-      else this.socket.send(encodeResponse(message, refusal(400)), from);
+      else this.socket.send(encodeResponse(message, errorResponse(400)), from);
     }
-    if (signed) this.#users.get(localFragment)?.checked(check);
+    if (signed) this.#listeners.get(localFragment)?.onCheck(check);
   }
 }

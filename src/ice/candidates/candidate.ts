@@ -1,3 +1,4 @@
+// A candidate as it is signalled, and its SDP line.
 import { canonicalAddress } from '../../net/address.ts';
 import { IcefloeError, quote } from '../../support/error.ts';
 
@@ -27,12 +28,12 @@ export interface Candidate {
   readonly extensions: readonly (readonly [name: string, value: string])[];
 }
 
-type Essential = 'foundation' | 'protocol' | 'priority' | 'address' | 'port' | 'type';
+type RequiredField = 'foundation' | 'protocol' | 'priority' | 'address' | 'port' | 'type';
 
 /** What a line needs. The component is 1 unless set. */
-export type CandidateFields = Pick<Candidate, Essential> & Partial<Omit<Candidate, Essential>>;
+export type CandidateFields = Pick<Candidate, RequiredField> & Partial<Omit<Candidate, RequiredField>>;
 
-const LONGEST_LINE = 1024;
+const MAX_LINE_LENGTH = 1024;
 const TCP_TYPES: readonly TcpType[] = ['active', 'passive', 'so'];
 
 export function completeCandidate(fields: CandidateFields): Candidate {
@@ -61,9 +62,9 @@ export function completeCandidate(fields: CandidateFields): Candidate {
 export function parseCandidate(line: string): Candidate {
   const invalid = (why: string): IcefloeError =>
     new IcefloeError('invalid-candidate', `${quote(String(line))} is not a candidate: ${why}.`);
-  const whole = (name: string, text: string, least: number, most: number): number => {
-    if (/^\d{1,10}$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    throw invalid(`its ${name} must be a number from ${least} to ${most}`);
+  const whole = (name: string, text: string, min: number, max: number): number => {
+    if (/^\d{1,10}$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw invalid(`its ${name} must be a number from ${min} to ${max}`);
   };
   const host = (text: string): string => {
     const address = canonicalAddress(text.replace(/^\[(.*)\]$/, '$1'));
@@ -71,7 +72,7 @@ export function parseCandidate(line: string): Candidate {
     throw invalid(`${quote(text)} is neither an IP address nor a name`);
   };
   if (typeof line !== 'string') throw invalid('it must be a string');
-  if (line.length > LONGEST_LINE) throw invalid(`it is longer than ${LONGEST_LINE} characters`);
+  if (line.length > MAX_LINE_LENGTH) throw invalid(`it is longer than ${MAX_LINE_LENGTH} characters`);
   const text = line.trim().replace(/^(a=)?(candidate:\s*)?/i, '');
   if (/[^\t -~]/.test(text)) throw invalid('it holds a line break or another character outside ASCII');
   const [

@@ -1,25 +1,25 @@
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import { ignore } from '../../net/socket.ts';
-import type { ListContext } from '../context.ts';
+import type { CheckListContext } from '../context.ts';
 import type { Gatherer } from '../gathering/gatherer.ts';
 import type { Lease } from '../gathering/source.ts';
 import type { GatheringState } from '../reports/events.ts';
-import type { Base, BaseUser } from './base.ts';
+import type { Base, BaseListener } from './base.ts';
 import { type Candidate, formatCandidate } from './candidate.ts';
 import { describeLocal, isOwnBase, type LocalCandidate } from './local-candidate.ts';
 
-export interface LocalListener extends BaseUser {
+export interface LocalCandidateListener extends BaseListener {
   /** A candidate that can send checks. */
-  origin(candidate: LocalCandidate): void;
+  baseCandidate(candidate: LocalCandidate): void;
 }
 
 /** Our side of one component: the candidates that it was given, and its hold on their bases. */
-export class LocalCandidates {
+export class LocalCandidateSet {
   /** As they were signalled. */
-  readonly described: Candidate[] = [];
-  readonly #list: ListContext;
+  readonly signalled: Candidate[] = [];
+  readonly #list: CheckListContext;
   readonly #componentId: number;
-  readonly #listener: LocalListener;
+  readonly #listener: LocalCandidateListener;
   readonly #all: LocalCandidate[] = [];
   readonly #detach = new Map<Base, () => Promise<void>>();
   #lease: Lease | undefined;
@@ -27,7 +27,7 @@ export class LocalCandidates {
   #state: GatheringState = 'new';
   #stopped = false;
 
-  constructor(list: ListContext, componentId: number, listener: LocalListener) {
+  constructor(list: CheckListContext, componentId: number, listener: LocalCandidateListener) {
     this.#list = list;
     this.#componentId = componentId;
     this.#listener = listener;
@@ -42,13 +42,15 @@ export class LocalCandidates {
   }
 
   /** The host and relayed candidates that are still open. */
-  get origins(): LocalCandidate[] {
+  get baseCandidates(): LocalCandidate[] {
     return this.#all.filter((local) => isOwnBase(local) && local.base.open && this.#detach.has(local.base));
   }
 
   /** The UDP host bases, which the round after a restart uses again. */
-  get heirlooms(): Base[] {
-    return this.origins.filter(({ type, tcpType }) => type === 'host' && !tcpType).map(({ base }) => base);
+  get reusableBases(): Base[] {
+    return this.baseCandidates
+      .filter(({ type, tcpType }) => type === 'host' && !tcpType)
+      .map(({ base }) => base);
   }
 
   gather(inherited: readonly Base[]): void {
@@ -59,27 +61,29 @@ export class LocalCandidates {
     this.#unsubscribe = this.#lease.gatherer.subscribe(
       {
         candidate: (candidate) => this.#add(candidate),
-        error: (error) => this.#list.announce('candidateerror', error),
+        error: (error) => this.#list.emitSoon('candidateerror', error),
         complete: () => this.#complete(),
       },
       local.usernameFragment,
     );
   }
 
-  sourceOf(described: Candidate): LocalCandidate | undefined {
+  findSignalled(signalled: Candidate): LocalCandidate | undefined {
     return this.#all.find(
-      ({ type, endpoint }) => type === described.type && sameEndpoint(endpoint, described),
+      ({ type, endpoint }) => type === signalled.type && sameEndpoint(endpoint, signalled),
     );
   }
 
-  /** The candidate that the peer saw when `origin` sent; a peer-reflexive one if we knew none (§7.2.5.3.1). */
-  seenAs(origin: LocalCandidate, mapped: Endpoint | undefined): LocalCandidate {
-    if (!mapped || origin.type === 'relay') return origin;
+  /** The candidate that the peer saw when `baseCandidate` sent; a peer-reflexive one if we knew none (§7.2.5.3.1). */
+  forMappedAddress(baseCandidate: LocalCandidate, mapped: Endpoint | undefined): LocalCandidate {
+    if (!mapped || baseCandidate.type === 'relay') return baseCandidate;
     // An active candidate connects from any port.
     const matches = ({ endpoint }: LocalCandidate): boolean =>
-      origin.tcpType === 'active' ? endpoint.address === mapped.address : sameEndpoint(endpoint, mapped);
-    const known = this.#all.find((local) => local.base === origin.base && matches(local));
-    return known ?? { ...origin, type: 'prflx', endpoint: mapped, related: origin.endpoint };
+      baseCandidate.tcpType === 'active'
+        ? endpoint.address === mapped.address
+        : sameEndpoint(endpoint, mapped);
+    const known = this.#all.find((local) => local.base === baseCandidate.base && matches(local));
+    return known ?? { ...baseCandidate, type: 'prflx', endpoint: mapped, related: baseCandidate.endpoint };
   }
 
   /** Gathers no more, and lets go of every base but these. */
@@ -105,18 +109,18 @@ export class LocalCandidates {
     if (this.#state === 'complete' || (candidate.type === 'relay' ? lite : relayOnly)) return;
     // RFC 8445 §5.2: a lite agent has host candidates alone, so that is what its public address is called.
     const offered: LocalCandidate = lite ? { ...candidate, type: 'host' } : candidate;
-    const described = describeLocal(offered, this.#componentId, relayOnly);
+    const signalled = describeLocal(offered, this.#componentId, relayOnly);
     this.#all.push(candidate);
-    this.described.push(described);
-    this.#list.announce('candidate', {
-      candidate: formatCandidate(described),
+    this.signalled.push(signalled);
+    this.#list.emitSoon('candidate', {
+      candidate: formatCandidate(signalled),
       sdpMid: streamId,
       sdpMLineIndex: streamIndex,
       usernameFragment: local.usernameFragment,
     });
     if (!isOwnBase(candidate)) return;
     this.#detach.set(candidate.base, candidate.base.attach(local.usernameFragment, this.#listener));
-    this.#listener.origin(candidate);
+    this.#listener.baseCandidate(candidate);
   }
 
   #complete(): void {

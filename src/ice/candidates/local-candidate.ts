@@ -1,13 +1,14 @@
+// A candidate of ours together with its socket, and how it is described to the peer.
 import { familyOf, wildcardAddress } from '../../net/address.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { utf8 } from '../../support/bytes.ts';
 import { crc32 } from '../../support/crc32.ts';
 import type { Base } from './base.ts';
 import { type Candidate, completeCandidate } from './candidate.ts';
-import { candidatePriority, type Standing } from './priority.ts';
+import { candidatePriority, type PriorityInputs } from './priority.ts';
 
 /** A candidate of ours. It belongs to no component, so that agents can share it. */
-export interface LocalCandidate extends Standing {
+export interface LocalCandidate extends PriorityInputs {
   readonly base: Base;
   readonly endpoint: Endpoint;
   readonly related?: Endpoint;
@@ -29,11 +30,11 @@ function foundationOf({ type, base, server, tcpType, relayProtocol }: LocalCandi
   return String(crc32(utf8(traits.join())));
 }
 
-/** With `discreet` the related address, which is one of our own, is left out (RFC 8839 §5.1). */
-export function describeLocal(local: LocalCandidate, componentId: number, discreet: boolean): Candidate {
+/** With `hideRelated` the related address, which is one of our own, is left out (RFC 8839 §5.1). */
+export function describeLocal(local: LocalCandidate, componentId: number, hideRelated: boolean): Candidate {
   const { type, endpoint, tcpType } = local;
   const hidden = { address: wildcardAddress(familyOf(endpoint.address)), port: DISCARD_PORT };
-  const related = type === 'host' ? undefined : (!discreet && local.related) || hidden;
+  const related = type === 'host' ? undefined : (!hideRelated && local.related) || hidden;
   return completeCandidate({
     foundation: foundationOf(local),
     componentId,

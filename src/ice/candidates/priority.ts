@@ -2,7 +2,7 @@ import type { ServerTransport } from '../../stun/server-url.ts';
 import type { CandidateType, TcpType } from './candidate.ts';
 
 /** What a candidate's priority depends on, beside its component. */
-export interface Standing {
+export interface PriorityInputs {
   readonly type: CandidateType;
   /** Set for a TCP candidate alone. */
   readonly tcpType?: TcpType;
@@ -20,8 +20,8 @@ const RELAY_PREFERENCE = { udp: 3, tcp: 2, tls: 1, websocket: 0 } as const;
 const DIRECTION_PREFERENCE = { active: 6, passive: 4, so: 2 } as const;
 
 /** RFC 8445 §5.1.2.1. */
-export function candidatePriority(standing: Standing, componentId: number): number {
-  const { type, tcpType, relayProtocol = 'udp', rank } = standing;
+export function candidatePriority(inputs: PriorityInputs, componentId: number): number {
+  const { type, tcpType, relayProtocol = 'udp', rank } = inputs;
   const typePreference =
     type === 'relay' ? RELAY_PREFERENCE[relayProtocol] : (tcpType ? TCP_PREFERENCE : UDP_PREFERENCE)[type];
   const localPreference = (tcpType ? DIRECTION_PREFERENCE[tcpType] : 7) * 2 ** 13 + 8191 - rank;
@@ -30,7 +30,7 @@ export function candidatePriority(standing: Standing, componentId: number): numb
 
 /** RFC 8445 §6.1.2.3. Needs 64 bits, so it cannot be a `number`. */
 export function pairPriority(controlling: number, controlled: number): bigint {
-  const least = BigInt(Math.min(controlling, controlled));
-  const most = BigInt(Math.max(controlling, controlled));
-  return (least << 32n) + 2n * most + (controlling > controlled ? 1n : 0n);
+  const min = BigInt(Math.min(controlling, controlled));
+  const max = BigInt(Math.max(controlling, controlled));
+  return (min << 32n) + 2n * max + (controlling > controlled ? 1n : 0n);
 }

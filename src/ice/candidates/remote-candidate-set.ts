@@ -9,23 +9,24 @@ import { type Candidate, completeCandidate } from './candidate.ts';
 import type { LocalCandidate } from './local-candidate.ts';
 import { canReach } from './reachability.ts';
 
-export const MOST_REMOTE_CANDIDATES = 128;
+export const MAX_REMOTE_CANDIDATES = 128;
 const LOOK_UP_TIME = 5000;
 const TYPES = ['host', 'srflx', 'prflx', 'relay'];
 
-/** Whether `origin` should check `remote` (RFC 8445 §6.1.2.2, RFC 6544 §6.2). */
-export function canPair(origin: LocalCandidate, { candidate, endpoint }: RemoteCandidate): boolean {
-  const transportsFit = origin.tcpType
-    ? origin.tcpType === 'active' && candidate.protocol === 'tcp' && candidate.tcpType !== 'active'
+/** Whether `baseCandidate` should check `remote` (RFC 8445 §6.1.2.2, RFC 6544 §6.2). */
+export function canPair(baseCandidate: LocalCandidate, { candidate, endpoint }: RemoteCandidate): boolean {
+  const transportsFit = baseCandidate.tcpType
+    ? baseCandidate.tcpType === 'active' && candidate.protocol === 'tcp' && candidate.tcpType !== 'active'
     : candidate.protocol === 'udp';
   if (!transportsFit) return false;
   // Where a relay can send is for its server to say.
-  if (origin.type === 'relay') return familyOf(origin.endpoint.address) === familyOf(endpoint.address);
-  return canReach(origin.endpoint.address, endpoint.address);
+  if (baseCandidate.type === 'relay')
+    return familyOf(baseCandidate.endpoint.address) === familyOf(endpoint.address);
+  return canReach(baseCandidate.endpoint.address, endpoint.address);
 }
 
 /** The peer's side of one component. */
-export class RemoteCandidates {
+export class RemoteCandidateSet {
   /** All that were signalled, also those that are of no use. */
   readonly signalled: Candidate[] = [];
   readonly #agent: AgentContext;
@@ -58,8 +59,8 @@ export class RemoteCandidates {
         other.type === type,
     );
     if (repeated) return;
-    if (this.signalled.length >= MOST_REMOTE_CANDIDATES) {
-      const message = `A component takes ${MOST_REMOTE_CANDIDATES} remote candidates at most.`;
+    if (this.signalled.length >= MAX_REMOTE_CANDIDATES) {
+      const message = `A component takes ${MAX_REMOTE_CANDIDATES} remote candidates at most.`;
       throw new IcefloeError('too-many-candidates', message);
     }
     this.signalled.push(candidate);
@@ -75,21 +76,21 @@ export class RemoteCandidates {
   }
 
   /** The candidate that a check came from; a peer-reflexive one if none was signalled (RFC 8445 §7.3.1.3). */
-  behind(
+  forSourceAddress(
     from: Endpoint,
-    origin: LocalCandidate,
+    baseCandidate: LocalCandidate,
     fields: Pick<Candidate, 'componentId' | 'priority'>,
   ): RemoteCandidate {
     const revealed = completeCandidate({
       ...fields,
       ...from,
-      foundation: `prflx${this.#agent.serial()}`,
-      protocol: origin.tcpType ? 'tcp' : 'udp',
+      foundation: `prflx${this.#agent.nextSequence()}`,
+      protocol: baseCandidate.tcpType ? 'tcp' : 'udp',
       type: 'prflx',
-      tcpType: origin.tcpType && (origin.tcpType === 'passive' ? 'active' : 'passive'),
+      tcpType: baseCandidate.tcpType && (baseCandidate.tcpType === 'passive' ? 'active' : 'passive'),
     });
     const remote = { candidate: revealed, endpoint: from };
-    for (const known of this.#usable) explain(remote, known);
+    for (const known of this.#usable) identifyPeerReflexive(remote, known);
     return remote;
   }
 
@@ -125,7 +126,7 @@ export class RemoteCandidates {
 }
 
 /** Gives a peer-reflexive candidate the type and the priority of a signalled one at its address, if `known` is that. */
-export function explain(remote: RemoteCandidate, known: RemoteCandidate): void {
+export function identifyPeerReflexive(remote: RemoteCandidate, known: RemoteCandidate): void {
   const { candidate, endpoint } = known;
   if (remote.candidate.type !== 'prflx' || remote.candidate.protocol !== candidate.protocol) return;
   if (sameEndpoint(remote.endpoint, endpoint)) remote.candidate = candidate;

@@ -1,3 +1,4 @@
+// Reads the several forms that `addRemoteCandidate` takes.
 import { IcefloeError } from '../../support/error.ts';
 import { type Candidate, type CandidateFields, formatCandidate, parseCandidate } from './candidate.ts';
 

@@ -1,3 +1,4 @@
+// Schedules the checks of all the streams of an agent, and keeps to the limit on pairs.
 import type { Component } from '../component.ts';
 import type { CheckList } from './check-list.ts';
 import { best, type Pair } from './pair.ts';
@@ -5,7 +6,7 @@ import { best, type Pair } from './pair.ts';
 /** Which pair is checked next, and which must go when there are too many (RFC 8445 §6.1.2.5, §6.1.4.2). */
 export class CheckListSet {
   readonly #lists: () => readonly CheckList[];
-  #turn = 0;
+  #nextList = 0;
 
   constructor(lists: () => readonly CheckList[]) {
     this.#lists = lists;
@@ -16,7 +17,7 @@ export class CheckListSet {
     const lists = this.#lists().filter(({ remote, state }) => remote && state !== 'failed');
     unfreeze(lists.flatMap(({ components }) => components));
     for (const _ of lists) {
-      const list = lists[this.#turn++ % lists.length];
+      const list = lists[this.#nextList++ % lists.length];
       const pair = list && nextOf(list);
       if (!pair) continue;
       list.components[pair.componentId - 1]?.check(pair);
@@ -53,18 +54,18 @@ function nextOf({ pairs, components }: CheckList): Pair | undefined {
  * agents give unrelated candidates one foundation.
  */
 function unfreeze(components: readonly Component[]): void {
-  const proven = new Set<string>();
+  const succeeded = new Set<string>();
   const triedBy = new Map<string, Component>();
   for (const component of components) {
     for (const { state, foundation } of component.pairs) {
-      if (state === 'succeeded') proven.add(foundation);
+      if (state === 'succeeded') succeeded.add(foundation);
       else if (state === 'waiting' || state === 'in-progress') triedBy.set(foundation, component);
     }
   }
   for (const component of components.filter(({ checking }) => checking)) {
     for (const pair of component.pairs.filter(({ state }) => state === 'frozen')) {
       const { foundation } = pair;
-      if (!proven.has(foundation) && (triedBy.get(foundation) ?? component) !== component) continue;
+      if (!succeeded.has(foundation) && (triedBy.get(foundation) ?? component) !== component) continue;
       triedBy.set(foundation, component);
       pair.state = 'waiting';
     }

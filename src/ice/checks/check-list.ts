@@ -2,54 +2,54 @@ import { Timer } from '../../net/timer.ts';
 import { shortTermKey } from '../../stun/keys.ts';
 import type { Candidate } from '../candidates/candidate.ts';
 import { Component } from '../component.ts';
-import type { AgentContext, Announce, Keyed, ListContext } from '../context.ts';
+import type { AgentContext, CheckListContext, Emit, WithKey } from '../context.ts';
 import type { IceCredentials, IceParameters } from '../parameters.ts';
 import type { CheckListState } from '../reports/events.ts';
 import { explainFailure, type IceError } from '../reports/failure.ts';
 import type { Pair } from './pair.ts';
 
-export interface ListOwner {
+export interface StreamInfo {
   readonly id: string;
   readonly index: number;
   /** For each component in order, where its data goes. */
-  readonly outlets: readonly ((data: Uint8Array) => void)[];
+  readonly receivers: readonly ((data: Uint8Array) => void)[];
 }
 
 /** The checks of one stream under one set of credentials (RFC 8445 §6.1.2). A restart makes a new one. */
-export class CheckList implements ListContext {
+export class CheckList implements CheckListContext {
   readonly agent: AgentContext;
   readonly streamId: string;
   readonly streamIndex: number;
-  readonly local: Keyed<IceCredentials>;
+  readonly local: WithKey<IceCredentials>;
   readonly components: readonly Component[];
   readonly #grace: Timer;
-  #remote: Keyed<IceParameters> | undefined;
+  #remote: WithKey<IceParameters> | undefined;
   #state: CheckListState = 'running';
   #failure: IceError | undefined;
-  #overdue = false;
+  #graceExpired = false;
   #current = true;
 
-  constructor(agent: AgentContext, { id, index, outlets }: ListOwner, credentials: IceCredentials) {
+  constructor(agent: AgentContext, { id, index, receivers }: StreamInfo, credentials: IceCredentials) {
     this.agent = agent;
     this.streamId = id;
     this.streamIndex = index;
     this.local = { ...credentials, key: shortTermKey(credentials.password) };
-    this.components = outlets.map((outlet, at) => new Component(this, at + 1, outlet));
+    this.components = receivers.map((receiver, at) => new Component(this, at + 1, receiver));
     this.#grace = new Timer(agent.platform, () => {
-      this.#overdue = true;
+      this.#graceExpired = true;
       agent.changed();
     });
   }
 
-  readonly announce: Announce = (name, ...args) =>
+  readonly emitSoon: Emit = (name, ...args) =>
     queueMicrotask(() => this.#current && this.agent.emit(name, ...args));
 
-  get remote(): Keyed<IceParameters> | undefined {
+  get remote(): WithKey<IceParameters> | undefined {
     return this.#remote;
   }
 
-  get overdue(): boolean {
-    return this.#overdue;
+  get graceExpired(): boolean {
+    return this.#graceExpired;
   }
 
   get state(): CheckListState {
@@ -65,7 +65,7 @@ export class CheckList implements ListContext {
   }
 
   /** §6.1.2.2: if the peer has fewer components than we do, the stream has only as many. */
-  get needed(): readonly Component[] {
+  get usedComponents(): readonly Component[] {
     const used = this.components.findLast(
       ({ remotes, pairs }) => remotes.signalled.length + pairs.length > 0,
     );
@@ -74,7 +74,7 @@ export class CheckList implements ListContext {
 
   /** Every component can carry data. */
   get valid(): boolean {
-    return this.needed.every(({ selection }) => selection.selected);
+    return this.usedComponents.every(({ validList }) => validList.selected);
   }
 
   setRemote(parameters: IceParameters): void {
@@ -93,25 +93,28 @@ export class CheckList implements ListContext {
   }
 
   /** Somebody waits for the outcome, so even the peer's parameters may not take for ever. */
-  expectOutcome(): void {
-    if (this.#state !== 'running' || this.#overdue || this.#grace.running) return;
+  startGracePeriod(): void {
+    if (this.#state !== 'running' || this.#graceExpired || this.#grace.running) return;
     this.#grace.start(this.agent.settings.gracePeriod);
   }
 
   /** Does what follows from the latest changes. */
-  advance(): void {
+  update(): void {
     if (this.#state === 'failed') return;
-    for (const component of this.components) component.advance();
-    const { needed } = this;
-    const hopeless = needed.find((component) => this.#isHopeless(component));
-    if (hopeless) {
-      this.#failure = explainFailure(this, hopeless);
-      this.#enter('failed');
+    for (const component of this.components) component.update();
+    const { usedComponents } = this;
+    const failed = usedComponents.find((component) => this.#hasFailed(component));
+    if (failed) {
+      this.#failure = explainFailure(this, failed);
+      this.#setState('failed');
       this.#release();
-    } else if (this.#state === 'running' && needed.every(({ selection }) => selection.nomination.nominee)) {
-      this.#enter('completed');
+    } else if (
+      this.#state === 'running' &&
+      usedComponents.every(({ validList }) => validList.nomination.nominatedPair)
+    ) {
+      this.#setState('completed');
       this.#grace.stop();
-      for (const unused of this.components.slice(needed.length)) unused.close();
+      for (const unused of this.components.slice(usedComponents.length)) unused.close();
     }
   }
 
@@ -128,17 +131,17 @@ export class CheckList implements ListContext {
   }
 
   /** RFC 8863 §4: failed pairs alone do not end a list, because a check of the peer may yet reveal another. */
-  #isHopeless({ selection, locals, pairs }: Component): boolean {
-    if (selection.selected) return false;
-    if (selection.nomination.nominee) return true;
-    if (locals.state === 'complete' && locals.origins.length === 0) return true;
+  #hasFailed({ validList, locals, pairs }: Component): boolean {
+    if (validList.selected) return false;
+    if (validList.nomination.nominatedPair) return true;
+    if (locals.state === 'complete' && locals.baseCandidates.length === 0) return true;
     const canCheck = this.#remote !== undefined && !this.agent.settings.lite;
-    return this.#overdue && !(canCheck && pairs.some(({ pending }) => pending));
+    return this.#graceExpired && !(canCheck && pairs.some(({ pending }) => pending));
   }
 
-  #enter(state: CheckListState): void {
+  #setState(state: CheckListState): void {
     this.#state = state;
-    this.announce('liststate', state, this.streamId);
+    this.emitSoon('liststate', state, this.streamId);
   }
 
   #release(): void {

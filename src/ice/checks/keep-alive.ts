@@ -2,17 +2,17 @@ import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { encodeMessage } from '../../stun/encode.ts';
 import { Method, TRANSACTION_ID_LENGTH } from '../../stun/header.ts';
-import type { ListContext } from '../context.ts';
+import type { CheckListContext } from '../context.ts';
 import { sendCheck } from './outgoing-check.ts';
 import type { Pair } from './pair.ts';
 
 /** Keeps the NAT mappings of a component's valid pairs open (RFC 8445 §11). */
 export class KeepAlive {
-  readonly #list: ListContext;
+  readonly #list: CheckListContext;
   readonly #timer: Timer;
   #selected: Pair | undefined;
 
-  constructor(list: ListContext, pairs: () => readonly Pair[]) {
+  constructor(list: CheckListContext, pairs: () => readonly Pair[]) {
     this.#list = list;
     this.#timer = new Timer(list.agent.platform, () => {
       this.#timer.start(list.agent.settings.keepAlive.interval);
@@ -20,7 +20,7 @@ export class KeepAlive {
     });
   }
 
-  follow(selected: Pair | undefined): void {
+  setPair(selected: Pair | undefined): void {
     this.#selected = selected;
     if (!selected) this.#timer.stop();
     else if (!this.#timer.running) this.#timer.start(this.#list.agent.settings.keepAlive.interval);
@@ -30,7 +30,9 @@ export class KeepAlive {
     const { pairs } = this.#list.agent.settings.keepAlive;
     if (pair === this.#selected) return true;
     if (pair.state !== 'succeeded') return false;
-    return pairs === 'succeeded' || (pairs === 'selected-and-tcp' && pair.origin.tcpType !== undefined);
+    return (
+      pairs === 'succeeded' || (pairs === 'selected-and-tcp' && pair.baseCandidate.tcpType !== undefined)
+    );
   }
 
   #send(pair: Pair): void {

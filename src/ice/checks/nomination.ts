@@ -1,5 +1,5 @@
 import { Timer } from '../../net/timer.ts';
-import type { ListContext } from '../context.ts';
+import type { CheckListContext } from '../context.ts';
 import { best, type Pair } from './pair.ts';
 
 /** RFC 8445 §8.3.1: checks may still be on their way to the pairs that lost. */
@@ -9,25 +9,25 @@ const RELEASE_AFTER_WITHOUT_ICE2 = 30_000;
 
 /** Which pair of a component is nominated, and, for the controlling side, when. */
 export class Nomination {
-  readonly #list: ListContext;
+  readonly #list: CheckListContext;
   readonly #deadline: Timer;
-  #waited = false;
-  #nominee: Pair | undefined;
+  #deadlinePassed = false;
+  #nominatedPair: Pair | undefined;
 
-  constructor(list: ListContext) {
+  constructor(list: CheckListContext) {
     this.#list = list;
     this.#deadline = new Timer(list.agent.platform, () => {
-      this.#waited = true;
+      this.#deadlinePassed = true;
       list.agent.changed();
     });
   }
 
   /** Stays when the pair fails: an agent nominates once (§8.1.1). */
-  get nominee(): Pair | undefined {
-    return this.#nominee;
+  get nominatedPair(): Pair | undefined {
+    return this.#nominatedPair;
   }
 
-  /** Whether the nominee can no longer be replaced. */
+  /** Whether the nominated pair can no longer be replaced. */
   get final(): boolean {
     const { agent, remote } = this.#list;
     return agent.role.value === 'controlling' || (remote?.iceOptions?.includes('ice2') ?? false);
@@ -44,13 +44,13 @@ export class Nomination {
    */
   choose(pairs: readonly Pair[], candidatesComplete: boolean): Pair | undefined {
     const { role, settings } = this.#list.agent;
-    if (this.#nominee || role.value !== 'controlling' || settings.lite) return undefined;
+    if (this.#nominatedPair || role.value !== 'controlling' || settings.lite) return undefined;
     const valid = best(pairs.filter(({ state }) => state === 'succeeded'));
     if (!valid || pairs.some(({ nomination }) => nomination === 'wanted')) return undefined;
     const { priority, route, remote } = valid;
-    const unrivalled = !pairs.some((pair) => pair.pending && pair.priority > priority);
+    const noBetterPending = !pairs.some((pair) => pair.pending && pair.priority > priority);
     const certain = candidatesComplete || (route !== 'relayed' && remote.candidate.type !== 'prflx');
-    if (this.#waited || (unrivalled && certain)) return valid;
+    if (this.#deadlinePassed || (noBetterPending && certain)) return valid;
     if (!this.#deadline.running) this.#deadline.start(settings.nominationDeadline);
     return undefined;
   }
@@ -59,12 +59,12 @@ export class Nomination {
    * Takes note of a nominated pair. An `ice2` peer nominates again only if its first try failed, so the
    * latest counts. Of another's the best counts (§8.1.1), unless the one in use has fallen silent.
    */
-  accept(pair: Pair, nomineeIsSilent: boolean): boolean {
-    const present = this.#nominee;
+  accept(pair: Pair, nominatedIsSilent: boolean): boolean {
+    const present = this.#nominatedPair;
     if (pair === present) return false;
-    const inUse = present?.state === 'succeeded' && !nomineeIsSilent;
+    const inUse = present?.state === 'succeeded' && !nominatedIsSilent;
     if (inUse && !this.final && present.priority > pair.priority) return false;
-    this.#nominee = pair;
+    this.#nominatedPair = pair;
     this.stop();
     return true;
   }

@@ -6,7 +6,7 @@ import { refusedBy, statusOf } from '../../stun/server-error.ts';
 import type { StunResponse } from '../../stun/transactions.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { candidatePriority } from '../candidates/priority.ts';
-import type { ListContext } from '../context.ts';
+import type { CheckListContext } from '../context.ts';
 import type { Pair } from './pair.ts';
 
 export type CheckOutcome =
@@ -28,7 +28,7 @@ export interface CheckOptions {
 
 /** Sends one connectivity check (RFC 8445 §7.2), and notes on the pair what a success proves. */
 export function sendCheck(
-  { agent, local, remote }: ListContext,
+  { agent, local, remote }: CheckListContext,
   pair: Pair,
   { schedule, nominate }: CheckOptions,
   done: (outcome: CheckOutcome) => void,
@@ -38,7 +38,7 @@ export function sendCheck(
   const to = pair.remote.endpoint;
   const attributes = [
     Username.of(`${remote.usernameFragment}:${local.usernameFragment}`),
-    Priority.of(candidatePriority({ ...pair.origin, type: 'prflx' }, pair.componentId)),
+    Priority.of(candidatePriority({ ...pair.baseCandidate, type: 'prflx' }, pair.componentId)),
     agent.role.attribute,
     nominate && UseCandidate.of(true),
   ];
@@ -48,23 +48,23 @@ export function sendCheck(
     const superseded = !pair.untrack(transaction);
     if (outcome instanceof Error) return done({ kind: 'failure', error: outcome, superseded });
     if (statusOf(outcome.message) === 487) {
-      agent.role.refused(claimed);
+      agent.role.handleConflict(claimed);
       return done({ kind: 'conflict' });
     }
-    const error = faultOf(outcome, to);
+    const error = errorIn(outcome, to);
     if (error) return done({ kind: 'failure', error, superseded, status: statusOf(outcome.message) });
     pair.consentAt = agent.platform.now();
     pair.roundTripTime = outcome.roundTripTime ?? pair.roundTripTime;
     pair.counts.responsesReceived++;
     pair.counts.totalRoundTripTime += pair.roundTripTime ?? 0;
-    pair.proven = true;
-    pair.claim();
+    pair.verified = true;
+    pair.startReceiving();
     done({ kind: 'success', mapped: outcome.message.get(XorMappedAddress) });
   });
   pair.track(transaction);
 }
 
-function faultOf({ message, from }: StunResponse, to: Endpoint): Error | undefined {
+function errorIn({ message, from }: StunResponse, to: Endpoint): Error | undefined {
   const peer = formatEndpoint(to);
   // §7.2.5.2.1. The other half of the test holds by itself: only the base that asked knows the id.
   if (!sameEndpoint(from, to)) {

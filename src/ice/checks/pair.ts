@@ -1,10 +1,10 @@
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Transaction } from '../../stun/transactions.ts';
-import type { Base, Claim } from '../candidates/base.ts';
+import type { Base, DataReceiver } from '../candidates/base.ts';
 import type { Candidate } from '../candidates/candidate.ts';
 import { describeLocal, type LocalCandidate } from '../candidates/local-candidate.ts';
 import { candidatePriority, pairPriority } from '../candidates/priority.ts';
-import type { ListContext } from '../context.ts';
+import type { CheckListContext } from '../context.ts';
 import type { CandidatePair, PairState, Route } from '../reports/events.ts';
 
 /** The peer's candidate. Signaling may later tell more about one that a check revealed. */
@@ -15,14 +15,14 @@ export interface RemoteCandidate {
 }
 
 /** Checks that were replaced by a triggered one are still listened for, up to this many. */
-const MOST_OUTSTANDING = 8;
+const MAX_OUTSTANDING = 8;
 
 /** A base of ours and a remote candidate. Once its check succeeds it stands for the valid pair too. */
-export class Pair implements Claim {
+export class Pair implements DataReceiver {
   readonly id: string;
   readonly base: Base;
   /** The host or relayed candidate that sends. */
-  readonly origin: LocalCandidate;
+  readonly baseCandidate: LocalCandidate;
   readonly remote: RemoteCandidate;
   readonly componentId: number;
   /** The candidate that the peer sees (RFC 8445 §7.2.5.3.2). */
@@ -32,7 +32,7 @@ export class Pair implements Claim {
   nomination: 'none' | 'wanted' | 'done' = 'none';
   /** When the peer last showed that it wants our data. */
   consentAt = 0;
-  proven = false;
+  verified = false;
   roundTripTime: number | undefined;
   error: Error | undefined;
   readonly counts = {
@@ -48,28 +48,28 @@ export class Pair implements Claim {
     consentRequestsSent: 0,
     totalRoundTripTime: 0,
   };
-  readonly #list: ListContext;
+  readonly #list: CheckListContext;
   readonly #deliver: (data: Uint8Array) => void;
   readonly #stopExpecting: () => void;
   readonly #outstanding = new Set<Transaction>();
   #state: PairState = 'frozen';
-  #originFoundation: string;
+  #baseFoundation: string;
 
   constructor(
-    list: ListContext,
-    origin: LocalCandidate,
+    list: CheckListContext,
+    baseCandidate: LocalCandidate,
     remote: RemoteCandidate,
     deliver: (data: Uint8Array) => void,
   ) {
     this.#list = list;
     this.#deliver = deliver;
-    this.id = `pair-${list.agent.serial()}`;
-    this.base = origin.base;
-    this.origin = origin;
-    this.local = origin;
+    this.id = `pair-${list.agent.nextSequence()}`;
+    this.base = baseCandidate.base;
+    this.baseCandidate = baseCandidate;
+    this.local = baseCandidate;
     this.remote = remote;
     this.componentId = remote.candidate.componentId;
-    this.#originFoundation = describeLocal(origin, this.componentId, true).foundation;
+    this.#baseFoundation = describeLocal(baseCandidate, this.componentId, true).foundation;
     this.#stopExpecting = this.base.socket.expect(remote.endpoint);
   }
 
@@ -80,7 +80,7 @@ export class Pair implements Claim {
   set state(state: PairState) {
     if (state === this.#state) return;
     this.#state = state;
-    this.#list.announce('pairstate', this.snapshot());
+    this.#list.emitSoon('pairstate', this.snapshot());
     this.#list.agent.changed();
   }
 
@@ -89,7 +89,7 @@ export class Pair implements Claim {
   }
 
   get foundation(): string {
-    return `${this.#originFoundation} ${this.remote.candidate.foundation}`;
+    return `${this.#baseFoundation} ${this.remote.candidate.foundation}`;
   }
 
   /** Follows the role, so a change of role needs no recomputing (RFC 8445 §7.2.5.1). */
@@ -98,7 +98,7 @@ export class Pair implements Claim {
   }
 
   get route(): Route {
-    const types = [this.origin.type, this.local.type, this.remote.candidate.type];
+    const types = [this.baseCandidate.type, this.local.type, this.remote.candidate.type];
     if (types.includes('relay')) return 'relayed';
     return types.every((type) => type === 'host') ? 'direct' : 'punched';
   }
@@ -124,14 +124,14 @@ export class Pair implements Claim {
   }
 
   /** From now on data from the remote address is ours. */
-  claim(): void {
-    this.base.claim(this.remote.endpoint, this);
+  startReceiving(): void {
+    this.base.addReceiver(this.remote.endpoint, this);
   }
 
   track(transaction: Transaction): void {
     this.#outstanding.add(transaction);
     const [oldest] = this.#outstanding;
-    if (!oldest || this.#outstanding.size <= MOST_OUTSTANDING) return;
+    if (!oldest || this.#outstanding.size <= MAX_OUTSTANDING) return;
     oldest.cancel();
     this.#outstanding.delete(oldest);
   }
@@ -155,7 +155,7 @@ export class Pair implements Claim {
 
   close(): void {
     this.cancelChecks();
-    this.base.unclaim(this.remote.endpoint, this);
+    this.base.removeReceiver(this.remote.endpoint, this);
     this.#stopExpecting();
   }
 
@@ -177,7 +177,7 @@ export class Pair implements Claim {
   }
 }
 
-export function priorityOf({ agent }: ListContext, local: LocalCandidate, remote: Candidate): bigint {
+export function priorityOf({ agent }: CheckListContext, local: LocalCandidate, remote: Candidate): bigint {
   const ours = candidatePriority(local, remote.componentId);
   return agent.role.value === 'controlling'
     ? pairPriority(ours, remote.priority)

@@ -21,7 +21,7 @@ export class Role {
     this.#platform = platform;
     this.#value = value;
     this.#changed = changed;
-    this.#tieBreaker = this.#draw();
+    this.#tieBreaker = this.#newTieBreaker();
   }
 
   get value(): IceRole {
@@ -33,34 +33,34 @@ export class Role {
   }
 
   fix(value: IceRole): void {
-    this.#become(value);
+    this.#set(value);
     this.#fixed = true;
   }
 
   /** False when the peer claims our role and must give way, so that its request gets a 487. */
-  admit(request: StunMessage): boolean {
+  handleRequest(request: StunMessage): boolean {
     const theirs = request.get(ATTRIBUTES[this.#value]);
     if (theirs === undefined) return true;
     const due = this.#tieBreaker >= theirs ? 'controlling' : 'controlled';
     if (this.#fixed || due === this.#value) return false;
-    this.#become(due);
+    this.#set(due);
     return true;
   }
 
   /** §7.2.5.1. A 487 for a role that we have left already changes nothing. */
-  refused(claimed: IceRole): void {
+  handleConflict(claimed: IceRole): void {
     if (this.#fixed || claimed !== this.#value) return;
-    this.#tieBreaker = this.#draw();
-    this.#become(claimed === 'controlling' ? 'controlled' : 'controlling');
+    this.#tieBreaker = this.#newTieBreaker();
+    this.#set(claimed === 'controlling' ? 'controlled' : 'controlling');
   }
 
-  #become(value: IceRole): void {
+  #set(value: IceRole): void {
     if (value === this.#value) return;
     this.#value = value;
     this.#changed();
   }
 
-  #draw(): bigint {
+  #newTieBreaker(): bigint {
     return readUint64(this.#platform.randomBytes(8), 0);
   }
 }

@@ -1,12 +1,13 @@
+// Chooses the pair that carries a component's data, among those whose checks have succeeded.
 import { Timer } from '../../net/timer.ts';
-import type { ListContext } from '../context.ts';
+import type { CheckListContext } from '../context.ts';
 import type { Route } from '../reports/events.ts';
 import { Consent } from './consent.ts';
 import { KeepAlive } from './keep-alive.ts';
 import { Nomination } from './nomination.ts';
 import { best, type Pair } from './pair.ts';
 
-export interface PairOwner {
+export interface ValidListOwner {
   pairs(): readonly Pair[];
   /** The component has a nominated pair. */
   nominated(): void;
@@ -15,14 +16,14 @@ export interface PairOwner {
 }
 
 /** The valid list of a component: which pair carries data, for as long as the peer consents. */
-export class Selection {
+export class ValidList {
   readonly nomination: Nomination;
   /** How often the selected pair has changed. */
   changes = 0;
   /** Why the last pair that carried data no longer does. */
-  loss: Error | undefined;
-  readonly #list: ListContext;
-  readonly #owner: PairOwner;
+  lossReason: Error | undefined;
+  readonly #list: CheckListContext;
+  readonly #owner: ValidListOwner;
   readonly #consent: Consent;
   readonly #keepAlive: KeepAlive;
   readonly #release: Timer;
@@ -30,7 +31,7 @@ export class Selection {
   #route: Route | undefined;
   #closed = false;
 
-  constructor(list: ListContext, owner: PairOwner) {
+  constructor(list: CheckListContext, owner: ValidListOwner) {
     this.#list = list;
     this.#owner = owner;
     this.nomination = new Nomination(list);
@@ -51,15 +52,15 @@ export class Selection {
   }
 
   validate(pair: Pair, nominated: boolean): void {
-    const { announce, agent } = this.#list;
+    const { emitSoon, agent } = this.#list;
     if (pair.state !== 'succeeded') {
       pair.error = undefined;
       pair.state = 'succeeded';
-      announce('pairvalid', pair.snapshot());
+      emitSoon('pairvalid', pair.snapshot());
     }
     if (nominated && pair.nomination !== 'done') {
       pair.nomination = 'done';
-      announce('pairnominated', pair.snapshot());
+      emitSoon('pairnominated', pair.snapshot());
     }
     if (nominated && this.nomination.accept(pair, this.#consent.unanswered)) {
       this.#owner.nominated();
@@ -67,50 +68,51 @@ export class Selection {
       this.scheduleRelease();
       agent.changed();
     }
-    this.review();
+    this.reselect();
   }
 
   fail(pair: Pair, reason: Error): void {
     if (pair.state === 'failed' || this.#closed) return;
-    if (pair === this.#selected) this.loss = reason;
+    if (pair === this.#selected) this.lossReason = reason;
     pair.cancelChecks();
     pair.nomination = 'none';
     pair.error = reason;
     pair.state = 'failed';
-    this.review();
+    this.reselect();
   }
 
-  /** Once there is a nominee, has every pair that is not needed dropped after a while. */
+  /** Once a pair is nominated, the pairs that are not needed are dropped after a while. */
   scheduleRelease(): void {
-    if (this.nomination.nominee && !this.#release.running) this.#release.start(this.nomination.releaseAfter);
+    if (this.nomination.nominatedPair && !this.#release.running)
+      this.#release.start(this.nomination.releaseAfter);
   }
 
   /** Selects anew, after a change of validity or of priorities. */
-  review(): void {
+  reselect(): void {
     if (this.#closed) return;
-    const { nominee } = this.nomination;
+    const { nominatedPair } = this.nomination;
     const valid = this.#owner.pairs().filter(({ state }) => state === 'succeeded');
-    const pair = nominee && valid.includes(nominee) ? nominee : best(valid);
+    const pair = nominatedPair && valid.includes(nominatedPair) ? nominatedPair : best(valid);
     if (pair === this.#selected && pair?.route === this.#route) return;
     this.#route = pair?.route;
     if (pair !== this.#selected) {
       this.changes++;
-      this.#follow(pair);
+      this.#select(pair);
     }
-    if (pair) this.#list.announce('selectedpair', pair.snapshot());
+    if (pair) this.#list.emitSoon('selectedpair', pair.snapshot());
     this.#list.agent.changed();
   }
 
   close(): void {
     this.#closed = true;
-    this.#follow(undefined);
+    this.#select(undefined);
     this.#release.stop();
     this.nomination.stop();
   }
 
-  #follow(pair: Pair | undefined): void {
+  #select(pair: Pair | undefined): void {
     this.#selected = pair;
-    this.#consent.follow(pair);
-    this.#keepAlive.follow(pair);
+    this.#consent.setPair(pair);
+    this.#keepAlive.setPair(pair);
   }
 }

@@ -1,11 +1,12 @@
+// Chooses and ranks the local addresses to gather on.
 import { familyOf, isLinkLocal, isLoopback, isUnicast } from '../../net/address.ts';
 import type { LocalAddress } from '../../net/platform.ts';
 import type { GatherOptions } from './settings.ts';
 
-const MOST_ADDRESSES = 32;
+const MAX_ADDRESSES = 32;
 
 /** RFC 8445 §5.1.1.1: site-local, IPv4-compatible and IPv4-mapped IPv6 addresses are never candidates. */
-const NEVER = /^(fe[c-f][\da-f]:|::(?!1$))/;
+const EXCLUDED = /^(fe[c-f][\da-f]:|::(?!1$))/;
 /** Teredo, 6to4, the 6bone and ISATAP. RFC 8421 §4 puts them after IPv4. */
 const TUNNELLED = /^(2001:0?:|2002:|3ffe:)|:5efe:[\da-f]+:[\da-f]+$/;
 const VPN = /^(u?tun|tap|ppp|ipsec|wg|zt|tailscale|nordlynx|ham)|vpn|wireguard|zerotier/i;
@@ -30,18 +31,18 @@ export function chooseAddresses(
   const allowed = all.filter(
     ({ address, interfaceName }) =>
       isUnicast(address) &&
-      !NEVER.test(address) &&
+      !EXCLUDED.test(address) &&
       (interfaceFilter?.(interfaceName) ?? true) &&
       (addressFilter?.(address) ?? true),
   );
   const routable = allowed.filter(({ address }) => !isLoopback(address) && !isLinkLocal(address));
-  const turns = new Map<string, number>();
+  const positions = new Map<string, number>();
   const ranked = (routable.length > 0 ? routable : allowed).map((local) => {
     const [tier, family] = [tierOf(local), familyOf(local.address)];
-    const turn = turns.get(`${tier} ${family}`) ?? 0;
-    turns.set(`${tier} ${family}`, turn + 1);
-    return { address: local.address, tier, turn, family };
+    const position = positions.get(`${tier} ${family}`) ?? 0;
+    positions.set(`${tier} ${family}`, position + 1);
+    return { address: local.address, tier, position, family };
   });
-  ranked.sort((a, b) => a.tier - b.tier || a.turn - b.turn || b.family - a.family);
-  return [...new Set(ranked.map(({ address }) => address))].slice(0, MOST_ADDRESSES);
+  ranked.sort((a, b) => a.tier - b.tier || a.position - b.position || b.family - a.family);
+  return [...new Set(ranked.map(({ address }) => address))].slice(0, MAX_ADDRESSES);
 }

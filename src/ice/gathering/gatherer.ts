@@ -7,9 +7,9 @@ import { invalidArgument, quote, toError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { Base, type IncomingCheck } from '../candidates/base.ts';
 import type { LocalCandidate } from '../candidates/local-candidate.ts';
-import { Pace } from '../pacer.ts';
+import { Pacer } from '../pacer.ts';
 import { type TraceListener, tracerFor } from '../reports/trace.ts';
-import type { Harvest } from './harvest-context.ts';
+import type { HarvestContext } from './harvest-context.ts';
 import { harvestHosts } from './host.ts';
 import { harvestFromServers, usableServers } from './servers.ts';
 import type { GatherSettings, Server } from './settings.ts';
@@ -53,14 +53,14 @@ export class Gatherer {
   readonly #listeners = new Map<unknown, GatherListener>();
   readonly #releases: (() => Promise<void>)[] = [];
   readonly #work = new PendingWork();
-  readonly #pace: Pace;
+  readonly #pacer: Pacer;
   #candidates: readonly LocalCandidate[] = [];
   #complete = false;
 
   constructor(platform: Platform, settings: GatherSettings, options: GathererOptions = {}) {
     const { trace = ignore, inherited = [], relay, connect } = options;
     const waiting: (() => void)[] = [];
-    this.#pace = new Pace(
+    this.#pacer = new Pacer(
       platform,
       () => settings.pacing,
       () => {
@@ -69,12 +69,12 @@ export class Gatherer {
         return next !== undefined;
       },
     );
-    const harvest: Harvest = {
+    const context: HarvestContext = {
       platform: connect ? { ...platform, connect } : platform,
       settings,
       signal: this.#lifetime.signal,
-      turn: (signal) => {
-        this.#pace.wake();
+      waitForPacer: (signal) => {
+        this.#pacer.wake();
         return abortable(new Promise((resolve) => waiting.push(resolve)), signal);
       },
       adopt: (socket) => this.#hold(new Base(platform, socket)),
@@ -87,9 +87,9 @@ export class Gatherer {
       report: (server, error) => this.#report(server, error),
       tracer: (server) => tracerFor(platform, server.url, trace),
     };
-    for (const { url } of usableServers(harvest)) this.answered.set(url, false);
+    for (const { url } of usableServers(context)) this.answered.set(url, false);
     if (relay) this.#add({ ...relay, base: this.#hold(relay.base) });
-    this.done = this.#run(harvest);
+    this.done = this.#run(context);
     this.#work.add(this.done);
   }
 
@@ -113,18 +113,18 @@ export class Gatherer {
   /** Gathers no more. A socket that an agent still uses stays open until that agent lets go. */
   close(): Promise<void> {
     this.#lifetime.abort();
-    this.#pace.stop();
+    this.#pacer.stop();
     for (const release of this.#releases.splice(0)) this.#work.add(release());
     return this.#work.settled();
   }
 
-  async #run(harvest: Harvest): Promise<void> {
+  async #run(context: HarvestContext): Promise<void> {
     // The application's filters may throw.
-    const hosts = harvestHosts(harvest).catch((error: unknown) => {
+    const hosts = harvestHosts(context).catch((error: unknown) => {
       this.#report(undefined, toError(error));
       return [];
     });
-    await Promise.all([hosts, harvestFromServers(harvest, hosts)]);
+    await Promise.all([hosts, harvestFromServers(context, hosts)]);
     this.#complete = true;
     for (const listener of [...this.#listeners.values()]) listener.complete?.();
   }

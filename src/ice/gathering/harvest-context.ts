@@ -7,13 +7,13 @@ import type { LocalCandidate } from '../candidates/local-candidate.ts';
 import type { GatherSettings, Server } from './settings.ts';
 
 /** What a gatherer gives the harvesters of each kind of candidate. */
-export interface Harvest {
+export interface HarvestContext {
   readonly platform: Platform;
   readonly settings: GatherSettings;
   /** Aborts when the gatherer closes. */
   readonly signal: AbortSignal;
   /** Resolves when the pace allows a new transaction. */
-  turn(signal: AbortSignal): Promise<void>;
+  waitForPacer(signal: AbortSignal): Promise<void>;
   /** Takes charge of a socket. */
   adopt(socket: DatagramSocket): Base;
   /** The UDP base on `address` that the round before a restart left open, now held by this gatherer too. */

@@ -1,3 +1,4 @@
+// Gathers host candidates.
 import { familyOf } from '../../net/address.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { isAddressInUse, openInRange } from '../../net/ports.ts';
@@ -6,16 +7,16 @@ import { toError } from '../../support/error.ts';
 import type { Base } from '../candidates/base.ts';
 import type { LocalCandidate } from '../candidates/local-candidate.ts';
 import { chooseAddresses } from './addresses.ts';
-import type { Harvest } from './harvest-context.ts';
-import { MOST_SERVERS } from './settings.ts';
+import type { HarvestContext } from './harvest-context.ts';
+import { MAX_SERVERS } from './settings.ts';
 import { TcpSocket } from './tcp-socket.ts';
 
 /** Each address leaves room in the ranks for the reflexive candidates that derive from it. */
-const RANKS_PER_ADDRESS = 2 * MOST_SERVERS;
+const RANKS_PER_ADDRESS = 2 * MAX_SERVERS;
 
 /** Opens the host candidates (RFC 8445 §5.1.1.1, RFC 6544 §5.1), and gives them. */
-export async function harvestHosts(harvest: Harvest): Promise<LocalCandidate[]> {
-  const { platform, settings, signal } = harvest;
+export async function harvestHosts(context: HarvestContext): Promise<LocalCandidate[]> {
+  const { platform, settings, signal } = context;
   const { bind } = platform;
   if (!bind || settings.iceTransportPolicy === 'relay') return [];
   const hosts: LocalCandidate[] = [];
@@ -24,18 +25,18 @@ export async function harvestHosts(harvest: Harvest): Promise<LocalCandidate[]> 
   const open = async (address: string, on: (local: Endpoint) => Promise<DatagramSocket>): Promise<Base> => {
     const port = hosts.find(({ tcpType }) => tcpType !== 'active')?.endpoint.port;
     try {
-      if (port) return harvest.adopt(await on({ address, port }));
+      if (port) return context.adopt(await on({ address, port }));
     } catch (error) {
       if (!isAddressInUse(error)) throw error;
     }
-    return harvest.adopt(await openInRange(platform, address, settings.hostPorts ?? settings.portRange, on));
+    return context.adopt(await openInRange(platform, address, settings.hostPorts ?? settings.portRange, on));
   };
   const { receiveBufferSize } = settings;
   const openers = {
     udp: (address: string) =>
-      harvest.inherit(address) ?? open(address, (local) => bind(local, { receiveBufferSize })),
+      context.inherit(address) ?? open(address, (local) => bind(local, { receiveBufferSize })),
     passive: (address: string) => open(address, (local) => TcpSocket.listen(platform, local)),
-    active: (address: string) => harvest.adopt(new TcpSocket(platform, address)),
+    active: (address: string) => context.adopt(new TcpSocket(platform, address)),
   };
 
   const addresses = chooseAddresses(platform.localAddresses(), settings);
@@ -47,18 +48,18 @@ export async function harvestHosts(harvest: Harvest): Promise<LocalCandidate[]> 
         const rank = index * RANKS_PER_ADDRESS;
         const host: LocalCandidate = { type: 'host', base, endpoint: base.socket.local, tcpType, rank };
         hosts.push(host);
-        harvest.add(host);
+        context.add(host);
       } catch (error) {
-        harvest.report(undefined, toError(error));
+        context.report(undefined, toError(error));
       }
     }
   }
-  addPublicAddresses(harvest, hosts);
+  addPublicAddresses(context, hosts);
   return hosts;
 }
 
 /** A 1:1 NAT keeps the port. Its address goes with the best host of its family and transport. */
-function addPublicAddresses({ settings, add }: Harvest, hosts: readonly LocalCandidate[]): void {
+function addPublicAddresses({ settings, add }: HarvestContext, hosts: readonly LocalCandidate[]): void {
   for (const [index, address] of settings.publicAddresses.entries()) {
     for (const tcpType of [undefined, 'passive']) {
       const host = hosts.find(
@@ -71,7 +72,7 @@ function addPublicAddresses({ settings, add }: Harvest, hosts: readonly LocalCan
         type: 'srflx',
         endpoint,
         related: host.endpoint,
-        rank: host.rank + MOST_SERVERS + index,
+        rank: host.rank + MAX_SERVERS + index,
       });
     }
   }

@@ -4,17 +4,17 @@ import { PendingWork } from '../../support/pending-work.ts';
 import { chooseAddresses } from './addresses.ts';
 import { Gatherer } from './gatherer.ts';
 import { type GatherOptions, type GatherSettings, gatherSettings } from './settings.ts';
-import { CandidateSource, type Lease, soleLease } from './source.ts';
+import { CandidateSource, exclusiveLease, type Lease } from './source.ts';
 
 export interface PoolOptions extends GatherOptions {
   /** For how many components candidates are kept ready. 1 unless set, and 255 at most. */
   readonly size?: number;
 }
 
-interface Stock {
+interface PoolEntry {
   readonly gatherer: Gatherer;
   readonly addresses: string;
-  spoiled: boolean;
+  socketLost: boolean;
 }
 
 /** Gathers ahead of need, so that an agent has its relayed and reflexive candidates at once. */
@@ -23,7 +23,7 @@ export class CandidatePool extends CandidateSource {
   readonly shared = false;
   readonly #platform: Platform;
   readonly #settings: GatherSettings;
-  readonly #stock: Stock[];
+  readonly #entries: PoolEntry[];
   readonly #work = new PendingWork();
 
   constructor(options: PoolOptions, platform: Platform) {
@@ -31,39 +31,39 @@ export class CandidatePool extends CandidateSource {
     this.#platform = platform;
     this.#settings = gatherSettings(options);
     const length = requireInteger('size', options.size ?? 1, 1, 255);
-    this.#stock = Array.from({ length }, () => this.#gather());
+    this.#entries = Array.from({ length }, () => this.#gather());
   }
 
   /** Resolves when what is now in the pool has finished gathering. */
   async ready(): Promise<void> {
-    await Promise.all(this.#stock.map(({ gatherer }) => gatherer.done));
+    await Promise.all(this.#entries.map(({ gatherer }) => gatherer.done));
   }
 
   /** Lets go of what no agent has taken. */
   close(): Promise<void> {
-    for (const { gatherer } of this.#stock.splice(0)) this.#work.add(gatherer.close());
+    for (const { gatherer } of this.#entries.splice(0)) this.#work.add(gatherer.close());
     return this.#work.settled();
   }
 
   /** @internal What was gathered on another network, or has lost a socket or failed, is not handed out. */
   take(): Lease {
-    let stock = this.#stock.shift();
-    if (!stock) throw new IcefloeError('closed', 'The candidate pool is closed.');
-    if (stock.spoiled || stock.gatherer.errors.length > 0 || stock.addresses !== this.#addresses()) {
-      this.#work.add(stock.gatherer.close());
-      stock = this.#gather();
+    let entry = this.#entries.shift();
+    if (!entry) throw new IcefloeError('closed', 'The candidate pool is closed.');
+    if (entry.socketLost || entry.gatherer.errors.length > 0 || entry.addresses !== this.#addresses()) {
+      this.#work.add(entry.gatherer.close());
+      entry = this.#gather();
     }
-    this.#stock.push(this.#gather());
-    return soleLease(stock.gatherer);
+    this.#entries.push(this.#gather());
+    return exclusiveLease(entry.gatherer);
   }
 
-  #gather(): Stock {
+  #gather(): PoolEntry {
     const addresses = this.#addresses();
-    const stock = { addresses, gatherer: new Gatherer(this.#platform, this.#settings), spoiled: false };
-    stock.gatherer.onLost = () => {
-      stock.spoiled = true;
+    const entry = { addresses, gatherer: new Gatherer(this.#platform, this.#settings), socketLost: false };
+    entry.gatherer.onLost = () => {
+      entry.socketLost = true;
     };
-    return stock;
+    return entry;
   }
 
   #addresses(): string {

@@ -1,3 +1,4 @@
+// Gathers server-reflexive candidates, and keeps their NAT mappings open.
 import { isLoopback } from '../../net/address.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import { ignore } from '../../net/socket.ts';
@@ -9,46 +10,51 @@ import { refusedBy } from '../../stun/server-error.ts';
 import type { Transactions } from '../../stun/transactions.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
-import { addressesOf, dial, noUdp } from '../../turn/client/connect.ts';
+import { addressesOf, connectToServer, noUdpError } from '../../turn/client/connect.ts';
 import { Base } from '../candidates/base.ts';
 import { DISCARD_PORT, type LocalCandidate } from '../candidates/local-candidate.ts';
 import { canReach } from '../candidates/reachability.ts';
-import { type Harvest, SERVER_SCHEDULE } from './harvest-context.ts';
+import { type HarvestContext, SERVER_SCHEDULE } from './harvest-context.ts';
 import type { Server } from './settings.ts';
 
 /** RFC 8445 §5.1.1.4 and §11: a mapping is used this often for as long as its candidate is on offer. */
 const REFRESH_INTERVAL = 15_000;
 
-type Ask = (signal: AbortSignal) => Promise<Endpoint>;
+type RequestMapping = (signal: AbortSignal) => Promise<Endpoint>;
 
 /** Asks `server` how it sees each host. Gives one promise for each question, which settles with its answer. */
 export async function harvestReflexive(
-  harvest: Harvest,
+  context: HarvestContext,
   server: Server,
   hosts: readonly LocalCandidate[],
   signal: AbortSignal,
 ): Promise<Promise<void>[]> {
-  if (!harvest.platform.bind) throw noUdp(server);
-  if (server.transport !== 'udp') return [overStream(harvest, server, hosts, signal)];
-  const addresses = await addressesOf(harvest.platform, server.host, signal);
-  const questions = hosts.flatMap((host) => {
+  if (!context.platform.bind) throw noUdpError(server);
+  if (server.transport !== 'udp') return [overStream(context, server, hosts, signal)];
+  const addresses = await addressesOf(context.platform, server.host, signal);
+  const requests = hosts.flatMap((host) => {
     const from = host.endpoint.address;
     const address = addresses.find((to) => canReach(from, to));
     if (host.tcpType || !address) return [];
     // There is no NAT on the way to a loopback server.
     if (isLoopback(address) && !isLoopback(from)) return [Promise.resolve()];
-    return [overUdp(harvest, server, host, { address, port: server.port }, signal)];
+    return [overUdp(context, server, host, { address, port: server.port }, signal)];
   });
-  if (questions.length > 0) return questions;
+  if (requests.length > 0) return requests;
   throw new IcefloeError('unreachable', `No local address has a way to ${server.url}.`);
 }
 
-function asker(harvest: Harvest, server: Server, transactions: Transactions, to: Endpoint): Ask {
-  const authenticator = new Authenticator(harvest.platform, transactions, server.url, server.account);
+function bindingRequester(
+  context: HarvestContext,
+  server: Server,
+  transactions: Transactions,
+  to: Endpoint,
+): RequestMapping {
+  const authenticator = new Authenticator(context.platform, transactions, server.url, server.account);
   const request = { to, method: Method.Binding, schedule: SERVER_SCHEDULE, fingerprint: true };
   return async (signal) => {
-    await harvest.turn(signal);
-    const response = await authenticator.request({ ...request, trace: harvest.tracer(server) }, signal);
+    await context.waitForPacer(signal);
+    const response = await authenticator.request({ ...request, trace: context.tracer(server) }, signal);
     if (response.class === 'error') throw refusedBy(server.url, 'a Binding request', response);
     const mapped = response.get(XorMappedAddress) ?? response.get(MappedAddress);
     if (mapped) return mapped;
@@ -57,7 +63,7 @@ function asker(harvest: Harvest, server: Server, transactions: Transactions, to:
 }
 
 function reflexive(
-  { settings }: Harvest,
+  { settings }: HarvestContext,
   server: Server,
   host: LocalCandidate,
   { endpoint, to }: { endpoint: Endpoint; to: Endpoint },
@@ -68,49 +74,49 @@ function reflexive(
 }
 
 async function overUdp(
-  harvest: Harvest,
+  context: HarvestContext,
   server: Server,
   host: LocalCandidate,
   to: Endpoint,
   signal: AbortSignal,
 ): Promise<void> {
-  const ask = asker(harvest, server, host.base.transactions, to);
-  let candidate = reflexive(harvest, server, host, { endpoint: await ask(signal), to });
+  const requestMapping = bindingRequester(context, server, host.base.transactions, to);
+  let candidate = reflexive(context, server, host, { endpoint: await requestMapping(signal), to });
   if (sameEndpoint(candidate.endpoint, host.endpoint)) return;
-  harvest.add(candidate);
-  const refresh = new Timer(harvest.platform, async () => {
-    const endpoint = await ask(harvest.signal).catch(ignore);
-    if (harvest.signal.aborted || !host.base.open) return;
+  context.add(candidate);
+  const refresh = new Timer(context.platform, async () => {
+    const endpoint = await requestMapping(context.signal).catch(ignore);
+    if (context.signal.aborted || !host.base.open) return;
     refresh.start(REFRESH_INTERVAL);
     if (!endpoint || sameEndpoint(endpoint, candidate.endpoint)) return;
-    harvest.withdraw(candidate);
+    context.withdraw(candidate);
     candidate = { ...candidate, endpoint };
-    harvest.add(candidate);
+    context.add(candidate);
   });
   refresh.start(REFRESH_INTERVAL);
-  onAbort(harvest.signal, () => refresh.stop());
+  onAbort(context.signal, () => refresh.stop());
 }
 
 /** RFC 6544 §5.2: a server over TCP tells the address that an active candidate's connections come from. */
 async function overStream(
-  harvest: Harvest,
+  context: HarvestContext,
   server: Server,
   hosts: readonly LocalCandidate[],
   signal: AbortSignal,
 ): Promise<void> {
-  const { socket, server: to } = await dial(harvest.platform, server, {}, signal);
+  const { socket, server: to } = await connectToServer(context.platform, server, {}, signal);
   try {
-    const { address } = await asker(
-      harvest,
+    const { address } = await bindingRequester(
+      context,
       server,
-      new Base(harvest.platform, socket).transactions,
+      new Base(context.platform, socket).transactions,
       to,
     )(signal);
     const host = hosts.find(
       ({ tcpType, endpoint }) => tcpType === 'active' && endpoint.address === socket.local.address,
     );
     if (host)
-      harvest.add(reflexive(harvest, server, host, { endpoint: { address, port: DISCARD_PORT }, to }));
+      context.add(reflexive(context, server, host, { endpoint: { address, port: DISCARD_PORT }, to }));
   } finally {
     await socket.close();
   }

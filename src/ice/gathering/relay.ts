@@ -1,48 +1,52 @@
+// Gathers relayed candidates.
 import { type AddressFamily, familyOf } from '../../net/address.ts';
 import { firstToSucceed } from '../../net/race.ts';
 import type { ServerUrl } from '../../stun/server-url.ts';
 import { toError } from '../../support/error.ts';
-import { allocate, inFamily } from '../../turn/client/allocate.ts';
+import { allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
-import { preferRefusal } from '../../turn/client/connect.ts';
+import { preferServerError } from '../../turn/client/connect.ts';
 import type { Base } from '../candidates/base.ts';
 import type { LocalCandidate } from '../candidates/local-candidate.ts';
-import { type Harvest, SERVER_SCHEDULE } from './harvest-context.ts';
-import { MOST_SERVERS, type Server } from './settings.ts';
+import { type HarvestContext, SERVER_SCHEDULE } from './harvest-context.ts';
+import { MAX_SERVERS, type Server } from './settings.ts';
 
-interface Relay {
+interface ServerAllocation {
   readonly server: Server;
   readonly allocation: TurnAllocation;
 }
 
-/** Allocates through the first of `ways` that works, in each wanted family. True if there is a relay. */
-export async function harvestRelays(harvest: Harvest, ways: readonly Server[]): Promise<boolean> {
-  const { platform, settings, signal } = harvest;
+/** Allocates through the first of `alternatives` that works, in each wanted family. True if there is a relay. */
+export async function harvestRelays(
+  context: HarvestContext,
+  alternatives: readonly Server[],
+): Promise<boolean> {
+  const { platform, settings, signal } = context;
   const families = settings.relayFamilies ?? [undefined];
   const outcomes = await Promise.allSettled(
     families.map(async (family) => {
-      const relay = await firstToSucceed<Relay>({
+      const relay = await firstToSucceed<ServerAllocation>({
         clock: platform,
         signal,
-        attempts: ways.map((server) => (own: AbortSignal) => attempt(harvest, server, family, own)),
+        attempts: alternatives.map((server) => (own: AbortSignal) => attempt(context, server, family, own)),
         discard: ({ allocation }) => allocation.close(),
-        moreTelling: preferRefusal,
+        pickError: preferServerError,
       });
-      offer(harvest, relay);
+      addRelayCandidate(context, relay);
     }),
   );
   return outcomes.some(({ status }) => status === 'fulfilled');
 }
 
 async function attempt(
-  harvest: Harvest,
+  context: HarvestContext,
   server: Server,
   wanted: AddressFamily | undefined,
   signal: AbortSignal,
-): Promise<Relay> {
-  const { platform, settings } = harvest;
-  const ask = async (family: AddressFamily): Promise<TurnAllocation> => {
-    await harvest.turn(signal);
+): Promise<ServerAllocation> {
+  const { platform, settings } = context;
+  const allocateIn = async (family: AddressFamily): Promise<TurnAllocation> => {
+    await context.waitForPacer(signal);
     return allocate(platform, server.url, {
       username: server.account?.username,
       credential: server.account?.password,
@@ -50,22 +54,22 @@ async function attempt(
       portRange: settings.portRange,
       schedule: SERVER_SCHEDULE,
       timeout: settings.gatherTimeout,
-      trace: harvest.tracer(server),
+      trace: context.tracer(server),
       signal,
     });
   };
   try {
-    return { server, allocation: await inFamily(wanted, ask) };
+    return { server, allocation: await withFamilyFallback(wanted, allocateIn) };
   } catch (error) {
-    if (!signal.aborted) harvest.report(server, toError(error));
+    if (!signal.aborted) context.report(server, toError(error));
     throw error;
   }
 }
 
-function offer(harvest: Harvest, { server, allocation }: Relay): void {
-  harvest.report(server);
-  harvest.add(
-    relayCandidate(harvest.adopt(allocation), allocation, server, harvest.settings.servers.indexOf(server)),
+function addRelayCandidate(context: HarvestContext, { server, allocation }: ServerAllocation): void {
+  context.report(server);
+  context.add(
+    relayCandidate(context.adopt(allocation), allocation, server, context.settings.servers.indexOf(server)),
   );
 }
 
@@ -83,7 +87,7 @@ export function relayCandidate(
     endpoint: local,
     related: allocation.mapped,
     relayProtocol: server.transport,
-    rank: (familyOf(local.address) === 6 ? 0 : MOST_SERVERS) + position,
+    rank: (familyOf(local.address) === 6 ? 0 : MAX_SERVERS) + position,
     server: { url: server.url, address: allocation.server.address },
   };
 }

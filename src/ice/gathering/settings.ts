@@ -3,7 +3,7 @@ import { type PortRange, requireAddress, requirePortRange } from '../../net/endp
 import type { Account } from '../../stun/authenticator.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import { invalidArgument, requireDuration, requireInteger, requireOneOf } from '../../support/error.ts';
-import { DEFAULT_PACING, FASTEST_PACING, SLOWEST_PACING } from '../parameters.ts';
+import { DEFAULT_PACING, MAX_PACING, MIN_PACING } from '../parameters.ts';
 
 /** An `RTCIceServer`, whose `urls` may also be `ws:` and `wss:`. */
 export interface IceServer {
@@ -56,8 +56,8 @@ export interface GatherSettings extends Omit<GatherOptions, 'iceServers'> {
   readonly hostPorts?: PortRange;
 }
 
-export const MOST_SERVERS = 32;
-const MOST_PUBLIC_ADDRESSES = 8;
+export const MAX_SERVERS = 32;
+const MAX_PUBLIC_ADDRESSES = 8;
 
 export function gatherSettings(options: GatherOptions): GatherSettings {
   const { iceServers, iceTransportPolicy = 'all', portRange, receiveBufferSize } = options;
@@ -80,19 +80,19 @@ export function gatherSettings(options: GatherOptions): GatherSettings {
     receiveBufferSize,
     relayFamilies: relayFamilies.length > 0 ? relayFamilies : undefined,
     tcpTypes,
-    servers: serversOf(list('iceServers', iceServers, MOST_SERVERS)),
-    publicAddresses: list('publicAddresses', options.publicAddresses, MOST_PUBLIC_ADDRESSES).map((address) =>
+    servers: serversOf(list('iceServers', iceServers, MAX_SERVERS)),
+    publicAddresses: list('publicAddresses', options.publicAddresses, MAX_PUBLIC_ADDRESSES).map((address) =>
       requireAddress('Each of publicAddresses', address),
     ),
     gatherTimeout: requireDuration('gatherTimeout', options.gatherTimeout ?? 10_000),
-    pacing: requireInteger('pacing', options.pacing ?? DEFAULT_PACING, FASTEST_PACING, SLOWEST_PACING),
+    pacing: requireInteger('pacing', options.pacing ?? DEFAULT_PACING, MIN_PACING, MAX_PACING),
   };
 }
 
-function list<Item>(name: string, items: readonly Item[] | undefined, most: number): Item[] {
+function list<Item>(name: string, items: readonly Item[] | undefined, max: number): Item[] {
   if (items === undefined) return [];
-  if (Array.isArray(items) && items.length <= most) return [...new Set(items)];
-  throw invalidArgument(`${name} must be an array of ${most} entries at most.`);
+  if (Array.isArray(items) && items.length <= max) return [...new Set(items)];
+  throw invalidArgument(`${name} must be an array of ${max} entries at most.`);
 }
 
 function serversOf(iceServers: readonly IceServer[]): Server[] {
@@ -102,8 +102,7 @@ function serversOf(iceServers: readonly IceServer[]): Server[] {
     const account = username === undefined || password === undefined ? undefined : { username, password };
     return [urls, webSocketUrl ?? []].flat().map((url): Server => ({ ...parseServerUrl(url), account }));
   });
-  if (servers.length > MOST_SERVERS)
-    throw invalidArgument(`iceServers may hold ${MOST_SERVERS} URLs at most.`);
+  if (servers.length > MAX_SERVERS) throw invalidArgument(`iceServers may hold ${MAX_SERVERS} URLs at most.`);
   return servers.filter((server, index) => !servers.some((other, at) => covers(other, server, at < index)));
 }
 

@@ -1,3 +1,4 @@
+// Where a component gets its gatherer: one of its own, or one that is pooled or shared.
 import type { Platform } from '../../net/platform.ts';
 import { Gatherer, type GathererOptions } from './gatherer.ts';
 import type { GatherSettings } from './settings.ts';
@@ -16,7 +17,7 @@ export abstract class CandidateSource {
   abstract take(options: GathererOptions): Lease;
 }
 
-export function soleLease(gatherer: Gatherer): Lease {
+export function exclusiveLease(gatherer: Gatherer): Lease {
   return { gatherer, release: () => gatherer.close() };
 }
 
@@ -37,6 +38,6 @@ export class PrivateSource extends CandidateSource {
   }
 
   take(options: GathererOptions): Lease {
-    return soleLease(new Gatherer(this.#platform, this.#settings, options));
+    return exclusiveLease(new Gatherer(this.#platform, this.#settings, options));
   }
 }

@@ -1,3 +1,4 @@
+// The TCP connections of one ICE-TCP candidate, as a datagram socket.
 import type { Connection, ConnectionListener } from '../../net/connection.ts';
 import type { Framing } from '../../net/deframer.ts';
 import { type Endpoint, EndpointMap, formatEndpoint } from '../../net/endpoint.ts';
@@ -28,12 +29,12 @@ export const LENGTH_FRAMING: Framing = {
 };
 
 /** An accepted connection has this long to authenticate a check. Past the count, the oldest such goes. */
-const STRANGER_TIME = 10_000;
-const MOST_STRANGERS = 256;
+const AUTHENTICATION_TIME = 10_000;
+const MAX_UNAUTHENTICATED = 256;
 /** Checks that wait while a connection opens. */
-const MOST_QUEUED = 8;
+const MAX_QUEUED = 8;
 
-type Link =
+type ConnectionState =
   | { kind: 'dialling'; queue: Uint8Array[]; attempt: AbortController }
   | { kind: 'open'; socket: FramedSocket };
 
@@ -41,9 +42,9 @@ type Link =
 export class TcpSocket extends Socket {
   override readonly reliable = true;
   readonly #platform: Platform;
-  readonly #links = new EndpointMap<Link>();
+  readonly #connections = new EndpointMap<ConnectionState>();
   readonly #expected = new EndpointMap<number>();
-  readonly #strangers = new Map<FramedSocket, Timer>();
+  readonly #unauthenticated = new Map<FramedSocket, Timer>();
   readonly #work = new PendingWork();
   #local: Endpoint;
   #listener: ConnectionListener | undefined;
@@ -70,17 +71,17 @@ export class TcpSocket extends Socket {
 
   send(data: Uint8Array, to: Endpoint): boolean {
     if (this.closed) return false;
-    const link = this.#links.get(to) ?? (this.#listener ? undefined : this.#dial(to));
-    if (link?.kind === 'open') return link.socket.send(data);
-    if (!link || link.queue.length >= MOST_QUEUED) return false;
-    link.queue.push(copy(data));
+    const state = this.#connections.get(to) ?? (this.#listener ? undefined : this.#connect(to));
+    if (state?.kind === 'open') return state.socket.send(data);
+    if (!state || state.queue.length >= MAX_QUEUED) return false;
+    state.queue.push(copy(data));
     return true;
   }
 
   override expect(peer: Endpoint): () => void {
     this.#expected.set(peer, (this.#expected.get(peer) ?? 0) + 1);
-    const link = this.#links.get(peer);
-    if (link?.kind === 'open') this.#trust(link.socket);
+    const state = this.#connections.get(peer);
+    if (state?.kind === 'open') this.#markAuthenticated(state.socket);
     return () => {
       const left = (this.#expected.get(peer) ?? 1) - 1;
       if (left > 0) {
@@ -88,20 +89,20 @@ export class TcpSocket extends Socket {
         return;
       }
       this.#expected.delete(peer);
-      this.#hangUp(this.#links.get(peer));
-      this.#links.delete(peer);
+      this.#disconnect(this.#connections.get(peer));
+      this.#connections.delete(peer);
     };
   }
 
   protected async release(): Promise<void> {
-    for (const link of this.#links.values()) this.#hangUp(link);
+    for (const state of this.#connections.values()) this.#disconnect(state);
     await this.#listener?.close();
     await this.#work.settled();
   }
 
-  #dial(to: Endpoint): Link {
-    const link: Link = { kind: 'dialling', queue: [], attempt: new AbortController() };
-    const { signal } = link.attempt;
+  #connect(to: Endpoint): ConnectionState {
+    const state: ConnectionState = { kind: 'dialling', queue: [], attempt: new AbortController() };
+    const { signal } = state.attempt;
     const target = {
       transport: 'tcp',
       host: to.address,
@@ -111,37 +112,37 @@ export class TcpSocket extends Socket {
     const opened = async (connection: Connection): Promise<void> => {
       if (signal.aborted) return connection.close();
       const socket = this.#adopt(connection, to);
-      for (const data of link.queue) socket.send(data);
+      for (const data of state.queue) socket.send(data);
     };
     const failed = (error: unknown): void => {
       if (signal.aborted) return;
-      this.#links.delete(to);
+      this.#connections.delete(to);
       this.onUnreachable(to, toError(error));
     };
-    this.#links.set(to, link);
+    this.#connections.set(to, state);
     this.#work.add(this.#platform.connect(target, signal).then(opened, failed));
-    return link;
+    return state;
   }
 
   #accept(connection: Connection): void {
     const { remote } = connection;
-    this.#hangUp(this.#links.get(remote));
+    this.#disconnect(this.#connections.get(remote));
     const socket = this.#adopt(connection, remote);
     if (this.#expected.get(remote)) return;
     const timer = new Timer(this.#platform, () => this.#work.add(socket.close()));
-    timer.start(STRANGER_TIME);
-    this.#strangers.set(socket, timer);
-    const [oldest] = this.#strangers.keys();
-    if (oldest && this.#strangers.size > MOST_STRANGERS) this.#work.add(oldest.close());
+    timer.start(AUTHENTICATION_TIME);
+    this.#unauthenticated.set(socket, timer);
+    const [oldest] = this.#unauthenticated.keys();
+    if (oldest && this.#unauthenticated.size > MAX_UNAUTHENTICATED) this.#work.add(oldest.close());
   }
 
   #adopt(connection: Connection, peer: Endpoint): FramedSocket {
     const socket = new FramedSocket(connection, LENGTH_FRAMING);
-    this.#links.set(peer, { kind: 'open', socket });
+    this.#connections.set(peer, { kind: 'open', socket });
     socket.onDatagram = (data) => this.onDatagram(data, peer);
     socket.onClose = (reason) => {
-      this.#trust(socket);
-      this.#links.delete(peer);
+      this.#markAuthenticated(socket);
+      this.#connections.delete(peer);
       if (!reason || !this.#expected.get(peer)) return;
       const message = `The TCP connection with ${formatEndpoint(peer)} ended. ${reason.message}`;
       this.onUnreachable(peer, new IcefloeError('connection-closed', message, { cause: reason }));
@@ -149,13 +150,13 @@ export class TcpSocket extends Socket {
     return socket;
   }
 
-  #trust(socket: FramedSocket): void {
-    this.#strangers.get(socket)?.stop();
-    this.#strangers.delete(socket);
+  #markAuthenticated(socket: FramedSocket): void {
+    this.#unauthenticated.get(socket)?.stop();
+    this.#unauthenticated.delete(socket);
   }
 
-  #hangUp(link: Link | undefined): void {
-    if (link?.kind === 'open') this.#work.add(link.socket.close());
-    else link?.attempt.abort();
+  #disconnect(state: ConnectionState | undefined): void {
+    if (state?.kind === 'open') this.#work.add(state.socket.close());
+    else state?.attempt.abort();
   }
 }

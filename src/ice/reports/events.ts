@@ -1,3 +1,4 @@
+// The events of an agent, and the states and pairs that they carry.
 import type { Candidate } from '../candidates/candidate.ts';
 import type { IceRole } from '../checks/role.ts';
 import type { CandidateError } from '../gathering/gatherer.ts';

@@ -1,8 +1,9 @@
+// Works out why a check list failed, and builds the `IceError`.
 import { errorCode, IcefloeError, inSeconds } from '../../support/error.ts';
-import { preferRefusal } from '../../turn/client/connect.ts';
+import { preferServerError } from '../../turn/client/connect.ts';
 import type { Candidate } from '../candidates/candidate.ts';
 import type { Component } from '../component.ts';
-import type { ListContext } from '../context.ts';
+import type { CheckListContext } from '../context.ts';
 import type { Gatherer } from '../gathering/gatherer.ts';
 import type { CandidatePair } from './events.ts';
 
@@ -43,11 +44,11 @@ export class IceError extends IcefloeError {
   }
 }
 
-export function explainFailure(list: ListContext, component: Component): IceError {
+export function explainFailure(list: CheckListContext, component: Component): IceError {
   const { locals, remotes, pairs } = component;
   const evidence = {
     servers: serverOutcomes(locals.gatherer),
-    localCandidates: [...locals.described],
+    localCandidates: [...locals.signalled],
     remoteCandidates: [...remotes.signalled],
     pairs: pairs.map((pair) => pair.snapshot()),
   };
@@ -82,19 +83,22 @@ function noCandidates({ errors }: Gatherer, needsRelay: boolean): Diagnosis {
       : 'Check that the machine has a network, and that the filters let an address through.';
     return { code: 'no-candidates', what, advice };
   }
-  const cause = errors.map(({ error }) => error).reduce(preferRefusal);
+  const cause = errors.map(({ error }) => error).reduce(preferServerError);
   const code = cause instanceof IcefloeError ? cause.code : 'no-candidates';
   return { code, cause, what: `${what} ${cause.message}`, advice: '`icefloe doctor URL` examines a server.' };
 }
 
-function localFault({ agent }: ListContext, { locals, selection, pairs }: Component): Diagnosis | undefined {
+function localFault(
+  { agent }: CheckListContext,
+  { locals, validList, pairs }: Component,
+): Diagnosis | undefined {
   const { gatherer } = locals;
   if (!gatherer) return { code: 'not-gathering', what: 'Gathering never began.', advice: 'Call gather().' };
-  if (locals.described.length === 0) {
+  if (locals.signalled.length === 0) {
     return noCandidates(gatherer, agent.settings.relayOnly || !agent.platform.bind);
   }
-  if (!selection.loss && locals.origins.length > 0) return undefined;
-  const cause = selection.loss ?? pairs.find(({ error }) => error)?.error;
+  if (!validList.lossReason && locals.baseCandidates.length > 0) return undefined;
+  const cause = validList.lossReason ?? pairs.find(({ error }) => error)?.error;
   return {
     code: errorCode(cause) === 'consent-expired' ? 'consent-expired' : 'connection-lost',
     cause,
@@ -103,7 +107,7 @@ function localFault({ agent }: ListContext, { locals, selection, pairs }: Compon
   };
 }
 
-function peerFault({ agent, remote }: ListContext, component: Component): Diagnosis | undefined {
+function peerFault({ agent, remote }: CheckListContext, component: Component): Diagnosis | undefined {
   const { remotes, pairs, rejectedChecks } = component;
   const waited = inSeconds(agent.settings.gracePeriod);
   if (!remote) {
@@ -125,7 +129,7 @@ function peerFault({ agent, remote }: ListContext, component: Component): Diagno
   };
 }
 
-function pathFault({ agent }: ListContext, evidence: IceEvidence): Diagnosis {
+function pathFault({ agent }: CheckListContext, evidence: IceEvidence): Diagnosis {
   const { localCandidates, remoteCandidates, pairs, servers } = evidence;
   const had = `This side had ${summary(localCandidates)}, and the peer ${summary(remoteCandidates)}.`;
   if (pairs.length === 0 && !agent.settings.lite) {

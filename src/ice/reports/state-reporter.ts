@@ -1,16 +1,16 @@
 import { IcefloeError } from '../../support/error.ts';
-import type { Announce } from '../context.ts';
+import type { Emit } from '../context.ts';
 import type { Stream } from '../stream.ts';
 import type { GatheringState, IceState } from './events.ts';
 
 /** What the states of the streams add up to. A restart that has not worked yet leaves an agent `connected`. */
 export function stateOf(streams: readonly Stream[]): IceState {
-  if (streams.some(({ list, carrier }) => list.state === 'failed' && !carrier)) return 'failed';
-  const carriers = streams.map(({ carrier }) => carrier);
-  if (streams.length === 0 || carriers.includes(undefined)) {
+  if (streams.some(({ list, activeList }) => list.state === 'failed' && !activeList)) return 'failed';
+  const activeLists = streams.map(({ activeList }) => activeList);
+  if (streams.length === 0 || activeLists.includes(undefined)) {
     return streams.some(({ list }) => list.remote) ? 'checking' : 'new';
   }
-  if (carriers.some((list) => list?.components.some(({ selection }) => selection.doubtful)))
+  if (activeLists.some((list) => list?.components.some(({ validList }) => validList.doubtful)))
     return 'disconnected';
   return streams.every(({ state }) => state === 'completed') ? 'completed' : 'connected';
 }
@@ -27,28 +27,28 @@ interface Waiter {
 }
 
 /** Tells the application how the agent as a whole is doing. */
-export class Progress {
-  readonly #emit: Announce;
+export class StateReporter {
+  readonly #emit: Emit;
   readonly #streams: () => readonly Stream[];
   readonly #waiters: Waiter[] = [];
   #state: IceState = 'new';
   #gatheringState: GatheringState = 'new';
   #checksDone = false;
 
-  constructor(emit: Announce, streams: () => readonly Stream[]) {
+  constructor(emit: Emit, streams: () => readonly Stream[]) {
     this.#emit = emit;
     this.#streams = streams;
   }
 
   connected(): Promise<void> {
     return new Promise((resolve, reject) => {
-      if (this.#state === 'closed') throw closed();
+      if (this.#state === 'closed') throw closedError();
       this.#waiters.push({ resolve, reject });
     });
   }
 
   /** Gathering has begun again, and its end is news even if it follows at once. */
-  regather(): void {
+  gatheringRestarted(): void {
     this.#gatheringState = 'new';
   }
 
@@ -61,7 +61,7 @@ export class Progress {
 
   close(): void {
     this.#state = 'closed';
-    for (const { reject } of this.#waiters.splice(0)) reject(closed());
+    for (const { reject } of this.#waiters.splice(0)) reject(closedError());
     queueMicrotask(() => this.#emit('state', 'closed'));
   }
 
@@ -92,10 +92,10 @@ export class Progress {
     if (failure) for (const { reject } of this.#waiters.splice(0)) reject(failure);
     else if (streams.length > 0 && streams.every(({ list }) => list.valid)) {
       for (const { resolve } of this.#waiters.splice(0)) resolve();
-    } else for (const { list } of streams) list.expectOutcome();
+    } else for (const { list } of streams) list.startGracePeriod();
   }
 }
 
-export function closed(): IcefloeError {
+export function closedError(): IcefloeError {
   return new IcefloeError('closed', 'The agent is closed.');
 }

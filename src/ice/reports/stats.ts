@@ -81,12 +81,12 @@ function componentStats(
   selected: Pair | undefined,
   iceState: IceState,
 ): IceStats[] {
-  const { locals, remotes, selection } = component;
+  const { locals, remotes, validList } = component;
   const timestamp = list.agent.platform.unixTime();
   const transportId = `transport-${list.streamId}-${component.id}`;
   const describe = (type: CandidateStats['type'], candidate: Candidate): CandidateStats => {
     const { address, port, protocol, priority, foundation } = candidate;
-    const source = type === 'local-candidate' ? locals.sourceOf(candidate) : undefined;
+    const source = type === 'local-candidate' ? locals.findSignalled(candidate) : undefined;
     return {
       id: [type, list.streamId, component.id, candidate.type, protocol, address, port].join('-'),
       timestamp,
@@ -124,11 +124,11 @@ function componentStats(
     iceRole: list.agent.role.value,
     iceLocalUsernameFragment: list.local.usernameFragment,
     selectedCandidatePairId: selected?.id,
-    selectedCandidatePairChanges: selection.changes,
+    selectedCandidatePairChanges: validList.changes,
   };
   return [
     transport,
-    ...locals.described.map((candidate) => describe('local-candidate', candidate)),
+    ...locals.signalled.map((candidate) => describe('local-candidate', candidate)),
     ...remotes.signalled.map((candidate) => describe('remote-candidate', candidate)),
     ...pairs,
   ];

@@ -1,3 +1,4 @@
+// The entries of the `trace` event.
 import type { Platform } from '../../net/platform.ts';
 import type { TracedMessage, Tracer } from '../../stun/trace.ts';
 import { copy } from '../../support/bytes.ts';

@@ -1,3 +1,4 @@
+// The platform of a page or a worker, which `#platform` stands for outside Node.
 import type { Platform } from '../../net/platform.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { system } from '../system.ts';

@@ -1,4 +1,4 @@
-import { LONGEST_FETCHED_TEXT, type TextResponse } from '../../net/platform.ts';
+import { MAX_FETCHED_LENGTH, type TextResponse } from '../../net/platform.ts';
 import { IcefloeError } from '../../support/error.ts';
 
 export async function fetchText(
@@ -20,14 +20,14 @@ export async function fetchText(
 /** Hangs up at the limit. `response.text()` would first take in all that the server sends. */
 async function readText(response: Response): Promise<string> {
   const reader = response.body?.getReader();
-  if (!reader) return (await response.text()).slice(0, LONGEST_FETCHED_TEXT);
+  if (!reader) return (await response.text()).slice(0, MAX_FETCHED_LENGTH);
   const decoder = new TextDecoder();
   let text = '';
-  while (text.length < LONGEST_FETCHED_TEXT) {
+  while (text.length < MAX_FETCHED_LENGTH) {
     const { done, value } = await reader.read();
     text += decoder.decode(value, { stream: !done });
     if (done) break;
   }
   await reader.cancel();
-  return text.slice(0, LONGEST_FETCHED_TEXT);
+  return text.slice(0, MAX_FETCHED_LENGTH);
 }

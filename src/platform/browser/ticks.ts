@@ -1,3 +1,4 @@
+// Runs a hidden tab's overdue timers whenever a WebSocket message arrives.
 import type { Platform } from '../../net/platform.ts';
 import { wrapConnection } from '../../net/wrap-connection.ts';
 import { WEBSOCKET_PROTOCOL } from '../../turn/protocol.ts';

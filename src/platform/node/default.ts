@@ -1,3 +1,4 @@
+// The platform that `#platform` stands for in Node.
 import type { Platform } from '../../net/platform.ts';
 import { createNodePlatform } from './platform.ts';
 

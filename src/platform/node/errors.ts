@@ -1,3 +1,4 @@
+// Puts the operating system's error codes into plain words.
 import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
 import { errorCode, IcefloeError, toError } from '../../support/error.ts';
 

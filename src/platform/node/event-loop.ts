@@ -1,19 +1,21 @@
+// Runs callbacks at the end of an iteration of the event loop, so that writes leave together.
+
 type Flush = () => void;
 
 let flushes: Flush[] = [];
 let afterwards: Flush | undefined;
 
 /** Runs `flush` once the event loop has read all that was ready, so that what that caused leaves together. */
-export function atEndOfTurn(flush: Flush): void {
-  if (flushes.push(flush) === 1) setImmediate(endTurn);
+export function atEndOfIteration(flush: Flush): void {
+  if (flushes.push(flush) === 1) setImmediate(endIteration);
 }
 
-/** Runs `last` after the flushes of this turn, of which there must be one. */
-export function afterEndOfTurn(last: Flush): void {
+/** Runs `last` after the flushes of this iteration, of which there must be one. */
+export function afterEndOfIteration(last: Flush): void {
   afterwards = last;
 }
 
-function endTurn(): void {
+function endIteration(): void {
   const [due, last] = [flushes, afterwards];
   flushes = [];
   afterwards = undefined;

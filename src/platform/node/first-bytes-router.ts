@@ -10,7 +10,7 @@ interface Route {
 }
 
 /** A connection is not read any further once it has sent this much. */
-const LONGEST_HEAD = 4096;
+const MAX_HEAD_SIZE = 4096;
 
 /** Gives each connection to the first route whose test its first bytes pass. */
 export class FirstBytesRouter {
@@ -57,7 +57,7 @@ export class FirstBytesRouter {
       process.nextTick(() => socket.destroyed || route.accept(socket));
     };
     const read = (): void => {
-      const chunk: Buffer | null = head.length < LONGEST_HEAD ? socket.read() : null;
+      const chunk: Buffer | null = head.length < MAX_HEAD_SIZE ? socket.read() : null;
       if (!chunk) return;
       head = Buffer.concat([head, chunk]);
       tryRoutes();

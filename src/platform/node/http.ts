@@ -1,6 +1,6 @@
 import { request as requestHttp } from 'node:http';
 import { request as requestHttps } from 'node:https';
-import { LONGEST_FETCHED_TEXT, type TextResponse } from '../../net/platform.ts';
+import { MAX_FETCHED_LENGTH, type TextResponse } from '../../net/platform.ts';
 import { unreachable } from './errors.ts';
 
 /** Node's own `fetch` takes no certificates to trust, and keeps connections open afterwards. */
@@ -16,11 +16,11 @@ export function fetchText(
     const request = send(url, { ...trust, headers, signal, agent: false }, (response) => {
       let text = '';
       const finish = (): void =>
-        resolve({ status: response.statusCode ?? 0, text: text.slice(0, LONGEST_FETCHED_TEXT) });
+        resolve({ status: response.statusCode ?? 0, text: text.slice(0, MAX_FETCHED_LENGTH) });
       response.setEncoding('utf8').on('error', failed).on('end', finish);
       response.on('data', (chunk: string) => {
         text += chunk;
-        if (text.length < LONGEST_FETCHED_TEXT) return;
+        if (text.length < MAX_FETCHED_LENGTH) return;
         finish();
         request.destroy();
       });

@@ -1,3 +1,4 @@
+// The addresses of the machine's network interfaces, and of Node's sockets.
 import type { Socket } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { canonicalAddress, familyOf, isLinkLocal } from '../../net/address.ts';

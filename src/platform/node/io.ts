@@ -1,3 +1,4 @@
+// Chooses how UDP is sent and received: in batches through the addon, or through `node:dgram`.
 import type { Platform } from '../../net/platform.ts';
 import { IcefloeError, toError } from '../../support/error.ts';
 import { system } from '../system.ts';

@@ -1,3 +1,4 @@
+// Resolves names, by DNS or by mDNS.
 import { lookup } from 'node:dns/promises';
 import { abortable } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';

@@ -1,3 +1,4 @@
+// One TCP port for several protocols.
 import { createServer, type Socket } from 'node:net';
 import { type Endpoint, requireAddress } from '../../net/endpoint.ts';
 import { MAGIC_COOKIE } from '../../stun/header.ts';

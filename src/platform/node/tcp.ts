@@ -16,13 +16,13 @@ import { readFairly } from './fair-reading.ts';
 import { endsOf, zoneOf } from './interfaces.ts';
 import { WriteBatch } from './write-batch.ts';
 
-export interface Trust {
+export interface TlsTrust {
   readonly ca: Buffer | '' | undefined;
 }
 
 export function connectTcp(
   target: Extract<ConnectionTarget, { host: string }>,
-  { ca }: Trust,
+  { ca }: TlsTrust,
   signal: AbortSignal,
 ): Promise<Connection> {
   const { transport, host, port, localAddress, serverName = host } = target;

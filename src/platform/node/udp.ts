@@ -9,7 +9,7 @@ import { endpointOf, zoneOf } from './interfaces.ts';
 
 /** What may wait in the process when the kernel's buffer is full. */
 const QUEUE_LIMIT = 256 * 1024;
-export const LONGEST_DATAGRAM = 65_507;
+export const MAX_DATAGRAM_SIZE = 65_507;
 
 /** Node may send after `send` has returned, so data is copied; but not from this, which nobody writes to again. */
 let lastReceived: ArrayBufferLike | undefined;
@@ -59,7 +59,7 @@ class UdpSocket extends Socket {
   }
 
   send(data: Uint8Array, to: Endpoint): boolean {
-    if (this.closed || data.length > LONGEST_DATAGRAM || this.#socket.getSendQueueSize() > QUEUE_LIMIT)
+    if (this.closed || data.length > MAX_DATAGRAM_SIZE || this.#socket.getSendQueueSize() > QUEUE_LIMIT)
       return false;
     const address = this.#zone && isLinkLocal(to.address) ? to.address + this.#zone : to.address;
     // Node reports a failed send only to a callback, which costs too much for data. Checks get one.

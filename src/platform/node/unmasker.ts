@@ -1,3 +1,4 @@
+// Unmasks incoming WebSocket frames faster than `ws` does.
 import { readUint8, writeUint32 } from '../../support/bytes.ts';
 
 /** Turns a key into a word of this machine's byte order. */

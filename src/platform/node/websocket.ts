@@ -9,18 +9,18 @@ import { closeReason } from '../websocket-close.ts';
 import { unreachable } from './errors.ts';
 import { readFairly } from './fair-reading.ts';
 import { endsOf } from './interfaces.ts';
-import type { Trust } from './tcp.ts';
+import type { TlsTrust } from './tcp.ts';
 import { WriteBatch } from './write-batch.ts';
 
 /** The longest message that either side of a WebSocket takes. */
-export const LONGEST_WEBSOCKET_MESSAGE = 256 * 1024;
+export const MAX_WEBSOCKET_MESSAGE_SIZE = 256 * 1024;
 
 /** An edge says here why it refuses an upgrade, because that response has no body. */
 export const REFUSAL_HEADER = 'icefloe-refusal';
 
 export function connectWebSocket(
   { url, protocol }: Extract<ConnectionTarget, { transport: 'websocket' }>,
-  { ca }: Trust,
+  { ca }: TlsTrust,
   signal: AbortSignal,
 ): Promise<Connection> {
   return new Promise((resolve, reject) => {
@@ -28,7 +28,7 @@ export function connectWebSocket(
     const socket = new WebSocket(url, protocol, {
       ca: ca || undefined,
       perMessageDeflate: false,
-      maxPayload: LONGEST_WEBSOCKET_MESSAGE,
+      maxPayload: MAX_WEBSOCKET_MESSAGE_SIZE,
     });
     const failed = (reason: unknown): void => {
       stopListening();
@@ -69,7 +69,7 @@ export class WebSocketConnection implements Connection {
   readonly #batch: WriteBatch | undefined;
   readonly #closed: Promise<void>;
 
-  /** Given the `stream` under a server's socket, it writes the binary messages of one turn together. */
+  /** Given the `stream` under a server's socket, it writes the binary messages of one iteration together. */
   constructor(socket: WebSocket, { local, remote }: { local: Endpoint; remote: Endpoint }, stream?: Socket) {
     this.#batch = stream && new WriteBatch(stream);
     if (stream) readFairly(stream);

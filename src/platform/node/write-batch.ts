@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
-import { atEndOfTurn } from './event-loop.ts';
+import { atEndOfIteration } from './event-loop.ts';
 
-/** What one turn may gather. It keeps a burst from looking like a reader that has fallen behind. */
+/** What one iteration may gather. It keeps a burst from looking like a reader that has fallen behind. */
 const FLUSH_AT = 32 * 1024;
 
-/** Gathers what one turn of the event loop writes to a socket into one system call. */
+/** Gathers what one iteration of the event loop writes to a socket into one system call. */
 export class WriteBatch {
   /** In bytes. */
   size = 0;
@@ -17,7 +17,7 @@ export class WriteBatch {
 
   /** A `header` is never parted from its data, so others may write to the socket between calls. */
   add(data: Uint8Array, header?: Uint8Array): void {
-    if (this.#parts.length === 0) atEndOfTurn(this.flush);
+    if (this.#parts.length === 0) atEndOfIteration(this.flush);
     if (header) this.#parts.push(header);
     this.#parts.push(data);
     this.size += data.length + (header?.length ?? 0);

@@ -7,7 +7,7 @@ import { IcefloeError } from '../../support/error.ts';
 import { lend } from './loan.ts';
 
 /** What one end of a connection needs from its host and its network. */
-export interface Wiring {
+export interface ConnectionContext {
   readonly clock: Clock;
   /** The time that the next write takes to arrive. */
   delay(): number;
@@ -24,7 +24,7 @@ export class SimulatedConnection implements Connection {
   readonly remote: Endpoint;
   onData: Connection['onData'] = ignore;
   onClose: Connection['onClose'] = ignore;
-  readonly #wiring: Wiring;
+  readonly #context: ConnectionContext;
   readonly #inFlight: (() => void)[] = [];
   #other: SimulatedConnection | undefined;
   #lastArrival = 0;
@@ -33,10 +33,10 @@ export class SimulatedConnection implements Connection {
   #unread: (() => void)[] | undefined;
   #unreadBytes = 0;
 
-  constructor(local: Endpoint, remote: Endpoint, wiring: Wiring) {
+  constructor(local: Endpoint, remote: Endpoint, context: ConnectionContext) {
     this.local = local;
     this.remote = remote;
-    this.#wiring = wiring;
+    this.#context = context;
   }
 
   static pair(a: SimulatedConnection, b: SimulatedConnection): void {
@@ -51,7 +51,7 @@ export class SimulatedConnection implements Connection {
   write(data: Uint8Array | string): void {
     const other = this.#other;
     if (this.#closed || !other) return;
-    for (const chunk of this.#wiring.split(typeof data === 'string' ? utf8(data) : data)) {
+    for (const chunk of this.#context.split(typeof data === 'string' ? utf8(data) : data)) {
       if (other.#unread) other.#unreadBytes += chunk.length;
       this.#transmit(other, () => lend(chunk, (loan) => other.onData(loan)));
     }
@@ -80,16 +80,16 @@ export class SimulatedConnection implements Connection {
     const other = this.#other;
     if (other) this.#transmit(other, () => other.#end(reasonThere, undefined));
     this.#closed = true;
-    this.#wiring.closed(this);
+    this.#context.closed(this);
     this.onClose(reason);
   }
 
   #transmit(other: SimulatedConnection, arrive: () => void): void {
-    const { clock } = this.#wiring;
-    if (!this.#wiring.isUp()) return;
-    this.#lastArrival = Math.max(this.#lastArrival, clock.now() + this.#wiring.delay());
+    const { clock } = this.#context;
+    if (!this.#context.isUp()) return;
+    this.#lastArrival = Math.max(this.#lastArrival, clock.now() + this.#context.delay());
     this.#inFlight.push(() => {
-      if (!other.#closed && other.#wiring.isUp()) arrive();
+      if (!other.#closed && other.#context.isUp()) arrive();
     });
     // Each timer takes the oldest, so that the order does not hang on how two equal times are rounded.
     clock.setTimer(this.#lastArrival - clock.now(), () => {

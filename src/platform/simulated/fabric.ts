@@ -1,3 +1,4 @@
+// The wires of the simulated network: it delays, loses and delivers what hosts send.
 import { canonicalAddress } from '../../net/address.ts';
 import type { Connection, ConnectionListener, ConnectionTarget } from '../../net/connection.ts';
 import { type Endpoint, formatEndpoint, UNKNOWN_ENDPOINT } from '../../net/endpoint.ts';
@@ -81,7 +82,7 @@ export class Fabric<Host extends FabricHost> {
     const extra = this.#filter({ data, from, to, sender }, () => arrive()?.host);
     if (typeof extra === 'string') return extra === 'drop';
     if (!departure) return true;
-    for (const delay of sender.has(to.address) ? [0] : this.#fates()) {
+    for (const delay of sender.has(to.address) ? [0] : this.#arrivalDelays()) {
       this.clock.setTimer(delay + extra, () => {
         const arrival = arrive();
         lend(data, (loan) => arrival?.host.udp.find(arrival.to)?.onDatagram(loan, departure.from));
@@ -146,7 +147,7 @@ export class Fabric<Host extends FabricHost> {
   }
 
   /** The delay of each copy of a datagram that arrives. */
-  #fates(): number[] {
+  #arrivalDelays(): number[] {
     const { random, conditions } = this;
     if (random.chance(conditions.loss)) return [];
     return Array.from({ length: random.chance(conditions.duplication) ? 2 : 1 }, () => {

@@ -1,3 +1,4 @@
+// Routes a simulated packet through the NATs between its sender and its receiver.
 import { familyOf, isLoopback } from '../../net/address.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { invalidArgument } from '../../support/error.ts';

@@ -1,3 +1,4 @@
+// The guest's side of an invite.
 import { familyOf } from '../../net/address.ts';
 import { sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
@@ -7,14 +8,14 @@ import { onAbort } from '../../support/abort.ts';
 import { base64Url, constantTimeEqual } from '../../support/bytes.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';
 import type { Peer } from '../peer/peer.ts';
-import { Link } from '../peer/peer-link.ts';
+import { PeerLink } from '../peer/peer-link.ts';
 import { isUsableKey } from '../sealing/keys.ts';
 import { type Invite, parseInvite } from './invite.ts';
 import { makeTicket, prologueFor } from './letter.ts';
 import { RelayServer } from './relay-server.ts';
-import { Station, type StationOptions } from './rendezvous.ts';
+import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
 
-export interface DialOptions extends StationOptions {}
+export interface DialOptions extends RendezvousOptions {}
 
 const ANSWER_TIME = 15_000;
 
@@ -24,33 +25,33 @@ export async function dial(platform: Platform, text: string, options: DialOption
     throw new IcefloeError('invalid-invite', 'The invite was not made by icefloe: its key is unusable.');
   const { iceTransportPolicy, signal } = options;
   const server = new RelayServer(platform, invite.urls, options);
-  const settings = { platform, server, iceTransportPolicy, trace: ignore, provesDelivery: false };
-  const station = await Station.open(settings, familyOf(invite.relay.address), signal);
-  return visit(platform, station, invite, signal);
+  const settings = { platform, server, iceTransportPolicy, trace: ignore, verifiesRelayToRelay: false };
+  const rendezvous = await Rendezvous.open(settings, familyOf(invite.relay.address), signal);
+  return connectToHost(platform, rendezvous, invite, signal);
 }
 
-/** The station closes with the link, whether or not that ever opens. */
-function visit(
+/** The rendezvous closes with the link, whether or not that ever opens. */
+function connectToHost(
   platform: Platform,
-  station: Station,
+  rendezvous: Rendezvous,
   invite: Invite,
   signal: AbortSignal | undefined,
-): Promise<Link> {
+): Promise<PeerLink> {
   return new Promise((resolve, reject) => {
     const ticket = makeTicket(platform, invite.secret);
-    const unanswered = new Timer(platform, () => void link.end(silence(station, invite)));
-    const link: Link = new Link(
+    const unanswered = new Timer(platform, () => void link.end(noAnswerError(rendezvous, invite)));
+    const link: PeerLink = new PeerLink(
       {
-        ...station.linkOptions(ticket, invite.relay),
+        ...rendezvous.linkOptions(ticket, invite.relay),
         id: base64Url(invite.hostKey),
-        confirmed: () => unanswered.stop(),
-        opened: () => {
+        onConfirmed: () => unanswered.stop(),
+        onOpen: () => {
           stopListening();
           resolve(link);
         },
-        ended: async (reason) => {
+        onEnd: async (reason) => {
           unanswered.stop();
-          await station.close();
+          await rendezvous.close();
           stopListening();
           reject(
             signal?.aborted
@@ -67,31 +68,31 @@ function visit(
     );
     unanswered.start(ANSWER_TIME);
     const stopListening = onAbort(signal, () => void link.close());
-    station.onRenewed = (change) => link.resupply(change);
-    station.onLetter = ({ kind, ticket: theirs, body }, from) => {
+    rendezvous.onRegathered = (change) => link.candidatesChanged(change);
+    rendezvous.onLetter = ({ kind, ticket: theirs, body }, from) => {
       if (!constantTimeEqual(theirs, ticket)) return;
       if (kind === 'message') link.receive(body);
       // A refusal is not authenticated, so it counts only until the host has answered.
       else if (unanswered.running && sameEndpoint(from, invite.relay))
-        void link.end(refusal(kind === 'full'));
+        void link.end(refusalError(kind === 'full'));
     };
   });
 }
 
-function refusal(full: boolean): IcefloeError {
+function refusalError(full: boolean): IcefloeError {
   return full
     ? new IcefloeError('host-full', 'The host has all the guests that it allows. Try again later.')
-    : notServed('the host has replaced it. Ask for a new one.');
+    : notServedError('the host has replaced it. Ask for a new one.');
 }
 
-function silence({ address }: Station, { relay }: Invite): IcefloeError {
+function noAnswerError({ address }: Rendezvous, { relay }: Invite): IcefloeError {
   const why =
     address.address === relay.address
       ? 'It has stopped, or has a new invite.'
       : `The server relays for us on ${address.address} and for the host on ${relay.address}, and both must be on one address.`;
-  return notServed(`the host did not answer in ${inSeconds(ANSWER_TIME)}. ${why}`);
+  return notServedError(`the host did not answer in ${inSeconds(ANSWER_TIME)}. ${why}`);
 }
 
-function notServed(why: string): IcefloeError {
+function notServedError(why: string): IcefloeError {
   return new IcefloeError('invite-not-served', `The invite is no longer served: ${why}`);
 }

@@ -1,9 +1,10 @@
+// Fetches TURN URLs and credentials from an edge's `/ice-servers`.
 import type { Platform, TextResponse } from '../../net/platform.ts';
 import { withDeadline } from '../../net/timer.ts';
 import { abortable } from '../../support/abort.ts';
 import { IcefloeError, inSeconds, quote } from '../../support/error.ts';
 import type { EdgeIceServer } from '../signaling/messages.ts';
-import { MOST_URLS } from './invite.ts';
+import { MAX_URLS } from './invite.ts';
 
 export type Token = string | (() => string | Promise<string>);
 
@@ -28,7 +29,7 @@ export function fetchIceServers(
   return fetchText(`${edge}/ice-servers`, token ? { authorization: `Bearer ${token.trim()}` } : {}, signal);
 }
 
-export async function askEdge(
+export async function fetchTurnService(
   platform: Platform,
   edge: string,
   { token, username, credential }: { token?: Token; username?: string; credential?: string },
@@ -54,7 +55,7 @@ export async function askEdge(
   if (status === 401 || status === 403) {
     throw new IcefloeError(
       token ? 'bad-token' : 'forbidden',
-      `${edge} refused (${status}): ${reasonIn(text)}`,
+      `${edge} refused (${status}): ${refusalReason(text)}`,
     );
   }
   const service = status === 200 ? readService(text) : undefined;
@@ -66,7 +67,7 @@ export async function askEdge(
 }
 
 /** What a refusal says, quoted. An edge's is JSON, and a proxy's may be anything. */
-export function reasonIn(body: string): string {
+export function refusalReason(body: string): string {
   try {
     return quote(String(JSON.parse(body).message ?? body), 200);
   } catch {
@@ -92,7 +93,7 @@ function readService(text: string): TurnService | undefined {
       username,
       credential,
     } = iceServers.find((each) => each.credential) ?? {};
-    const all = [[urls].flat().slice(0, MOST_URLS), webSocketUrl].flat();
+    const all = [[urls].flat().slice(0, MAX_URLS), webSocketUrl].flat();
     const sound =
       all.length > 0 && [...all, username, credential].every((field) => typeof field === 'string');
     return sound ? { urls: all, username, credential } : undefined;

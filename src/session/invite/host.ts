@@ -1,8 +1,9 @@
+// The public `Host` interface. invite-host.ts implements it.
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import type { Peer } from '../peer/peer.ts';
-import type { StationOptions } from './rendezvous.ts';
+import type { RendezvousOptions } from './rendezvous.ts';
 
-export interface HostOptions extends StationOptions {
+export interface HostOptions extends RendezvousOptions {
   /** An edge's URL, or the URLs of one TURN server. They go into the invite. */
   readonly server: string | readonly string[];
   /** At one time. 256 unless set. */

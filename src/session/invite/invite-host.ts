@@ -1,3 +1,4 @@
+// The host's side of an invite: `host()`, and the letting in of guests.
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
@@ -6,42 +7,42 @@ import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { requireInteger } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
-import { isOffer, type Offer, readOffer } from '../peer/control-channel.ts';
+import { isOffer, type ReceivedOffer, readOffer } from '../peer/control-channel.ts';
 import type { Peer } from '../peer/peer.ts';
-import { Link } from '../peer/peer-link.ts';
+import { PeerLink } from '../peer/peer-link.ts';
 import { createKeyPair, KEY_LENGTH, type KeyPair } from '../sealing/keys.ts';
 import type { Host, HostEvents, HostOptions } from './host.ts';
 import { formatInvite } from './invite.ts';
 import { isTicketFor, type Letter, NO_BODY, prologueFor } from './letter.ts';
 import { RelayServer } from './relay-server.ts';
-import { Station, type StationOptions } from './rendezvous.ts';
+import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
 
 /** Guests whose offer has been answered, and who have not shown yet that they hold the keys. */
-const MOST_HALF_OPEN = 64;
+const MAX_HALF_OPEN = 64;
 const OFFERS_PER_SECOND = 100;
 const REFUSALS_PER_SECOND = 20;
 
 export async function host(platform: Platform, options: HostOptions): Promise<Host> {
   const server = new RelayServer(platform, options?.server, options);
   const maxGuests = requireInteger('maxGuests', options.maxGuests ?? 256, 1, 1024);
-  const reception = new Reception(platform, server.urls, maxGuests);
-  await reception.open(server, options);
-  return reception;
+  const hosting = new InviteHost(platform, server.urls, maxGuests);
+  await hosting.open(server, options);
+  return hosting;
 }
 
 /** A host: it reads the offers that come by letter, and keeps a link for each guest. */
-class Reception extends Emitter<HostEvents> implements Host {
+class InviteHost extends Emitter<HostEvents> implements Host {
   readonly #platform: Platform;
   readonly #urls: readonly string[];
   readonly #maxGuests: number;
   readonly #keyPair: KeyPair;
-  readonly #guests = new Map<string, Link>();
-  readonly #halfOpen = new Set<Link>();
+  readonly #guests = new Map<string, PeerLink>();
+  readonly #halfOpen = new Set<PeerLink>();
   readonly #offers = new TokenBucket(OFFERS_PER_SECOND, OFFERS_PER_SECOND);
   readonly #refusals = new TokenBucket(REFUSALS_PER_SECOND, REFUSALS_PER_SECOND);
   readonly #work = new PendingWork();
   #secret: Uint8Array;
-  #station: Station | undefined;
+  #rendezvous: Rendezvous | undefined;
   #relay: Endpoint = { address: '', port: 0 };
 
   constructor(platform: Platform, urls: readonly string[], maxGuests: number) {
@@ -66,18 +67,24 @@ class Reception extends Emitter<HostEvents> implements Host {
     return [...this.#guests.values()].filter(({ opening }) => !opening);
   }
 
-  async open(server: RelayServer, { iceTransportPolicy, signal }: StationOptions): Promise<void> {
-    const trace = (entry: TraceEntry): void => this.#announce('trace', entry);
-    const settings = { platform: this.#platform, server, iceTransportPolicy, trace, provesDelivery: true };
-    const station = await Station.open(settings, undefined, signal);
-    this.#station = station;
-    this.#relay = station.address;
-    station.onLetter = (letter, from) => this.#receive(station, letter, from);
-    station.onError = (error) => this.#announce('error', error);
-    station.onRenewed = (change) => {
-      for (const link of this.#guests.values()) link.resupply(change);
-      if (sameEndpoint(station.address, this.#relay)) return;
-      this.#relay = station.address;
+  async open(server: RelayServer, { iceTransportPolicy, signal }: RendezvousOptions): Promise<void> {
+    const trace = (entry: TraceEntry): void => this.#emitOrHoldSoon('trace', entry);
+    const settings = {
+      platform: this.#platform,
+      server,
+      iceTransportPolicy,
+      trace,
+      verifiesRelayToRelay: true,
+    };
+    const rendezvous = await Rendezvous.open(settings, undefined, signal);
+    this.#rendezvous = rendezvous;
+    this.#relay = rendezvous.address;
+    rendezvous.onLetter = (letter, from) => this.#receive(rendezvous, letter, from);
+    rendezvous.onError = (error) => this.#emitOrHoldSoon('error', error);
+    rendezvous.onRegathered = (change) => {
+      for (const link of this.#guests.values()) link.candidatesChanged(change);
+      if (sameEndpoint(rendezvous.address, this.#relay)) return;
+      this.#relay = rendezvous.address;
       this.emitSoon('invite', this.invite);
     };
   }
@@ -90,50 +97,50 @@ class Reception extends Emitter<HostEvents> implements Host {
 
   async close(): Promise<void> {
     for (const link of this.#guests.values()) void link.close();
-    await Promise.all([this.#station?.close(), this.#work.settled()]);
+    await Promise.all([this.#rendezvous?.close(), this.#work.settled()]);
   }
 
-  /** An offer alone holds no seat: its sender may have given up, or be replaying it. */
-  get #seated(): number {
+  /** An offer alone does not count toward `maxGuests`: its sender may have given up, or be replaying it. */
+  get #confirmedGuests(): number {
     return this.#guests.size - this.#halfOpen.size;
   }
 
-  #receive(station: Station, { kind, ticket, body }: Letter, from: Endpoint): void {
+  #receive(rendezvous: Rendezvous, { kind, ticket, body }: Letter, from: Endpoint): void {
     if (kind !== 'message') return;
     const known = this.#guests.get(base64Url(ticket));
     if (known) known.receive(body);
     if (known || !isOffer(body)) return;
     const now = this.#platform.now();
     const invited = isTicketFor(ticket, this.#secret);
-    if (!invited || this.#seated >= this.#maxGuests) {
+    if (!invited || this.#confirmedGuests >= this.#maxGuests) {
       const refusal = { kind: invited ? 'full' : 'unknown-invite', ticket, body: NO_BODY } as const;
-      if (this.#refusals.take(now)) station.post(refusal, from);
-    } else if (this.#halfOpen.size < MOST_HALF_OPEN && this.#offers.take(now)) {
+      if (this.#refusals.take(now)) rendezvous.send(refusal, from);
+    } else if (this.#halfOpen.size < MAX_HALF_OPEN && this.#offers.take(now)) {
       // A guest who finds no room at this moment offers again.
-      const terms = { prologue: prologueFor(ticket), psk: this.#secret, keyPair: this.#keyPair };
-      const offer = readOffer(this.#platform, terms, body);
-      if (offer) this.#admit(station, copy(ticket), from, offer);
+      const parameters = { prologue: prologueFor(ticket), psk: this.#secret, keyPair: this.#keyPair };
+      const offer = readOffer(this.#platform, parameters, body);
+      if (offer) this.#admit(rendezvous, copy(ticket), from, offer);
     }
   }
 
-  #admit(station: Station, ticket: Uint8Array, from: Endpoint, offer: Offer): void {
+  #admit(rendezvous: Rendezvous, ticket: Uint8Array, from: Endpoint, offer: ReceivedOffer): void {
     const id = base64Url(ticket);
 
-    const link: Link = new Link(
+    const link: PeerLink = new PeerLink(
       {
-        ...station.linkOptions(ticket, from),
+        ...rendezvous.linkOptions(ticket, from),
         id,
-        confirmed: () => {
+        onConfirmed: () => {
           this.#halfOpen.delete(link);
-          // Several may have been answered while one seat was free.
-          if (this.#seated > this.#maxGuests) void link.close();
+          // Several may have been answered while there was room for one.
+          if (this.#confirmedGuests > this.#maxGuests) void link.close();
         },
-        opened: () => this.#announce('peer', link),
-        ended: (reason, neverOpened) => {
+        onOpen: () => this.#emitOrHoldSoon('peer', link),
+        onEnd: (reason, neverOpened) => {
           const wasHalfOpen = this.#halfOpen.delete(link);
           this.#guests.delete(id);
           this.#work.add(link.close());
-          if (reason && neverOpened && !wasHalfOpen) this.#announce('error', reason, id);
+          if (reason && neverOpened && !wasHalfOpen) this.#emitOrHoldSoon('error', reason, id);
         },
       },
       offer,
@@ -142,7 +149,7 @@ class Reception extends Emitter<HostEvents> implements Host {
     this.#halfOpen.add(link);
   }
 
-  #announce<Name extends keyof HostEvents>(name: Name, ...args: HostEvents[Name]): void {
+  #emitOrHoldSoon<Name extends keyof HostEvents>(name: Name, ...args: HostEvents[Name]): void {
     const limit = name === 'peer' ? this.#maxGuests : HELD_EVENTS;
     queueMicrotask(() => this.emitOrHold(name, limit, ...args));
   }

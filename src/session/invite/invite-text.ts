@@ -1,3 +1,4 @@
+// An invite as text that survives being pasted: base58, with a length and a checksum.
 import { concat, readUint32, writeUint32 } from '../../support/bytes.ts';
 import { crc32 } from '../../support/crc32.ts';
 import { IcefloeError, invalidArgument, quote } from '../../support/error.ts';
@@ -8,7 +9,7 @@ const PREFIX = 'icefloe';
 const DIGITS = '123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz';
 const BASE = BigInt(DIGITS.length);
 const LENGTH_DIGITS = 2;
-const LONGEST_BODY = DIGITS.length ** LENGTH_DIGITS - 1;
+const MAX_BODY_LENGTH = DIGITS.length ** LENGTH_DIGITS - 1;
 const CHECKSUM_LENGTH = 4;
 
 /** What mail and chat programs put inside a long word. */
@@ -21,21 +22,21 @@ export function toInviteText(content: Uint8Array): string {
   const bytes = concat(content, new Uint8Array(CHECKSUM_LENGTH));
   writeUint32(bytes, content.length, crc32(content));
   const body = toDigits(bytes.reduce((value, byte) => value * 256n + BigInt(byte), 0n));
-  if (body.length > LONGEST_BODY) throw invalidArgument("The server's URLs are too long for an invite.");
+  if (body.length > MAX_BODY_LENGTH) throw invalidArgument("The server's URLs are too long for an invite.");
   return PREFIX + toDigits(BigInt(body.length)).padStart(LENGTH_DIGITS, DIGITS[0]) + body;
 }
 
 /** An invite is a secret, so no error repeats more than one character of it. */
 export function fromInviteText(pasted: string): Uint8Array {
-  const fits = typeof pasted === 'string' && pasted.length < 2 * LONGEST_BODY;
+  const fits = typeof pasted === 'string' && pasted.length < 2 * MAX_BODY_LENGTH;
   const text = fits ? pasted.replace(INVISIBLE, '').replace(SURROUNDING, '') : '';
   const prefix = text.slice(0, PREFIX.length).toLowerCase();
   if (!prefix || !PREFIX.startsWith(prefix)) {
     throw new IcefloeError('invalid-invite', `This is not an invite: an invite begins with "${PREFIX}".`);
   }
   const digits = text.slice(PREFIX.length);
-  const stranger = [...digits].find((char) => !DIGITS.includes(char));
-  if (stranger) throw mistyped(`no invite holds ${quote(stranger)}`);
+  const invalidChar = [...digits].find((char) => !DIGITS.includes(char));
+  if (invalidChar) throw mistyped(`no invite holds ${quote(invalidChar)}`);
   if (digits.length <= LENGTH_DIGITS) throw cutShort('only its beginning is there');
   const body = digits.slice(LENGTH_DIGITS);
   const missing = Number(fromDigits(digits.slice(0, LENGTH_DIGITS))) - body.length;

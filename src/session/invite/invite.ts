@@ -1,3 +1,4 @@
+// What an invite holds, and its bytes.
 import type { Endpoint } from '../../net/endpoint.ts';
 import { FieldReader, FieldWriter } from '../../offer/compact-fields.ts';
 import { IcefloeError } from '../../support/error.ts';
@@ -16,7 +17,7 @@ export interface Invite {
 const VERSION = 1;
 
 /** A guest connects to each, so an invite must not be able to name many. */
-export const MOST_URLS = 8;
+export const MAX_URLS = 8;
 
 export function formatInvite({ urls, relay, hostKey, secret }: Invite): string {
   const writer = new FieldWriter();
@@ -47,7 +48,6 @@ export function parseInvite(text: string): Invite {
   const urls = reader.text().split(' ');
   reader.finish();
   if (!relay) throw reader.invalid('it has no relay address');
-  if (urls.includes('') || urls.length > MOST_URLS)
-    throw reader.invalid(`it must name 1 to ${MOST_URLS} URLs`);
+  if (urls.includes('') || urls.length > MAX_URLS) throw reader.invalid(`it must name 1 to ${MAX_URLS} URLs`);
   return { urls, relay, hostKey, secret };
 }

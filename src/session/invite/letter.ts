@@ -1,3 +1,4 @@
+// The letter, a datagram that carries signaling from relay to relay where there is no signaling server.
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { concat, constantTimeEqual, readUint8, utf8 } from '../../support/bytes.ts';
@@ -7,12 +8,12 @@ import { prologueOf } from '../sealing/secret.ts';
 /** What goes from relay to relay beside ICE's checks and the sealed data. */
 export interface Letter {
   readonly kind: (typeof KINDS)[number];
-  /** Names one guest's visit. It only sorts letters; the body proves who sent it. */
+  /** Names one guest's connection. It only sorts letters; the body proves who sent it. */
   readonly ticket: Uint8Array;
   readonly body: Uint8Array;
 }
 
-/** A `message` holds part of a link's conversation. The other kinds have no body. */
+/** A `message` holds one message of a peer's control channel. The other kinds have no body. */
 const KINDS = ['probe', 'message', 'unknown-invite', 'full'] as const;
 /** Next to the first bytes of sealed packets, in the range that RFC 7983 §7 gives to no protocol. */
 const FIRST_BYTE = 6;
@@ -47,7 +48,7 @@ export function isTicketFor(ticket: Uint8Array, secret: Uint8Array): boolean {
   return constantTimeEqual(ticket, ticketFor(ticket.subarray(0, RANDOM_PART), secret));
 }
 
-/** It holds the ticket, so that a recorded offer cannot be replayed as many visits. */
+/** It holds the ticket, so that a recorded offer cannot be replayed as many guests. */
 export function prologueFor(ticket: Uint8Array): Uint8Array {
   return concat(prologueOf(`icefloe invite ${VERSION}`), ticket);
 }

@@ -1,3 +1,4 @@
+// Allocates on the server that an invite names.
 import { type TraceListener, tracerFor } from '../../ice/reports/trace.ts';
 import type { AddressFamily } from '../../net/address.ts';
 import { formatEndpoint } from '../../net/endpoint.ts';
@@ -5,12 +6,12 @@ import type { Platform } from '../../net/platform.ts';
 import { firstToSucceed } from '../../net/race.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import { invalidArgument } from '../../support/error.ts';
-import { allocate, inFamily } from '../../turn/client/allocate.ts';
+import { allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
-import { preferRefusal, worthTrying } from '../../turn/client/connect.ts';
+import { preferServerError, supportedServers } from '../../turn/client/connect.ts';
 import { baseUrlOf, isEdgeUrl, parseEdgeUrl } from '../signaling/edge-url.ts';
-import { askEdge, type Token, type TurnService } from './edge-credentials.ts';
-import { MOST_URLS } from './invite.ts';
+import { fetchTurnService, type Token, type TurnService } from './edge-credentials.ts';
+import { MAX_URLS } from './invite.ts';
 
 /** One's own account on the server. None of it goes into an invite. */
 export interface ServerAccess {
@@ -21,7 +22,7 @@ export interface ServerAccess {
   readonly token?: Token;
 }
 
-export interface Relay {
+export interface ServerAllocation {
   readonly allocation: TurnAllocation;
   readonly server: ServerUrl;
   /** Where the same server tells a host candidate its mapped address. */
@@ -41,9 +42,9 @@ export class RelayServer {
 
   constructor(platform: Platform, server: string | readonly string[], options: ServerAccess) {
     const urls = [server].flat();
-    if (urls.length === 0 || urls.length > MOST_URLS || urls.some((url) => typeof url !== 'string')) {
+    if (urls.length === 0 || urls.length > MAX_URLS || urls.some((url) => typeof url !== 'string')) {
       throw invalidArgument(
-        `Give { server } with an edge's URL, or with up to ${MOST_URLS} URLs of one TURN server.`,
+        `Give { server } with an edge's URL, or with up to ${MAX_URLS} URLs of one TURN server.`,
       );
     }
     if (urls.length > 1 && urls.some(isEdgeUrl)) {
@@ -66,7 +67,7 @@ export class RelayServer {
     wanted: AddressFamily | undefined,
     listener: TraceListener,
     signal: AbortSignal,
-  ): Promise<Relay> {
+  ): Promise<ServerAllocation> {
     const platform = this.#platform;
     const { urls, username, credential } = await this.#service(signal);
     const servers = urls.map(parseServerUrl);
@@ -83,9 +84,9 @@ export class RelayServer {
       // Anyone on the server can send to us, and must not get a channel for it.
       automaticChannels: 'expected' as const,
     };
-    const attempt = async (server: ServerUrl, signal: AbortSignal): Promise<Relay> => {
+    const attempt = async (server: ServerUrl, signal: AbortSignal): Promise<ServerAllocation> => {
       const trace = tracerFor(platform, server.url, listener);
-      const allocation = await inFamily(wanted, (family) =>
+      const allocation = await withFamilyFallback(wanted, (family) =>
         allocate(platform, server.url, { ...settings, family, trace, signal }),
       );
       return { allocation, server, stunUrls };
@@ -94,15 +95,17 @@ export class RelayServer {
     return firstToSucceed({
       clock: platform,
       signal,
-      attempts: worthTrying(platform, servers).map((server) => (own: AbortSignal) => attempt(server, own)),
+      attempts: supportedServers(platform, servers).map(
+        (server) => (own: AbortSignal) => attempt(server, own),
+      ),
       discard: ({ allocation }) => allocation.close(),
-      moreTelling: preferRefusal,
+      pickError: preferServerError,
     });
   }
 
   async #service(signal: AbortSignal): Promise<TurnService> {
     const { username, credential } = this.#options;
-    if (isEdgeUrl(this.name)) return askEdge(this.#platform, this.name, this.#options, signal);
+    if (isEdgeUrl(this.name)) return fetchTurnService(this.#platform, this.name, this.#options, signal);
     return { urls: this.urls, username, credential };
   }
 }

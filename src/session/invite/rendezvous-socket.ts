@@ -1,3 +1,4 @@
+// Sends and receives letters on one TURN allocation.
 import { Base } from '../../ice/candidates/base.ts';
 import { DISCARD_PORT, type LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import { relayCandidate } from '../../ice/gathering/relay.ts';
@@ -7,12 +8,12 @@ import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { constantTimeEqual } from '../../support/bytes.ts';
 import { decodeLetter, encodeLetter, isLetter, type Letter, NO_BODY, TICKET_LENGTH } from './letter.ts';
-import type { Relay } from './relay-server.ts';
+import type { ServerAllocation } from './relay-server.ts';
 
 const PROBE_INTERVAL = 500;
 
 /** One allocation, on which letters arrive beside the checks and the data of its relayed candidate. */
-export class Mailbox {
+export class RendezvousSocket {
   readonly candidate: LocalCandidate;
   readonly stunUrls: readonly string[];
   /** The letter is on loan. */
@@ -23,7 +24,7 @@ export class Mailbox {
   readonly #platform: Platform;
   #probe: { readonly ticket: Uint8Array; settle(arrived: boolean): void } | undefined;
 
-  constructor(platform: Platform, { allocation, server, stunUrls }: Relay) {
+  constructor(platform: Platform, { allocation, server, stunUrls }: ServerAllocation) {
     this.#platform = platform;
     this.stunUrls = stunUrls;
     this.candidate = relayCandidate(new Base(platform, allocation), allocation, server);
@@ -53,7 +54,7 @@ export class Mailbox {
     return this.candidate.base.open;
   }
 
-  post(letter: Letter, to: Endpoint): void {
+  send(letter: Letter, to: Endpoint): void {
     this.candidate.base.socket.send(encodeLetter(letter), to);
   }
 
@@ -69,7 +70,7 @@ export class Mailbox {
       };
       const send = (): void => {
         if (left-- > 0 && this.open && !this.refusal) {
-          this.post({ kind: 'probe', ticket, body: NO_BODY }, this.address);
+          this.send({ kind: 'probe', ticket, body: NO_BODY }, this.address);
           timer.start(PROBE_INTERVAL);
         } else settle(false);
       };

@@ -1,3 +1,4 @@
+// Keeps a host or a guest reachable on the TURN server where the two meet.
 import { Gatherer } from '../../ice/gathering/gatherer.ts';
 import { gatherSettings } from '../../ice/gathering/settings.ts';
 import type { TraceListener } from '../../ice/reports/trace.ts';
@@ -10,29 +11,35 @@ import { onAbort } from '../../support/abort.ts';
 import { IcefloeError, toError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { watchAddresses } from '../paths/address-watch.ts';
-import { Supply } from '../paths/shared-gatherer.ts';
-import { type LinkOptions, SESSION_PACING } from '../peer/peer-link.ts';
+import { SharedGatherer } from '../paths/shared-gatherer.ts';
+import { type PeerLinkOptions, SESSION_PACING } from '../peer/peer-link.ts';
 import type { Letter } from './letter.ts';
 import type { RelayServer, ServerAccess } from './relay-server.ts';
-import { Mailbox } from './rendezvous-socket.ts';
+import { RendezvousSocket } from './rendezvous-socket.ts';
 
 /** What a host and a guest both take. */
-export interface StationOptions extends ServerAccess {
+export interface RendezvousOptions extends ServerAccess {
   /** With `relay`, the other side learns none of our addresses. `all` unless set. */
   readonly iceTransportPolicy?: 'all' | 'relay';
   /** Calls off the setting up. Afterwards, use `close()`. */
   readonly signal?: AbortSignal;
 }
 
-export const STATION_OPTIONS = ['username', 'credential', 'token', 'iceTransportPolicy', 'signal'] as const;
+export const RENDEZVOUS_OPTIONS = [
+  'username',
+  'credential',
+  'token',
+  'iceTransportPolicy',
+  'signal',
+] as const;
 
-export interface StationSettings {
+export interface RendezvousSettings {
   readonly platform: Platform;
   readonly server: RelayServer;
-  readonly iceTransportPolicy: StationOptions['iceTransportPolicy'];
+  readonly iceTransportPolicy: RendezvousOptions['iceTransportPolicy'];
   readonly trace: TraceListener;
   /** A host must know that guests can reach it. A guest finds out by trying. */
-  readonly provesDelivery: boolean;
+  readonly verifiesRelayToRelay: boolean;
 }
 
 /** Over UDP nothing tells us that the server has lost our allocation, so we look. */
@@ -41,75 +48,75 @@ const RETRY_INTERVAL = 3000;
 const FIRST_PROBES = 12;
 const LATER_PROBES = 6;
 
-/** A host's or a guest's place on the server: a mailbox that is replaced when lost, and the candidates. */
-export class Station {
-  onLetter: Mailbox['onLetter'] = ignore;
+/** A host's or a guest's place on the server: an allocation that is replaced when lost, and the candidates. */
+export class Rendezvous {
+  onLetter: RendezvousSocket['onLetter'] = ignore;
   /** There are new candidates, and `address` may be another. */
-  onRenewed: (change: { moved: boolean }) => void = ignore;
+  onRegathered: (change: { addressesChanged: boolean }) => void = ignore;
   /** The allocation is lost, and the first try for another has failed. We go on trying. */
   onError: (error: Error) => void = ignore;
-  readonly #settings: StationSettings;
-  readonly #supply: Supply;
+  readonly #settings: RendezvousSettings;
+  readonly #gatherer: SharedGatherer;
   readonly #lifetime = new AbortController();
   readonly #work = new PendingWork();
   readonly #nextCheck: Timer;
   readonly #stopWatching: () => void;
-  #mailbox: Mailbox;
+  #socket: RendezvousSocket;
   #checking = false;
   #failing = false;
 
   static async open(
-    settings: StationSettings,
+    settings: RendezvousSettings,
     family: AddressFamily | undefined,
     signal = new AbortController().signal,
-  ): Promise<Station> {
+  ): Promise<Rendezvous> {
     gatherSettings({ iceTransportPolicy: settings.iceTransportPolicy });
-    return new Station(settings, await openMailbox(settings, family, signal));
+    return new Rendezvous(settings, await openSocket(settings, family, signal));
   }
 
-  private constructor(settings: StationSettings, mailbox: Mailbox) {
+  private constructor(settings: RendezvousSettings, socket: RendezvousSocket) {
     const { platform } = settings;
     this.#settings = settings;
-    this.#mailbox = this.#listenTo(mailbox);
-    this.#supply = new Supply(
+    this.#socket = this.#listenTo(socket);
+    this.#gatherer = new SharedGatherer(
       platform,
       () => this.#gather(),
-      (change) => this.onRenewed(change),
+      (change) => this.onRegathered(change),
     );
     this.#nextCheck = new Timer(platform, () => this.#check());
     this.#nextCheck.start(CHECK_INTERVAL);
     this.#stopWatching = watchAddresses(platform, () => {
-      this.#supply.moved = true;
-      this.#supply.renew({ atOnce: true });
+      this.#gatherer.addressesChanged = true;
+      this.#gatherer.regather({ atOnce: true });
       this.#check();
     });
   }
 
   get address(): Endpoint {
-    return this.#mailbox.address;
+    return this.#socket.address;
   }
 
-  post(letter: Letter, to: Endpoint): void {
-    this.#mailbox.post(letter, to);
+  send(letter: Letter, to: Endpoint): void {
+    this.#socket.send(letter, to);
   }
 
-  /** The options of a link whose conversation goes by letter, to `first` until the other end names a place. */
-  linkOptions(ticket: Uint8Array, first: Endpoint): Omit<LinkOptions, 'id' | 'opened' | 'ended'> {
+  /** The options of a link whose control channel goes by letter, to `first` until the other end names a place. */
+  linkOptions(ticket: Uint8Array, first: Endpoint): Omit<PeerLinkOptions, 'id' | 'onOpen' | 'onEnd'> {
     const { platform, iceTransportPolicy, trace } = this.#settings;
     let to = first;
     return {
       platform,
       iceTransportPolicy,
       trace,
-      source: this.#supply,
-      transmit: (body) => this.post({ kind: 'message', ticket, body }, to),
+      source: this.#gatherer,
+      transmit: (body) => this.send({ kind: 'message', ticket, body }, to),
       replyTo: {
         ours: () => this.address,
         theirs: (endpoint) => {
           to = endpoint;
         },
       },
-      stuck: () => this.#check(),
+      onRestartFailed: () => this.#check(),
     };
   }
 
@@ -117,20 +124,20 @@ export class Station {
     this.#lifetime.abort();
     this.#nextCheck.stop();
     this.#stopWatching();
-    await Promise.all([this.#supply.close(), this.#mailbox.close(), this.#work.settled()]);
+    await Promise.all([this.#gatherer.close(), this.#socket.close(), this.#work.settled()]);
   }
 
-  #listenTo(mailbox: Mailbox): Mailbox {
-    mailbox.onLetter = (letter, from) => this.onLetter(letter, from);
-    mailbox.onLost = () => this.#check();
-    return mailbox;
+  #listenTo(socket: RendezvousSocket): RendezvousSocket {
+    socket.onLetter = (letter, from) => this.onLetter(letter, from);
+    socket.onLost = () => this.#check();
+    return socket;
   }
 
   #gather(): Gatherer {
     const { platform, iceTransportPolicy, trace } = this.#settings;
-    const iceServers = [{ urls: this.#mailbox.stunUrls }];
+    const iceServers = [{ urls: this.#socket.stunUrls }];
     const settings = gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING });
-    return new Gatherer(platform, settings, { trace, relay: this.#mailbox.candidate });
+    return new Gatherer(platform, settings, { trace, relay: this.#socket.candidate });
   }
 
   #check(): void {
@@ -142,41 +149,41 @@ export class Station {
       if (failure && !this.#failing) this.onError(toError(failure));
       this.#failing = failure !== undefined;
       this.#checking = false;
-      this.#nextCheck.start(this.#failing || !this.#mailbox.open ? RETRY_INTERVAL : CHECK_INTERVAL);
+      this.#nextCheck.start(this.#failing || !this.#socket.open ? RETRY_INTERVAL : CHECK_INTERVAL);
     };
     this.#work.add(this.#replaceIfLost(signal).then(finish, finish));
   }
 
   async #replaceIfLost(signal: AbortSignal): Promise<void> {
-    const old = this.#mailbox;
+    const old = this.#socket;
     if (await old.probe(LATER_PROBES)) return;
-    const next = await openMailbox(this.#settings, familyOf(old.address.address), signal);
+    const next = await openSocket(this.#settings, familyOf(old.address.address), signal);
     // The network may only have been away for a moment, and a new address would void the invite.
     if ((await old.probe(LATER_PROBES)) || signal.aborted) return next.close();
-    this.#mailbox = this.#listenTo(next);
-    this.#supply.renew({ atOnce: true });
+    this.#socket = this.#listenTo(next);
+    this.#gatherer.regather({ atOnce: true });
     this.#work.add(old.close());
   }
 }
 
-async function openMailbox(
-  { platform, server, trace, provesDelivery }: StationSettings,
+async function openSocket(
+  { platform, server, trace, verifiesRelayToRelay }: RendezvousSettings,
   family: AddressFamily | undefined,
   signal: AbortSignal,
-): Promise<Mailbox> {
+): Promise<RendezvousSocket> {
   signal.throwIfAborted();
-  const mailbox = new Mailbox(platform, await server.allocate(family, trace, signal));
-  const stopListening = onAbort(signal, () => void mailbox.close());
-  const delivers = !provesDelivery || (await mailbox.probe(FIRST_PROBES));
+  const socket = new RendezvousSocket(platform, await server.allocate(family, trace, signal));
+  const stopListening = onAbort(signal, () => void socket.close());
+  const delivers = !verifiesRelayToRelay || (await socket.probe(FIRST_PROBES));
   stopListening();
-  if (delivers && !signal.aborted) return mailbox;
-  await mailbox.close();
+  if (delivers && !signal.aborted) return socket;
+  await socket.close();
   signal.throwIfAborted();
-  const why = mailbox.refusal?.message ?? `Nothing sent to ${formatEndpoint(mailbox.address)} came back.`;
+  const why = socket.refusal?.message ?? `Nothing sent to ${formatEndpoint(socket.address)} came back.`;
   throw new IcefloeError(
     'no-relay-to-relay',
     `${server.name} does not deliver from one of its relays to another, so no guest could get in. ${why} ` +
       'Its own relay address must be an allowed peer, and a NAT in front of it must hairpin.',
-    { cause: mailbox.refusal },
+    { cause: socket.refusal },
   );
 }

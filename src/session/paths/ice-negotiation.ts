@@ -1,3 +1,4 @@
+// Offer and answer for one agent: it writes our compact offer and applies the peer's.
 import type { IceAgent } from '../../ice/agent.ts';
 import { ICE_OPTIONS } from '../../ice/description.ts';
 import { DEFAULT_PACING } from '../../ice/parameters.ts';
@@ -5,10 +6,10 @@ import type { CompactOffer } from '../../offer/compact.ts';
 import { invalidArgument } from '../../support/error.ts';
 
 /** Far below what an offer can hold, so that we can always count on from the peer's. */
-const LAST_GENERATION = 2 ** 32;
+const MAX_GENERATION = 2 ** 32;
 
 /** Keeps an agent in step with the other end's through restarts, which either may begin, or both at once. */
-export class Negotiation {
+export class IceNegotiation {
   readonly #agent: IceAgent;
   #generation = 0;
 
@@ -37,7 +38,7 @@ export class Negotiation {
   /** Throws if the offer holds what no agent may send. */
   accept(offer: CompactOffer): void {
     const { usernameFragment, password, candidates, generation } = offer;
-    if (generation > LAST_GENERATION) throw invalidArgument(`It counts ${generation} restarts.`);
+    if (generation > MAX_GENERATION) throw invalidArgument(`It counts ${generation} restarts.`);
     if (generation < this.#generation) return;
     if (generation > this.#generation) this.restart(generation);
     const stream = { id: '0', index: 0, usernameFragment, password, candidates };

@@ -1,3 +1,4 @@
+// One gatherer for all the peers of a room, a host or a guest, replaced when it is lost.
 import type { Gatherer } from '../../ice/gathering/gatherer.ts';
 import { CandidateSource, type Lease, sharedLease } from '../../ice/gathering/source.ts';
 import type { Platform } from '../../net/platform.ts';
@@ -5,67 +6,71 @@ import { Timer } from '../../net/timer.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 
 /** Whatever goes wrong, a new allocation is asked for no more often than this. */
-const RENEWAL_GAP = 2000;
+const MIN_REGATHER_INTERVAL = 2000;
 
 /** The one set of candidates that all the links of a room, a host or a guest share. */
-export class Supply extends CandidateSource {
+export class SharedGatherer extends CandidateSource {
   readonly shared = true;
-  /** To be set when the machine's addresses change. The next renewal tells of it. */
-  moved = false;
+  /** To be set when the machine's addresses change. The next `regather()` tells of it. */
+  addressesChanged = false;
   readonly #platform: Platform;
   readonly #gather: () => Gatherer;
-  readonly #renewed: (change: { moved: boolean }) => void;
-  readonly #renewal: Timer;
+  readonly #onRegathered: (change: { addressesChanged: boolean }) => void;
+  readonly #regatherTimer: Timer;
   readonly #work = new PendingWork();
-  #gatherer: Gatherer;
-  #renewedAt = Number.NEGATIVE_INFINITY;
+  #current: Gatherer;
+  #gatheredAt = Number.NEGATIVE_INFINITY;
   #closed = false;
 
-  /** `renewed` is called when links that restart would get new candidates. */
-  constructor(platform: Platform, gather: () => Gatherer, renewed: (change: { moved: boolean }) => void) {
+  /** `onRegathered` is called when links that restart would get new candidates. */
+  constructor(
+    platform: Platform,
+    gather: () => Gatherer,
+    onRegathered: (change: { addressesChanged: boolean }) => void,
+  ) {
     super();
     this.#platform = platform;
     this.#gather = gather;
-    this.#renewed = renewed;
-    this.#renewal = new Timer(platform, () => this.renew({ atOnce: true }));
-    this.#gatherer = this.#open();
+    this.#onRegathered = onRegathered;
+    this.#regatherTimer = new Timer(platform, () => this.regather({ atOnce: true }));
+    this.#current = this.#open();
   }
 
-  get gatherer(): Gatherer {
-    return this.#gatherer;
+  get current(): Gatherer {
+    return this.#current;
   }
 
   take(): Lease {
-    return sharedLease(this.#gatherer);
+    return sharedLease(this.#current);
   }
 
   /** Gathers anew. The old sockets stay open for as long as a link uses them. */
-  renew({ atOnce = false } = {}): void {
+  regather({ atOnce = false } = {}): void {
     if (this.#closed) return;
-    const wait = this.#renewedAt + RENEWAL_GAP - this.#platform.now();
+    const wait = this.#gatheredAt + MIN_REGATHER_INTERVAL - this.#platform.now();
     if (wait > 0 && !atOnce) {
-      this.#renewal.start(wait);
+      this.#regatherTimer.start(wait);
       return;
     }
-    this.#renewal.stop();
-    this.#renewedAt = this.#platform.now();
-    this.#work.add(this.#gatherer.close());
-    this.#gatherer = this.#open();
-    this.#renewed({ moved: this.moved });
-    this.moved = false;
+    this.#regatherTimer.stop();
+    this.#gatheredAt = this.#platform.now();
+    this.#work.add(this.#current.close());
+    this.#current = this.#open();
+    this.#onRegathered({ addressesChanged: this.addressesChanged });
+    this.addressesChanged = false;
   }
 
   close(): Promise<void> {
     this.#closed = true;
-    this.#renewal.stop();
-    this.#work.add(this.#gatherer.close());
+    this.#regatherTimer.stop();
+    this.#work.add(this.#current.close());
     return this.#work.settled();
   }
 
   #open(): Gatherer {
     const gatherer = this.#gather();
     // By the next step the links that used the lost socket know of it.
-    gatherer.onLost = () => queueMicrotask(() => gatherer === this.#gatherer && this.renew());
+    gatherer.onLost = () => queueMicrotask(() => gatherer === this.#current && this.regather());
     gatherer.subscribe({
       // Most peers use the same server. With this permission in place, their first check is not dropped.
       candidate: ({ type, base, endpoint }) => type === 'relay' && base.socket.expect(endpoint),

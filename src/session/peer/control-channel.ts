@@ -1,3 +1,4 @@
+// What two peers exchange beside data: the handshake, their descriptions and the goodbye.
 import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { concat, constantTimeEqual, copy, readUint32, writeUint32 } from '../../support/bytes.ts';
@@ -14,23 +15,25 @@ const GOODBYE = 2;
 const CONTROL_HEADER = 5;
 
 const FIRST_WAIT = 500;
-const LONGEST_WAIT = 2000;
+const MAX_WAIT = 2000;
 
-export type OfferTerms = Parameters<typeof startHandshake>[1];
-export type AnswerTerms = Parameters<typeof receiveHandshake>[1];
+export type InitiatorParameters = Parameters<typeof startHandshake>[1];
+export type ResponderParameters = Parameters<typeof receiveHandshake>[1];
 
 /** An offer that authenticated. */
-export type Offer = NonNullable<ReturnType<typeof receiveHandshake>> & { readonly message: Uint8Array };
+export type ReceivedOffer = NonNullable<ReturnType<typeof receiveHandshake>> & {
+  readonly message: Uint8Array;
+};
 
-export interface Talker {
+export interface ControlChannelHandlers {
   /** May lose, repeat and reorder. */
   transmit(message: Uint8Array): void;
   /** All that the other end should know of us now. */
-  describe(): Uint8Array;
-  described(description: Uint8Array): void;
+  localDescription(): Uint8Array;
+  onRemoteDescription(description: Uint8Array): void;
   /** The other end has shown that it holds the keys. */
-  confirmed(): void;
-  left(): void;
+  onConfirmed(): void;
+  onGoodbye(): void;
 }
 
 export function isOffer(message: Uint8Array): boolean {
@@ -38,8 +41,12 @@ export function isOffer(message: Uint8Array): boolean {
 }
 
 /** Undefined unless `message` is an offer that authenticates. Keeps no state. */
-export function readOffer(platform: Platform, terms: AnswerTerms, message: Uint8Array): Offer | undefined {
-  const received = isOffer(message) ? receiveHandshake(platform, terms, message.subarray(1)) : undefined;
+export function readOffer(
+  platform: Platform,
+  parameters: ResponderParameters,
+  message: Uint8Array,
+): ReceivedOffer | undefined {
+  const received = isOffer(message) ? receiveHandshake(platform, parameters, message.subarray(1)) : undefined;
   return received && { ...received, message: copy(message) };
 }
 
@@ -51,22 +58,26 @@ type Phase =
  * Keeps each end's latest description known to the other. The first two ride on the handshake. Each
  * later one replaces all before it, so only the newest is ever sent again.
  */
-export class Conversation {
-  readonly #talker: Talker;
+export class ControlChannel {
+  readonly #handlers: ControlChannelHandlers;
   readonly #resend: Timer;
   #phase: Phase;
   #answered: { readonly offer: Uint8Array; readonly answer: Uint8Array } | undefined;
   #description: Uint8Array;
   #revision = 0;
-  #heardRevision = 0;
+  #remoteRevision = 0;
   #wait = FIRST_WAIT;
   #confirmed = false;
 
-  /** Sends nothing until `begin()`. */
-  constructor(platform: Platform, talker: Talker, opening: Offer | OfferTerms) {
-    this.#talker = talker;
-    this.#description = talker.describe();
-    this.#resend = new Timer(platform, () => this.#send(Math.min(2 * this.#wait, LONGEST_WAIT)));
+  /** Sends nothing until `start()`. */
+  constructor(
+    platform: Platform,
+    handlers: ControlChannelHandlers,
+    opening: ReceivedOffer | InitiatorParameters,
+  ) {
+    this.#handlers = handlers;
+    this.#description = handlers.localDescription();
+    this.#resend = new Timer(platform, () => this.#sendDescription(Math.min(2 * this.#wait, MAX_WAIT)));
     if ('answer' in opening) {
       const { message, channel } = opening.answer(this.#description);
       this.#answered = { offer: opening.message, answer: concat(Uint8Array.of(ANSWER), message) };
@@ -76,7 +87,8 @@ export class Conversation {
     }
   }
 
-  get channel(): SealedChannel | undefined {
+  /** Undefined until the handshake has given keys. Data is sealed with it too. */
+  get sealed(): SealedChannel | undefined {
     return this.#phase.kind === 'sealed' ? this.#phase.channel : undefined;
   }
 
@@ -84,93 +96,94 @@ export class Conversation {
     return this.#confirmed;
   }
 
-  begin(): void {
+  start(): void {
     if (!this.#answered) {
-      this.#send(FIRST_WAIT);
+      this.#sendDescription(FIRST_WAIT);
       return;
     }
-    this.#talker.transmit(this.#answered.answer);
+    this.#handlers.transmit(this.#answered.answer);
     this.#resend.start(FIRST_WAIT);
   }
 
   /** Our description may have changed. */
   update(): void {
-    if (!this.channel) return;
-    const description = this.#talker.describe();
+    if (!this.sealed) return;
+    const description = this.#handlers.localDescription();
     if (constantTimeEqual(description, this.#description)) return;
     this.#description = description;
     this.#revision++;
-    this.#send(FIRST_WAIT);
+    this.#sendDescription(FIRST_WAIT);
   }
 
   /** The way to the other end is open again, so what it has not acknowledged goes at once. */
-  hurry(): void {
-    if (this.#resend.running) this.#send(FIRST_WAIT);
+  resendNow(): void {
+    if (this.#resend.running) this.#sendDescription(FIRST_WAIT);
   }
 
-  /** False if `message` is no part of this conversation. */
+  /** False if `message` does not belong to this channel. */
   receive(message: Uint8Array): boolean {
     const phase = this.#phase;
-    if (phase.kind === 'offering') return message[0] === ANSWER && this.#finish(phase.handshake, message);
+    if (phase.kind === 'offering')
+      return message[0] === ANSWER && this.#finishHandshake(phase.handshake, message);
     if (this.#answered && constantTimeEqual(message, this.#answered.offer)) {
-      this.#talker.transmit(this.#answered.answer);
+      this.#handlers.transmit(this.#answered.answer);
       return true;
     }
     const control = phase.channel.open('control', message);
     if (!control) return false;
     this.confirm();
-    this.#heed(control);
+    this.#handleControl(control);
     return true;
   }
 
   confirm(): void {
     if (this.#confirmed) return;
     this.#confirmed = true;
-    this.#talker.confirmed();
+    this.#handlers.onConfirmed();
   }
 
   end({ sayGoodbye }: { sayGoodbye: boolean }): void {
     this.#resend.stop();
     // Nobody stays to hear it acknowledged, so it goes more than once.
-    if (sayGoodbye) for (let i = 0; i < 3; i++) this.#control(GOODBYE, 0);
+    if (sayGoodbye) for (let i = 0; i < 3; i++) this.#sendControl(GOODBYE, 0);
   }
 
-  #finish(handshake: StartedHandshake, answer: Uint8Array): boolean {
+  #finishHandshake(handshake: StartedHandshake, answer: Uint8Array): boolean {
     const finished = handshake.finish(answer.subarray(1));
     if (!finished) return false;
     this.#phase = { kind: 'sealed', channel: finished.channel };
     this.#resend.stop();
-    this.#control(ACKNOWLEDGEMENT, 0);
+    this.#sendControl(ACKNOWLEDGEMENT, 0);
     this.update();
     this.confirm();
-    this.#talker.described(finished.payload);
+    this.#handlers.onRemoteDescription(finished.payload);
     return true;
   }
 
-  #heed(control: Uint8Array): void {
+  #handleControl(control: Uint8Array): void {
     const revision = readUint32(control, 1);
-    if (control[0] === GOODBYE) this.#talker.left();
+    if (control[0] === GOODBYE) this.#handlers.onGoodbye();
     else if (control[0] === ACKNOWLEDGEMENT && revision === this.#revision) this.#resend.stop();
     else if (control[0] === DESCRIPTION) {
-      this.#control(ACKNOWLEDGEMENT, revision);
-      if (revision <= this.#heardRevision) return;
-      this.#heardRevision = revision;
-      this.#talker.described(control.subarray(CONTROL_HEADER));
+      this.#sendControl(ACKNOWLEDGEMENT, revision);
+      if (revision <= this.#remoteRevision) return;
+      this.#remoteRevision = revision;
+      this.#handlers.onRemoteDescription(control.subarray(CONTROL_HEADER));
     }
   }
 
-  #send(wait: number): void {
+  #sendDescription(wait: number): void {
     const phase = this.#phase;
     this.#wait = wait;
     this.#resend.start(wait);
-    if (phase.kind === 'sealed') this.#control(DESCRIPTION, this.#revision, this.#description);
-    else this.#talker.transmit(concat(Uint8Array.of(OFFER), phase.handshake.message));
+    if (phase.kind === 'sealed') this.#sendControl(DESCRIPTION, this.#revision, this.#description);
+    else this.#handlers.transmit(concat(Uint8Array.of(OFFER), phase.handshake.message));
   }
 
-  #control(type: number, revision: number, body: Uint8Array = new Uint8Array()): void {
+  #sendControl(type: number, revision: number, body: Uint8Array = new Uint8Array()): void {
     const header = Uint8Array.of(type, 0, 0, 0, 0);
     writeUint32(header, 1, revision);
-    const { channel } = this;
-    if (channel) this.#talker.transmit(channel.seal('control', concat(header, body)));
+    const { sealed } = this;
+    if (sealed) this.#handlers.transmit(sealed.seal('control', concat(header, body)));
   }
 }

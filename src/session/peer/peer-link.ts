@@ -1,3 +1,4 @@
+// The connection to one peer, which an application sees as a `Peer`.
 import { IceAgent } from '../../ice/agent.ts';
 import type { CandidateSource } from '../../ice/gathering/source.ts';
 import type { CandidatePair, Route } from '../../ice/reports/events.ts';
@@ -11,12 +12,12 @@ import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
 import { copy } from '../../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { errorCode, IcefloeError, inSeconds, invalidArgument, toError } from '../../support/error.ts';
-import { Negotiation } from '../paths/ice-negotiation.ts';
+import { IceNegotiation } from '../paths/ice-negotiation.ts';
 import { laneOf } from '../sealing/sealed-channel.ts';
-import { Conversation, type Offer, type OfferTerms } from './control-channel.ts';
+import { ControlChannel, type InitiatorParameters, type ReceivedOffer } from './control-channel.ts';
 import { MAX_MESSAGE_SIZE, type Peer, type PeerEvents, type PeerState } from './peer.ts';
 
-export interface LinkOptions {
+export interface PeerLinkOptions {
   readonly platform: Platform;
   /** The peer's. */
   readonly id: string;
@@ -28,13 +29,13 @@ export interface LinkOptions {
   /** Where we hear such messages, and where the other end does, when no signaling server carries them. */
   readonly replyTo?: { ours(): Endpoint; theirs(endpoint: Endpoint): void };
   /** The other end holds the keys. Before that, the offer may have been a replay. */
-  confirmed?(): void;
+  onConfirmed?(): void;
   /** Data can flow for the first time. */
-  opened(): void;
+  onOpen(): void;
   /** A restart has not helped, so our own sockets or relay may be at fault. */
-  stuck?(): void;
+  onRestartFailed?(): void;
   /** Called once, and `close()` waits for it. There is no reason when either side closed in good order. */
-  ended(reason: Error | undefined, neverOpened: boolean): Promise<void> | void;
+  onEnd(reason: Error | undefined, neverOpened: boolean): Promise<void> | void;
 }
 
 /** Both ends are ours, so they agree on a fast pace (RFC 8445 §14.2). */
@@ -47,13 +48,13 @@ const RECONNECT_TIME = 60_000;
 const FINAL_FAILURES: readonly unknown[] = ['checks-failed', 'no-pairs', 'no-remote-candidates'];
 
 /** A peer: an agent, the sealing over it, and the restarts that keep it connected. */
-export class Link extends Emitter<PeerEvents> implements Peer {
+export class PeerLink extends Emitter<PeerEvents> implements Peer {
   readonly id: string;
   readonly maxMessageSize: number = MAX_MESSAGE_SIZE;
-  readonly #options: LinkOptions;
+  readonly #options: PeerLinkOptions;
   readonly #agent: IceAgent;
-  readonly #negotiation: Negotiation;
-  readonly #conversation: Conversation;
+  readonly #negotiation: IceNegotiation;
+  readonly #control: ControlChannel;
   readonly #retry: Timer;
   readonly #deadline: Timer;
   #phase: 'opening' | PeerState = 'opening';
@@ -61,34 +62,35 @@ export class Link extends Emitter<PeerEvents> implements Peer {
   #failure: Error | undefined;
   #ending: Promise<void> | void = undefined;
 
-  /** Offers if it is given terms, and answers if it is given an offer. Calls nothing back before it returns. */
-  constructor(options: LinkOptions, opening: Offer | OfferTerms) {
+  /** Offers if it is given parameters, and answers if given an offer. Calls nothing back before it returns. */
+  constructor(options: PeerLinkOptions, opening: ReceivedOffer | InitiatorParameters) {
     super();
     const { platform, source, iceTransportPolicy } = options;
     this.id = options.id;
     this.#options = options;
     this.#retry = new Timer(platform, () => {
-      options.stuck?.();
+      options.onRestartFailed?.();
       if (!this.#retry.running) this.restartIce();
     });
     this.#deadline = new Timer(platform, () => void this.end(this.#timedOut()));
     const role = 'answer' in opening ? 'controlled' : 'controlling';
     const timing = { pacing: SESSION_PACING, gracePeriod: CONNECT_TIME };
     this.#agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...timing }, platform);
-    this.#negotiation = new Negotiation(this.#agent);
+    this.#negotiation = new IceNegotiation(this.#agent);
     this.#agent.gather();
-    this.#conversation = new Conversation(
+    this.#control = new ControlChannel(
       platform,
       {
         transmit: (message) => this.#transmit(message),
-        describe: () => encodeOffer({ ...this.#negotiation.describe(), replyTo: options.replyTo?.ours() }),
-        described: (description) => this.#accept(description),
-        confirmed: () => {
+        localDescription: () =>
+          encodeOffer({ ...this.#negotiation.describe(), replyTo: options.replyTo?.ours() }),
+        onRemoteDescription: (description) => this.#applyRemoteDescription(description),
+        onConfirmed: () => {
           this.#deadline.start(RECONNECT_TIME);
-          options.confirmed?.();
-          this.#review();
+          options.onConfirmed?.();
+          this.#updateState();
         },
-        left: () => void this.end(undefined, { sayGoodbye: false }),
+        onGoodbye: () => void this.end(undefined, { sayGoodbye: false }),
       },
       opening,
     );
@@ -97,10 +99,10 @@ export class Link extends Emitter<PeerEvents> implements Peer {
       if (this.#phase === 'closed') return;
       this.#listen();
       // First, because it may say where the answer is to go.
-      if ('answer' in opening) this.#accept(opening.payload);
+      if ('answer' in opening) this.#applyRemoteDescription(opening.payload);
       if (this.state === 'closed') return;
-      this.#conversation.begin();
-      this.#conversation.update();
+      this.#control.start();
+      this.#control.update();
     });
   }
 
@@ -126,7 +128,7 @@ export class Link extends Emitter<PeerEvents> implements Peer {
   }
 
   get handshakeHash(): Uint8Array {
-    return copy(this.#conversation.channel?.handshakeHash ?? new Uint8Array());
+    return copy(this.#control.sealed?.handshakeHash ?? new Uint8Array());
   }
 
   send(bytes: Uint8Array): boolean {
@@ -135,24 +137,24 @@ export class Link extends Emitter<PeerEvents> implements Peer {
       const message = `A message holds ${MAX_MESSAGE_SIZE} bytes at most, not ${bytes.length}. Split it.`;
       throw new IcefloeError('message-too-large', message);
     }
-    const { channel } = this.#conversation;
-    return channel !== undefined && this.#agent.send(channel.seal('data', bytes));
+    const { sealed } = this.#control;
+    return sealed !== undefined && this.#agent.send(sealed.seal('data', bytes));
   }
 
   /** False if `message` is not from this link's other end. */
   receive(message: Uint8Array): boolean {
-    return this.#phase !== 'closed' && this.#conversation.receive(message);
+    return this.#phase !== 'closed' && this.#control.receive(message);
   }
 
   /** The way that `transmit` takes is open again. */
-  hurry(): void {
-    this.#conversation.hurry();
+  resendNow(): void {
+    this.#control.resendNow();
   }
 
   /** There are new candidates. Only a direct link that works, on a machine that has not moved, needs none. */
-  resupply({ moved }: { moved: boolean }): void {
-    if (moved || this.state !== 'connected' || this.#route === 'relayed') this.restartIce();
-    else this.#conversation.update();
+  candidatesChanged({ addressesChanged }: { addressesChanged: boolean }): void {
+    if (addressesChanged || this.state !== 'connected' || this.#route === 'relayed') this.restartIce();
+    else this.#control.update();
   }
 
   restartIce(): void {
@@ -171,12 +173,12 @@ export class Link extends Emitter<PeerEvents> implements Peer {
   async end(reason: Error | undefined, { sayGoodbye = !reason } = {}): Promise<void> {
     if (this.#phase !== 'closed') {
       const neverOpened = this.opening;
-      this.#enter('closed');
+      this.#setState('closed');
       this.#retry.stop();
       this.#deadline.stop();
-      this.#conversation.end({ sayGoodbye });
+      this.#control.end({ sayGoodbye });
       this.emitSoon('close', reason);
-      this.#ending = this.#options.ended(reason, neverOpened);
+      this.#ending = this.#options.onEnd(reason, neverOpened);
     }
     await Promise.all([this.#agent.close(), this.#ending]);
   }
@@ -184,25 +186,25 @@ export class Link extends Emitter<PeerEvents> implements Peer {
   #listen(): void {
     const agent = this.#agent;
     const publish = (): void => {
-      if (this.#phase !== 'closed') this.#conversation.update();
+      if (this.#phase !== 'closed') this.#control.update();
     };
     agent.on('candidate', publish);
     agent.on('restart', () => {
       publish();
-      this.#watchChecks();
+      this.#watchForFailure();
       if (this.#phase === 'reconnecting' || this.#retry.running) this.#retry.start(RETRY_INTERVAL);
     });
-    agent.on('state', () => this.#review());
-    agent.on('selectedpair', () => this.#review());
+    agent.on('state', () => this.#updateState());
+    agent.on('selectedpair', () => this.#updateState());
     agent.on('trace', this.#options.trace ?? ignore);
     agent.on('message', (packet) => {
       if (laneOf(packet) === 'control') this.receive(packet);
-      const message = this.#conversation.channel?.open('data', packet);
+      const message = this.#control.sealed?.open('data', packet);
       if (!message) return;
-      this.#conversation.confirm();
+      this.#control.confirm();
       this.emitOrHold('message', HELD_EVENTS, message);
     });
-    this.#watchChecks();
+    this.#watchForFailure();
   }
 
   /** Control goes over the connection itself too, so that it gets through while the signaling is down. */
@@ -211,7 +213,7 @@ export class Link extends Emitter<PeerEvents> implements Peer {
     if (laneOf(message) && message.length <= MAX_MESSAGE_SIZE) this.#agent.send(message);
   }
 
-  #accept(description: Uint8Array): void {
+  #applyRemoteDescription(description: Uint8Array): void {
     try {
       if (this.#phase === 'closed') return;
       const offer = decodeOffer(description);
@@ -223,7 +225,7 @@ export class Link extends Emitter<PeerEvents> implements Peer {
     }
   }
 
-  #watchChecks(): void {
+  #watchForFailure(): void {
     this.#agent.connected().catch((failure: Error) => {
       if (this.#phase === 'closed' || failure === this.#failure) return;
       this.#failure = failure;
@@ -233,22 +235,22 @@ export class Link extends Emitter<PeerEvents> implements Peer {
     });
   }
 
-  #review(): void {
+  #updateState(): void {
     if (this.#phase === 'closed') return;
     const { state } = this.#agent;
     const route = this.selectedPair?.route ?? this.#route;
     if (route !== this.#route && this.#phase !== 'opening') this.emitSoon('route', route);
     this.#route = route;
     if (state === 'connected' || state === 'completed') {
-      if (this.#phase === 'connected' || !this.#conversation.confirmed) return;
+      if (this.#phase === 'connected' || !this.#control.confirmed) return;
       const first = this.#phase === 'opening';
       this.#failure = undefined;
       this.#retry.stop();
       this.#deadline.stop();
-      this.#enter('connected');
-      if (first) this.#options.opened();
+      this.#setState('connected');
+      if (first) this.#options.onOpen();
     } else if (this.#phase === 'connected') {
-      this.#enter('reconnecting');
+      this.#setState('reconnecting');
       this.#deadline.start(RECONNECT_TIME);
       this.#retry.start(RETRY_INTERVAL);
       // A round that is still at work was begun a moment ago, by the peer or for new candidates of ours.
@@ -256,7 +258,7 @@ export class Link extends Emitter<PeerEvents> implements Peer {
     }
   }
 
-  #enter(state: PeerState): void {
+  #setState(state: PeerState): void {
     if (this.#phase !== 'opening') this.emitSoon('state', state);
     this.#phase = state;
   }
@@ -266,7 +268,7 @@ export class Link extends Emitter<PeerEvents> implements Peer {
       const message = `The peer ${this.id} has been out of reach for ${inSeconds(RECONNECT_TIME)}.`;
       return new IcefloeError('peer-lost', message, { cause: this.#failure });
     }
-    return (this.#conversation.confirmed && this.#failure) || noAnswer(this.id);
+    return (this.#control.confirmed && this.#failure) || noAnswer(this.id);
   }
 }
 

@@ -1,3 +1,4 @@
+// The public `Peer` interface. peer-link.ts implements it.
 import type { Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
 

@@ -1,5 +1,7 @@
+// The room that `join` gives.
 import { Gatherer } from '../../ice/gathering/gatherer.ts';
 import { type GatherSettings, gatherSettings } from '../../ice/gathering/settings.ts';
+import { explainNoCandidates } from '../../ice/reports/failure.ts';
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
@@ -7,7 +9,7 @@ import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { toError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { watchAddresses } from '../paths/address-watch.ts';
-import { Supply } from '../paths/shared-gatherer.ts';
+import { SharedGatherer } from '../paths/shared-gatherer.ts';
 import type { Peer } from '../peer/peer.ts';
 import { SESSION_PACING } from '../peer/peer-link.ts';
 import { prologueOf, pskFromSecret } from '../sealing/secret.ts';
@@ -15,28 +17,28 @@ import { SignalingClient } from '../signaling/client.ts';
 import { webSocketUrlOf } from '../signaling/edge-url.ts';
 import type { EdgeIceServer, EdgeMessage, WelcomeMessage } from '../signaling/messages.ts';
 import { ROOM_VERSION, unwrapPayload, wrapPayload } from './payload.ts';
-import { EarlyConnection } from './preconnect.ts';
-import { Member } from './remote-member.ts';
+import { Preconnect } from './preconnect.ts';
+import { RemoteMember } from './remote-member.ts';
 import type { JoinOptions, Room, RoomEvents, RoomState } from './room.ts';
 
 /** Members beyond this are not connected to, whatever the edge allows. */
-const MOST_MEMBERS = 1024;
+const MAX_MEMBERS = 1024;
 
 /** Our place in a room: the signaling, the shared candidates, and a link for each other member. */
-export class Membership extends Emitter<RoomEvents> implements Room {
+export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   readonly name: string;
   readonly #platform: Platform;
   readonly #policy: JoinOptions['iceTransportPolicy'];
   readonly #firstUrl: string;
   readonly #psk: Uint8Array;
   readonly #signaling: SignalingClient;
-  readonly #members = new Map<string, Member>();
+  readonly #members = new Map<string, RemoteMember>();
   readonly #work = new PendingWork();
   readonly #trace = (entry: TraceEntry): void =>
     queueMicrotask(() => this.emitOrHold('trace', HELD_EVENTS, entry));
   #settings: GatherSettings;
-  #supply: Supply | undefined;
-  #early: EarlyConnection | undefined;
+  #gatherer: SharedGatherer | undefined;
+  #preconnect: Preconnect | undefined;
   #stopWatching: () => void = ignore;
   #id = '';
   #state: RoomState = 'connected';
@@ -54,10 +56,10 @@ export class Membership extends Emitter<RoomEvents> implements Room {
       urls,
       room: name,
       token: options.token,
-      welcomed: (welcome) => this.#welcomed(welcome),
-      heard: (message) => this.#heard(message),
-      lost: () => this.#enter('reconnecting'),
-      refused: (reason) => this.#report(reason),
+      onWelcome: (welcome) => this.#handleWelcome(welcome),
+      onMessage: (message) => this.#handleMessage(message),
+      onLost: () => this.#setState('reconnecting'),
+      onRefused: (reason) => this.#report(reason),
     });
   }
 
@@ -73,26 +75,27 @@ export class Membership extends Emitter<RoomEvents> implements Room {
     return [...this.#members.values()].flatMap(({ link }) => (link && !link.opening ? [link] : []));
   }
 
-  /** Gives the gatherer that began with the welcome. */
-  async enter(): Promise<Gatherer | undefined> {
+  /** Resolves once an edge has welcomed us, and the gathering that this begins has its first candidate. */
+  async open(): Promise<void> {
     const joining = this.#signaling.connect();
     if (!this.#platform.bind)
-      this.#early = new EarlyConnection(this.#platform, webSocketUrlOf(this.#firstUrl, 'turn'));
+      this.#preconnect = new Preconnect(this.#platform, webSocketUrlOf(this.#firstUrl, 'turn'));
     await joining;
-    const gatherer = this.#supply?.gatherer;
+    const gatherer = this.#gatherer?.current;
+    if (!gatherer) return;
     // The edge may have named another URL, or another edge may have let us in.
-    if (gatherer) this.#work.add(gatherer.done.then(() => this.#early?.close()));
-    return gatherer;
+    this.#work.add(gatherer.done.then(() => this.#preconnect?.close()));
+    await firstCandidate(gatherer, this.#policy === 'relay' || !this.#platform.bind);
   }
 
   async close(): Promise<void> {
-    this.#enter('closed');
+    this.#setState('closed');
     this.#stopWatching();
     for (const member of [...this.#members.values()]) member.close({ sayGoodbye: true });
     await Promise.all([
       this.#signaling.close(),
-      this.#supply?.close(),
-      this.#early?.close(),
+      this.#gatherer?.close(),
+      this.#preconnect?.close(),
       this.#work.settled(),
     ]);
   }
@@ -104,35 +107,38 @@ export class Membership extends Emitter<RoomEvents> implements Room {
     };
   }
 
-  #welcomed({ id, members, iceServers }: WelcomeMessage): void {
+  #handleWelcome({ id, members, iceServers }: WelcomeMessage): void {
     this.#id = id;
     this.#settings = this.#settingsFor(iceServers);
-    if (this.#supply) {
-      this.#enter('connected');
+    if (this.#gatherer) {
+      this.#setState('connected');
       // This may be another edge, or the same one without its allocations.
-      this.#supply.renew({ atOnce: true });
+      this.#gatherer.regather({ atOnce: true });
     } else {
       const gather = (): Gatherer =>
-        new Gatherer(this.#platform, this.#settings, { trace: this.#trace, connect: this.#early?.connect });
-      const supply = new Supply(this.#platform, gather, (change) => {
-        for (const { link } of this.#members.values()) link?.resupply(change);
+        new Gatherer(this.#platform, this.#settings, {
+          trace: this.#trace,
+          connect: this.#preconnect?.connect,
+        });
+      const gatherer = new SharedGatherer(this.#platform, gather, (change) => {
+        for (const { link } of this.#members.values()) link?.candidatesChanged(change);
       });
-      this.#supply = supply;
+      this.#gatherer = gatherer;
       this.#stopWatching = watchAddresses(this.#platform, () => {
-        supply.moved = true;
+        gatherer.addressesChanged = true;
         this.#signaling.reconnect();
       });
     }
-    for (const [id, member] of [...this.#members]) if (!members.includes(id)) member.depart();
-    for (const id of members) this.#member(id)?.arrive();
+    for (const [id, member] of [...this.#members]) if (!members.includes(id)) member.markAbsent();
+    for (const id of members) this.#member(id)?.markPresent();
   }
 
-  #heard(message: EdgeMessage): void {
-    if (message.type === 'joined') this.#member(message.id)?.arrive();
+  #handleMessage(message: EdgeMessage): void {
+    if (message.type === 'joined') this.#member(message.id)?.markPresent();
     else if (message.type === 'left') {
       const member = this.#members.get(message.id);
       if (message.reason === 'left') member?.close({ sayGoodbye: false });
-      else member?.depart();
+      else member?.markAbsent();
     } else if (message.type === 'signal') {
       const payload = unwrapPayload(message.payload);
       if (payload) this.#members.get(message.from)?.receive(payload);
@@ -145,25 +151,25 @@ export class Membership extends Emitter<RoomEvents> implements Room {
     }
   }
 
-  #member(id: string): Member | undefined {
-    const source = this.#supply;
+  #member(id: string): RemoteMember | undefined {
+    const source = this.#gatherer;
     const known = this.#members.get(id);
-    if (known || !source || id === this.#id || this.#members.size >= MOST_MEMBERS) return known;
+    if (known || !source || id === this.#id || this.#members.size >= MAX_MEMBERS) return known;
     const ids = [id, this.#id].sort();
-    const member = new Member({
+    const member = new RemoteMember({
       platform: this.#platform,
       id,
       source,
       iceTransportPolicy: this.#policy,
       trace: this.#trace,
-      terms: { prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids), psk: this.#psk },
-      offers: ids[0] === this.#id,
+      parameters: { prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids), psk: this.#psk },
+      isOfferer: ids[0] === this.#id,
       work: this.#work,
       transmit: (message) => this.#signaling.signal(id, wrapPayload(message)),
-      opened: (link) => queueMicrotask(() => this.emitOrHold('peer', MOST_MEMBERS, link)),
-      stuck: () => this.#signaling.connected && source.renew(),
-      failed: (reason) => this.#report(reason, id),
-      gone: () => this.#members.delete(id),
+      onOpen: (link) => queueMicrotask(() => this.emitOrHold('peer', MAX_MEMBERS, link)),
+      onRestartFailed: () => this.#signaling.connected && source.regather(),
+      onFailure: (reason) => this.#report(reason, id),
+      onGone: () => this.#members.delete(id),
     });
     this.#members.set(id, member);
     return member;
@@ -173,9 +179,19 @@ export class Membership extends Emitter<RoomEvents> implements Room {
     queueMicrotask(() => this.emitOrHold('error', HELD_EVENTS, error, memberId));
   }
 
-  #enter(state: RoomState): void {
+  #setState(state: RoomState): void {
     if (state === this.#state || this.#state === 'closed') return;
     this.#state = state;
     this.emitSoon('state', state);
   }
+}
+
+/** A member without a candidate could reach nobody, which is better said at once. */
+function firstCandidate(gatherer: Gatherer, needsRelay: boolean): Promise<unknown> {
+  return new Promise((resolve, reject) =>
+    gatherer.subscribe({
+      candidate: resolve,
+      complete: () => reject(explainNoCandidates(gatherer, needsRelay)),
+    }),
+  );
 }

@@ -1,3 +1,4 @@
+// Opens a page's TURN WebSocket ahead of need, while the join is still under way.
 import type { Connection } from '../../net/connection.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
@@ -5,7 +6,7 @@ import { onAbort } from '../../support/abort.ts';
 import { WEBSOCKET_PROTOCOL } from '../../turn/protocol.ts';
 
 /** A page's WebSocket for TURN, opened beside the one for signaling so that their handshakes overlap. */
-export class EarlyConnection {
+export class Preconnect {
   readonly #platform: Platform;
   readonly #url: string;
   readonly #stop = new AbortController();

@@ -1,94 +1,95 @@
+// Decides, for one other member of a room, when to offer, to answer and to replace the link.
 import { Timer } from '../../net/timer.ts';
 import { errorCode, IcefloeError } from '../../support/error.ts';
 import type { PendingWork } from '../../support/pending-work.ts';
-import { isOffer, type Offer, type OfferTerms, readOffer } from '../peer/control-channel.ts';
-import { CONNECT_TIME, Link, type LinkOptions, noAnswer } from '../peer/peer-link.ts';
+import { type InitiatorParameters, isOffer, type ReceivedOffer, readOffer } from '../peer/control-channel.ts';
+import { CONNECT_TIME, noAnswer, PeerLink, type PeerLinkOptions } from '../peer/peer-link.ts';
 
-export interface MemberOptions
-  extends Pick<LinkOptions, 'platform' | 'id' | 'source' | 'iceTransportPolicy' | 'trace' | 'transmit'> {
-  readonly terms: OfferTerms;
+export interface RemoteMemberOptions
+  extends Pick<PeerLinkOptions, 'platform' | 'id' | 'source' | 'iceTransportPolicy' | 'trace' | 'transmit'> {
+  readonly parameters: InitiatorParameters;
   /** Of two members, the one with the lower id offers. */
-  readonly offers: boolean;
+  readonly isOfferer: boolean;
   readonly work: PendingWork;
-  opened(link: Link): void;
-  stuck(): void;
-  failed(reason: Error): void;
+  onOpen(link: PeerLink): void;
+  onRestartFailed(): void;
+  onFailure(reason: Error): void;
   /** It has left the room and has no link. */
-  gone(): void;
+  onGone(): void;
 }
 
 /** Another member of the room, and our link to it. */
-export class Member {
-  readonly #options: MemberOptions;
+export class RemoteMember {
+  readonly #options: RemoteMemberOptions;
   readonly #offerWait: Timer;
-  #link: Link | undefined;
+  #link: PeerLink | undefined;
   /** The answer to a new offer. It replaces `#link` only once it is confirmed, since offers can be replayed. */
-  #challenger: Link | undefined;
+  #pendingLink: PeerLink | undefined;
   #present = false;
-  #toldOfSecret = false;
+  #reportedWrongSecret = false;
 
-  constructor(options: MemberOptions) {
+  constructor(options: RemoteMemberOptions) {
     this.#options = options;
-    this.#offerWait = new Timer(options.platform, () => options.failed(noAnswer(options.id)));
+    this.#offerWait = new Timer(options.platform, () => options.onFailure(noAnswer(options.id)));
   }
 
-  get link(): Link | undefined {
+  get link(): PeerLink | undefined {
     return this.#link;
   }
 
   /** It has joined, or one of us has come back to the edge. */
-  arrive(): void {
+  markPresent(): void {
     this.#present = true;
-    if (this.#link) this.#link.hurry();
-    else if (this.#options.offers) this.#link = this.#open(this.#options.terms);
+    if (this.#link) this.#link.resendNow();
+    else if (this.#options.isOfferer) this.#link = this.#open(this.#options.parameters);
     else if (!this.#offerWait.running) this.#offerWait.start(CONNECT_TIME);
   }
 
   /** Its connection to the edge is gone. A link that works does not need that. */
-  depart(): void {
+  markAbsent(): void {
     this.#present = false;
     this.#offerWait.stop();
-    if (!this.#link && !this.#challenger) this.#options.gone();
+    if (!this.#link && !this.#pendingLink) this.#options.onGone();
   }
 
   receive(message: Uint8Array): void {
-    const { platform, terms, offers, id } = this.#options;
-    if (this.#link?.receive(message) || this.#challenger?.receive(message)) return;
-    if (offers || !isOffer(message)) return;
+    const { platform, parameters, isOfferer, id } = this.#options;
+    if (this.#link?.receive(message) || this.#pendingLink?.receive(message)) return;
+    if (isOfferer || !isOffer(message)) return;
     this.#offerWait.stop();
-    const offer = readOffer(platform, terms, message);
+    const offer = readOffer(platform, parameters, message);
     if (offer) {
-      const previous = this.#challenger;
-      this.#challenger = this.#open(offer);
+      const previous = this.#pendingLink;
+      this.#pendingLink = this.#open(offer);
       this.#drop(previous);
-    } else if (!this.#toldOfSecret) {
-      this.#toldOfSecret = true;
-      this.#options.failed(
+    } else if (!this.#reportedWrongSecret) {
+      this.#reportedWrongSecret = true;
+      this.#options.onFailure(
         new IcefloeError('wrong-secret', `The member ${id} has another secret than ours.`),
       );
     }
   }
 
   close({ sayGoodbye }: { sayGoodbye: boolean }): void {
-    for (const link of [this.#challenger, this.#link]) void link?.end(undefined, { sayGoodbye });
-    this.depart();
+    for (const link of [this.#pendingLink, this.#link]) void link?.end(undefined, { sayGoodbye });
+    this.markAbsent();
   }
 
-  #open(opening: Offer | OfferTerms): Link {
+  #open(opening: ReceivedOffer | InitiatorParameters): PeerLink {
     const options = this.#options;
 
-    const link: Link = new Link(
+    const link: PeerLink = new PeerLink(
       {
         ...options,
-        confirmed: () => {
-          if (link !== this.#challenger) return;
+        onConfirmed: () => {
+          if (link !== this.#pendingLink) return;
           const previous = this.#link;
-          [this.#link, this.#challenger] = [link, undefined];
+          [this.#link, this.#pendingLink] = [link, undefined];
           this.#drop(previous);
         },
-        opened: () => options.opened(link),
-        stuck: () => this.#present && options.stuck(),
-        ended: (reason, neverOpened) =>
+        onOpen: () => options.onOpen(link),
+        onRestartFailed: () => this.#present && options.onRestartFailed(),
+        onEnd: (reason, neverOpened) =>
           this.#ended(link, neverOpened ? reason : undefined, errorCode(reason) === 'peer-lost'),
       },
       opening,
@@ -96,18 +97,18 @@ export class Member {
     return link;
   }
 
-  #drop(link: Link | undefined): void {
+  #drop(link: PeerLink | undefined): void {
     void link?.end(new IcefloeError('replaced', `The peer ${this.#options.id} has begun a new connection.`));
   }
 
-  #ended(link: Link, failure: Error | undefined, tryAgain: boolean): void {
+  #ended(link: PeerLink, failure: Error | undefined, tryAgain: boolean): void {
     this.#options.work.add(link.close());
-    if (link === this.#challenger) this.#challenger = undefined;
+    if (link === this.#pendingLink) this.#pendingLink = undefined;
     else if (link === this.#link) this.#link = undefined;
     else return;
-    if (this.#link || this.#challenger) return;
-    if (failure) this.#options.failed(failure);
-    if (!this.#present) this.#options.gone();
-    else if (tryAgain) this.arrive();
+    if (this.#link || this.#pendingLink) return;
+    if (failure) this.#options.onFailure(failure);
+    if (!this.#present) this.#options.onGone();
+    else if (tryAgain) this.markPresent();
   }
 }

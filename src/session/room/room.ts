@@ -1,3 +1,4 @@
+// The public `Room` interface. joined-room.ts implements it.
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import type { Peer } from '../peer/peer.ts';
 

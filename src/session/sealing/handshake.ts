@@ -1,7 +1,8 @@
+// The Noise handshake that gives two peers their keys.
 import { concat } from '../../support/bytes.ts';
 import { createKeyPair, KEY_LENGTH, type KeyPair, type Randomness, sharedSecret } from './keys.ts';
 import { SealedChannel, TAG_LENGTH } from './sealed-channel.ts';
-import { Transcript } from './symmetric-state.ts';
+import { SymmetricState } from './symmetric-state.ts';
 
 // The Noise Protocol Framework, revision 34, §9.4:
 //
@@ -14,7 +15,7 @@ import { Transcript } from './symmetric-state.ts';
 export const HANDSHAKE_OVERHEAD = KEY_LENGTH + TAG_LENGTH;
 
 /** What both ends must agree on. */
-export interface HandshakeTerms {
+export interface HandshakeParameters {
   readonly prologue: Uint8Array;
   /** 32 bytes. */
   readonly psk: Uint8Array;
@@ -37,88 +38,84 @@ export interface ReceivedHandshake {
 /** `NKpsk0` when given the responder's public key, otherwise `NNpsk0`. Throws if that key is unusable. */
 export function startHandshake(
   random: Randomness,
-  terms: HandshakeTerms & { readonly responderKey?: Uint8Array },
+  parameters: HandshakeParameters & { readonly responderKey?: Uint8Array },
   payload: Uint8Array,
 ): StartedHandshake {
-  const transcript = begin(terms, terms.responderKey);
+  const state = begin(parameters, parameters.responderKey);
   const ephemeral = createKeyPair(random);
-  transcript.mixEphemeral(ephemeral.publicKey);
-  if (terms.responderKey) transcript.mixKey(sharedSecret(ephemeral, terms.responderKey));
+  state.mixEphemeral(ephemeral.publicKey);
+  if (parameters.responderKey) state.mixKey(sharedSecret(ephemeral, parameters.responderKey));
   return {
-    message: concat(ephemeral.publicKey, transcript.encrypt(payload)),
-    finish: finisher(transcript, ephemeral),
+    message: concat(ephemeral.publicKey, state.encrypt(payload)),
+    finish: finisher(state, ephemeral),
   };
 }
 
-function finisher(sent: Transcript, ephemeral: KeyPair): StartedHandshake['finish'] {
+function finisher(sent: SymmetricState, ephemeral: KeyPair): StartedHandshake['finish'] {
   let finished = false;
   return (answer) => {
     // A second channel with the same keys would use the same nonces.
     if (finished) return undefined;
-    const transcript = sent.fork();
-    const payload = read(transcript, answer, ephemeral);
+    const state = sent.fork();
+    const payload = read(state, answer, ephemeral);
     if (!payload) return undefined;
     finished = true;
     ephemeral.secretKey.fill(0);
-    const { initiatorKey, responderKey } = transcript.split();
-    return { payload, channel: new SealedChannel(initiatorKey, responderKey, transcript.hash) };
+    const { initiatorKey, responderKey } = state.split();
+    return { payload, channel: new SealedChannel(initiatorKey, responderKey, state.hash) };
   };
 }
 
 /** `NKpsk0` when given our key pair, otherwise `NNpsk0`. Undefined unless the message authenticates. */
 export function receiveHandshake(
   random: Randomness,
-  terms: HandshakeTerms & { readonly keyPair?: KeyPair },
+  parameters: HandshakeParameters & { readonly keyPair?: KeyPair },
   message: Uint8Array,
 ): ReceivedHandshake | undefined {
-  const transcript = begin(terms, terms.keyPair?.publicKey);
-  const payload = read(transcript, message, terms.keyPair);
+  const state = begin(parameters, parameters.keyPair?.publicKey);
+  const payload = read(state, message, parameters.keyPair);
   if (!payload) return undefined;
   // The key agreement is done here so that a key of low order is refused, and `answer` cannot fail.
   const ephemeral = createKeyPair(random);
-  const agreed = unlessRefused(() => sharedSecret(ephemeral, message.subarray(0, KEY_LENGTH)));
+  const agreed = undefinedIfThrows(() => sharedSecret(ephemeral, message.subarray(0, KEY_LENGTH)));
   ephemeral.secretKey.fill(0);
   if (!agreed) return undefined;
-  transcript.mixEphemeral(ephemeral.publicKey);
-  transcript.mixKey(agreed);
+  state.mixEphemeral(ephemeral.publicKey);
+  state.mixKey(agreed);
   let answered: ReturnType<ReceivedHandshake['answer']> | undefined;
   return {
     payload,
     answer(reply) {
       if (answered) return answered;
-      const message = concat(ephemeral.publicKey, transcript.encrypt(reply));
-      const { initiatorKey, responderKey } = transcript.split();
-      answered = { message, channel: new SealedChannel(responderKey, initiatorKey, transcript.hash) };
+      const message = concat(ephemeral.publicKey, state.encrypt(reply));
+      const { initiatorKey, responderKey } = state.split();
+      answered = { message, channel: new SealedChannel(responderKey, initiatorKey, state.hash) };
       return answered;
     },
   };
 }
 
-function begin({ prologue, psk }: HandshakeTerms, responderKey: Uint8Array | undefined): Transcript {
-  const transcript = Transcript.begin(responderKey ? 'NKpsk0' : 'NNpsk0');
-  transcript.mixHash(prologue);
-  if (responderKey) transcript.mixHash(responderKey);
-  transcript.mixPsk(psk);
-  return transcript;
+function begin({ prologue, psk }: HandshakeParameters, responderKey: Uint8Array | undefined): SymmetricState {
+  const state = SymmetricState.begin(responderKey ? 'NKpsk0' : 'NNpsk0');
+  state.mixHash(prologue);
+  if (responderKey) state.mixHash(responderKey);
+  state.mixPsk(psk);
+  return state;
 }
 
 /** Every message is an ephemeral key, at most one key agreement with it, and the payload. */
-function read(
-  transcript: Transcript,
-  message: Uint8Array,
-  ours: KeyPair | undefined,
-): Uint8Array | undefined {
+function read(state: SymmetricState, message: Uint8Array, ours: KeyPair | undefined): Uint8Array | undefined {
   if (message.length < HANDSHAKE_OVERHEAD) return undefined;
   const theirs = message.subarray(0, KEY_LENGTH);
-  transcript.mixEphemeral(theirs);
-  return unlessRefused(() => {
-    if (ours) transcript.mixKey(sharedSecret(ours, theirs));
-    return transcript.decrypt(message.subarray(KEY_LENGTH));
+  state.mixEphemeral(theirs);
+  return undefinedIfThrows(() => {
+    if (ours) state.mixKey(sharedSecret(ours, theirs));
+    return state.decrypt(message.subarray(KEY_LENGTH));
   });
 }
 
 /** Noble throws at a wrong tag and at a key of low order. */
-function unlessRefused<T>(work: () => T): T | undefined {
+function undefinedIfThrows<T>(work: () => T): T | undefined {
   try {
     return work();
   } catch {

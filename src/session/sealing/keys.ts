@@ -1,3 +1,4 @@
+// X25519 key pairs and key agreement.
 import { pow } from '@noble/curves/abstract/modular.js';
 import { montgomery } from '@noble/curves/abstract/montgomery.js';
 import type { Platform } from '../../net/platform.ts';

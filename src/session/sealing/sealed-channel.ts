@@ -1,3 +1,4 @@
+// Encrypts and authenticates the packets between two peers, which we call sealing.
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { readUint8, readUint16, readUint32, writeUint16, writeUint32 } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';

@@ -1,10 +1,11 @@
+// A room's secret, and the pre-shared key and the prologue of a handshake.
 import { sha256 } from '@noble/hashes/sha2.js';
 import { base64Url, utf8 } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { KEY_LENGTH, type Randomness } from './keys.ts';
 
 /** 256 bits in base64. Whoever records a handshake can try guesses offline, so a password will not do. */
-const SHORTEST_SECRET = 43;
+const MIN_SECRET_LENGTH = 43;
 
 /** 256 random bits as text that can stand in a URL. */
 export function makeSecret(random: Randomness): string {
@@ -15,10 +16,10 @@ export function makeSecret(random: Randomness): string {
 export function pskFromSecret(secret: string | undefined): Uint8Array {
   if (secret === undefined) return new Uint8Array(KEY_LENGTH);
   const text = typeof secret === 'string' ? secret.trim() : '';
-  if (text.length >= SHORTEST_SECRET) return sha256(utf8(`icefloe secret 1:${text}`));
+  if (text.length >= MIN_SECRET_LENGTH) return sha256(utf8(`icefloe secret 1:${text}`));
   throw new IcefloeError(
     'weak-secret',
-    `A secret must be random text of at least ${SHORTEST_SECRET} characters. Make one with createSecret().`,
+    `A secret must be random text of at least ${MIN_SECRET_LENGTH} characters. Make one with createSecret().`,
   );
 }
 

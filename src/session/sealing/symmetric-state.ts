@@ -1,3 +1,4 @@
+// The running hash and keys of a Noise handshake.
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha256 } from '@noble/hashes/sha2.js';
@@ -7,7 +8,7 @@ import { concat, utf8 } from '../../support/bytes.ts';
 const FIRST_NONCE = new Uint8Array(12);
 
 /** Noise's SymmetricState (§5.2). */
-export class Transcript {
+export class SymmetricState {
   #hash: Uint8Array;
   #chainingKey: Uint8Array;
   #key: Uint8Array = new Uint8Array();
@@ -17,10 +18,10 @@ export class Transcript {
     this.#chainingKey = chainingKey;
   }
 
-  static begin(pattern: 'NNpsk0' | 'NKpsk0'): Transcript {
+  static begin(pattern: 'NNpsk0' | 'NKpsk0'): SymmetricState {
     // Both names are longer than a hash, so they are hashed and not padded.
     const hash = sha256(utf8(`Noise_${pattern}_25519_ChaChaPoly_SHA256`));
-    return new Transcript(hash, hash);
+    return new SymmetricState(hash, hash);
   }
 
   get hash(): Uint8Array {
@@ -28,8 +29,8 @@ export class Transcript {
   }
 
   /** A copy on which to try the next message. It has no key until one is mixed in. */
-  fork(): Transcript {
-    return new Transcript(this.#hash, this.#chainingKey);
+  fork(): SymmetricState {
+    return new SymmetricState(this.#hash, this.#chainingKey);
   }
 
   mixHash(data: Uint8Array): void {

@@ -1,3 +1,4 @@
+// The signaling client: it joins a room, and joins again on any edge when the connection is lost.
 import type { Platform } from '../../net/platform.ts';
 import { randomBetween } from '../../net/random.ts';
 import { Timer, withDeadline } from '../../net/timer.ts';
@@ -6,7 +7,7 @@ import { base64Url } from '../../support/bytes.ts';
 import { errorCode, IcefloeError, inSeconds, toError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { type EdgeMessage, SIGNALING_VERSION, type WelcomeMessage } from './messages.ts';
-import { Line } from './socket.ts';
+import { SignalingSocket } from './socket.ts';
 
 export interface SignalingOptions {
   readonly platform: Platform;
@@ -15,20 +16,20 @@ export interface SignalingOptions {
   readonly room: string;
   readonly token?: string | (() => string | Promise<string>);
   /** If it throws, the edge counts as having refused us. */
-  welcomed(welcome: WelcomeMessage): void;
-  heard(message: EdgeMessage): void;
+  onWelcome(welcome: WelcomeMessage): void;
+  onMessage(message: EdgeMessage): void;
   /** The connection is gone, and we are trying to get it back. */
-  lost(): void;
+  onLost(): void;
   /** An edge refuses to let us back in, for a reason that waiting will not cure. We go on trying. */
-  refused(reason: Error): void;
+  onRefused(reason: Error): void;
 }
 
 /** For one edge: less when there is another to try. */
 const JOIN_TIME = 10_000;
 const JOIN_TIME_AMONG_SEVERAL = 5000;
-const FIRST_PAUSE = 250;
-const LONGEST_PAUSE = 4000;
-const PAUSE_AFTER_REFUSAL = 30_000;
+const FIRST_BACKOFF = 250;
+const MAX_BACKOFF = 4000;
+const BACKOFF_AFTER_REFUSAL = 30_000;
 const REFUSALS: readonly unknown[] = [
   'token-required',
   'bad-token',
@@ -37,14 +38,14 @@ const REFUSALS: readonly unknown[] = [
   'unsupported-version',
 ];
 
-/** A membership of one room, kept up across lost connections and across edges. */
+/** Keeps us in one room, across lost connections and across edges. */
 export class SignalingClient {
   readonly #options: SignalingOptions;
   readonly #key: string;
-  readonly #pause: Timer;
+  readonly #retryTimer: Timer;
   readonly #work = new PendingWork();
   #urls: readonly string[];
-  #line: Line | undefined;
+  #socket: SignalingSocket | undefined;
   #attempt: AbortController | undefined;
   #failures = 0;
   #closed = false;
@@ -53,11 +54,11 @@ export class SignalingClient {
     this.#options = options;
     this.#urls = options.urls;
     this.#key = base64Url(options.platform.randomBytes(18));
-    this.#pause = new Timer(options.platform, () => this.reconnect());
+    this.#retryTimer = new Timer(options.platform, () => this.reconnect());
   }
 
   get connected(): boolean {
-    return this.#line !== undefined;
+    return this.#socket !== undefined;
   }
 
   /** Tries each edge once, and rejects with the most telling of their errors. */
@@ -72,35 +73,35 @@ export class SignalingClient {
   /** Joins over a new connection, until that works. The present one, if any, serves until then. */
   reconnect(): void {
     if (this.#closed) return;
-    this.#pause.stop();
+    this.#retryTimer.stop();
     const joining = this.connect();
     const attempt = this.#attempt;
     joining.catch((error: unknown) => {
       if (attempt?.signal.aborted) return;
       const refused = REFUSALS.includes(errorCode(error));
       this.#retryIn(
-        refused ? PAUSE_AFTER_REFUSAL : Math.min(FIRST_PAUSE * 2 ** ++this.#failures, LONGEST_PAUSE),
+        refused ? BACKOFF_AFTER_REFUSAL : Math.min(FIRST_BACKOFF * 2 ** ++this.#failures, MAX_BACKOFF),
       );
-      if (refused) this.#options.refused(toError(error));
+      if (refused) this.#options.onRefused(toError(error));
     });
   }
 
   signal(to: string, payload: unknown): void {
-    this.#line?.send({ type: 'signal', to, payload });
+    this.#socket?.send({ type: 'signal', to, payload });
   }
 
   close(): Promise<void> {
     this.#closed = true;
     this.#attempt?.abort(new IcefloeError('closed', 'The room is closed.'));
-    this.#pause.stop();
-    this.#line?.send({ type: 'leave' });
+    this.#retryTimer.stop();
+    this.#socket?.send({ type: 'leave' });
     this.#replace(undefined);
     return this.#work.settled();
   }
 
   /** All the members of an edge that went down would otherwise come back in the same moment. */
   #retryIn(pause: number): void {
-    this.#pause.start(randomBetween(this.#options.platform, pause / 2, pause));
+    this.#retryTimer.start(randomBetween(this.#options.platform, pause / 2, pause));
   }
 
   async #joinAny(signal: AbortSignal): Promise<void> {
@@ -118,54 +119,58 @@ export class SignalingClient {
         errors.push(toError(error));
       }
     }
-    const telling = errors.find((error) => REFUSALS.includes(errorCode(error))) ?? errors[0];
-    if (errors.length === 1) throw telling;
+    const reported = errors.find((error) => REFUSALS.includes(errorCode(error))) ?? errors[0];
+    if (errors.length === 1) throw reported;
     const message = `No edge let us in. ${errors.map(({ message }) => message).join(' ')}`;
-    throw new IcefloeError(String(errorCode(telling) ?? 'unreachable'), message, { cause: telling });
+    throw new IcefloeError(String(errorCode(reported) ?? 'unreachable'), message, { cause: reported });
   }
 
   async #join(url: string, signal: AbortSignal): Promise<void> {
     const { platform, room, token: given } = this.#options;
     const token = typeof given === 'function' ? await abortable(Promise.resolve(given()), signal) : given;
-    const line = new Line(platform, url, await platform.connect({ transport: 'websocket', url }, signal));
+    const socket = new SignalingSocket(
+      platform,
+      url,
+      await platform.connect({ transport: 'websocket', url }, signal),
+    );
     try {
       const request = { type: 'join', version: SIGNALING_VERSION, room, token, key: this.#key } as const;
-      await line.join(request, signal, (welcome) => this.#adopt(line, welcome));
+      await socket.join(request, signal, (welcome) => this.#adopt(socket, welcome));
     } catch (error) {
-      if (this.#line === line) this.#line = undefined;
-      await line.close();
+      if (this.#socket === socket) this.#socket = undefined;
+      await socket.close();
       throw error;
     }
   }
 
-  #adopt(line: Line, welcome: WelcomeMessage): void {
-    this.#replace(line);
-    this.#pause.stop();
+  #adopt(socket: SignalingSocket, welcome: WelcomeMessage): void {
+    this.#replace(socket);
+    this.#retryTimer.stop();
     const since = this.#options.platform.now();
     const leave = (): void => {
-      this.#urls = [...this.#urls.filter((url) => url !== line.url), line.url];
+      this.#urls = [...this.#urls.filter((url) => url !== socket.url), socket.url];
       // An edge that drops us again and again is given ever longer pauses too.
-      this.#failures = this.#options.platform.now() - since > LONGEST_PAUSE ? 0 : this.#failures + 1;
-      this.#retryIn(Math.min(FIRST_PAUSE * 2 ** this.#failures, LONGEST_PAUSE));
+      this.#failures = this.#options.platform.now() - since > MAX_BACKOFF ? 0 : this.#failures + 1;
+      this.#retryIn(Math.min(FIRST_BACKOFF * 2 ** this.#failures, MAX_BACKOFF));
     };
-    line.onMessage = (message) => {
+    socket.onMessage = (message) => {
       if (message.type === 'draining') leave();
-      else this.#options.heard(message);
+      else this.#options.onMessage(message);
     };
-    line.onLost = (reason) => {
+    socket.onLost = (reason) => {
       this.#replace(undefined);
       // Our own new connection has taken its place, and its welcome is on the way.
       if (errorCode(reason) === 'replaced') this.#retryIn(JOIN_TIME);
       else {
         leave();
-        this.#options.lost();
+        this.#options.onLost();
       }
     };
-    this.#options.welcomed(welcome);
+    this.#options.onWelcome(welcome);
   }
 
-  #replace(line: Line | undefined): void {
-    if (this.#line) this.#work.add(this.#line.close());
-    this.#line = line;
+  #replace(socket: SignalingSocket | undefined): void {
+    if (this.#socket) this.#work.add(this.#socket.close());
+    this.#socket = socket;
   }
 }

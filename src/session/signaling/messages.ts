@@ -1,6 +1,6 @@
-/** The signaling protocol: one JSON object in each WebSocket message. Unknown types and fields are ignored. */
+// The signaling protocol: one JSON object in each WebSocket message. Unknown types and fields are ignored.
 export const SIGNALING_VERSION = 1;
-export const LONGEST_ROOM_NAME = 256;
+export const MAX_ROOM_NAME_LENGTH = 256;
 
 /** An `RTCIceServer`. Browsers throw on a `ws:` URL in `urls`, so that one has a field of its own. */
 export interface EdgeIceServer {

@@ -1,3 +1,4 @@
+// One signaling WebSocket, with its JSON messages and its pings.
 import type { Connection } from '../../net/connection.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
@@ -14,7 +15,7 @@ const PONG_WAIT = 5000;
 const QUEUE_LIMIT = 256 * 1024;
 
 /** One WebSocket to one edge. */
-export class Line {
+export class SignalingSocket {
   readonly url: string;
   onMessage: (message: EdgeMessage) => void = ignore;
   /** Not called after `close()`. */
@@ -27,18 +28,18 @@ export class Line {
   constructor(platform: Platform, url: string, connection: Connection) {
     this.url = url;
     this.#connection = connection;
-    this.#silence = new Timer(platform, () => this.#suspect());
+    this.#silence = new Timer(platform, () => this.#handleSilence());
     this.#silence.start(PING_AFTER);
     connection.onData = (data) => this.#receive(data);
     connection.onClose = (cause) =>
-      this.#lose(new IcefloeError('edge-lost', `${url} closed the connection.`, { cause }));
+      this.#fail(new IcefloeError('edge-lost', `${url} closed the connection.`, { cause }));
   }
 
-  /** Calls `welcomed` in the step in which the welcome arrives, so that no later message is missed. */
+  /** Calls `onWelcome` in the step in which the welcome arrives, so that no later message is missed. */
   join(
     request: JoinMessage,
     signal: AbortSignal,
-    welcomed: (welcome: WelcomeMessage) => void,
+    onWelcome: (welcome: WelcomeMessage) => void,
   ): Promise<void> {
     return new Promise((resolve, reject) => {
       const stopListening = onAbort(signal, () => reject(signal.reason));
@@ -50,7 +51,7 @@ export class Line {
         if (message.type !== 'welcome' || signal.aborted) return;
         stopListening();
         try {
-          welcomed(message);
+          onWelcome(message);
           resolve();
         } catch (error) {
           reject(error);
@@ -79,13 +80,13 @@ export class Line {
     const message = readEdgeMessage(data);
     if (message?.type === 'error' && message.fatal) {
       const code = /^[a-z-]{1,40}$/.test(message.code) ? message.code : 'refused';
-      this.#lose(new IcefloeError(code, `${this.url} refused this member: ${quote(message.message, 300)}`));
+      this.#fail(new IcefloeError(code, `${this.url} refused this member: ${quote(message.message, 300)}`));
     } else if (message) this.onMessage(message);
   }
 
-  #suspect(): void {
+  #handleSilence(): void {
     if (this.#pinged) {
-      this.#lose(
+      this.#fail(
         new IcefloeError(
           'edge-lost',
           `${this.url} has been silent for ${inSeconds(PING_AFTER + PONG_WAIT)}.`,
@@ -98,7 +99,7 @@ export class Line {
     this.send({ type: 'ping' });
   }
 
-  #lose(reason: Error): void {
+  #fail(reason: Error): void {
     if (this.#closing) return;
     void this.close();
     this.onLost(reason);

@@ -1,3 +1,4 @@
+// Makes an allocation: the Allocate request, with its redirects and retries.
 import type { AddressFamily } from '../../net/address.ts';
 import { formatEndpoint, type PortRange, requirePortRange } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
@@ -15,17 +16,17 @@ import { FAMILY_CODES } from '../../stun/codecs.ts';
 import { Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
 import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedule.ts';
-import { refusedBy, statusOf, understood } from '../../stun/server-error.ts';
+import { refusedBy, requireUnderstood, statusOf } from '../../stun/server-error.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import type { Tracer } from '../../stun/trace.ts';
 import { errorCode, IcefloeError, invalidArgument, requireDuration } from '../../support/error.ts';
 import { SOFTWARE, UDP_PROTOCOL } from '../protocol.ts';
 import { type AllocationSettings, grantedLifetime, TurnAllocation } from './allocation.ts';
-import { dial, type Patience, reachServer } from './connect.ts';
-import { Control } from './turn-client.ts';
+import { connectToServer, type TimeoutOptions, tryServerAddresses } from './connect.ts';
+import { TurnClient } from './turn-client.ts';
 
 /** Times are in milliseconds. */
-export interface AllocateOptions extends Patience {
+export interface AllocateOptions extends TimeoutOptions {
   readonly username?: string;
   readonly credential?: string;
   /** Of the relayed address. IPv4 unless set. */
@@ -44,8 +45,8 @@ export interface AllocateOptions extends Patience {
 }
 
 /** RFC 8656 §7.4: after a 437 the client tries other local ports, three in all. */
-const MOST_MISMATCHES = 3;
-const MOST_REDIRECTS = 3;
+const MAX_MISMATCHES = 3;
+const MAX_REDIRECTS = 3;
 
 /** Makes an allocation on the TURN server at `url`. */
 export async function allocate(
@@ -55,25 +56,25 @@ export async function allocate(
 ): Promise<TurnAllocation> {
   const server = parseServerUrl(url);
   if (server.kind !== 'turn') throw invalidArgument(`${server.url} is a STUN server, which has no relay.`);
-  const attempt = new Attempt(platform, options);
-  return reachServer(platform, server, options, {
+  const attempt = new AllocateAttempt(platform, options);
+  return tryServerAddresses(platform, server, options, {
     attempt: (address, signal) => attempt.run(address, signal),
     discard: (late) => late.close(),
   });
 }
 
 /** @internal Without a `wanted` family it is IPv4, or IPv6 if the server has no other. */
-export function inFamily(
+export function withFamilyFallback(
   wanted: AddressFamily | undefined,
-  ask: (family: AddressFamily) => Promise<TurnAllocation>,
+  allocateIn: (family: AddressFamily) => Promise<TurnAllocation>,
 ): Promise<TurnAllocation> {
-  return ask(wanted ?? 4).catch((error: unknown) => {
+  return allocateIn(wanted ?? 4).catch((error: unknown) => {
     if (wanted || errorCode(error) !== 'family-not-supported') throw error;
-    return ask(6);
+    return allocateIn(6);
   });
 }
 
-class Attempt {
+class AllocateAttempt {
   readonly #platform: Platform;
   readonly #options: AllocateOptions;
   readonly #settings: AllocationSettings;
@@ -98,16 +99,16 @@ class Attempt {
     let url = first;
     let serverName: string | undefined;
     for (let mismatches = 0; ; ) {
-      const control = await this.#open(url, serverName, signal);
-      const response = await this.#request(control, signal);
-      if (response.class === 'success') return this.#accept(control, response);
-      await control.close({ release: false });
+      const client = await this.#open(url, serverName, signal);
+      const response = await this.#request(client, signal);
+      if (response.class === 'success') return this.#accept(client, response);
+      await client.close({ release: false });
       const status = statusOf(response);
-      if (status === 437 && ++mismatches < MOST_MISMATCHES) continue;
-      visited.add(formatEndpoint(control.link.server));
+      if (status === 437 && ++mismatches < MAX_MISMATCHES) continue;
+      visited.add(formatEndpoint(client.link.server));
       const alternate =
         status === 300 && url.transport !== 'websocket' ? response.get(AlternateServer) : undefined;
-      if (!alternate || visited.has(formatEndpoint(alternate)) || visited.size > MOST_REDIRECTS) {
+      if (!alternate || visited.has(formatEndpoint(alternate)) || visited.size > MAX_REDIRECTS) {
         throw refusedBy(url.url, 'an allocation', response);
       }
       // RFC 8489 §10: the certificate is checked against the first name unless another is given.
@@ -116,14 +117,14 @@ class Attempt {
     }
   }
 
-  async #open(url: ServerUrl, serverName: string | undefined, signal: AbortSignal): Promise<Control> {
+  async #open(url: ServerUrl, serverName: string | undefined, signal: AbortSignal): Promise<TurnClient> {
     const { portRange, trace } = this.#options;
-    const link = await dial(this.#platform, url, { serverName, portRange }, signal);
+    const link = await connectToServer(this.#platform, url, { serverName, portRange }, signal);
     const account = accountOf(this.#options);
-    return new Control(this.#platform, url.url, link, { account, schedule: this.#schedule, trace });
+    return new TurnClient(this.#platform, url.url, link, { account, schedule: this.#schedule, trace });
   }
 
-  async #request(control: Control, signal: AbortSignal): Promise<StunMessage> {
+  async #request(client: TurnClient, signal: AbortSignal): Promise<StunMessage> {
     const { lifetime } = this.#settings;
     const attributes = [
       RequestedTransport.of(UDP_PROTOCOL),
@@ -132,22 +133,22 @@ class Attempt {
       SOFTWARE,
     ];
     try {
-      return await control.exchange(Method.Allocate, attributes, signal);
+      return await client.request(Method.Allocate, attributes, signal);
     } catch (error) {
       // The request may have got through though we have stopped waiting for its answer.
-      await control.close({ release: signal.aborted && control.mayHaveAllocated });
+      await client.close({ release: signal.aborted && client.mayHaveAllocated });
       throw error;
     }
   }
 
-  async #accept(control: Control, response: StunMessage): Promise<TurnAllocation> {
+  async #accept(client: TurnClient, response: StunMessage): Promise<TurnAllocation> {
     try {
-      const relayed = understood(control.name, response).get(XorRelayedAddress);
-      if (!relayed) throw new IcefloeError('bad-response', `${control.name} granted no relayed address.`);
+      const relayed = requireUnderstood(client.name, response).get(XorRelayedAddress);
+      if (!relayed) throw new IcefloeError('bad-response', `${client.name} granted no relayed address.`);
       const grant = { relayed, mapped: response.get(XorMappedAddress), lifetime: grantedLifetime(response) };
-      return new TurnAllocation(control, grant, this.#settings);
+      return new TurnAllocation(client, grant, this.#settings);
     } catch (error) {
-      await control.close({ release: true });
+      await client.close({ release: true });
       throw error;
     }
   }

@@ -1,16 +1,17 @@
+// An allocation that has been granted, as a datagram socket.
 import { canonicalAddress, familyOf } from '../../net/address.ts';
 import { type Endpoint, requireAddress, requireEndpoint } from '../../net/endpoint.ts';
 import { ignore, Socket } from '../../net/socket.ts';
 import { Lifetime } from '../../stun/attributes.ts';
 import { isStun, Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
-import { IcefloeError, LONGEST_DELAY } from '../../support/error.ts';
-import { DEFAULT_LIFETIME, LONGEST_PAYLOAD, SOFTWARE } from '../protocol.ts';
+import { IcefloeError, MAX_DELAY } from '../../support/error.ts';
+import { DEFAULT_LIFETIME, MAX_PAYLOAD_SIZE, SOFTWARE } from '../protocol.ts';
 import { channelData } from '../relayed-data.ts';
 import { Channels } from './channels.ts';
 import { Permissions } from './permissions.ts';
 import { Renewal } from './renewal.ts';
-import { type Control, closed } from './turn-client.ts';
+import { closed, type TurnClient } from './turn-client.ts';
 
 /** @internal */
 export interface Grant {
@@ -28,7 +29,7 @@ export interface AllocationSettings {
 
 /** @internal */
 export function grantedLifetime(response: StunMessage): number {
-  return Math.min(LONGEST_DELAY, Math.max(1000, (response.get(Lifetime) ?? DEFAULT_LIFETIME / 1000) * 1000));
+  return Math.min(MAX_DELAY, Math.max(1000, (response.get(Lifetime) ?? DEFAULT_LIFETIME / 1000) * 1000));
 }
 
 /**
@@ -42,7 +43,7 @@ export class TurnAllocation extends Socket {
   readonly mapped: Endpoint | undefined;
   /** The server that granted it, after any redirect. A page cannot tell, and has `0.0.0.0:0` here. */
   readonly server: Endpoint;
-  readonly #control: Control;
+  readonly #client: TurnClient;
   readonly #automaticChannels: AllocationSettings['automaticChannels'];
   readonly #permissions: Permissions;
   readonly #channels: Channels;
@@ -50,38 +51,39 @@ export class TurnAllocation extends Socket {
 
   /** @internal */
   constructor(
-    control: Control,
+    client: TurnClient,
     grant: Grant,
     { lifetime, renewalMargin, automaticChannels }: AllocationSettings,
   ) {
     super();
     this.local = grant.relayed;
     this.mapped = grant.mapped;
-    this.server = control.link.server;
-    this.#control = control;
+    this.server = client.link.server;
+    this.#client = client;
     this.#automaticChannels = automaticChannels;
-    this.#permissions = new Permissions(control, renewalMargin, (peer, reason) =>
+    this.#permissions = new Permissions(client, renewalMargin, (peer, reason) =>
       this.onUnreachable(peer, reason),
     );
-    this.#channels = new Channels(control, renewalMargin);
-    control.onLost = (reason) => {
-      const message = `The allocation on ${control.name} is lost. ${reason.message}`;
+    this.#channels = new Channels(client, renewalMargin);
+    client.onLost = (reason) => {
+      const message = `The allocation on ${client.name} is lost. ${reason.message}`;
       void this.end(new IcefloeError('allocation-lost', message, { cause: reason }));
     };
     const attributes = [lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000)), SOFTWARE];
-    this.#renewal = new Renewal(control.platform, renewalMargin, {
-      renew: async () => grantedLifetime(await control.ask('a refresh', Method.Refresh, attributes)),
-      lost: control.onLost,
+    this.#renewal = new Renewal(client.platform, renewalMargin, {
+      renew: async () =>
+        grantedLifetime(await client.requestOrThrow('a refresh', Method.Refresh, attributes)),
+      lost: client.onLost,
     });
     this.#renewal.granted(grant.lifetime);
-    control.onChannelData = (number, payload) => {
+    client.onChannelData = (number, payload) => {
       const peer = this.#channels.peerOf(number);
       if (peer && this.#permissions.use(peer.address)) this.onDatagram(payload, peer);
     };
-    control.onUnreachable = (peer, reason) => {
+    client.onUnreachable = (peer, reason) => {
       if (this.#permissions.use(peer.address)) this.onUnreachable(peer, reason);
     };
-    control.onData = (payload, peer) => {
+    client.onData = (payload, peer) => {
       if (!this.#permissions.use(peer.address)) return;
       this.#bindForData(payload, peer);
       this.onDatagram(payload, peer);
@@ -90,19 +92,19 @@ export class TurnAllocation extends Socket {
 
   /** Installs a permission if there is none, and queues a bounded amount until it is there. */
   send(data: Uint8Array, to: Endpoint): boolean {
-    if (this.closed || data.length > LONGEST_PAYLOAD) return false;
+    if (this.closed || data.length > MAX_PAYLOAD_SIZE) return false;
     const number = this.#channels.numberFor(to);
     if (number !== undefined && this.#permissions.use(to.address)) {
-      return this.#control.send(channelData(number, data));
+      return this.#client.send(channelData(number, data));
     }
-    const peer = this.#reachable(to);
+    const peer = this.#checkPeer(to);
     if (!peer || !this.#permissions.send(data, peer)) return false;
     this.#bindForData(data, peer);
     return true;
   }
 
   override expect(endpoint: Endpoint): () => void {
-    const peer = this.#reachable(endpoint);
+    const peer = this.#checkPeer(endpoint);
     if (!peer) return ignore;
     const releases = [this.#permissions.hold({ peer }), this.#channels.hold(peer)];
     return () => {
@@ -141,7 +143,7 @@ export class TurnAllocation extends Socket {
     this.#renewal.stop();
     this.#channels.close();
     this.#permissions.close(reason);
-    return this.#control.close({ release: !reason });
+    return this.#client.close({ release: !reason });
   }
 
   /** Connectivity checks alone earn no channel: most of their peers are never used (RFC 8445 §7.2.1). */
@@ -151,7 +153,7 @@ export class TurnAllocation extends Socket {
     if (wanted && !isStun(data)) this.#channels.bindIfIdle(peer);
   }
 
-  #reachable({ address: text, port }: Endpoint): Endpoint | undefined {
+  #checkPeer({ address: text, port }: Endpoint): Endpoint | undefined {
     const address = canonicalAddress(text);
     if (this.closed || !address || !Number.isInteger(port) || port < 1 || port > 65535) return undefined;
     if (familyOf(address) === familyOf(this.local.address)) return { address, port };

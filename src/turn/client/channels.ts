@@ -5,10 +5,10 @@ import { ServerError } from '../../stun/server-error.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { CHANNEL_LIFETIME, CHANNEL_QUARANTINE, FIRST_CHANNEL, LAST_CHANNEL } from '../protocol.ts';
 import { once, Renewal } from './renewal.ts';
-import type { Control } from './turn-client.ts';
+import type { TurnClient } from './turn-client.ts';
 
 /** After a refusal, data goes by indication for this long before a channel is asked for again. */
-const REFUSAL_MEMORY = 60_000;
+const RETRY_AFTER_REFUSAL = 60_000;
 
 type ChannelState =
   | { kind: 'idle'; retryAt: number }
@@ -27,14 +27,14 @@ interface Channel {
 
 /** The channels of an allocation (RFC 8656 §12). */
 export class Channels {
-  readonly #control: Control;
+  readonly #client: TurnClient;
   readonly #margin: number;
   readonly #byNumber = new Map<number, Channel>();
   readonly #byPeer = new EndpointMap<Channel>();
   readonly #holds = new EndpointMap<number>();
 
-  constructor(control: Control, margin: number) {
-    this.#control = control;
+  constructor(client: TurnClient, margin: number) {
+    this.#client = client;
     this.#margin = margin;
   }
 
@@ -49,7 +49,7 @@ export class Channels {
       }
       this.#holds.delete(peer);
       const channel = this.#byPeer.get(peer);
-      if (channel) this.#idle(channel);
+      if (channel) this.#unbind(channel);
     });
   }
 
@@ -75,7 +75,7 @@ export class Channels {
   /** Binds a channel unless there is one, or the server has just refused it. */
   bindIfIdle(peer: Endpoint): void {
     const state = this.#byPeer.get(peer)?.state;
-    if (!state || (state.kind === 'idle' && this.#control.platform.now() >= state.retryAt))
+    if (!state || (state.kind === 'idle' && this.#client.platform.now() >= state.retryAt))
       void this.bind(peer);
   }
 
@@ -89,7 +89,7 @@ export class Channels {
     const outcome = new Promise<Error | undefined>((resolve) => {
       settle = resolve;
     });
-    const renewal = new Renewal(this.#control.platform, this.#margin, {
+    const renewal = new Renewal(this.#client.platform, this.#margin, {
       renew: async () => {
         await this.#request(channel);
         if (channel.state === state) state.kind = 'bound';
@@ -99,11 +99,11 @@ export class Channels {
       wanted: () => {
         const wanted = channel.used || this.isHeld(peer);
         channel.used = false;
-        if (!wanted) this.#idle(channel);
+        if (!wanted) this.#unbind(channel);
         return wanted;
       },
       lost: (reason) => {
-        this.#idle(channel, reason instanceof ServerError ? REFUSAL_MEMORY : 0);
+        this.#unbind(channel, reason instanceof ServerError ? RETRY_AFTER_REFUSAL : 0);
         settle(reason);
       },
     });
@@ -114,7 +114,7 @@ export class Channels {
   }
 
   close(): void {
-    for (const channel of this.#byNumber.values()) this.#idle(channel);
+    for (const channel of this.#byNumber.values()) this.#unbind(channel);
   }
 
   async #request(channel: Channel): Promise<void> {
@@ -122,14 +122,18 @@ export class Channels {
     channel.freeAt = Number.POSITIVE_INFINITY;
     try {
       const attributes = [ChannelNumber.of(number), XorPeerAddress.of(peer)];
-      await this.#control.ask(`a channel to ${formatEndpoint(peer)}`, Method.ChannelBind, attributes);
+      await this.#client.requestOrThrow(
+        `a channel to ${formatEndpoint(peer)}`,
+        Method.ChannelBind,
+        attributes,
+      );
     } finally {
-      channel.freeAt = this.#control.platform.now() + CHANNEL_LIFETIME + CHANNEL_QUARANTINE;
+      channel.freeAt = this.#client.platform.now() + CHANNEL_LIFETIME + CHANNEL_QUARANTINE;
     }
   }
 
   #assign(peer: Endpoint): Channel | undefined {
-    const now = this.#control.platform.now();
+    const now = this.#client.platform.now();
     for (let number = FIRST_CHANNEL; number <= LAST_CHANNEL; number++) {
       const previous = this.#byNumber.get(number);
       if (previous && (previous.state.kind !== 'idle' || now < previous.freeAt)) continue;
@@ -142,9 +146,9 @@ export class Channels {
     return undefined;
   }
 
-  #idle(channel: Channel, pause = 0): void {
+  #unbind(channel: Channel, pause = 0): void {
     if (channel.state.kind === 'idle') return;
     channel.state.renewal.stop();
-    channel.state = { kind: 'idle', retryAt: this.#control.platform.now() + pause };
+    channel.state = { kind: 'idle', retryAt: this.#client.platform.now() + pause };
   }
 }

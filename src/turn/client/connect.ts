@@ -1,3 +1,4 @@
+// Opens a socket to a STUN or TURN server, trying each of its addresses.
 import { canonicalAddress, familyOf, wildcardAddress } from '../../net/address.ts';
 import type { Endpoint, PortRange } from '../../net/endpoint.ts';
 import { FramedSocket } from '../../net/framed-socket.ts';
@@ -18,37 +19,37 @@ export interface ServerLink {
   readonly server: Endpoint;
 }
 
-export interface DialOptions {
+export interface ConnectOptions {
   /** The name that the server's certificate must have, if not the URL's host. */
   readonly serverName?: string;
   readonly portRange?: PortRange;
 }
 
 /** Of a name with many addresses, only this many are tried. */
-const MOST_ADDRESSES = 4;
+const MAX_ADDRESSES = 4;
 
 export async function addressesOf(platform: Platform, host: string, signal: AbortSignal): Promise<string[]> {
   const literal = canonicalAddress(host);
-  return literal ? [literal] : (await platform.lookUp(host, signal)).slice(0, MOST_ADDRESSES);
+  return literal ? [literal] : (await platform.lookUp(host, signal)).slice(0, MAX_ADDRESSES);
 }
 
-export interface Patience {
+export interface TimeoutOptions {
   /** In milliseconds, for all from the look-up to the last answer. 40 s unless set. */
   readonly timeout?: number;
   readonly signal?: AbortSignal;
 }
 
 /** Runs `attempt` on the server's addresses, each with a head start over the next, and gives the first success. */
-export async function reachServer<Result>(
+export async function tryServerAddresses<Result>(
   platform: Platform,
   server: ServerUrl,
-  { timeout = 40_000, signal }: Patience,
+  { timeout = 40_000, signal }: TimeoutOptions,
   work: {
     attempt(address: ServerUrl, signal: AbortSignal): Promise<Result>;
     discard(late: Result): Promise<void>;
   },
 ): Promise<Result> {
-  if (server.transport === 'udp' && !platform.bind) throw noUdp(server);
+  if (server.transport === 'udp' && !platform.bind) throw noUdpError(server);
   return withDeadline(
     { clock: platform, delay: requireDuration('timeout', timeout), signal },
     () => new IcefloeError('timeout', `${server.url} did not answer in ${inSeconds(timeout)}.`),
@@ -60,33 +61,33 @@ export async function reachServer<Result>(
         signal: deadline,
         attempts: hosts.map((host) => (own: AbortSignal) => work.attempt({ ...server, host }, own)),
         discard: work.discard,
-        moreTelling: preferRefusal,
+        pickError: preferServerError,
       });
     },
   );
 }
 
 /** A page has only WebSockets. Given none, it tries the others all the same, so that it is told why that fails. */
-export function worthTrying<Server extends ServerUrl>(platform: Platform, servers: Server[]): Server[] {
+export function supportedServers<Server extends ServerUrl>(platform: Platform, servers: Server[]): Server[] {
   const webSockets = servers.filter(({ transport }) => transport === 'websocket');
   return platform.bind || webSockets.length === 0 ? servers : webSockets;
 }
 
 /** A server's own refusal says more than a silence or a missing route. */
-export function preferRefusal(earlier: Error, later: Error): Error {
+export function preferServerError(earlier: Error, later: Error): Error {
   return later instanceof ServerError && !(earlier instanceof ServerError) ? later : earlier;
 }
 
 /** Over UDP the URL's host must be an IP address. */
-export async function dial(
+export async function connectToServer(
   platform: Platform,
   url: ServerUrl,
-  { serverName, portRange }: DialOptions,
+  { serverName, portRange }: ConnectOptions,
   signal: AbortSignal,
 ): Promise<ServerLink> {
   const { transport, host, port } = url;
   if (transport === 'udp') {
-    if (!platform.bind) throw noUdp(url);
+    if (!platform.bind) throw noUdpError(url);
     const socket = await openInRange(platform, wildcardAddress(familyOf(host)), portRange, platform.bind);
     return { socket, server: { address: host, port } };
   }
@@ -99,7 +100,7 @@ export async function dial(
   return { socket: new FramedSocket(connection, TURN_FRAMING), server: connection.remote };
 }
 
-export function noUdp({ url }: ServerUrl): IcefloeError {
+export function noUdpError({ url }: ServerUrl): IcefloeError {
   return new IcefloeError(
     'unsupported',
     `A page has no UDP, so it cannot reach ${url}. Give a ws: or wss: URL.`,

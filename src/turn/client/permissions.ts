@@ -7,14 +7,14 @@ import { IcefloeError } from '../../support/error.ts';
 import { PERMISSION_LIFETIME } from '../protocol.ts';
 import { indication } from '../relayed-data.ts';
 import { once, Renewal } from './renewal.ts';
-import { type Control, closed } from './turn-client.ts';
+import { closed, type TurnClient } from './turn-client.ts';
 
 /** What one allocation keeps at most: peer addresses, and datagrams that wait for their permissions. */
-const MOST_PERMISSIONS = 1024;
+const MAX_PERMISSIONS = 1024;
 const QUEUED_DATAGRAMS_PER_ADDRESS = 64;
 const QUEUED_BYTES = 256 * 1024;
 /** How long a refusal is believed before a send asks again. */
-const REFUSAL_MEMORY = 30_000;
+const RETRY_AFTER_REFUSAL = 30_000;
 
 type PermissionState =
   | { kind: 'requesting'; queue: { data: Uint8Array; to: Endpoint }[] }
@@ -38,25 +38,25 @@ interface Holder {
 
 /** The permissions of an allocation (RFC 8656 §9), counted, and the Send indications that need them. */
 export class Permissions {
-  readonly #control: Control;
+  readonly #client: TurnClient;
   readonly #margin: number;
   readonly #unreachable: (peer: Endpoint, reason: Error) => void;
   readonly #byAddress = new Map<string, Permission>();
   #queuedBytes = 0;
 
-  constructor(control: Control, margin: number, unreachable: (peer: Endpoint, reason: Error) => void) {
-    this.#control = control;
+  constructor(client: TurnClient, margin: number, unreachable: (peer: Endpoint, reason: Error) => void) {
+    this.#client = client;
     this.#margin = margin;
     this.#unreachable = unreachable;
   }
 
   /** Keeps the permission for the peer's address until the result is called. */
   hold(holder: Holder): () => void {
-    const permission = this.#obtain(holder.peer, true);
+    const permission = this.#getOrRequest(holder.peer, true);
     if (!permission) {
       const error = new IcefloeError(
         'too-many-peers',
-        `An allocation serves ${MOST_PERMISSIONS} addresses at most.`,
+        `An allocation serves ${MAX_PERMISSIONS} addresses at most.`,
       );
       queueMicrotask(() => (holder.failed ? holder.failed(error) : this.#unreachable(holder.peer, error)));
       return () => {};
@@ -67,7 +67,7 @@ export class Permissions {
       permission.holders.delete(holder);
       const { state } = permission;
       const sending = state.kind === 'requesting' && state.queue.length > 0;
-      if (permission.holders.size === 0 && !sending) this.#forget(permission);
+      if (permission.holders.size === 0 && !sending) this.#remove(permission);
     });
   }
 
@@ -80,10 +80,10 @@ export class Permissions {
   }
 
   send(data: Uint8Array, to: Endpoint): boolean {
-    const state = this.#obtain(to, false)?.state;
+    const state = this.#getOrRequest(to, false)?.state;
     if (state?.kind === 'installed') {
       this.use(to.address);
-      return this.#indicate(data, to);
+      return this.#sendIndication(data, to);
     }
     if (state?.kind !== 'requesting') return false;
     if (state.queue.length >= QUEUED_DATAGRAMS_PER_ADDRESS) return false;
@@ -95,14 +95,14 @@ export class Permissions {
 
   close(reason: Error = closed()): void {
     for (const permission of this.#byAddress.values()) {
-      this.#forget(permission);
+      this.#remove(permission);
       for (const holder of permission.holders) holder.failed?.(reason);
     }
   }
 
-  #obtain(peer: Endpoint, askAgain: boolean): Permission | undefined {
+  #getOrRequest(peer: Endpoint, askAgain: boolean): Permission | undefined {
     const known = this.#byAddress.get(peer.address);
-    const now = this.#control.platform.now();
+    const now = this.#client.platform.now();
     if (known && (known.state.kind !== 'failed' || (!askAgain && now < known.state.retryAt))) return known;
     if (!known && !this.#makeRoom()) return undefined;
     const permission: Permission = {
@@ -111,7 +111,7 @@ export class Permissions {
       used: false,
       ...known,
       state: { kind: 'requesting', queue: [] },
-      renewal: new Renewal(this.#control.platform, this.#margin, {
+      renewal: new Renewal(this.#client.platform, this.#margin, {
         renew: () => this.#install(current, peer),
         wanted: () => this.#stillWanted(current),
         lost: (reason) => this.#fail(current, reason),
@@ -124,19 +124,20 @@ export class Permissions {
   }
 
   #makeRoom(): boolean {
-    if (this.#byAddress.size < MOST_PERMISSIONS) return true;
+    if (this.#byAddress.size < MAX_PERMISSIONS) return true;
     for (const permission of this.#byAddress.values()) {
-      if (permission.state.kind === 'failed' && permission.holders.size === 0) this.#forget(permission);
+      if (permission.state.kind === 'failed' && permission.holders.size === 0) this.#remove(permission);
     }
-    return this.#byAddress.size < MOST_PERMISSIONS;
+    return this.#byAddress.size < MAX_PERMISSIONS;
   }
 
   /** One request for each address, because a server refuses all the addresses of a request or none. */
   async #install(permission: Permission, peer: Endpoint): Promise<number> {
-    await this.#control.ask(`a permission for ${peer.address}`, Method.CreatePermission, [
+    await this.#client.requestOrThrow(`a permission for ${peer.address}`, Method.CreatePermission, [
       XorPeerAddress.of(peer),
     ]);
-    for (const { data, to } of this.#leave(permission, { kind: 'installed' })) this.#indicate(data, to);
+    for (const { data, to } of this.#setState(permission, { kind: 'installed' }))
+      this.#sendIndication(data, to);
     for (const holder of permission.holders) holder.installed?.();
     return PERMISSION_LIFETIME;
   }
@@ -144,14 +145,14 @@ export class Permissions {
   #stillWanted(permission: Permission): boolean {
     const wanted = permission.used || permission.holders.size > 0;
     permission.used = false;
-    if (!wanted) this.#forget(permission);
+    if (!wanted) this.#remove(permission);
     return wanted;
   }
 
   #fail(permission: Permission, reason: Error): void {
-    const retryAt = this.#control.platform.now() + (reason instanceof ServerError ? REFUSAL_MEMORY : 0);
+    const retryAt = this.#client.platform.now() + (reason instanceof ServerError ? RETRY_AFTER_REFUSAL : 0);
     const peers = new EndpointMap<Endpoint>();
-    for (const { to } of this.#leave(permission, { kind: 'failed', retryAt })) peers.set(to, to);
+    for (const { to } of this.#setState(permission, { kind: 'failed', retryAt })) peers.set(to, to);
     for (const holder of [...permission.holders]) {
       if (holder.failed) holder.failed(reason);
       else peers.set(holder.peer, holder.peer);
@@ -159,21 +160,21 @@ export class Permissions {
     for (const peer of peers.values()) this.#unreachable(peer, reason);
   }
 
-  #forget(permission: Permission): void {
+  #remove(permission: Permission): void {
     permission.renewal.stop();
-    this.#leave(permission, { kind: 'failed', retryAt: 0 });
+    this.#setState(permission, { kind: 'failed', retryAt: 0 });
     if (this.#byAddress.get(permission.address) === permission) this.#byAddress.delete(permission.address);
   }
 
   /** Moves to `next`, and gives what was waiting. */
-  #leave(permission: Permission, next: PermissionState): { data: Uint8Array; to: Endpoint }[] {
+  #setState(permission: Permission, next: PermissionState): { data: Uint8Array; to: Endpoint }[] {
     const queue = permission.state.kind === 'requesting' ? permission.state.queue : [];
     permission.state = next;
     for (const { data } of queue) this.#queuedBytes -= data.length;
     return queue;
   }
 
-  #indicate(data: Uint8Array, to: Endpoint): boolean {
-    return this.#control.send(indication(this.#control.platform, Method.Send, to, data));
+  #sendIndication(data: Uint8Array, to: Endpoint): boolean {
+    return this.#client.send(indication(this.#client.platform, Method.Send, to, data));
   }
 }

@@ -4,13 +4,13 @@ import { MappedAddress, XorMappedAddress } from '../../stun/attributes.ts';
 import { accountOf } from '../../stun/authenticator.ts';
 import { Method } from '../../stun/header.ts';
 import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedule.ts';
-import { refusedBy, understood } from '../../stun/server-error.ts';
+import { refusedBy, requireUnderstood } from '../../stun/server-error.ts';
 import { parseServerUrl } from '../../stun/server-url.ts';
 import { IcefloeError } from '../../support/error.ts';
-import { dial, type Patience, reachServer } from './connect.ts';
-import { Control } from './turn-client.ts';
+import { connectToServer, type TimeoutOptions, tryServerAddresses } from './connect.ts';
+import { TurnClient } from './turn-client.ts';
 
-export interface ReflexiveOptions extends Patience {
+export interface ReflexiveOptions extends TimeoutOptions {
   /** For a server that asks for credentials. */
   readonly username?: string;
   readonly credential?: string;
@@ -24,18 +24,19 @@ export async function reflexiveAddress(
   options: ReflexiveOptions,
 ): Promise<Endpoint> {
   const schedule = completeSchedule(options.schedule);
-  return reachServer(platform, parseServerUrl(url), options, {
+  return tryServerAddresses(platform, parseServerUrl(url), options, {
     async attempt(server, signal) {
-      const link = await dial(platform, server, {}, signal);
-      const control = new Control(platform, server.url, link, { account: accountOf(options), schedule });
+      const link = await connectToServer(platform, server, {}, signal);
+      const client = new TurnClient(platform, server.url, link, { account: accountOf(options), schedule });
       try {
-        const response = await control.exchange(Method.Binding, [], signal);
+        const response = await client.request(Method.Binding, [], signal);
         if (response.class === 'error') throw refusedBy(server.url, 'a Binding request', response);
-        const mapped = understood(server.url, response).get(XorMappedAddress) ?? response.get(MappedAddress);
+        const mapped =
+          requireUnderstood(server.url, response).get(XorMappedAddress) ?? response.get(MappedAddress);
         if (!mapped) throw new IcefloeError('bad-response', `${server.url} answered without an address.`);
         return mapped;
       } finally {
-        await control.close({ release: false });
+        await client.close({ release: false });
       }
     },
     discard: async () => {},

@@ -1,3 +1,4 @@
+// Refreshes an allocation, a permission or a channel before it expires.
 import type { Clock } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { ServerError } from '../../stun/server-error.ts';

@@ -9,7 +9,7 @@ import { encodeMessage, type MessageInit } from '../../stun/encode.ts';
 import { Method, TRANSACTION_ID_LENGTH } from '../../stun/header.ts';
 import { StunMessage } from '../../stun/message.ts';
 import type { RetransmissionSchedule } from '../../stun/schedule.ts';
-import { refusedBy, understood } from '../../stun/server-error.ts';
+import { refusedBy, requireUnderstood } from '../../stun/server-error.ts';
 import type { Tracer } from '../../stun/trace.ts';
 import { Transactions } from '../../stun/transactions.ts';
 import { IcefloeError } from '../../support/error.ts';
@@ -30,8 +30,8 @@ const RELEASE_SCHEDULE: RetransmissionSchedule = {
 
 type Attributes = MessageInit['attributes'];
 
-/** The conversation with one TURN server over one link: signed requests out, relayed data in. */
-export class Control {
+/** The client of one TURN server, over one socket: signed requests out, relayed data in. */
+export class TurnClient {
   readonly platform: Platform;
   readonly name: string;
   readonly link: ServerLink;
@@ -79,16 +79,16 @@ export class Control {
   }
 
   /** Gives the server's answer, be it a success or an error. */
-  async exchange(method: number, attributes: Attributes, signal?: AbortSignal): Promise<StunMessage> {
+  async request(method: number, attributes: Attributes, signal?: AbortSignal): Promise<StunMessage> {
     if (this.#ended) throw this.#ended;
     const request = { to: this.link.server, method, attributes, schedule: this.#schedule, fingerprint: true };
     return this.#authenticator.request({ ...request, trace: this.#trace }, signal);
   }
 
   /** Gives only a success. `what` names the request in the error. */
-  async ask(what: string, method: number, attributes: Attributes): Promise<StunMessage> {
-    const response = await this.exchange(method, attributes);
-    if (response.class === 'success') return understood(this.name, response);
+  async requestOrThrow(what: string, method: number, attributes: Attributes): Promise<StunMessage> {
+    const response = await this.request(method, attributes);
+    if (response.class === 'success') return requireUnderstood(this.name, response);
     const error = refusedBy(this.name, what, response);
     if (error.status === 437) this.onLost(error);
     throw error;

@@ -19,7 +19,7 @@ export interface Identity {
 }
 
 /** A username with a password that it may have. */
-export interface Claimant extends Identity {
+export interface PossibleIdentity extends Identity {
   readonly password: string;
 }
 
@@ -40,7 +40,7 @@ export class Accounts {
   }
 
   /** Everyone whom `username` may stand for: the signature of the request decides. */
-  claimants(username: string): Claimant[] {
+  identitiesFor(username: string): PossibleIdentity[] {
     const password = this.#passwords.get(opaqueString(username));
     if (password !== undefined) return [{ username, password, user: opaqueString(username) }];
     const rest = parseRestUsername(username);

@@ -10,7 +10,7 @@ const BUCKET_BITS = 12;
  * A budget for each IP address, so that nobody can aim the server at a stranger. Addresses share a
  * fixed number of buckets by a keyed hash, so no number of them makes it grow.
  */
-export class AddressBudgets {
+export class AddressRateLimiter {
   readonly #perSecond: number;
   readonly #seed: number;
   readonly #buckets = new Map<number, TokenBucket>();

@@ -1,3 +1,4 @@
+// Checks the attributes of an Allocate request, binds its ports and builds its response.
 import type { AddressFamily } from '../../net/address.ts';
 import {
   AdditionalAddressFamily,
@@ -12,42 +13,46 @@ import {
 } from '../../stun/attributes.ts';
 import { familyFromCode } from '../../stun/codecs.ts';
 import type { StunMessage } from '../../stun/message.ts';
-import { type Answer, refusal, success } from '../../stun/response.ts';
+import { errorResponse, successResponse, type UnsignedResponse } from '../../stun/response.ts';
 import { UDP_PROTOCOL } from '../protocol.ts';
 import type { Allocation } from './allocation.ts';
 import type { ServerContext } from './context.ts';
-import type { Registry } from './registry.ts';
-import type { Relay } from './relay-ports.ts';
+import type { AllocationRegistry } from './registry.ts';
+import type { RelayPort } from './relay-ports.ts';
 
 /** Steps 3 to 9 of RFC 8656 §7.2: what is wrong with the request's attributes, if anything. */
-export function refuseAllocate(request: StunMessage, { ports }: ServerContext): Answer | undefined {
+export function validateAllocate(
+  request: StunMessage,
+  { ports }: ServerContext,
+): UnsignedResponse | undefined {
   const transport = request.get(RequestedTransport);
-  if (transport === undefined) return refusal(400, 'REQUESTED-TRANSPORT is missing');
-  if (transport !== UDP_PROTOCOL) return refusal(442, 'only UDP is relayed');
+  if (transport === undefined) return errorResponse(400, 'REQUESTED-TRANSPORT is missing');
+  if (transport !== UDP_PROTOCOL) return errorResponse(442, 'only UDP is relayed');
   if (request.has(ReservationToken)) {
     const rival = [EvenPort, RequestedAddressFamily, AdditionalAddressFamily].find((each) =>
       request.has(each),
     );
-    return rival && refusal(400, `RESERVATION-TOKEN excludes ${rival.name}`);
+    return rival && errorResponse(400, `RESERVATION-TOKEN excludes ${rival.name}`);
   }
   if (request.has(AdditionalAddressFamily)) {
     if (request.has(RequestedAddressFamily))
-      return refusal(400, 'both address family attributes are present');
-    if (request.get(EvenPort)?.reserveNext) return refusal(400, 'a dual allocation cannot reserve a port');
+      return errorResponse(400, 'both address family attributes are present');
+    if (request.get(EvenPort)?.reserveNext)
+      return errorResponse(400, 'a dual allocation cannot reserve a port');
     const additional = familyFromCode(request.get(AdditionalAddressFamily));
-    return additional === 6 ? undefined : refusal(400, 'ADDITIONAL-ADDRESS-FAMILY must be IPv6');
+    return additional === 6 ? undefined : errorResponse(400, 'ADDITIONAL-ADDRESS-FAMILY must be IPv6');
   }
   const [family] = familiesOf(request);
-  return family && ports.supports(family) ? undefined : refusal(440);
+  return family && ports.supports(family) ? undefined : errorResponse(440);
 }
 
 /** Binds the ports of an admitted allocation. Undefined when its client has gone in the meantime. */
 export async function completeAllocate(
   request: StunMessage,
   allocation: Allocation,
-  registry: Registry,
+  registry: AllocationRegistry,
   context: ServerContext,
-): Promise<Answer | undefined> {
+): Promise<UnsignedResponse | undefined> {
   const relays = await openRelays(request, allocation, context);
   if (!registry.all.has(allocation)) {
     // Its quota was given back before there was a reservation to count.
@@ -57,23 +62,27 @@ export async function completeAllocate(
   }
   if (relays.length === 0) {
     registry.end(allocation, 'relay-failed');
-    if (request.has(ReservationToken)) return refusal(508, 'the reservation is unknown');
+    if (request.has(ReservationToken)) return errorResponse(508, 'the reservation is unknown');
     context.counters.hit('relayPorts');
-    return refusal(508, 'no relay port is free');
+    return errorResponse(508, 'no relay port is free');
   }
   registry.start(allocation, relays, request.get(Lifetime));
-  return allocated(request, allocation, context);
+  return allocateSuccess(request, allocation, context);
 }
 
 /** The success response, which a retransmitted request gets again. */
-export function allocated(request: StunMessage, allocation: Allocation, context: ServerContext): Answer {
+export function allocateSuccess(
+  request: StunMessage,
+  allocation: Allocation,
+  context: ServerContext,
+): UnsignedResponse {
   const { relays, expiries, reservation, client } = allocation;
   const timeLeft = Math.min(...expiries.values()) - context.platform.now();
   const granted = relays.map(({ family }) => family);
   const missing = request.has(AdditionalAddressFamily)
     ? familiesOf(request).filter((f) => !granted.includes(f))
     : [];
-  return success(
+  return successResponse(
     ...relays.map(({ advertised }) => XorRelayedAddress.of(advertised)),
     ...missing.map((family) =>
       context.ports.supports(family)
@@ -98,14 +107,14 @@ async function openRelays(
   request: StunMessage,
   allocation: Allocation,
   { ports }: ServerContext,
-): Promise<Relay[]> {
+): Promise<RelayPort[]> {
   const token = request.get(ReservationToken);
   if (token) {
     const reserved = ports.claim(token);
     return reserved ? [reserved] : [];
   }
   const evenPort = request.get(EvenPort);
-  const relays: Relay[] = [];
+  const relays: RelayPort[] = [];
   for (const family of familiesOf(request)) {
     const near = allocation.listener.socket.local.address;
     const opened = await ports.open({ family, near, even: !!evenPort, reserveNext: !!evenPort?.reserveNext });

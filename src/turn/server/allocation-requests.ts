@@ -1,21 +1,22 @@
+// Handles Refresh, CreatePermission and ChannelBind.
 import type { Endpoint } from '../../net/endpoint.ts';
 import { ChannelNumber, Lifetime, RequestedAddressFamily, XorPeerAddress } from '../../stun/attributes.ts';
 import { familyFromCode } from '../../stun/codecs.ts';
 import { Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
-import { type Answer, refusal, success } from '../../stun/response.ts';
+import { errorResponse, successResponse, type UnsignedResponse } from '../../stun/response.ts';
 import { FIRST_CHANNEL, LAST_LEGACY_CHANNEL } from '../protocol.ts';
 import type { Allocation } from './allocation.ts';
 import type { ServerContext } from './context.ts';
 import type { PeerAccess } from './peer-policy.ts';
-import type { Registry } from './registry.ts';
+import type { AllocationRegistry } from './registry.ts';
 
 type Handler = (
   request: StunMessage,
   allocation: Allocation,
   context: ServerContext,
-  registry: Registry,
-) => Answer;
+  registry: AllocationRegistry,
+) => UnsignedResponse;
 
 /** RFC 8656 §8.2. */
 const refresh: Handler = (request, allocation, _context, registry) => {
@@ -23,18 +24,18 @@ const refresh: Handler = (request, allocation, _context, registry) => {
   const relays = request.has(RequestedAddressFamily)
     ? allocation.relays.filter((relay) => relay.family === family)
     : allocation.relays;
-  if (request.has(RequestedAddressFamily) && relays.length === 0) return refusal(443);
+  if (request.has(RequestedAddressFamily) && relays.length === 0) return errorResponse(443);
   const requested = request.get(Lifetime);
-  if (requested !== 0) return success(Lifetime.of(registry.renew(allocation, relays, requested)));
+  if (requested !== 0) return successResponse(Lifetime.of(registry.renew(allocation, relays, requested)));
   registry.drop(allocation, relays, 'released');
-  return success(Lifetime.of(0));
+  return successResponse(Lifetime.of(0));
 };
 
 /** RFC 8656 §10.2. */
 const createPermission: Handler = (request, allocation, context) => {
   const peers = request.getAll(XorPeerAddress);
-  if (peers.length === 0) return refusal(400, 'XOR-PEER-ADDRESS is missing');
-  return permit(peers, allocation, context, () => true) ?? success();
+  if (peers.length === 0) return errorResponse(400, 'XOR-PEER-ADDRESS is missing');
+  return permit(peers, allocation, context, () => true) ?? successResponse();
 };
 
 /** RFC 8656 §12.2. */
@@ -43,13 +44,15 @@ const channelBind: Handler = (request, allocation, context) => {
   const number = request.get(ChannelNumber);
   const peer = request.get(XorPeerAddress);
   const now = platform.now();
-  if (number === undefined || !peer) return refusal(400, 'CHANNEL-NUMBER or XOR-PEER-ADDRESS is missing');
-  if (number < FIRST_CHANNEL || number > LAST_LEGACY_CHANNEL) return refusal(400, 'no such channel number');
+  if (number === undefined || !peer)
+    return errorResponse(400, 'CHANNEL-NUMBER or XOR-PEER-ADDRESS is missing');
+  if (number < FIRST_CHANNEL || number > LAST_LEGACY_CHANNEL)
+    return errorResponse(400, 'no such channel number');
   if (allocation.peers.conflicts(number, peer, now))
-    return refusal(400, 'the channel or the peer is bound already');
+    return errorResponse(400, 'the channel or the peer is bound already');
   if (!allocation.peers.hasRoomForChannel(number, limits.channelsPerAllocation, now)) {
     counters.hit('channelsPerAllocation');
-    return refusal(508, `${limits.channelsPerAllocation} channels for each allocation`);
+    return errorResponse(508, `${limits.channelsPerAllocation} channels for each allocation`);
   }
   // On our own relay address ports come and go, so there the port is judged when data is sent.
   const refused = permit(
@@ -59,7 +62,7 @@ const channelBind: Handler = (request, allocation, context) => {
     (access) => access.ownRelay || access.allows(peer.port),
   );
   if (!refused) allocation.peers.bind(number, peer, now);
-  return refused ?? success();
+  return refused ?? successResponse();
 };
 
 /** Installs a permission for every one of `peers`, or for none. */
@@ -68,18 +71,18 @@ function permit(
   allocation: Allocation,
   { policy, limits, counters, platform }: ServerContext,
   suffices: (access: PeerAccess) => boolean,
-): Answer | undefined {
+): UnsignedResponse | undefined {
   const addresses = peers.map(({ address }) => address);
   const now = platform.now();
-  if (addresses.some((address) => !allocation.relayFor(address))) return refusal(443);
+  if (addresses.some((address) => !allocation.relayFor(address))) return errorResponse(443);
   if (!allocation.peers.hasRoomForPermissions(addresses, limits.permissionsPerAllocation, now)) {
     counters.hit('permissionsPerAllocation');
-    return refusal(508, `${limits.permissionsPerAllocation} permissions for each allocation`);
+    return errorResponse(508, `${limits.permissionsPerAllocation} permissions for each allocation`);
   }
   const granted = new Map<string, PeerAccess>();
   for (const address of new Set(addresses)) {
-    const access = policy.judge(address);
-    if (!access || !suffices(access)) return refusal(403, 'this server does not relay to that peer');
+    const access = policy.accessFor(address);
+    if (!access || !suffices(access)) return errorResponse(403, 'this server does not relay to that peer');
     granted.set(address, access);
   }
   for (const [address, access] of granted) allocation.peers.permit(address, access, now);
@@ -87,7 +90,7 @@ function permit(
 }
 
 /** The requests that act on an existing allocation, by method. */
-export const UPKEEP: ReadonlyMap<number, Handler> = new Map([
+export const ALLOCATION_REQUESTS: ReadonlyMap<number, Handler> = new Map([
   [Method.Refresh, refresh],
   [Method.CreatePermission, createPermission],
   [Method.ChannelBind, channelBind],

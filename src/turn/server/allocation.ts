@@ -1,18 +1,19 @@
+// One allocation on the server, and the relaying of its packets.
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { familyOf } from '../../net/address.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { Method } from '../../stun/header.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
-import { LONGEST_PAYLOAD } from '../protocol.ts';
+import { MAX_PAYLOAD_SIZE } from '../protocol.ts';
 import { channelData, indication } from '../relayed-data.ts';
 import type { Signer } from './authentication.ts';
 import type { Listener, ServerContext } from './context.ts';
 import { BURST_SECONDS } from './limits.ts';
 import { PeerTable, type Permission } from './peer-table.ts';
-import type { Relay, Reservation } from './relay-ports.ts';
+import type { RelayPort, Reservation } from './relay-ports.ts';
 
 /** A packet counts for at least this much against a bandwidth limit, so that empty ones are not free. */
-const LEAST_COST = 64;
+const MIN_PACKET_COST = 64;
 
 export type EndReason =
   'released' | 'expired' | 'disconnected' | 'revoked' | 'credentials-expired' | 'relay-failed' | 'shutdown';
@@ -28,12 +29,12 @@ export class Allocation {
   readonly peers = new PeerTable();
   readonly startedAt: number;
   /** One for each address family. Empty until the ports are bound. */
-  relays: readonly Relay[] = [];
+  relays: readonly RelayPort[] = [];
   /** When each relay expires. Those of a dual allocation can be refreshed singly. */
-  readonly expiries = new Map<Relay, number>();
+  readonly expiries = new Map<RelayPort, number>();
   reservation: Reservation | undefined;
-  /** Calls off the one thing that it waits for: first the embedder's verdict, later its expiry. */
-  stopWaiting: (() => void) | undefined;
+  /** Calls off the one thing that it waits for: first the embedder's decision, later its expiry. */
+  cancelTimer: (() => void) | undefined;
   packetsToPeers = 0;
   bytesToPeers = 0;
   packetsToClient = 0;
@@ -43,7 +44,7 @@ export class Allocation {
   readonly #inbound: TokenBucket;
   readonly #unanswered: TokenBucket;
   /** The relays of this server that have sent to it. They share an address, so no permission tells them apart. */
-  readonly #heard = new WeakSet<Relay>();
+  readonly #receivedFrom = new WeakSet<RelayPort>();
 
   constructor(
     context: ServerContext,
@@ -65,25 +66,25 @@ export class Allocation {
     this.#unanswered = new TokenBucket(unansweredBandwidth, unansweredBandwidth * BURST_SECONDS);
   }
 
-  attach(relay: Relay): void {
+  attach(relay: RelayPort): void {
     this.relays = [...this.relays, relay];
     relay.socket.onDatagram = (data, from, headroom) => this.#fromPeer(data, from, undefined, headroom);
     relay.deliver = (data, from) => this.#fromPeer(data, from.advertised, from);
   }
 
   /** RFC 8656 §8.1: the permissions and channels of its address family go with it. */
-  detach(relay: Relay): void {
+  detach(relay: RelayPort): void {
     this.relays = this.relays.filter((other) => other !== relay);
     this.expiries.delete(relay);
     this.#context.ports.release(relay);
-    this.reviewPeers();
+    this.applyPeerPolicy();
   }
 
-  reviewPeers(): void {
-    this.peers.review((address) => this.relayFor(address) && this.#context.policy.judge(address));
+  applyPeerPolicy(): void {
+    this.peers.applyPolicy((address) => this.relayFor(address) && this.#context.policy.accessFor(address));
   }
 
-  relayFor(address: string): Relay | undefined {
+  relayFor(address: string): RelayPort | undefined {
     const family = familyOf(address);
     for (const relay of this.relays) if (relay.family === family) return relay;
     return undefined;
@@ -102,44 +103,44 @@ export class Allocation {
     const { counters, ports } = this.#context;
     const permission = this.peers.permission(peer.address, now);
     const relay = this.relayFor(peer.address);
-    const cost = Math.max(data.length, LEAST_COST);
+    const cost = Math.max(data.length, MIN_PACKET_COST);
     const found = permission?.access.ownRelay ? ports.at(peer) : undefined;
-    const neighbour = found?.deliver && found;
-    const answered = neighbour ? this.#heard.has(neighbour) : permission?.answered;
+    const localRelay = found?.deliver && found;
+    const answered = localRelay ? this.#receivedFrom.has(localRelay) : permission?.answered;
     if (!permission || !relay) counters.dropped['no-permission']++;
-    else if (!neighbour && !permission.access.allows(peer.port)) counters.dropped['forbidden-peer']++;
+    else if (!localRelay && !permission.access.allows(peer.port)) counters.dropped['forbidden-peer']++;
     else if (!answered && !this.#unanswered.take(now, cost)) counters.hit('unansweredBandwidth');
-    else if (!answered && !neighbour && !this.#takeShared(permission, peer, cost, now)) {
+    else if (!answered && !localRelay && !this.#takeShared(permission, peer, cost, now)) {
       counters.hit('unansweredBandwidthPerPeer');
     } else if (!this.#outbound.take(now, cost)) counters.hit('bandwidth');
-    else if (!neighbour && !relay.socket.send(data, peer)) counters.dropped['send-failed']++;
+    else if (!localRelay && !relay.socket.send(data, peer)) counters.dropped['send-failed']++;
     else {
       counters.packetsToPeers++;
       counters.bytesToPeers += data.length;
       this.packetsToPeers++;
       this.bytesToPeers += data.length;
-      neighbour?.deliver?.(data, relay);
+      localRelay?.deliver?.(data, relay);
     }
   }
 
   #takeShared(permission: Permission, { address }: Endpoint, cost: number, now: number): boolean {
     permission.allowance -= cost;
     if (permission.allowance >= 0) return true;
-    permission.sharedBudget ??= this.#context.strangers.of(address);
-    return permission.sharedBudget.take(now, cost);
+    permission.sharedBucket ??= this.#context.unansweredLimiter.of(address);
+    return permission.sharedBucket.take(now, cost);
   }
 
   /** RFC 8656 §11.3 and §12.7. */
-  #fromPeer(data: Uint8Array, peer: Endpoint, neighbour: Relay | undefined, headroom = 0): void {
+  #fromPeer(data: Uint8Array, peer: Endpoint, localRelay: RelayPort | undefined, headroom = 0): void {
     const { counters, platform } = this.#context;
     const now = platform.now();
     const permission = this.peers.permission(peer.address, now);
     if (!permission) counters.dropped['no-permission']++;
-    else if (!neighbour && !permission.access.allows(peer.port)) counters.dropped['forbidden-peer']++;
-    else if (data.length > LONGEST_PAYLOAD) counters.dropped['send-failed']++;
-    else if (!this.#inbound.take(now, Math.max(data.length, LEAST_COST))) counters.hit('bandwidth');
+    else if (!localRelay && !permission.access.allows(peer.port)) counters.dropped['forbidden-peer']++;
+    else if (data.length > MAX_PAYLOAD_SIZE) counters.dropped['send-failed']++;
+    else if (!this.#inbound.take(now, Math.max(data.length, MIN_PACKET_COST))) counters.hit('bandwidth');
     else {
-      if (neighbour) this.#heard.add(neighbour);
+      if (localRelay) this.#receivedFrom.add(localRelay);
       else permission.answered = true;
       const channel = this.peers.channelByPeer(peer, now);
       this.#toClient(

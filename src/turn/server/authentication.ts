@@ -16,10 +16,10 @@ import {
   passwordHashOf,
 } from '../../stun/keys.ts';
 import type { StunMessage } from '../../stun/message.ts';
-import { type Answer, refusal } from '../../stun/response.ts';
+import { errorResponse, type UnsignedResponse } from '../../stun/response.ts';
 import { constantTimeEqual, utf8 } from '../../support/bytes.ts';
 import { invalidArgument } from '../../support/error.ts';
-import { Accounts, type Claimant, type Identity } from './accounts.ts';
+import { Accounts, type Identity, type PossibleIdentity } from './accounts.ts';
 import { Nonces } from './nonces.ts';
 import type { TurnServerOptions } from './options.ts';
 
@@ -30,7 +30,7 @@ export interface Signer extends Identity {
 }
 
 /** What a request says of itself, before anything is verified. */
-export interface Claim {
+export interface ClaimedCredentials {
   readonly username: string;
   readonly hash: PasswordHash;
   readonly nonceIsValid: boolean;
@@ -59,41 +59,51 @@ export class Authentication {
   }
 
   /** Undefined for a request that needs a challenge, and an answer for one that is put together wrongly. */
-  claim(request: StunMessage, client: Endpoint): Claim | Answer | undefined {
+  readCredentials(request: StunMessage, client: Endpoint): ClaimedCredentials | UnsignedResponse | undefined {
     if (!request.integrity || request.has(Userhash)) return undefined;
     const username = request.get(Username);
     const nonce = request.get(Nonce);
     if (username === undefined || nonce === undefined || request.get(Realm) === undefined) {
-      return refusal(400, 'USERNAME, REALM or NONCE is missing');
+      return errorResponse(400, 'USERNAME, REALM or NONCE is missing');
     }
     const hash = this.#offersAlgorithms ? chosenHash(request) : 'md5';
-    if (!hash) return refusal(400, 'PASSWORD-ALGORITHM does not match the challenge');
+    if (!hash) return errorResponse(400, 'PASSWORD-ALGORITHM does not match the challenge');
     return { username, hash, nonceIsValid: this.#nonces.isValid(nonce, client) };
   }
 
   /** `known` made the allocation, which goes on with that key whatever has become of the secret since. */
-  verify(request: StunMessage, { username, hash }: Claim, known: Signer | undefined): Signer | undefined {
+  verify(
+    request: StunMessage,
+    { username, hash }: ClaimedCredentials,
+    known: Signer | undefined,
+  ): Signer | undefined {
     if (known?.username === username && request.verify(known.key)) return known;
-    for (const claimant of this.accounts.claimants(username)) {
-      const key = this.#keyOf(claimant, hash);
+    for (const identity of this.accounts.identitiesFor(username)) {
+      const key = this.#keyOf(identity, hash);
       if (request.verify(key))
-        return { username, user: claimant.user, expiresAt: claimant.expiresAt, key, hash };
+        return { username, user: identity.user, expiresAt: identity.expiresAt, key, hash };
     }
     return undefined;
   }
 
   /** True for an account that is gone or has another password. Time-limited credentials run out instead. */
   isRevoked({ username, expiresAt, key, hash }: Signer): boolean {
-    const fits = (claimant: Claimant): boolean => constantTimeEqual(key, this.#keyOf(claimant, hash));
-    return expiresAt === undefined && !this.accounts.claimants(username).some(fits);
+    const fits = (identity: PossibleIdentity): boolean => constantTimeEqual(key, this.#keyOf(identity, hash));
+    return expiresAt === undefined && !this.accounts.identitiesFor(username).some(fits);
   }
 
-  challenge(status: 401 | 438, client: Endpoint, detail?: string): Answer {
+  challenge(status: 401 | 438, client: Endpoint, detail?: string): UnsignedResponse {
     const offer = this.#offersAlgorithms ? [PasswordAlgorithms.of(OFFERED)] : [];
-    return refusal(status, detail, Realm.of(this.#realm), Nonce.of(this.#nonces.issue(client)), ...offer);
+    return errorResponse(
+      status,
+      detail,
+      Realm.of(this.#realm),
+      Nonce.of(this.#nonces.issue(client)),
+      ...offer,
+    );
   }
 
-  #keyOf({ username, password }: Claimant, hash: PasswordHash): Uint8Array {
+  #keyOf({ username, password }: PossibleIdentity, hash: PasswordHash): Uint8Array {
     return longTermKey({ username, password, realm: this.#realm }, { hash });
   }
 }

@@ -1,3 +1,4 @@
+// Answers STUN Binding requests, with NAT behaviour discovery (RFC 5780).
 import { familyOf, isWildcard } from '../../net/address.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
@@ -14,17 +15,23 @@ import {
   XorMappedAddress,
 } from '../../stun/attributes.ts';
 import type { StunMessage } from '../../stun/message.ts';
-import { type Answer, refusal, refuseUnreadable, success, understanding } from '../../stun/response.ts';
+import {
+  errorResponse,
+  refuseBadAttributes,
+  successResponse,
+  type UnsignedResponse,
+  understoodAttributes,
+} from '../../stun/response.ts';
 import { invalidArgument } from '../../support/error.ts';
 import type { RelayPorts } from './relay-ports.ts';
 
 /** RESPONSE-ADDRESS is in none of these: obeying it would let anyone aim the server at a stranger. */
-const PLAIN = understanding(Priority);
+const PLAIN = understoodAttributes(Priority);
 /** A classic client sends CHANGE-REQUEST even when it asks for no change. */
-const UNCHANGED = understanding(Priority, ChangeRequest);
-const DISCOVERY = understanding(Priority, ChangeRequest, Padding, ResponsePort);
+const UNCHANGED = understoodAttributes(Priority, ChangeRequest);
+const DISCOVERY = understoodAttributes(Priority, ChangeRequest, Padding, ResponsePort);
 /** Enough to be fragmented on any path. It is never more than the request had, which would amplify. */
-const MOST_PADDING = 16_384;
+const MAX_PADDING = 16_384;
 
 /** The sockets that differ from one listener in address, in port, and in both (RFC 5780 §6). */
 export interface Alternates {
@@ -35,7 +42,7 @@ export interface Alternates {
 
 /** An answer, and the way that it takes. */
 export interface Reply {
-  readonly answer: Answer;
+  readonly response: UnsignedResponse;
   readonly via: DatagramSocket;
   readonly to: Endpoint;
 }
@@ -59,7 +66,7 @@ export function alternatesOf({ local }: DatagramSocket, all: readonly DatagramSo
 }
 
 /** RFC 8489 §6.3.1.1, RFC 5389 §12.2 for a classic client, and RFC 5780 §6.1. */
-export function answerBinding(
+export function bindingReply(
   request: StunMessage,
   client: Endpoint,
   { socket, alternates }: { socket: DatagramSocket; alternates?: Alternates },
@@ -67,27 +74,27 @@ export function answerBinding(
 ): Reply {
   const { classic } = request;
   const change = request.get(ChangeRequest);
-  const direct = (answer: Answer): Reply => ({ answer, via: socket, to: client });
+  const direct = (response: UnsignedResponse): Reply => ({ response, via: socket, to: client });
   const harmless = classic && !change?.address && !change?.port;
-  const refused = refuseUnreadable(request, alternates ? DISCOVERY : harmless ? UNCHANGED : PLAIN);
+  const refused = refuseBadAttributes(request, alternates ? DISCOVERY : harmless ? UNCHANGED : PLAIN);
   if (refused) return direct(refused);
   if (!alternates) {
-    if (!classic) return direct(success(XorMappedAddress.of(client)));
+    if (!classic) return direct(successResponse(XorMappedAddress.of(client)));
     const source = !isWildcard(socket.local.address) && SourceAddress.of(ports.advertise(socket.local));
-    return direct(success(MappedAddress.of(client), source));
+    return direct(successResponse(MappedAddress.of(client), source));
   }
   const padding = request.peek(Padding);
   const port = request.get(ResponsePort);
-  if (port === 0) return direct(refusal(400, 'RESPONSE-PORT is 0'));
-  if (port && padding) return direct(refusal(400, 'PADDING excludes RESPONSE-PORT'));
+  if (port === 0) return direct(errorResponse(400, 'RESPONSE-PORT is 0'));
+  if (port && padding) return direct(errorResponse(400, 'PADDING excludes RESPONSE-PORT'));
   const changed = change?.address ? (change.port ? 'both' : 'address') : change?.port && 'port';
   const via = changed ? alternates[changed] : socket;
-  const answer = success(
+  const response = successResponse(
     MappedAddress.of(client),
     (classic ? SourceAddress : ResponseOrigin).of(ports.advertise(via.local)),
     (classic ? ChangedAddress : OtherAddress).of(ports.advertise(alternates.both.local)),
     !classic && XorMappedAddress.of(client),
-    padding && Padding.of(new Uint8Array(Math.min(padding.length, MOST_PADDING))),
+    padding && Padding.of(new Uint8Array(Math.min(padding.length, MAX_PADDING))),
   );
-  return { answer, via, to: { address: client.address, port: port ?? client.port } };
+  return { response, via, to: { address: client.address, port: port ?? client.port } };
 }

@@ -6,12 +6,12 @@ import type { ServerContext } from './context.ts';
  * Closes a connection that stays without an allocation, or in the middle of a frame, for longer than
  * `handshakeTime`. It looks four times in that span, so a connection gets up to a quarter more.
  */
-export class StreamWatch {
+export class ConnectionWatchdog {
   /** To be set whenever a whole frame arrives. */
   progressed = false;
   readonly #timer: Timer;
-  #idleLooks = 0;
-  #stalledLooks = 0;
+  #idleChecks = 0;
+  #stalledChecks = 0;
 
   constructor(
     { platform, limits, counters }: ServerContext,
@@ -20,10 +20,10 @@ export class StreamWatch {
   ) {
     const interval = limits.handshakeTime / 4;
     this.#timer = new Timer(platform, () => {
-      this.#idleLooks = hasAllocation() ? -1 : this.#idleLooks + 1;
-      this.#stalledLooks = socket.midFrame && !this.progressed ? this.#stalledLooks + 1 : 0;
+      this.#idleChecks = hasAllocation() ? -1 : this.#idleChecks + 1;
+      this.#stalledChecks = socket.midFrame && !this.progressed ? this.#stalledChecks + 1 : 0;
       this.progressed = false;
-      if (this.#idleLooks < 4 && this.#stalledLooks < 4) {
+      if (this.#idleChecks < 4 && this.#stalledChecks < 4) {
         this.#timer.start(interval);
         return;
       }

@@ -1,8 +1,9 @@
+// The state that the parts of one TURN server share.
 import type { EndpointMap } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
 import type { ServerTransport } from '../../stun/server-url.ts';
-import type { AddressBudgets } from './address-rate-limiter.ts';
+import type { AddressRateLimiter } from './address-rate-limiter.ts';
 import type { Alternates } from './binding.ts';
 import type { TurnCounters } from './counters.ts';
 import type { TurnLimits } from './limits.ts';
@@ -17,7 +18,7 @@ export interface ServerContext {
   readonly policy: PeerPolicy;
   readonly ports: RelayPorts;
   /** What all allocations together may send to an address that has not answered them. */
-  readonly strangers: AddressBudgets;
+  readonly unansweredLimiter: AddressRateLimiter;
 }
 
 /** A socket that clients reach the server on. With a client's endpoint it makes the RFC's 5-tuple. */

@@ -1,3 +1,4 @@
+// Describes an allocation to the operator and to the hooks.
 import type { Endpoint } from '../../net/endpoint.ts';
 import type { Allocation } from './allocation.ts';
 import type { AllocationRequest } from './options.ts';
@@ -28,7 +29,7 @@ export function requestOf({ signer, client, listener }: Allocation): AllocationR
 }
 
 /** @internal */
-export function describe(allocation: Allocation, unixTime: number): AllocationInfo {
+export function describeAllocation(allocation: Allocation, unixTime: number): AllocationInfo {
   const { id, relays, startedAt, packetsToPeers, bytesToPeers, packetsToClient, bytesToClient } = allocation;
   return {
     id,

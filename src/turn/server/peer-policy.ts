@@ -25,7 +25,7 @@ const EVERYTHING: PeerAccess = { ownRelay: false, allows: () => true };
  * IPv6 ranges that stand for IPv4 addresses, which would get around the rules for those: mapped,
  * compatible, translated, local-use NAT64, and the 6to4 and Teredo that RFC 8656 §21.4 forbids.
  */
-const DISGUISES = [
+const EMBEDDED_IPV4_RANGES = [
   '::ffff:0:0/96',
   '::/96',
   '::ffff:0:0:0/96',
@@ -85,8 +85,8 @@ export class PeerPolicy {
   }
 
   /** Undefined when no permission may be installed for `peer`. */
-  judge(peer: string): PeerAccess | undefined {
-    const address = unmasked(peer);
+  accessFor(peer: string): PeerAccess | undefined {
+    const address = effectiveAddress(peer);
     if (!address || !isUnicast(address)) return undefined;
     const own = this.#isOwn(address);
     const ownRelay = this.#relays.some((relay) => relay.external === peer);
@@ -94,7 +94,7 @@ export class PeerPolicy {
       rules.filter((rule) => spellings.some(rule.contains)).map(({ ports }) => ports ?? ALL_PORTS);
     const siblings = this.#siblings.filter((sibling) => sibling.address === peer);
     const allowed = [...portsIn(this.#allowed, address), ...siblings.map(({ ports }) => ports)];
-    const isPublic = !own && isGlobal(address) && this.#reachesOut(peer);
+    const isPublic = !own && isGlobal(address) && this.#relaysBeyondLoopback(peer);
     const denied = isPublic ? portsIn(this.#denied, address, peer) : [ALL_PORTS];
     if (!own && (denied.length === 0 || allowed.includes(ALL_PORTS))) return EVERYTHING;
     if (denied.includes(ALL_PORTS) && allowed.length === 0 && !ownRelay) return undefined;
@@ -115,15 +115,15 @@ export class PeerPolicy {
   }
 
   /** A server that relays on loopback alone stays there. */
-  #reachesOut(peer: string): boolean {
+  #relaysBeyondLoopback(peer: string): boolean {
     return this.#relays.some(({ address }) => familyOf(address) === familyOf(peer) && !isLoopback(address));
   }
 }
 
 /** The address that packets for `peer` end up at, or undefined if it is hidden in a way that is never relayed. */
-function unmasked(peer: string): string | undefined {
+function effectiveAddress(peer: string): string | undefined {
   if (familyOf(peer) === 4 || peer === '::1') return peer;
-  if (ISATAP.test(peer) || DISGUISES.some((range) => range.contains(peer))) return undefined;
+  if (ISATAP.test(peer) || EMBEDDED_IPV4_RANGES.some((range) => range.contains(peer))) return undefined;
   const bytes = addressToBytes(peer);
   return bytes && NAT64.contains(peer) ? addressFromBytes(bytes.subarray(12)) : peer;
 }

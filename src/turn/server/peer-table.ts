@@ -1,3 +1,4 @@
+// The permissions and channel bindings of one allocation on the server.
 import { type Endpoint, EndpointMap, sameEndpoint } from '../../net/endpoint.ts';
 import type { TokenBucket } from '../../support/token-bucket.ts';
 import { CHANNEL_LIFETIME, PERMISSION_LIFETIME } from '../protocol.ts';
@@ -15,7 +16,7 @@ export interface Permission {
   /** Bytes that may still go to it unanswered, however much other allocations send there. */
   allowance: number;
   /** What all allocations share for it beyond that. Looked up when first needed. */
-  sharedBudget: TokenBucket | undefined;
+  sharedBucket: TokenBucket | undefined;
 }
 
 export interface Channel {
@@ -72,20 +73,21 @@ export class PeerTable {
       expiresAt,
       answered,
       allowance,
-      sharedBudget: undefined,
+      sharedBucket: undefined,
     });
     this.#lastPermission = undefined;
   }
 
-  /** Applies new rules. An address that `judge` now refuses loses its permission and its channels. */
-  review(judge: (address: string) => PeerAccess | undefined): void {
+  /** Applies new rules. An address that `accessFor` now refuses loses its permission and its channels. */
+  applyPolicy(accessFor: (address: string) => PeerAccess | undefined): void {
     this.#lastPermission = undefined;
     for (const [address, permission] of this.#permissions) {
-      const access = judge(address);
+      const access = accessFor(address);
       if (access) permission.access = access;
       else this.#permissions.delete(address);
     }
-    for (const channel of this.#byNumber.values()) if (!judge(channel.peer.address)) this.#unbind(channel);
+    for (const channel of this.#byNumber.values())
+      if (!accessFor(channel.peer.address)) this.#unbind(channel);
   }
 
   /** RFC 8656 §12.2: neither the number nor the peer may be bound to something else. */

@@ -1,7 +1,7 @@
 import { familyOf } from '../../net/address.ts';
 import { requireEndpoint } from '../../net/endpoint.ts';
 import { AlternateDomain, AlternateServer } from '../../stun/attributes.ts';
-import { type Answer, refusal } from '../../stun/response.ts';
+import { errorResponse, type UnsignedResponse } from '../../stun/response.ts';
 import { utf8 } from '../../support/bytes.ts';
 import { invalidArgument } from '../../support/error.ts';
 import type { AllocationRequest, AlternateTurnServer, TurnServerOptions } from './options.ts';
@@ -21,11 +21,11 @@ export class Redirects {
   }
 
   /** Undefined when there is no server that this client could go to. */
-  next({ client, transport }: Pick<AllocationRequest, 'client' | 'transport'>): Answer | undefined {
+  next({ client, transport }: Pick<AllocationRequest, 'client' | 'transport'>): UnsignedResponse | undefined {
     const server = this.#servers.find(({ address }) => familyOf(address) === familyOf(client.address));
     if (!server || transport === 'websocket') return undefined;
     this.#servers.push(...this.#servers.splice(this.#servers.indexOf(server), 1));
     const domain = transport === 'tls' && server.domain ? [AlternateDomain.of(server.domain)] : [];
-    return refusal(300, undefined, AlternateServer.of(server), ...domain);
+    return errorResponse(300, undefined, AlternateServer.of(server), ...domain);
   }
 }

@@ -1,9 +1,10 @@
-import { type Answer, refusal } from '../../stun/response.ts';
+// Keeps all the allocations of a server, with their quotas and their expiry.
+import { errorResponse, type UnsignedResponse } from '../../stun/response.ts';
 import { DEFAULT_LIFETIME } from '../protocol.ts';
 import type { Identity } from './accounts.ts';
 import type { Allocation, EndReason } from './allocation.ts';
 import type { ServerContext } from './context.ts';
-import type { Relay } from './relay-ports.ts';
+import type { RelayPort } from './relay-ports.ts';
 
 export interface RegistryEvents {
   started(allocation: Allocation): void;
@@ -12,7 +13,7 @@ export interface RegistryEvents {
 }
 
 /** Every allocation of a server from its request to its end: quotas, lifetimes and clean-up. */
-export class Registry {
+export class AllocationRegistry {
   readonly #context: ServerContext;
   readonly #events: RegistryEvents;
   readonly #all = new Set<Allocation>();
@@ -28,17 +29,17 @@ export class Registry {
   }
 
   /** Enters an allocation before its ports are bound, so that nothing else can take its place. */
-  admit(allocation: Allocation): Answer | undefined {
+  admit(allocation: Allocation): UnsignedResponse | undefined {
     const { limits, counters } = this.#context;
     const { signer } = allocation;
     const quota = signer.expiresAt === undefined ? 'allocationsPerAccount' : 'allocationsPerUser';
     if ((this.#perUser.get(quotaKey(signer)) ?? 0) >= limits[quota]) {
       counters.hit(quota);
-      return refusal(486, `${limits[quota]} for each user`);
+      return errorResponse(486, `${limits[quota]} for each user`);
     }
     if (this.#all.size >= limits.allocations) {
       counters.hit('allocations');
-      return refusal(508, 'the server has all the allocations it allows');
+      return errorResponse(508, 'the server has all the allocations it allows');
     }
     this.#count(signer, 1);
     this.#all.add(allocation);
@@ -46,7 +47,7 @@ export class Registry {
     return undefined;
   }
 
-  start(allocation: Allocation, relays: readonly Relay[], requestedSeconds: number | undefined): void {
+  start(allocation: Allocation, relays: readonly RelayPort[], requestedSeconds: number | undefined): void {
     for (const relay of relays) {
       allocation.attach(relay);
       relay.socket.onClose = (reason) => reason && this.end(allocation, 'relay-failed');
@@ -56,23 +57,23 @@ export class Registry {
   }
 
   /** RFC 8656 §7.2: at least the default, unless the server's longest lifetime is shorter. Gives seconds. */
-  renew(allocation: Allocation, relays: readonly Relay[], requestedSeconds = 0): number {
+  renew(allocation: Allocation, relays: readonly RelayPort[], requestedSeconds = 0): number {
     const { platform, limits, counters } = this.#context;
     if (requestedSeconds * 1000 > limits.allocationLifetime) counters.hit('allocationLifetime');
     const lifetime = Math.min(Math.max(requestedSeconds * 1000, DEFAULT_LIFETIME), limits.allocationLifetime);
     for (const relay of relays) allocation.expiries.set(relay, platform.now() + lifetime);
-    this.#awaitExpiry(allocation);
+    this.#scheduleExpiry(allocation);
     return Math.floor(lifetime / 1000);
   }
 
   /** Ends some relays of an allocation, and the allocation with its last. */
-  drop(allocation: Allocation, relays: readonly Relay[], reason: EndReason): void {
+  drop(allocation: Allocation, relays: readonly RelayPort[], reason: EndReason): void {
     if (relays.length === allocation.relays.length) {
       this.end(allocation, reason);
       return;
     }
     for (const relay of relays) allocation.detach(relay);
-    this.#awaitExpiry(allocation);
+    this.#scheduleExpiry(allocation);
   }
 
   end(allocation: Allocation, reason: EndReason): void {
@@ -82,7 +83,7 @@ export class Registry {
     if (reservation) void reservation.over.then(() => this.#count(signer, -1));
     else this.#count(signer, -1);
     allocation.listener.allocations.delete(allocation.client);
-    allocation.stopWaiting?.();
+    allocation.cancelTimer?.();
     this.#events.ended(allocation, reason);
     for (const relay of allocation.relays) this.#context.ports.release(relay);
     allocation.relays = [];
@@ -93,14 +94,14 @@ export class Registry {
     return expiresAt + this.#context.limits.credentialGrace - this.#context.platform.unixTime();
   }
 
-  #awaitExpiry(allocation: Allocation): void {
+  #scheduleExpiry(allocation: Allocation): void {
     const { platform, counters } = this.#context;
     const first = Math.min(...allocation.expiries.values());
     const due = allocation.relays.filter((relay) => allocation.expiries.get(relay) === first);
     const timeLeft = first - platform.now();
     const graceLeft = this.graceLeft(allocation.signer);
-    allocation.stopWaiting?.();
-    allocation.stopWaiting = platform.setTimer(Math.max(0, Math.min(timeLeft, graceLeft)), () => {
+    allocation.cancelTimer?.();
+    allocation.cancelTimer = platform.setTimer(Math.max(0, Math.min(timeLeft, graceLeft)), () => {
       if (timeLeft <= graceLeft) {
         this.drop(allocation, due, 'expired');
         return;

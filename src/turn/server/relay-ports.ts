@@ -13,12 +13,12 @@ export interface RelayAddress {
 }
 
 /** A bound relay port. */
-export interface Relay {
+export interface RelayPort {
   readonly socket: DatagramSocket;
   readonly advertised: Endpoint;
   readonly family: AddressFamily;
   /** Takes a packet from another allocation of this server. Unset while no allocation has the port. */
-  deliver?: (data: Uint8Array, from: Relay) => void;
+  deliver?: (data: Uint8Array, from: RelayPort) => void;
 }
 
 /** A port that waits for a later allocation. */
@@ -40,7 +40,7 @@ export interface PortRequest {
 /** RFC 8656 §7.2. */
 const RESERVATION_TIME = 30_000;
 /** Ports that other programs hold cost a system call each, so one request tries only so many. */
-const MOST_BIND_ATTEMPTS = 128;
+const MAX_BIND_ATTEMPTS = 128;
 /** For a peer's bursts. The system takes the memory only while packets wait. */
 const RELAY_BUFFER = { receiveBufferSize: 256 * 1024 };
 
@@ -51,8 +51,8 @@ export class RelayPorts {
   readonly #addresses: readonly RelayAddress[];
   readonly #range: PortRange;
   /** By advertised endpoint. Null while a port is being bound or closed. */
-  readonly #taken = new EndpointMap<Relay | null>();
-  readonly #reserved = new Map<string, { relay: Relay; cancel: () => void }>();
+  readonly #taken = new EndpointMap<RelayPort | null>();
+  readonly #reserved = new Map<string, { relay: RelayPort; cancel: () => void }>();
   readonly #closing = new PendingWork();
 
   constructor(
@@ -71,7 +71,7 @@ export class RelayPorts {
     return this.#addresses.some(({ address }) => familyOf(address) === family);
   }
 
-  at(advertised: Endpoint): Relay | undefined {
+  at(advertised: Endpoint): RelayPort | undefined {
     return this.#taken.get(advertised) ?? undefined;
   }
 
@@ -82,7 +82,7 @@ export class RelayPorts {
   }
 
   /** Undefined when no port can be had. */
-  async open(request: PortRequest): Promise<{ relay: Relay; reservation?: Reservation } | undefined> {
+  async open(request: PortRequest): Promise<{ relay: RelayPort; reservation?: Reservation } | undefined> {
     const ofFamily = this.#addresses.filter(({ address }) => familyOf(address) === request.family);
     const host = ofFamily.find(({ address }) => address === request.near) ?? ofFamily[0];
     if (!host) return undefined;
@@ -103,19 +103,19 @@ export class RelayPorts {
       const hopeless = results.some(
         (result) => result.status === 'rejected' && !isAddressInUse(result.reason),
       );
-      if (hopeless || ++attempts >= MOST_BIND_ATTEMPTS) break;
+      if (hopeless || ++attempts >= MAX_BIND_ATTEMPTS) break;
     }
     return undefined;
   }
 
-  claim(token: Uint8Array): Relay | undefined {
+  claim(token: Uint8Array): RelayPort | undefined {
     const reservation = this.#reserved.get(latin1(token));
     this.#reserved.delete(latin1(token));
     reservation?.cancel();
     return reservation?.relay;
   }
 
-  release(relay: Relay): void {
+  release(relay: RelayPort): void {
     relay.deliver = undefined;
     this.#taken.set(relay.advertised, null);
     this.#closing.add(relay.socket.close().then(() => this.#taken.delete(relay.advertised)));
@@ -131,11 +131,11 @@ export class RelayPorts {
     return this.#closing.settled();
   }
 
-  async #take({ address, external }: RelayAddress, port: number): Promise<Relay> {
+  async #take({ address, external }: RelayAddress, port: number): Promise<RelayPort> {
     const advertised = { address: external, port };
     this.#taken.set(advertised, null);
     try {
-      const relay: Relay = {
+      const relay: RelayPort = {
         socket: await this.#bind({ address, port }, RELAY_BUFFER),
         advertised,
         family: familyOf(address),
@@ -149,7 +149,7 @@ export class RelayPorts {
     }
   }
 
-  #reserve(relay: Relay): Reservation {
+  #reserve(relay: RelayPort): Reservation {
     const token = this.#platform.randomBytes(8);
     const over = new Promise<void>((resolve) => {
       const cancelTimer = this.#platform.setTimer(RESERVATION_TIME, () => {

@@ -13,26 +13,26 @@ import {
 import { Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
 import {
-  type Answer,
   encodeResponse,
-  refusal,
-  refuseUnreadable,
-  understanding,
+  errorResponse,
+  refuseBadAttributes,
+  type UnsignedResponse,
+  understoodAttributes,
 } from '../../stun/response.ts';
 import { constantTimeEqual } from '../../support/bytes.ts';
 import { SOFTWARE } from '../protocol.ts';
-import { AddressBudgets } from './address-rate-limiter.ts';
+import { AddressRateLimiter } from './address-rate-limiter.ts';
 import type { Admission } from './admission.ts';
-import { allocated } from './allocate.ts';
+import { allocateSuccess } from './allocate.ts';
 import { Allocation } from './allocation.ts';
-import { UPKEEP } from './allocation-requests.ts';
+import { ALLOCATION_REQUESTS } from './allocation-requests.ts';
 import type { Authentication, Signer } from './authentication.ts';
-import { answerBinding, type Reply } from './binding.ts';
+import { bindingReply, type Reply } from './binding.ts';
 import type { Listener, ServerContext } from './context.ts';
-import type { Registry } from './registry.ts';
+import type { AllocationRegistry } from './registry.ts';
 
 /** DONT-FRAGMENT is left out: no platform can set the bit, and RFC 8656 §7.2 then has it count as unknown. */
-export const TURN_ATTRIBUTES = understanding(
+export const TURN_ATTRIBUTES = understoodAttributes(
   AdditionalAddressFamily,
   ChannelNumber,
   Data,
@@ -45,24 +45,24 @@ export const TURN_ATTRIBUTES = understanding(
 );
 
 /** A request and where it came from. */
-export interface Exchange {
+export interface IncomingRequest {
   readonly request: StunMessage;
   readonly listener: Listener<Allocation>;
   readonly client: Endpoint;
 }
 
 /** Authenticates requests, hands each to its method, and sends the answer. */
-export class Requests {
+export class RequestHandler {
   readonly #context: ServerContext;
-  readonly #registry: Registry;
+  readonly #registry: AllocationRegistry;
   readonly #authentication: Authentication;
   readonly #admission: Admission;
-  readonly #challenges: AddressBudgets;
-  readonly #bindings: AddressBudgets;
+  readonly #challengeLimiter: AddressRateLimiter;
+  readonly #bindingLimiter: AddressRateLimiter;
 
   constructor(
     context: ServerContext,
-    registry: Registry,
+    registry: AllocationRegistry,
     authentication: Authentication,
     admission: Admission,
   ) {
@@ -71,100 +71,111 @@ export class Requests {
     this.#registry = registry;
     this.#authentication = authentication;
     this.#admission = admission;
-    this.#challenges = new AddressBudgets(platform, limits.unauthenticatedReplies);
-    this.#bindings = new AddressBudgets(platform, limits.unauthenticatedReplies);
+    this.#challengeLimiter = new AddressRateLimiter(platform, limits.unauthenticatedReplies);
+    this.#bindingLimiter = new AddressRateLimiter(platform, limits.unauthenticatedReplies);
   }
 
-  handle(exchange: Exchange): void {
-    const { request, listener, client } = exchange;
+  handle(incoming: IncomingRequest): void {
+    const { request, listener, client } = incoming;
     if (request.method === Method.Binding) {
-      if (!this.#mayReply(exchange, this.#bindings)) return;
-      this.#send(request, answerBinding(request, client, listener, this.#context.ports));
-    } else if (request.method === Method.Allocate || UPKEEP.has(request.method)) {
+      if (!this.#mayReply(incoming, this.#bindingLimiter)) return;
+      this.#send(request, bindingReply(request, client, listener, this.#context.ports));
+    } else if (request.method === Method.Allocate || ALLOCATION_REQUESTS.has(request.method)) {
       const existing = listener.allocations.get(client);
-      const signer = this.#authenticate(exchange, existing);
-      if (signer) this.#dispatch(exchange, signer, existing);
+      const signer = this.#authenticate(incoming, existing);
+      if (signer) this.#dispatch(incoming, signer, existing);
     } else this.#context.counters.dropped.malformed++;
   }
 
   /** Undefined when the request has been refused. */
-  #authenticate(exchange: Exchange, existing: Allocation | undefined): Signer | undefined {
-    const { request, client } = exchange;
-    const claim = this.#authentication.claim(request, client);
+  #authenticate(incoming: IncomingRequest, existing: Allocation | undefined): Signer | undefined {
+    const { request, client } = incoming;
+    const claim = this.#authentication.readCredentials(request, client);
     if (!claim || 'class' in claim) {
-      if (this.#mayReply(exchange))
-        this.#reply(exchange, claim ?? this.#authentication.challenge(401, client));
+      if (this.#mayReply(incoming))
+        this.#reply(incoming, claim ?? this.#authentication.challenge(401, client));
       return undefined;
     }
     const signer = this.#authentication.verify(request, claim, existing?.signer);
     if (signer && claim.nonceIsValid) return signer;
     // A live call gets its new nonce even while others use up the replies for its address.
-    if ((signer && signer === existing?.signer) || this.#mayReply(exchange)) {
-      this.#reply(exchange, this.#authentication.challenge(signer ? 438 : 401, client));
+    if ((signer && signer === existing?.signer) || this.#mayReply(incoming)) {
+      this.#reply(incoming, this.#authentication.challenge(signer ? 438 : 401, client));
     }
     return undefined;
   }
 
-  #dispatch(exchange: Exchange, signer: Signer, existing: Allocation | undefined): void {
-    const { request } = exchange;
-    const answer =
-      refuseUnreadable(request, TURN_ATTRIBUTES) ??
+  #dispatch(incoming: IncomingRequest, signer: Signer, existing: Allocation | undefined): void {
+    const { request } = incoming;
+    const response =
+      refuseBadAttributes(request, TURN_ATTRIBUTES) ??
       (request.method === Method.Allocate
-        ? this.#allocate(exchange, signer, existing)
-        : this.#upkeep(request, signer, existing));
-    if (answer) this.#reply(exchange, answer, signer.key);
+        ? this.#allocate(incoming, signer, existing)
+        : this.#handleOnAllocation(request, signer, existing));
+    if (response) this.#reply(incoming, response, signer.key);
   }
 
   /** Undefined when the answer is sent from elsewhere. */
-  #allocate(exchange: Exchange, signer: Signer, existing: Allocation | undefined): Answer | undefined {
-    const { listener, client } = exchange;
+  #allocate(
+    incoming: IncomingRequest,
+    signer: Signer,
+    existing: Allocation | undefined,
+  ): UnsignedResponse | undefined {
+    const { listener, client } = incoming;
     if (existing) {
-      if (!constantTimeEqual(existing.transactionId, exchange.request.transactionId)) return refusal(437);
-      return existing.relays.length > 0 ? allocated(exchange.request, existing, this.#context) : undefined;
+      if (!constantTimeEqual(existing.transactionId, incoming.request.transactionId))
+        return errorResponse(437);
+      return existing.relays.length > 0
+        ? allocateSuccess(incoming.request, existing, this.#context)
+        : undefined;
     }
     if (this.#context.platform.unixTime() >= (signer.expiresAt ?? Number.POSITIVE_INFINITY)) {
-      this.#reply(exchange, this.#authentication.challenge(401, client, 'the credentials have expired'));
+      this.#reply(incoming, this.#authentication.challenge(401, client, 'the credentials have expired'));
       return undefined;
     }
     // It answered its challenge, so that was no forgery: a busy NAT never runs dry.
-    if (!listener.socket.reliable) this.#challenges.of(client.address).refund();
-    const request = exchange.request.keep();
+    if (!listener.socket.reliable) this.#challengeLimiter.of(client.address).refund();
+    const request = incoming.request.keep();
     const allocation = new Allocation(this.#context, listener, client, signer, request.transactionId);
-    this.#admission.consider(request, allocation, (answer) =>
-      this.#reply({ request, listener, client }, answer, signer.key),
+    this.#admission.handleAllocate(request, allocation, (response) =>
+      this.#reply({ request, listener, client }, response, signer.key),
     );
     return undefined;
   }
 
-  #upkeep(request: StunMessage, signer: Signer, allocation: Allocation | undefined): Answer | undefined {
+  #handleOnAllocation(
+    request: StunMessage,
+    signer: Signer,
+    allocation: Allocation | undefined,
+  ): UnsignedResponse | undefined {
     const releasing = request.method === Method.Refresh && request.get(Lifetime) === 0;
     if (!allocation || (allocation.relays.length === 0 && !releasing)) {
-      return refusal(
+      return errorResponse(
         437,
         this.#registry.graceLeft(signer) <= 0 ? 'the credentials expired too long ago' : '',
       );
     }
-    if (signer.username !== allocation.signer.username) return refusal(441);
-    return UPKEEP.get(request.method)?.(request, allocation, this.#context, this.#registry);
+    if (signer.username !== allocation.signer.username) return errorResponse(441);
+    return ALLOCATION_REQUESTS.get(request.method)?.(request, allocation, this.#context, this.#registry);
   }
 
   /** Over UDP the source of an unauthenticated request may be forged, so replies to each are capped. */
-  #mayReply({ listener, client }: Exchange, budgets = this.#challenges): boolean {
+  #mayReply({ listener, client }: IncomingRequest, limiter = this.#challengeLimiter): boolean {
     const { platform, counters } = this.#context;
-    if (listener.socket.reliable || budgets.of(client.address).take(platform.now())) return true;
+    if (listener.socket.reliable || limiter.of(client.address).take(platform.now())) return true;
     counters.hit('unauthenticatedReplies');
     return false;
   }
 
-  #reply({ request, listener, client }: Exchange, answer: Answer, key?: Uint8Array): void {
+  #reply({ request, listener, client }: IncomingRequest, response: UnsignedResponse, key?: Uint8Array): void {
     // Only signed responses name the software, so that the others stay small.
     const named = key && (request.method === Method.Allocate || request.method === Method.Refresh);
-    const attributes = [...answer.attributes, named && SOFTWARE];
-    this.#send(request, { answer: { ...answer, attributes }, via: listener.socket, to: client }, key);
+    const attributes = [...response.attributes, named && SOFTWARE];
+    this.#send(request, { response: { ...response, attributes }, via: listener.socket, to: client }, key);
   }
 
-  #send(request: StunMessage, { answer, via, to }: Reply, key?: Uint8Array): void {
-    if (answer.status) this.#context.counters.refusals[answer.status]++;
-    via.send(encodeResponse(request, answer, key), to);
+  #send(request: StunMessage, { response, via, to }: Reply, key?: Uint8Array): void {
+    if (response.status) this.#context.counters.refusals[response.status]++;
+    via.send(encodeResponse(request, response, key), to);
   }
 }

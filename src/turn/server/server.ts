@@ -13,21 +13,21 @@ import { errorCode, IcefloeError } from '../../support/error.ts';
 import { TURN_FRAMING } from '../framing.ts';
 import { channelOf, channelPayload, isChannelData } from '../relayed-data.ts';
 import { type AccountOptions, Accounts } from './accounts.ts';
-import { AddressBudgets } from './address-rate-limiter.ts';
+import { AddressRateLimiter } from './address-rate-limiter.ts';
 import { Admission } from './admission.ts';
 import type { Allocation, EndReason } from './allocation.ts';
 import { Authentication } from './authentication.ts';
 import { type Alternates, alternatesOf } from './binding.ts';
-import { StreamWatch } from './connection-watchdog.ts';
+import { ConnectionWatchdog } from './connection-watchdog.ts';
 import type { Listener, ServerContext } from './context.ts';
 import { TurnCounters } from './counters.ts';
-import { type AllocationInfo, describe } from './info.ts';
+import { type AllocationInfo, describeAllocation } from './info.ts';
 import { completeLimits } from './limits.ts';
 import { relayAddressesOf, type TurnServerOptions } from './options.ts';
 import { PeerPolicy, type Sibling } from './peer-policy.ts';
-import { Registry } from './registry.ts';
+import { AllocationRegistry } from './registry.ts';
 import { RelayPorts } from './relay-ports.ts';
-import { Requests, TURN_ATTRIBUTES } from './request-handler.ts';
+import { RequestHandler, TURN_ATTRIBUTES } from './request-handler.ts';
 import { serveTicks } from './ticks.ts';
 
 export type { AllocationInfo, TurnServerOptions };
@@ -43,10 +43,10 @@ const ACCEPT_CLASSIC = { classic: true };
 export class TurnServer extends Emitter<TurnServerEvents> {
   readonly counters = new TurnCounters();
   readonly #context: ServerContext;
-  readonly #registry: Registry;
+  readonly #registry: AllocationRegistry;
   readonly #authentication: Authentication;
   readonly #admission: Admission;
-  readonly #requests: Requests;
+  readonly #requests: RequestHandler;
   readonly #sockets = new Set<DatagramSocket | ConnectionListener>();
   readonly #whenEmpty: (() => void)[] = [];
   #allocationCount = 0;
@@ -64,25 +64,25 @@ export class TurnServer extends Emitter<TurnServerEvents> {
       counters: this.counters,
       policy: new PeerPolicy(platform, relays, options),
       ports: new RelayPorts(platform, platform.bind, relays, range),
-      strangers: new AddressBudgets(platform, limits.unansweredBandwidthPerPeer),
+      unansweredLimiter: new AddressRateLimiter(platform, limits.unansweredBandwidthPerPeer),
     };
-    this.#registry = new Registry(this.#context, {
+    this.#registry = new AllocationRegistry(this.#context, {
       started: (allocation) => {
         this.#allocationCount++;
-        this.emitSoon('allocation', describe(allocation, platform.unixTime()));
+        this.emitSoon('allocation', describeAllocation(allocation, platform.unixTime()));
       },
       ended: (allocation, reason) => this.#ended(allocation, reason),
     });
     this.#authentication = new Authentication(platform, options);
     this.#admission = new Admission(this.#context, this.#registry, options);
-    this.#requests = new Requests(this.#context, this.#registry, this.#authentication, this.#admission);
+    this.#requests = new RequestHandler(this.#context, this.#registry, this.#authentication, this.#admission);
   }
 
   get allocations(): AllocationInfo[] {
     const now = this.#context.platform.unixTime();
     return [...this.#registry.all]
       .filter(({ relays }) => relays.length > 0)
-      .map((each) => describe(each, now));
+      .map((each) => describeAllocation(each, now));
   }
 
   get allocationCount(): number {
@@ -94,7 +94,7 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     const wanted = requireEndpoint('a listener', local, 0);
     const { udp, tcp } = await openUdpAndTcp(this.#context.platform, wanted, (client) => this.accept(client));
     this.serve(udp);
-    this.#own(tcp);
+    this.#track(tcp);
     return udp.local;
   }
 
@@ -113,17 +113,17 @@ export class TurnServer extends Emitter<TurnServerEvents> {
   accept(connection: Connection, transport: Exclude<ServerTransport, 'udp'> = 'tcp'): void {
     const socket = new FramedSocket(connection, TURN_FRAMING, this.#context.limits.queuedBytes);
     const ticks = transport === 'websocket' ? serveTicks(this.#context, connection) : undefined;
-    const watch = new StreamWatch(this.#context, socket, () => listener.allocations.size > 0);
+    const watchdog = new ConnectionWatchdog(this.#context, socket, () => listener.allocations.size > 0);
     const listener = this.#listen(socket, transport);
     socket.onDatagram = (data, from) => {
-      watch.progressed = true;
+      watchdog.progressed = true;
       this.#receive(listener, data, from);
     };
     socket.onClose = (reason) => {
       if (errorCode(reason) === 'slow-reader') this.counters.hit('queuedBytes');
-      watch.stop();
+      watchdog.stop();
       ticks?.stop();
-      this.#forget(listener);
+      this.#removeListener(listener);
     };
   }
 
@@ -138,7 +138,7 @@ export class TurnServer extends Emitter<TurnServerEvents> {
   /** Replaces the other servers whose relay ports are reachable wherever they are. */
   setSiblings(siblings: readonly Sibling[]): void {
     if (!this.#context.policy.setSiblings(siblings)) return;
-    for (const allocation of this.#registry.all) allocation.reviewPeers();
+    for (const allocation of this.#registry.all) allocation.applyPeerPolicy();
   }
 
   /** False when there is no allocation with that id. */
@@ -167,7 +167,11 @@ export class TurnServer extends Emitter<TurnServerEvents> {
   #ended(allocation: Allocation, reason: EndReason): void {
     if (allocation.relays.length > 0) {
       this.#allocationCount--;
-      this.emitSoon('allocationend', describe(allocation, this.#context.platform.unixTime()), reason);
+      this.emitSoon(
+        'allocationend',
+        describeAllocation(allocation, this.#context.platform.unixTime()),
+        reason,
+      );
       // TURN has no message for an end that the client did not ask for, but a closed connection says it.
       const { socket } = allocation.listener;
       if (socket.reliable && reason !== 'released') queueMicrotask(() => void socket.close());
@@ -179,20 +183,20 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     this.#context.policy.addListener(socket.local);
     const listener = this.#listen(socket, 'udp', alternates);
     socket.onDatagram = (data, from) => this.#receive(listener, data, from);
-    socket.onClose = () => this.#forget(listener);
+    socket.onClose = () => this.#removeListener(listener);
   }
 
   #listen(socket: DatagramSocket, transport: ServerTransport, alternates?: Alternates): Listener<Allocation> {
-    this.#own(socket);
+    this.#track(socket);
     return { socket, transport, alternates, allocations: new EndpointMap() };
   }
 
-  #own(socket: DatagramSocket | ConnectionListener): void {
+  #track(socket: DatagramSocket | ConnectionListener): void {
     this.#sockets.add(socket);
     if (this.#closed) queueMicrotask(() => void socket.close());
   }
 
-  #forget(listener: Listener<Allocation>): void {
+  #removeListener(listener: Listener<Allocation>): void {
     this.#sockets.delete(listener.socket);
     for (const allocation of listener.allocations.values()) this.#registry.end(allocation, 'disconnected');
   }

@@ -1,3 +1,4 @@
+// Sends a page an empty message every second, to drive a hidden tab's timers.
 import type { Connection } from '../../net/connection.ts';
 import { Timer } from '../../net/timer.ts';
 import type { ServerContext } from './context.ts';

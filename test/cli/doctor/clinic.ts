@@ -48,9 +48,9 @@ export async function clinic({
     vi.stubGlobal('fetch', fetch);
     onTestFinished(() => vi.unstubAllGlobals());
   }
-  const surroundings = { platform: { ...home, fetchText }, readCertificate, timeout: 3000 };
+  const environment = { platform: { ...home, fetchText }, readCertificate, timeout: 3000 };
   const examine = (urls, access = { account: ADA }) =>
-    network.until(diagnose(surroundings, [urls].flat(), access));
+    network.until(diagnose(environment, [urls].flat(), access));
   return { network, host, home, server, examine };
 }
 

@@ -9,7 +9,7 @@ import { createKeyPair, sharedSecret } from '../../../src/session/sealing/keys.t
 import { REPLAY_WINDOW, ReplayWindow } from '../../../src/session/sealing/replay-window.ts';
 import { laneOf, SEAL_OVERHEAD, SealedChannel } from '../../../src/session/sealing/sealed-channel.ts';
 import { makeSecret, prologueOf, pskFromSecret } from '../../../src/session/sealing/secret.ts';
-import { Transcript } from '../../../src/session/sealing/symmetric-state.ts';
+import { SymmetricState } from '../../../src/session/sealing/symmetric-state.ts';
 import { concat, utf8 } from '../../../src/support/bytes.ts';
 
 const bytes = (text) => Uint8Array.from(Buffer.from(text, 'hex'));
@@ -77,7 +77,7 @@ describe('the handshake', () => {
   });
 
   test('a key of low order is refused, even from someone who has the secret', () => {
-    const transcript = Transcript.begin('NNpsk0');
+    const transcript = SymmetricState.begin('NNpsk0');
     transcript.mixHash(terms.prologue);
     transcript.mixPsk(terms.psk);
     transcript.mixEphemeral(new Uint8Array(32));

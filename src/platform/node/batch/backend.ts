@@ -1,3 +1,4 @@
+// The TypeScript half of batch UDP I/O. The C half is in native/.
 import { getSystemErrorName } from 'node:util';
 import type { Endpoint } from '../../../net/endpoint.ts';
 import type { BindOptions } from '../../../net/platform.ts';
@@ -5,60 +6,56 @@ import type { DatagramSocket } from '../../../net/socket.ts';
 import { isStun } from '../../../stun/header.ts';
 import { system } from '../../system.ts';
 import { cannotOpen } from '../errors.ts';
-import { afterEndOfTurn, atEndOfTurn } from '../event-loop.ts';
+import { afterEndOfIteration, atEndOfIteration } from '../event-loop.ts';
 import { endpointOf, zoneOf } from '../interfaces.ts';
-import type { Addon, PacketMover } from './addon.ts';
+import type { Addon, BatchIo } from './addon.ts';
 import { Moderator } from './moderator.ts';
 import { Field, Records } from './records.ts';
-import { BatchSocket, type Outbox } from './socket.ts';
+import { BatchSocket, type SendQueue } from './socket.ts';
 
 /** As in native/packets.h. */
-const MOST_RECEIVED = 256;
-const MOST_SENT = 4096;
+const MAX_RECEIVED = 256;
+const MAX_SENT = 4096;
 const SLOT_SIZE = 65_536;
 
 /** Free bytes before each received datagram. They also keep the slots from sharing cache sets. */
 const HEADROOM = 192;
-/** Only the pages of the inbox that datagrams reach take up memory: for the usual sizes, one in sixteen. */
-const INBOX_SIZE = MOST_RECEIVED * (HEADROOM + SLOT_SIZE);
-const OUTBOX_SIZE = 2 * 1024 * 1024;
+/** Only the pages of the receive area that datagrams reach take up memory: for the usual sizes, one in sixteen. */
+const RECEIVE_AREA_SIZE = MAX_RECEIVED * (HEADROOM + SLOT_SIZE);
+const SEND_AREA_SIZE = 2 * 1024 * 1024;
 
-/** UDP sockets that receive in batches, and send together at the end of each turn of the event loop. */
-export class BatchBackend implements Outbox {
+/** UDP sockets that receive in batches, and send together at the end of each iteration of the event loop. */
+export class BatchBackend implements SendQueue {
   readonly name = 'batch';
   discarded = 0;
-  readonly #buffer = new ArrayBuffer(INBOX_SIZE + OUTBOX_SIZE);
+  readonly #buffer = new ArrayBuffer(RECEIVE_AREA_SIZE + SEND_AREA_SIZE);
   readonly #memory = new Uint8Array(this.#buffer);
-  readonly #incoming = new Records(MOST_RECEIVED);
-  readonly #outgoing = new Records(MOST_SENT);
-  readonly #mover: PacketMover;
+  readonly #incoming = new Records(MAX_RECEIVED);
+  readonly #outgoing = new Records(MAX_SENT);
+  readonly #io: BatchIo;
   readonly #moderator = new Moderator();
   /** By descriptor. */
   readonly #sockets: (BatchSocket | undefined)[] = [];
   /** When the batch in hand arrived. */
   #arrivedAt: number | undefined;
   #queued = 0;
-  #freeOffset = INBOX_SIZE;
-  #turnEnding = false;
+  #freeOffset = RECEIVE_AREA_SIZE;
+  #flushScheduled = false;
 
   constructor(addon: Addon) {
-    for (let i = 0; i < MOST_RECEIVED; i++) {
+    for (let i = 0; i < MAX_RECEIVED; i++) {
       this.#incoming.set(i, Field.offset, HEADROOM + i * (HEADROOM + SLOT_SIZE));
     }
-    this.#mover = addon.start(this.#memory, this.#incoming.words, this.#outgoing.words, (count) =>
+    this.#io = addon.start(this.#memory, this.#incoming.words, this.#outgoing.words, (count) =>
       this.#receive(count),
     );
   }
 
   readonly bind = async (local: Endpoint, options: BindOptions = {}): Promise<DatagramSocket> => {
     const { address, port } = local;
-    const descriptor = this.#mover.open(address + zoneOf(address), port, options.receiveBufferSize ?? 0);
+    const descriptor = this.#io.open(address + zoneOf(address), port, options.receiveBufferSize ?? 0);
     if (descriptor < 0) throw cannotOpen('UDP', local, systemError(-descriptor));
-    const socket = new BatchSocket(
-      this,
-      descriptor,
-      endpointOf(address, port || this.#mover.port(descriptor)),
-    );
+    const socket = new BatchSocket(this, descriptor, endpointOf(address, port || this.#io.port(descriptor)));
     this.#sockets[descriptor] = socket;
     return socket;
   };
@@ -67,7 +64,8 @@ export class BatchBackend implements Outbox {
 
   queue(descriptor: number, data: Uint8Array, to: Endpoint): boolean {
     const { length } = data;
-    if (this.#queued === MOST_SENT || this.#freeOffset + length > INBOX_SIZE + OUTBOX_SIZE) this.#flush();
+    if (this.#queued === MAX_SENT || this.#freeOffset + length > RECEIVE_AREA_SIZE + SEND_AREA_SIZE)
+      this.#flush();
     const records = this.#outgoing;
     const index = this.#queued;
     if (!records.setEndpoint(index, to)) return false;
@@ -77,20 +75,20 @@ export class BatchBackend implements Outbox {
     this.#memory.set(data, this.#freeOffset);
     this.#freeOffset += length;
     this.#queued++;
-    if (!this.#turnEnding) {
-      this.#turnEnding = true;
-      atEndOfTurn(this.#endTurn);
-      afterEndOfTurn(this.#moderator.rest);
+    if (!this.#flushScheduled) {
+      this.#flushScheduled = true;
+      atEndOfIteration(this.#endIteration);
+      afterEndOfIteration(this.#moderator.pause);
     }
     return true;
   }
 
-  async retire(descriptor: number): Promise<void> {
-    // The batch in hand may still name the descriptor, so no new socket may get it in this turn.
+  async closeWhenSent(descriptor: number): Promise<void> {
+    // The batch in hand may still name the descriptor, so no new socket may get it in this iteration.
     await new Promise(setImmediate);
     this.#flush();
     this.#sockets[descriptor] = undefined;
-    this.#mover.close(descriptor);
+    this.#io.close(descriptor);
   }
 
   #receive(count: number): void {
@@ -105,16 +103,16 @@ export class BatchBackend implements Outbox {
     this.#arrivedAt = undefined;
   }
 
-  readonly #endTurn = (): void => {
-    this.#turnEnding = false;
+  readonly #endIteration = (): void => {
+    this.#flushScheduled = false;
     this.#flush();
   };
 
   #flush(): void {
     const count = this.#queued;
     this.#queued = 0;
-    this.#freeOffset = INBOX_SIZE;
-    if (count === 0 || this.#mover.send(count) === 0) return;
+    this.#freeOffset = RECEIVE_AREA_SIZE;
+    if (count === 0 || this.#io.send(count) === 0) return;
     const records = this.#outgoing;
     for (let i = 0; i < count; i++) {
       const errno = records.get(i, Field.error);

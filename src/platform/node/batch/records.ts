@@ -1,3 +1,4 @@
+// The packet descriptors that TypeScript and the addon share.
 import { addressFromBytes, addressToBytes } from '../../../net/address.ts';
 import type { Endpoint } from '../../../net/endpoint.ts';
 

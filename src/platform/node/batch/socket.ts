@@ -1,28 +1,30 @@
 import type { Endpoint } from '../../../net/endpoint.ts';
 import { Socket } from '../../../net/socket.ts';
-import { LONGEST_DATAGRAM, reportFailedSend } from '../udp.ts';
+import { MAX_DATAGRAM_SIZE, reportFailedSend } from '../udp.ts';
 
 /** What a socket needs of its backend. */
-export interface Outbox {
+export interface SendQueue {
   queue(descriptor: number, data: Uint8Array, to: Endpoint): boolean;
   /** Closes the socket once what it has queued is sent. */
-  retire(descriptor: number): Promise<void>;
+  closeWhenSent(descriptor: number): Promise<void>;
 }
 
 export class BatchSocket extends Socket {
   readonly local: Endpoint;
-  readonly #outbox: Outbox;
+  readonly #backend: SendQueue;
   readonly #descriptor: number;
 
-  constructor(outbox: Outbox, descriptor: number, local: Endpoint) {
+  constructor(backend: SendQueue, descriptor: number, local: Endpoint) {
     super();
     this.local = local;
-    this.#outbox = outbox;
+    this.#backend = backend;
     this.#descriptor = descriptor;
   }
 
   send(data: Uint8Array, to: Endpoint): boolean {
-    return !this.closed && data.length <= LONGEST_DATAGRAM && this.#outbox.queue(this.#descriptor, data, to);
+    return (
+      !this.closed && data.length <= MAX_DATAGRAM_SIZE && this.#backend.queue(this.#descriptor, data, to)
+    );
   }
 
   received(data: Uint8Array, from: Endpoint, headroom: number): void {
@@ -30,13 +32,13 @@ export class BatchSocket extends Socket {
   }
 
   failed(to: Endpoint, error: Error): void {
-    // A full outbox is sent from inside `send`, which must not call back.
+    // A full send queue is sent from inside `send`, which must not call back.
     queueMicrotask(() => {
       if (!this.closed) reportFailedSend(this, to, error);
     });
   }
 
   protected release(): Promise<void> {
-    return this.#outbox.retire(this.#descriptor);
+    return this.#backend.closeWhenSent(this.#descriptor);
   }
 }
