@@ -1,4 +1,4 @@
-// The command `edge`, with its handling of signals.
+// The command `edge`, and what it does on SIGHUP, SIGTERM and SIGINT.
 import type { Command } from 'commander';
 import { misspeltVariables } from '../edge/settings/sources.ts';
 import { SETTING_GROUPS } from '../edge/settings/table.ts';

@@ -11,11 +11,11 @@ import type { EdgeContext } from './context.ts';
 import { operatorRoutes } from './http/operator.ts';
 import { clientRoutes } from './http/routes.ts';
 import { createWebSocketServer } from './http/websocket.ts';
-import { planAddresses } from './listeners/address-plan.ts';
+import { planAddresses, urlOf } from './listeners/address-plan.ts';
 import { Connections } from './listeners/connections.ts';
 import { listen, listenForOperator, type OnClose } from './listeners/listen.ts';
 import { SILENT } from './monitoring/logger.ts';
-import { logStartup, urlOf } from './monitoring/startup-log.ts';
+import { logStartup } from './monitoring/startup-log.ts';
 import { logAllocations } from './monitoring/usage-log.ts';
 import { configure } from './settings/configuration.ts';
 import { limitsFor, limitsOf } from './settings/limits.ts';
@@ -54,7 +54,7 @@ export async function runEdge(settings: Settings, hooks: EdgeHooks): Promise<Run
     onClose(() => context.connections.destroyAll());
 
     const [port = 0] = context.ports;
-    const url = urlOf(context, port);
+    const url = urlOf(settings, context.plan, port);
     const operatorUrl = operator && `http://${formatEndpoint(operator)}`;
     logStartup(context, url, operatorUrl);
     let draining: Promise<void> | undefined;

@@ -1,4 +1,4 @@
-// Tells the private addresses to which the doctor must not send.
+// Recognises the private addresses to which the doctor must not send.
 import ipaddr from 'ipaddr.js';
 
 const PRIVATE_RANGES = ['unspecified', 'loopback', 'private', 'carrierGradeNat', 'linkLocal', 'uniqueLocal'];

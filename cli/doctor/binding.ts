@@ -10,13 +10,13 @@ import { FaultError } from './faults.ts';
 import { mappedAddress, Probe } from './probe.ts';
 import type { StepResult, StepRunner } from './step-runner.ts';
 
-type Bound = StepResult & { readonly probe: Probe };
+type BindingResult = StepResult & { readonly probe: Probe };
 
 /** The steps up to a Binding answered. The caller closes the probe. */
 export async function checkBinding(runner: StepRunner, url: ServerUrl): Promise<Probe> {
   if (url.transport === 'udp') {
     const addresses = await lookUp(runner, url.host);
-    return (await runner.step('binding', () => bindOverUdp(runner, url, addresses))).probe;
+    return (await runner.step('binding', () => requestBindingOverUdp(runner, url, addresses))).probe;
   }
   await checkTcpConnection(runner, url, url.transport === 'tls' || /^wss:/i.test(url.url));
   const opened =
@@ -27,18 +27,22 @@ export async function checkBinding(runner: StepRunner, url: ServerUrl): Promise<
         }))
       : undefined;
   const { probe } = await runner.step('binding', async () =>
-    bind(opened?.probe ?? (await Probe.open(runner, url))),
+    requestBinding(opened?.probe ?? (await Probe.open(runner, url))),
   );
   return probe;
 }
 
-async function bindOverUdp(runner: StepRunner, url: ServerUrl, addresses: string[]): Promise<Bound> {
+async function requestBindingOverUdp(
+  runner: StepRunner,
+  url: ServerUrl,
+  addresses: string[],
+): Promise<BindingResult> {
   try {
-    return await firstToSucceed<Bound>({
+    return await firstToSucceed<BindingResult>({
       clock: runner.environment.platform,
       signal: new AbortController().signal,
       attempts: addresses.map(
-        (host) => async (signal) => bind(await Probe.open(runner, { ...url, host }), signal),
+        (host) => async (signal) => requestBinding(await Probe.open(runner, { ...url, host }), signal),
       ),
       discard: ({ probe }) => probe.close(),
       pickError: (earlier, later) => (errorCode(earlier) === 'unreachable' ? later : earlier),
@@ -51,7 +55,7 @@ async function bindOverUdp(runner: StepRunner, url: ServerUrl, addresses: string
 }
 
 /** Closes the probe if it fails. */
-async function bind(probe: Probe, signal?: AbortSignal): Promise<Bound> {
+async function requestBinding(probe: Probe, signal?: AbortSignal): Promise<BindingResult> {
   try {
     const { message, roundTripTime: milliseconds } = await probe.request({ signal });
     if (statusOf(message) === 401) return { probe, milliseconds, detail: 'answered, and wants credentials' };

@@ -21,8 +21,8 @@ export async function admit(
 ): Promise<Grant> {
   const { named, secret } = await identify(context, { ...asked, client: clientInfo.client });
   // Nobody must get a fresh quota by asking again, so those without a name go by their address.
-  const guest = `guest-${clientPrefixOf(clientInfo.client.address).replaceAll(':', '.')}`;
-  const user = (named || guest)
+  const anonymous = `guest-${clientPrefixOf(clientInfo.client.address).replaceAll(':', '.')}`;
+  const user = (named || anonymous)
     .slice(0, MAX_USER_LENGTH)
     .replace(/[\p{C}\p{Z}]/gu, '_')
     .normalize();

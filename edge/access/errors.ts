@@ -1,7 +1,7 @@
 // The errors that a client may be shown, over HTTP and over signaling.
 import { IcefloeError } from '../../src/support/error.ts';
 
-export function draining(): IcefloeError {
+export function drainingError(): IcefloeError {
   return new IcefloeError('draining', 'The edge is shutting down. Try another.');
 }
 

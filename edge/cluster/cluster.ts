@@ -86,7 +86,7 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   }
 
   signal(room: Room, from: string, to: string, payload: string): void {
-    if (!this.#available) throw unavailable();
+    if (!this.#available) throw unavailableError();
     this.#shared(room).signal(from, to, payload);
   }
 
@@ -104,8 +104,8 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   }
 
   async #withJoinDeadline(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
-    if (!this.#available) throw unavailable();
-    await withDeadline({ clock: this.#platform, delay: JOIN_TIME }, unavailable, work);
+    if (!this.#available) throw unavailableError();
+    await withDeadline({ clock: this.#platform, delay: JOIN_TIME }, unavailableError, work);
   }
 
   /** Quoted, because UTF-8 would make one name of two that differ in a lone surrogate. */
@@ -132,7 +132,7 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   #trackAvailability<Result>(command: Promise<Result>): Promise<Result> {
     return command.catch(() => {
       this.#setAvailable(false);
-      throw unavailable();
+      throw unavailableError();
     });
   }
 
@@ -216,7 +216,7 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   }
 }
 
-function unavailable(): IcefloeError {
+function unavailableError(): IcefloeError {
   return new IcefloeError(
     'unavailable',
     'The edge cannot reach Redis, through which it shares rooms. Try again soon.',

@@ -84,10 +84,10 @@ export class SharedRoom {
       if (message.type === 'join') this.#pending.get(message.ticket)?.proceed();
     } else if (message.type === 'signal')
       room.localMembers.get(message.to)?.signal(message.from, message.payload);
-    else if (message.type === 'left') room.leftAt(message.edge, message.id, message.reason);
+    else if (message.type === 'left') room.removeRemote(message.edge, message.id, message.reason);
     else if (message.type === 'join') {
       const moved = room.localMembers.has(message.id);
-      room.joinedAt(message.edge, message.id);
+      room.addRemote(message.edge, message.id);
       // An answer of ours that lists the member may be on its way behind that join.
       if (moved) this.leave(message.id, 'lost');
     } else {

@@ -2,7 +2,7 @@
 import { Hono } from 'hono';
 import { admit } from '../access/admission.ts';
 import type { EdgeEnv } from '../access/client-info.ts';
-import { draining } from '../access/errors.ts';
+import { drainingError } from '../access/errors.ts';
 import { bearerToken, guard } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
 import { errorHandler } from './error-handler.ts';
@@ -20,7 +20,7 @@ export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
       c.header('Cache-Control', 'no-store');
       const asked = { room: undefined, token: bearerToken(c), request: c.req.raw };
       const grant = await admit(context, c.var.clientInfo, asked);
-      if (context.draining) throw draining();
+      if (context.draining) throw drainingError();
       return c.json({ iceServers: grant.iceServers() });
     })
     .get('/turn', guarded, (c) =>

@@ -1,3 +1,4 @@
+// Upgrades a request to a WebSocket, and pings it for as long as it is open.
 import { upgradeWebSocket } from '@hono/node-server';
 import type { Context } from 'hono';
 import { type WebSocket, WebSocketServer } from 'ws';

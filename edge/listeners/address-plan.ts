@@ -1,5 +1,6 @@
 // Decides which addresses the edge listens on, relays on and advertises.
 import { type AddressFamily, familyOf, isLinkLocal, isLoopback, isWildcard } from '../../src/net/address.ts';
+import { formatEndpoint } from '../../src/net/endpoint.ts';
 import { isGlobal } from '../../src/turn/server/address-ranges.ts';
 import type { RelayAddress } from '../../src/turn/server/relay-ports.ts';
 import { badSetting } from '../settings/read.ts';
@@ -92,7 +93,7 @@ function warningsAbout({ address, external }: RelayAddress): string[] {
 export function advertisedHosts(
   { host }: Settings,
   { relays }: AddressPlan,
-  clientInfo: { readonly reached: string; readonly client: string; readonly name: string },
+  asked: { readonly reached: string; readonly client: string; readonly name: string },
 ): string[] {
   const hosts = FAMILIES.flatMap((family) => {
     const listening = host.filter((address) => familyOf(address) === family);
@@ -101,15 +102,16 @@ export function advertisedHosts(
       ({ address, external }) => familyOf(address) === family && address !== external,
     );
     const usable = listening.filter(
-      (one) => !isWildcard(one) && (!isLoopback(one) || isLoopback(clientInfo.client)),
+      (one) => !isWildcard(one) && (!isLoopback(one) || isLoopback(asked.client)),
     );
-    const relay = mapped.find(({ address }) => address === clientInfo.reached) ?? mapped[0];
-    return (
-      relay?.external ??
-      usable.find((address) => address === clientInfo.reached) ??
-      usable[0] ??
-      clientInfo.name
-    );
+    const relay = mapped.find(({ address }) => address === asked.reached) ?? mapped[0];
+    return relay?.external ?? usable.find((address) => address === asked.reached) ?? usable[0] ?? asked.name;
   });
   return [...new Set(hosts)];
+}
+
+/** The edge's own URL: plain HTTP on its first address. */
+export function urlOf({ host }: Settings, plan: AddressPlan, port: number): string {
+  const address = host.find((each) => !isWildcard(each)) ?? plan.udp[0] ?? 'localhost';
+  return `http://${formatEndpoint({ address, port })}`;
 }

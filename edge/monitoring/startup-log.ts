@@ -1,5 +1,3 @@
-import { isWildcard } from '../../src/net/address.ts';
-import { formatEndpoint } from '../../src/net/endpoint.ts';
 import type { EdgeContext } from '../context.ts';
 
 const MIN_SAFE_SECRET_LENGTH = 20;
@@ -8,12 +6,6 @@ const ACCESS_LABELS = {
   'this-machine': 'for this machine only',
   nobody: 'tokens required',
 };
-
-export function urlOf({ configuration, plan }: EdgeContext, port: number): string {
-  const { host } = configuration.settings;
-  const address = host.find((each) => !isWildcard(each)) ?? plan.udp[0] ?? 'localhost';
-  return `http://${formatEndpoint({ address, port })}`;
-}
 
 /** The start-up line, and what looks wrong about the settings. */
 export function logStartup(context: EdgeContext, url: string, operatorUrl: string | undefined): void {

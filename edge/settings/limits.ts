@@ -1,4 +1,4 @@
-// Hands the `max-*` settings to the TURN server and the signaling hub.
+// Turns the `max-*` settings into the limits of the TURN server and the signaling hub.
 import type { Settings } from './table.ts';
 
 type LimitOf<Name> = Name extends `max${infer Limit}` ? Uncapitalize<Limit> : never;

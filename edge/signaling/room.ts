@@ -54,12 +54,12 @@ export class Room {
     return true;
   }
 
-  joinedAt(edge: string, id: string): void {
+  addRemote(edge: string, id: string): void {
     this.#arrive(id);
     this.#remoteMembers.set(edge, (this.#remoteMembers.get(edge) ?? new Set<string>()).add(id));
   }
 
-  leftAt(edge: string, id: string, reason: LeaveReason): void {
+  removeRemote(edge: string, id: string, reason: LeaveReason): void {
     if (this.#remoteMembers.get(edge)?.delete(id)) this.#depart(id, reason);
   }
 

@@ -13,7 +13,7 @@ import {
 import { base64Url, utf8 } from '../../src/support/bytes.ts';
 import { IcefloeError, inSeconds } from '../../src/support/error.ts';
 import { TokenBucket } from '../../src/support/token-bucket.ts';
-import { draining, toClientError } from '../access/errors.ts';
+import { drainingError, toClientError } from '../access/errors.ts';
 import type { SignalingCounters, SignalingLimits } from './limits.ts';
 import { badMessage, encodePayload, parseClientMessage } from './parse.ts';
 import type { LeaveReason, LocalMember } from './room.ts';
@@ -134,7 +134,7 @@ export class SignalingSession {
   async #join({ room, token, key }: JoinMessage): Promise<void> {
     const { platform, rooms } = this.#context;
     const grant = await this.#admit({ room, token });
-    if (this.#context.draining) throw draining();
+    if (this.#context.draining) throw drainingError();
     const bytes = key === undefined ? platform.randomBytes(ID_BYTES) : sha256(utf8(`icefloe member ${key}`));
     const id = base64Url(bytes.subarray(0, ID_BYTES));
     const member: LocalMember = {

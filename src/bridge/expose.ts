@@ -1,8 +1,8 @@
 // The host's end of a bridge, beside the UDP program.
 import { requireEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
-import type { Host, HostOptions } from '../session/invite/host.ts';
-import { host } from '../session/invite/invite-host.ts';
+import { type HostOptions, host } from '../session/invite/host.ts';
+import type { Host } from '../session/invite/invite-host.ts';
 import { PendingWork } from '../support/pending-work.ts';
 import { Bridge } from './bridge.ts';
 import { DropCounter, type DropReporter } from './drops.ts';

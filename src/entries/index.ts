@@ -5,8 +5,8 @@ import { type PoolOptions, CandidatePool as PortablePool } from '../ice/gatherin
 import type { AgentOptions } from '../ice/options.ts';
 import type { Platform } from '../net/platform.ts';
 import { dial as dialOn, type DialOptions as PortableDialOptions } from '../session/invite/dial.ts';
-import type { Host, HostOptions as PortableHostOptions } from '../session/invite/host.ts';
-import { host as hostOn } from '../session/invite/invite-host.ts';
+import { host as hostOn, type HostOptions as PortableHostOptions } from '../session/invite/host.ts';
+import type { Host } from '../session/invite/invite-host.ts';
 import { RENDEZVOUS_OPTIONS } from '../session/invite/rendezvous.ts';
 import type { Peer } from '../session/peer/peer.ts';
 import { join as joinOn } from '../session/room/join.ts';

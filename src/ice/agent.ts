@@ -53,12 +53,13 @@ export class IceAgent extends Emitter<AgentEvents> {
       onTrace,
       trace: tracerFor(platform, null, onTrace),
       emit: (name, ...args) => this.emit(name, ...args),
+      deliver: (data, on) => this.emitOrHold('message', HELD_EVENTS, copy(data), on),
       nextSequence: () => ++sequence,
       changed: () => this.#changed(),
       makeRoom: (priority) => lists.makeRoom(priority, settings.maxPairs),
       restartForPeer: () => this.restart(),
     };
-    if (settings.lite) this.#context.role.fix('controlled');
+    if (settings.lite) this.#context.role.lock('controlled');
     this.#reporter = new StateReporter(this.#context.emit, () => this.#streams);
     this.#pacer = new Pacer(
       platform,
@@ -115,11 +116,8 @@ export class IceAgent extends Emitter<AgentEvents> {
         'An agent on a single port has one stream with one component. Use BUNDLE and rtcp-mux.',
       );
     }
-    const receivers = Array.from({ length }, (_, at) => {
-      const on = Object.freeze({ streamId: id, componentId: at + 1 });
-      return (data: Uint8Array): void => this.emitOrHold('message', HELD_EVENTS, copy(data), on);
-    });
-    const stream = new Stream(this.#context, { id, index: this.#nextIndex++, receivers }, this.#credentials);
+    const addresses = Array.from({ length }, (_, at) => Object.freeze({ streamId: id, componentId: at + 1 }));
+    const stream = new Stream(this.#context, { id, index: this.#nextIndex++, addresses }, this.#credentials);
     this.#streams = [...this.#streams, stream];
     if (this.#remote) stream.setRemoteParameters(this.#remote);
     if (this.#phase === 'gathering') this.#gather([stream]);
@@ -157,9 +155,10 @@ export class IceAgent extends Emitter<AgentEvents> {
     const input = readRemoteInput(candidate);
     const { sdpMid, sdpMLineIndex } = input;
     const named = findStream(this.#streams, sdpMid, sdpMLineIndex);
-    if (named || typeof sdpMLineIndex === 'number') named?.receive(input);
+    if (named || typeof sdpMLineIndex === 'number') named?.addRemoteInput(input);
     else
-      for (const stream of input.candidate ? this.#streams.slice(0, 1) : this.#streams) stream.receive(input);
+      for (const stream of input.candidate ? this.#streams.slice(0, 1) : this.#streams)
+        stream.addRemoteInput(input);
   }
 
   /** Sets parameters and adds candidates in one step. Sections for which we have no stream are ignored. */
@@ -170,7 +169,7 @@ export class IceAgent extends Emitter<AgentEvents> {
       const { usernameFragment, candidates, endOfCandidates } = theirs;
       stream.setRemoteParameters({ ...theirs, iceLite, pacing });
       for (const candidate of endOfCandidates ? [...candidates, null] : candidates) {
-        stream.receive({ ...readRemoteInput(candidate), usernameFragment });
+        stream.addRemoteInput({ ...readRemoteInput(candidate), usernameFragment });
       }
     }
   }

@@ -1,13 +1,16 @@
+// One component of a stream: it pairs the candidates, and acts on checks and on their responses.
+
 import type { Endpoint } from '../net/endpoint.ts';
 import type { Base, IncomingCheck } from './candidates/base.ts';
 import type { LocalCandidate } from './candidates/local-candidate.ts';
 import { LocalCandidateSet } from './candidates/local-candidate-set.ts';
 import { canPair, identifyPeerReflexive, RemoteCandidateSet } from './candidates/remote-candidate-set.ts';
 import { answerCheck } from './checks/incoming-check.ts';
-import { type CheckOutcome, sendCheck } from './checks/outgoing-check.ts';
+import { type OutgoingCheckResult, sendCheck } from './checks/outgoing-check.ts';
 import { Pair, priorityOf, type RemoteCandidate } from './checks/pair.ts';
 import { ValidList } from './checks/valid-list.ts';
 import type { CheckListContext } from './context.ts';
+import type { ComponentAddress } from './reports/events.ts';
 
 /** A pair on which a check has authenticated outranks every pair that is only a guess. */
 const AUTHENTICATED = 1n << 66n;
@@ -21,27 +24,27 @@ export class Component {
   /** Checks that named us but did not authenticate. */
   rejectedChecks = 0;
   readonly #list: CheckListContext;
-  readonly #deliver: (data: Uint8Array) => void;
+  readonly #address: ComponentAddress;
   #pairs: readonly Pair[] = [];
   #checking = true;
   #retired = false;
 
-  constructor(list: CheckListContext, id: number, deliver: (data: Uint8Array) => void) {
-    this.id = id;
+  constructor(list: CheckListContext, address: ComponentAddress) {
+    this.id = address.componentId;
     this.#list = list;
-    this.#deliver = deliver;
+    this.#address = address;
     this.remotes = new RemoteCandidateSet(list.agent, (remote) => {
       for (const pair of this.#pairs) identifyPeerReflexive(pair.remote, remote);
       for (const baseCandidate of this.locals.baseCandidates) this.#pair(baseCandidate, remote);
       this.validList.reselect();
     });
-    this.locals = new LocalCandidateSet(list, id, {
-      baseCandidate: (baseCandidate) => {
+    this.locals = new LocalCandidateSet(list, this.id, {
+      onBaseCandidate: (baseCandidate) => {
         for (const remote of this.remotes.usable) this.#pair(baseCandidate, remote);
       },
       onCheck: (check) => this.#handleCheck(check),
-      unreachable: (base, peer, reason) => this.#unreachable(base, peer, reason),
-      lost: (base, reason) => {
+      onUnreachable: (base, peer, reason) => this.#unreachable(base, peer, reason),
+      onLost: (base, reason) => {
         for (const pair of this.#pairs) if (pair.base === base) this.validList.fail(pair, reason);
         list.agent.changed();
       },
@@ -132,7 +135,7 @@ export class Component {
 
   #add(baseCandidate: LocalCandidate, remote: RemoteCandidate, priority: bigint): Pair | undefined {
     if (!this.#list.agent.makeRoom(priority)) return undefined;
-    const pair = new Pair(this.#list, baseCandidate, remote, this.#deliver);
+    const pair = new Pair(this.#list, baseCandidate, remote, this.#address);
     this.#pairs = [...this.#pairs, pair];
     this.#list.emitSoon('pairstate', pair.snapshot());
     this.#list.agent.changed();
@@ -165,7 +168,7 @@ export class Component {
   }
 
   #addPeerReflexivePair(base: Base, from: Endpoint, priority: number): Pair | undefined {
-    const baseCandidate = this.locals.baseCandidates.find((baseCandidate) => baseCandidate.base === base);
+    const baseCandidate = this.locals.baseCandidates.find((local) => local.base === base);
     // The limit on pairs does not see a retired list.
     if (!baseCandidate || this.#retired) return undefined;
     const remote = this.remotes.forSourceAddress(from, baseCandidate, { componentId: this.id, priority });
@@ -183,7 +186,7 @@ export class Component {
     this.#list.agent.changed();
   }
 
-  #handleOutcome(pair: Pair, outcome: CheckOutcome, nominating: boolean): void {
+  #handleOutcome(pair: Pair, outcome: OutgoingCheckResult, nominating: boolean): void {
     const { agent } = this.#list;
     if (outcome.kind === 'success') {
       const nominated = nominating || (pair.nomination === 'wanted' && agent.role.value === 'controlled');

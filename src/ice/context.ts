@@ -5,7 +5,7 @@ import type { PendingWork } from '../support/pending-work.ts';
 import type { Role } from './checks/role.ts';
 import type { AgentSettings } from './options.ts';
 import type { IceCredentials, IceParameters } from './parameters.ts';
-import type { AgentEvents } from './reports/events.ts';
+import type { AgentEvents, ComponentAddress } from './reports/events.ts';
 import type { TraceListener } from './reports/trace.ts';
 
 export type Emit = <Name extends keyof AgentEvents>(name: Name, ...args: AgentEvents[Name]) => void;
@@ -22,6 +22,8 @@ export interface AgentContext {
   readonly trace: Tracer;
   /** Emits at once. */
   readonly emit: Emit;
+  /** Gives the application a datagram that a pair has received. `data` is on loan. */
+  deliver(data: Uint8Array, on: ComponentAddress): void;
   /** A number that has not been given before, and is higher than all that have. */
   nextSequence(): number;
   /** There may be a check to send, or a state to announce. */

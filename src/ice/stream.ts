@@ -65,7 +65,7 @@ export class Stream implements IceStream {
   constructor(agent: StreamContext, info: StreamInfo, credentials: IceCredentials) {
     this.id = info.id;
     this.index = info.index;
-    this.components = info.receivers.length;
+    this.components = info.addresses.length;
     this.#agent = agent;
     this.#info = info;
     this.#list = new CheckList(agent, info, credentials);
@@ -102,16 +102,16 @@ export class Stream implements IceStream {
       this.#unansweredRestarts = Math.max(0, this.#unansweredRestarts - 1);
     }
     const { lite } = this.#agent.settings;
-    if (lite !== parameters.iceLite) this.#agent.role.fix(lite ? 'controlled' : 'controlling');
+    if (lite !== parameters.iceLite) this.#agent.role.lock(lite ? 'controlled' : 'controlling');
     this.#list.setRemote(parameters);
-    for (const input of this.#earlyCandidates.splice(0)) this.receive(input);
+    for (const input of this.#earlyCandidates.splice(0)) this.addRemoteInput(input);
   }
 
   addRemoteCandidate(candidate: RemoteCandidateInput): void {
-    this.receive(readRemoteInput(candidate));
+    this.addRemoteInput(readRemoteInput(candidate));
   }
 
-  receive(input: RemoteInput): void {
+  addRemoteInput(input: RemoteInput): void {
     const { candidate, usernameFragment: fragment } = input;
     if (this.#closed) return;
     if (!fragment || fragment === this.#list.remote?.usernameFragment)

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import * as stun from '../../src/entries/stun.ts';
 import { FramedSocket } from '../../src/net/framed-socket.ts';
 import { SimulatedNetwork } from '../../src/platform/simulated/network.ts';
-import { encodeResponse, refusal, success } from '../../src/stun/response.ts';
+import { encodeResponse, errorResponse, successResponse } from '../../src/stun/response.ts';
 import { TURN_FRAMING } from '../../src/turn/framing.ts';
 import { NEVER, NOTHING_HELD, SERVER, turnWorld, URLS } from '../support/turn.ts';
 
@@ -50,7 +50,7 @@ test('over a stream a request is sent once, and fails after 39.5 s', async () =>
 });
 
 test('the round-trip time is known only for a request that was sent once', async () => {
-  const answer = (request, count) => count !== 2 && encodeResponse(request, success());
+  const answer = (request, count) => count !== 2 && encodeResponse(request, successResponse());
   const { network, request } = await conversation({ answer });
   network.conditions.delay = 20;
   expect((await request()).roundTripTime).toBe(40);
@@ -58,7 +58,9 @@ test('the round-trip time is known only for a request that was sent once', async
 });
 
 test.each([12, 16])('the caller can supply an id of %i bytes, but not twice at once', async (length) => {
-  const { client, request } = await conversation({ answer: (each) => encodeResponse(each, success()) });
+  const { client, request } = await conversation({
+    answer: (each) => encodeResponse(each, successResponse()),
+  });
   const transactionId = new Uint8Array(length).fill(5);
   const first = request({ transactionId });
   await expect(client.request(SERVER, { transactionId })).rejects.toThrow('still outstanding');
@@ -82,7 +84,7 @@ test('cancelling stops the retransmissions, and closing fails what is outstandin
 });
 
 test('an error response is a response', async () => {
-  const { request } = await conversation({ answer: (each) => encodeResponse(each, refusal(500)) });
+  const { request } = await conversation({ answer: (each) => encodeResponse(each, errorResponse(500)) });
   expect((await request()).message.get(stun.ErrorCode)).toEqual({ code: 500, reason: 'Server Error' });
 });
 
@@ -96,7 +98,7 @@ test('a missing route fails the request at once', async () => {
 describe('a response without the right signature', () => {
   test('is passed over for a later one that has it', async () => {
     const answer = (each, count) =>
-      encodeResponse(each, success(), [undefined, new Uint8Array(4), KEY][count - 1]);
+      encodeResponse(each, successResponse(), [undefined, new Uint8Array(4), KEY][count - 1]);
     const { arrivals, request } = await conversation({ answer });
     expect((await request({ key: KEY })).message.verify(KEY)).toBe(true);
     expect(arrivals).toHaveLength(3);
@@ -108,7 +110,7 @@ describe('a response without the right signature', () => {
   ])('is named as the cause (stream: %s) after %i ms', async (tcp, elapsed) => {
     const { network, request } = await conversation({
       tcp,
-      answer: (each) => encodeResponse(each, refusal(401)),
+      answer: (each) => encodeResponse(each, errorResponse(401)),
     });
     await expect(request({ key: KEY })).rejects.toThrow('with the error 401 without the right signature');
     expect(network.now).toBe(elapsed);
@@ -132,10 +134,10 @@ describe('reflexiveAddress', () => {
   });
 
   test.each([
-    [success(), 'without an address'],
-    [success({ type: 0x7777, encode: () => new Uint8Array() }), 'unknown attribute 0x7777'],
-    [refusal(500), 'refused a Binding request (500'],
-    [refusal(401), 'needs a username'],
+    [successResponse(), 'without an address'],
+    [successResponse({ type: 0x7777, encode: () => new Uint8Array() }), 'unknown attribute 0x7777'],
+    [errorResponse(500), 'refused a Binding request (500'],
+    [errorResponse(401), 'needs a username'],
   ])('explains the useless answer %#', async (answer, cause) => {
     const { network, host } = await conversation({ answer: (each) => encodeResponse(each, answer) });
     await expect(network.until(stun.reflexiveAddress('stun:11.0.0.1', { platform: host }))).rejects.toThrow(

@@ -17,7 +17,7 @@ const OUTCOMES = [
 
 const run = (Alice, Bob, { loss = 0, relay = true } = {}) =>
   simulate({ networks: { Alice, Bob }, loss, relay });
-const fatesIn = (result) => new Set(storyOf(result).flatMap(({ journey }) => journey?.fate ?? []));
+const fatesIn = (result) => new Set(storyOf(result).flatMap(({ packet }) => packet?.delivery ?? []));
 
 test.each(KINDS.flatMap((alice, i) => KINDS.map((bob, j) => [alice, bob, OUTCOMES[i][j]])))(
   '%s to %s: %s',

@@ -8,15 +8,16 @@ const FRAME = 40;
 const ECHO = 'I heard: ';
 
 /** A second member of the room that lives in this tab. It has connections of its own, as any peer would. */
-export async function startEchoPeer({ room: name, secret, token }: RoomLink, hostId: string): Promise<Room> {
+export async function startEchoPeer({ room: name, secret, token }: RoomLink, ownerId: string): Promise<Room> {
   const room = await join(edgeUrl(), name, { secret, token });
   room.on('peer', (peer) => {
-    // It talks only to its own tab, or two companions would echo each other for ever.
-    const isHost = peer.id === hostId;
+    // It talks only to its own tab, or two of them would echo each other for ever.
+    const isOwner = peer.id === ownerId;
     const peerSession: PeerSession = new PeerSession(peer, {
-      onText: (text) => void (isHost && peerSession.sendText(`${ECHO}${text}`.slice(0, MAX_TEXT_LENGTH))),
+      onText: (text) => void (isOwner && peerSession.sendText(`${ECHO}${text}`.slice(0, MAX_TEXT_LENGTH))),
     });
-    if (isHost) void peerSession.sendText('Hello! I run in your tab, but each word goes by way of the edge.');
+    if (isOwner)
+      void peerSession.sendText('Hello! I run in your tab, but each word goes by way of the edge.');
     const timer = setInterval(() => peerSession.send({ type: 'cursor', ...cursorPosition() }), FRAME);
     peer.on('close', () => clearInterval(timer));
   });

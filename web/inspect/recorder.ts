@@ -1,3 +1,4 @@
+// Collects the library's `trace` events as decoded messages.
 import type { TraceEntry } from 'icefloe';
 import { decodeEntry } from './decode.ts';
 import { MAX_ROWS, type TraceMessage } from './trace.ts';

@@ -1,3 +1,4 @@
+// The shape and the limits of a trace, be it live or from a file.
 import * as v from 'valibot';
 
 /** A trace keeps the newest this many messages, and as many candidates and pairs. */

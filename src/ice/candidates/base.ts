@@ -22,8 +22,8 @@ export interface IncomingCheck {
 /** One component of one agent, for one set of credentials. */
 export interface BaseListener {
   onCheck(check: IncomingCheck): void;
-  unreachable(base: Base, peer: Endpoint, reason: Error): void;
-  lost(base: Base, reason: Error): void;
+  onUnreachable(base: Base, peer: Endpoint, reason: Error): void;
+  onLost(base: Base, reason: Error): void;
 }
 
 /** Takes the data that comes from one remote address. */
@@ -43,7 +43,7 @@ const UNAUTHENTICATED_PER_SECOND = 200;
 export class Base {
   readonly socket: DatagramSocket;
   readonly transactions: Transactions;
-  /** May attach a user for the fragment before it returns. */
+  /** May attach a listener for the fragment before it returns. */
   onUnknownFragment: (check: IncomingCheck) => void = ignore;
   onLost: (reason: Error) => void = ignore;
   readonly #platform: Platform;
@@ -64,13 +64,13 @@ export class Base {
     };
     socket.onUnreachable = (peer, reason) => {
       this.transactions.fail(reason, peer);
-      for (const listener of [...this.#listeners.values()]) listener.unreachable(this, peer, reason);
+      for (const listener of [...this.#listeners.values()]) listener.onUnreachable(this, peer, reason);
     };
     socket.onClose = (reason) => {
       this.#open = false;
       const error = reason ?? new IcefloeError('closed', 'The socket was closed.');
       if (reason) this.onLost(reason);
-      for (const listener of [...this.#listeners.values()]) listener.lost(this, error);
+      for (const listener of [...this.#listeners.values()]) listener.onLost(this, error);
       this.transactions.fail(error);
     };
   }
@@ -98,16 +98,16 @@ export class Base {
   }
 
   /** Call only for a check that authenticated. The latest wins, unless only an earlier one is verified. */
-  addReceiver(remote: Endpoint, addReceiver: DataReceiver): void {
-    const others = this.#receivers.get(remote)?.filter((other) => other !== addReceiver) ?? [];
+  addReceiver(remote: Endpoint, receiver: DataReceiver): void {
+    const others = this.#receivers.get(remote)?.filter((other) => other !== receiver) ?? [];
     this.#receivers.set(
       remote,
-      [addReceiver, ...others].sort((a, b) => Number(b.verified) - Number(a.verified)),
+      [receiver, ...others].sort((a, b) => Number(b.verified) - Number(a.verified)),
     );
   }
 
-  removeReceiver(remote: Endpoint, addReceiver: DataReceiver): void {
-    const others = this.#receivers.get(remote)?.filter((other) => other !== addReceiver) ?? [];
+  removeReceiver(remote: Endpoint, receiver: DataReceiver): void {
+    const others = this.#receivers.get(remote)?.filter((other) => other !== receiver) ?? [];
     if (others.length > 0) this.#receivers.set(remote, others);
     else this.#receivers.delete(remote);
   }

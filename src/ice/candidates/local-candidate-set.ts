@@ -10,7 +10,7 @@ import { describeLocal, isOwnBase, type LocalCandidate } from './local-candidate
 
 export interface LocalCandidateListener extends BaseListener {
   /** A candidate that can send checks. */
-  baseCandidate(candidate: LocalCandidate): void;
+  onBaseCandidate(candidate: LocalCandidate): void;
 }
 
 /** Our side of one component: the candidates that it was given, and its hold on their bases. */
@@ -120,7 +120,7 @@ export class LocalCandidateSet {
     });
     if (!isOwnBase(candidate)) return;
     this.#detach.set(candidate.base, candidate.base.attach(local.usernameFragment, this.#listener));
-    this.#listener.baseCandidate(candidate);
+    this.#listener.onBaseCandidate(candidate);
   }
 
   #complete(): void {

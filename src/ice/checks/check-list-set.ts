@@ -1,7 +1,7 @@
 // Schedules the checks of all the streams of an agent, and keeps to the limit on pairs.
 import type { Component } from '../component.ts';
 import type { CheckList } from './check-list.ts';
-import { best, type Pair } from './pair.ts';
+import { highestPriorityPair, type Pair } from './pair.ts';
 
 /** Which pair is checked next, and which must go when there are too many (RFC 8445 §6.1.2.5, §6.1.4.2). */
 export class CheckListSet {
@@ -45,7 +45,7 @@ function nextOf({ pairs, components }: CheckList): Pair | undefined {
     .filter(({ triggered }) => triggered !== undefined)
     .sort((a, b) => Number(a.triggered) - Number(b.triggered));
   const checking = components.filter(({ checking }) => checking).flatMap(({ pairs }) => pairs);
-  return triggered ?? best(checking.filter(({ state }) => state === 'waiting'));
+  return triggered ?? highestPriorityPair(checking.filter(({ state }) => state === 'waiting'));
 }
 
 /**

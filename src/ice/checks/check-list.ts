@@ -4,15 +4,15 @@ import type { Candidate } from '../candidates/candidate.ts';
 import { Component } from '../component.ts';
 import type { AgentContext, CheckListContext, Emit, WithKey } from '../context.ts';
 import type { IceCredentials, IceParameters } from '../parameters.ts';
-import type { CheckListState } from '../reports/events.ts';
+import type { CheckListState, ComponentAddress } from '../reports/events.ts';
 import { explainFailure, type IceError } from '../reports/failure.ts';
 import type { Pair } from './pair.ts';
 
 export interface StreamInfo {
   readonly id: string;
   readonly index: number;
-  /** For each component in order, where its data goes. */
-  readonly receivers: readonly ((data: Uint8Array) => void)[];
+  /** Of each component, in order. */
+  readonly addresses: readonly ComponentAddress[];
 }
 
 /** The checks of one stream under one set of credentials (RFC 8445 §6.1.2). A restart makes a new one. */
@@ -29,12 +29,12 @@ export class CheckList implements CheckListContext {
   #graceExpired = false;
   #current = true;
 
-  constructor(agent: AgentContext, { id, index, receivers }: StreamInfo, credentials: IceCredentials) {
+  constructor(agent: AgentContext, { id, index, addresses }: StreamInfo, credentials: IceCredentials) {
     this.agent = agent;
     this.streamId = id;
     this.streamIndex = index;
     this.local = { ...credentials, key: shortTermKey(credentials.password) };
-    this.components = receivers.map((receiver, at) => new Component(this, at + 1, receiver));
+    this.components = addresses.map((address) => new Component(this, address));
     this.#grace = new Timer(agent.platform, () => {
       this.#graceExpired = true;
       agent.changed();

@@ -4,7 +4,7 @@ import { Timer } from '../../net/timer.ts';
 import type { RetransmissionSchedule } from '../../stun/schedule.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';
 import type { CheckListContext } from '../context.ts';
-import { type CheckOutcome, sendCheck } from './outgoing-check.ts';
+import { type OutgoingCheckResult, sendCheck } from './outgoing-check.ts';
 import type { Pair } from './pair.ts';
 
 /** RFC 7675 §5.1. */
@@ -84,7 +84,7 @@ export class Consent {
     sendCheck(this.#list, pair, { schedule: SENT_ONCE }, (outcome) => this.#handleOutcome(pair, outcome));
   }
 
-  #handleOutcome(pair: Pair, outcome: CheckOutcome): void {
+  #handleOutcome(pair: Pair, outcome: OutgoingCheckResult): void {
     if (pair !== this.#pair) return;
     if (outcome.kind === 'success') {
       this.#doubtful = false;

@@ -18,12 +18,15 @@ import type { CheckListContext } from '../context.ts';
 
 const UNDERSTOOD = understoodAttributes(Priority, UseCandidate, IceControlled, IceControlling);
 
-export type CheckResult =
+export type IncomingCheckResult =
   | { readonly kind: 'accepted'; readonly priority: number; readonly nominates: boolean }
   | { readonly kind: 'wrong-credentials' | 'refused' };
 
 /** Answers a check (RFC 8445 §7.3). That needs our own password alone, so it works before signaling is done. */
-export function answerCheck({ agent, local, remote }: CheckListContext, check: IncomingCheck): CheckResult {
+export function answerCheck(
+  { agent, local, remote }: CheckListContext,
+  check: IncomingCheck,
+): IncomingCheckResult {
   const { base, request, from } = check;
   const ends = { local: base.socket.local, remote: from };
   const reply = (response: UnsignedResponse, key?: Uint8Array): void => {
@@ -40,7 +43,7 @@ export function answerCheck({ agent, local, remote }: CheckListContext, check: I
   if (remote && check.remoteFragment !== remote.usernameFragment) return { kind: 'wrong-credentials' };
   const refused =
     refuseBadAttributes(request, UNDERSTOOD) ??
-    (agent.role.handleRequest(request) ? undefined : errorResponse(487));
+    (agent.role.resolveConflict(request) ? undefined : errorResponse(487));
   reply(refused ?? successResponse(XorMappedAddress.of(from)), local.key);
   if (refused) return { kind: 'refused' };
   const nominates = request.has(UseCandidate) && agent.role.value === 'controlled';

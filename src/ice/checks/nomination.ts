@@ -1,6 +1,6 @@
 import { Timer } from '../../net/timer.ts';
 import type { CheckListContext } from '../context.ts';
-import { best, type Pair } from './pair.ts';
+import { highestPriorityPair, type Pair } from './pair.ts';
 
 /** RFC 8445 §8.3.1: checks may still be on their way to the pairs that lost. */
 const RELEASE_AFTER = 3000;
@@ -45,7 +45,7 @@ export class Nomination {
   choose(pairs: readonly Pair[], candidatesComplete: boolean): Pair | undefined {
     const { role, settings } = this.#list.agent;
     if (this.#nominatedPair || role.value !== 'controlling' || settings.lite) return undefined;
-    const valid = best(pairs.filter(({ state }) => state === 'succeeded'));
+    const valid = highestPriorityPair(pairs.filter(({ state }) => state === 'succeeded'));
     if (!valid || pairs.some(({ nomination }) => nomination === 'wanted')) return undefined;
     const { priority, route, remote } = valid;
     const noBetterPending = !pairs.some((pair) => pair.pending && pair.priority > priority);

@@ -9,7 +9,7 @@ import { candidatePriority } from '../candidates/priority.ts';
 import type { CheckListContext } from '../context.ts';
 import type { Pair } from './pair.ts';
 
-export type CheckOutcome =
+export type OutgoingCheckResult =
   | { readonly kind: 'success'; readonly mapped: Endpoint | undefined }
   /** A 487. Our role is right by now. */
   | { readonly kind: 'conflict' }
@@ -31,7 +31,7 @@ export function sendCheck(
   { agent, local, remote }: CheckListContext,
   pair: Pair,
   { schedule, nominate }: CheckOptions,
-  done: (outcome: CheckOutcome) => void,
+  done: (outcome: OutgoingCheckResult) => void,
 ): void {
   if (!remote) return;
   const claimed = agent.role.value;

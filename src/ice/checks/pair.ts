@@ -5,7 +5,7 @@ import type { Candidate } from '../candidates/candidate.ts';
 import { describeLocal, type LocalCandidate } from '../candidates/local-candidate.ts';
 import { candidatePriority, pairPriority } from '../candidates/priority.ts';
 import type { CheckListContext } from '../context.ts';
-import type { CandidatePair, PairState, Route } from '../reports/events.ts';
+import type { CandidatePair, ComponentAddress, PairState, Route } from '../reports/events.ts';
 
 /** The peer's candidate. Signaling may later tell more about one that a check revealed. */
 export interface RemoteCandidate {
@@ -49,7 +49,7 @@ export class Pair implements DataReceiver {
     totalRoundTripTime: 0,
   };
   readonly #list: CheckListContext;
-  readonly #deliver: (data: Uint8Array) => void;
+  readonly #component: ComponentAddress;
   readonly #stopExpecting: () => void;
   readonly #outstanding = new Set<Transaction>();
   #state: PairState = 'frozen';
@@ -59,10 +59,10 @@ export class Pair implements DataReceiver {
     list: CheckListContext,
     baseCandidate: LocalCandidate,
     remote: RemoteCandidate,
-    deliver: (data: Uint8Array) => void,
+    component: ComponentAddress,
   ) {
     this.#list = list;
-    this.#deliver = deliver;
+    this.#component = component;
     this.id = `pair-${list.agent.nextSequence()}`;
     this.base = baseCandidate.base;
     this.baseCandidate = baseCandidate;
@@ -120,7 +120,7 @@ export class Pair implements DataReceiver {
   receive(data: Uint8Array): void {
     this.counts.packetsReceived++;
     this.counts.bytesReceived += data.length;
-    this.#deliver(data);
+    this.#list.agent.deliver(data, this.#component);
   }
 
   /** From now on data from the remote address is ours. */
@@ -185,7 +185,7 @@ export function priorityOf({ agent }: CheckListContext, local: LocalCandidate, r
 }
 
 /** The pair of the highest priority; of equals, the first. */
-export function best(pairs: readonly Pair[]): Pair | undefined {
+export function highestPriorityPair(pairs: readonly Pair[]): Pair | undefined {
   let found: { pair: Pair; priority: bigint } | undefined;
   for (const pair of pairs) {
     const { priority } = pair;

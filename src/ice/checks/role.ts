@@ -15,7 +15,7 @@ export class Role {
   #value: IceRole;
   #tieBreaker: bigint;
   /** Between a full agent and a lite one the roles are not open to dispute (§6.1.1). */
-  #fixed = false;
+  #locked = false;
 
   constructor(platform: Platform, value: IceRole, changed: () => void) {
     this.#platform = platform;
@@ -32,24 +32,24 @@ export class Role {
     return ATTRIBUTES[this.#value].of(this.#tieBreaker);
   }
 
-  fix(value: IceRole): void {
+  lock(value: IceRole): void {
     this.#set(value);
-    this.#fixed = true;
+    this.#locked = true;
   }
 
   /** False when the peer claims our role and must give way, so that its request gets a 487. */
-  handleRequest(request: StunMessage): boolean {
+  resolveConflict(request: StunMessage): boolean {
     const theirs = request.get(ATTRIBUTES[this.#value]);
     if (theirs === undefined) return true;
     const due = this.#tieBreaker >= theirs ? 'controlling' : 'controlled';
-    if (this.#fixed || due === this.#value) return false;
+    if (this.#locked || due === this.#value) return false;
     this.#set(due);
     return true;
   }
 
   /** §7.2.5.1. A 487 for a role that we have left already changes nothing. */
   handleConflict(claimed: IceRole): void {
-    if (this.#fixed || claimed !== this.#value) return;
+    if (this.#locked || claimed !== this.#value) return;
     this.#tieBreaker = this.#newTieBreaker();
     this.#set(claimed === 'controlling' ? 'controlled' : 'controlling');
   }

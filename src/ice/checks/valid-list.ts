@@ -1,11 +1,11 @@
-// Chooses the pair that carries a component's data, among those whose checks have succeeded.
+// Selects among a component's valid pairs, and runs nomination, consent and keep-alives for them.
 import { Timer } from '../../net/timer.ts';
 import type { CheckListContext } from '../context.ts';
 import type { Route } from '../reports/events.ts';
 import { Consent } from './consent.ts';
 import { KeepAlive } from './keep-alive.ts';
 import { Nomination } from './nomination.ts';
-import { best, type Pair } from './pair.ts';
+import { highestPriorityPair, type Pair } from './pair.ts';
 
 export interface ValidListOwner {
   pairs(): readonly Pair[];
@@ -92,7 +92,7 @@ export class ValidList {
     if (this.#closed) return;
     const { nominatedPair } = this.nomination;
     const valid = this.#owner.pairs().filter(({ state }) => state === 'succeeded');
-    const pair = nominatedPair && valid.includes(nominatedPair) ? nominatedPair : best(valid);
+    const pair = nominatedPair && valid.includes(nominatedPair) ? nominatedPair : highestPriorityPair(valid);
     if (pair === this.#selected && pair?.route === this.#route) return;
     this.#route = pair?.route;
     if (pair !== this.#selected) {

@@ -32,14 +32,14 @@ export async function harvestFromServers(
   hosts: Promise<LocalCandidate[]>,
 ): Promise<void> {
   const servers = usableServers(context);
-  const waitForPacer = servers.filter(({ kind }) => kind === 'turn');
-  const byTransport = waitForPacer.toSorted(
+  const turnServers = servers.filter(({ kind }) => kind === 'turn');
+  const byTransport = turnServers.toSorted(
     (a, b) => TRANSPORT_ORDER.indexOf(a.transport) - TRANSPORT_ORDER.indexOf(b.transport),
   );
   const groups =
-    context.settings.oneRelay && waitForPacer.length > 0
+    context.settings.oneRelay && turnServers.length > 0
       ? [byTransport]
-      : waitForPacer.map((server) => [server]);
+      : turnServers.map((server) => [server]);
   await Promise.all([
     ...groups.map((alternatives) => harvestFromTurn(context, alternatives, hosts)),
     ...servers

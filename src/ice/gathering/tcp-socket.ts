@@ -81,7 +81,7 @@ export class TcpSocket extends Socket {
   override expect(peer: Endpoint): () => void {
     this.#expected.set(peer, (this.#expected.get(peer) ?? 0) + 1);
     const state = this.#connections.get(peer);
-    if (state?.kind === 'open') this.#markAuthenticated(state.socket);
+    if (state?.kind === 'open') this.#stopAuthenticationTimer(state.socket);
     return () => {
       const left = (this.#expected.get(peer) ?? 1) - 1;
       if (left > 0) {
@@ -141,7 +141,7 @@ export class TcpSocket extends Socket {
     this.#connections.set(peer, { kind: 'open', socket });
     socket.onDatagram = (data) => this.onDatagram(data, peer);
     socket.onClose = (reason) => {
-      this.#markAuthenticated(socket);
+      this.#stopAuthenticationTimer(socket);
       this.#connections.delete(peer);
       if (!reason || !this.#expected.get(peer)) return;
       const message = `The TCP connection with ${formatEndpoint(peer)} ended. ${reason.message}`;
@@ -150,7 +150,7 @@ export class TcpSocket extends Socket {
     return socket;
   }
 
-  #markAuthenticated(socket: FramedSocket): void {
+  #stopAuthenticationTimer(socket: FramedSocket): void {
     this.#unauthenticated.get(socket)?.stop();
     this.#unauthenticated.delete(socket);
   }

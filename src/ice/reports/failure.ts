@@ -57,14 +57,14 @@ export function explainFailure(list: CheckListContext, component: Component): Ic
 }
 
 /** For a gatherer that has ended without a candidate. The code is that of the most telling error. */
-export function explainNoCandidates(gatherer: Gatherer, relayOnly: boolean): IceError {
+export function explainNoCandidates(gatherer: Gatherer, needsRelay: boolean): IceError {
   const evidence = {
     servers: serverOutcomes(gatherer),
     localCandidates: [],
     remoteCandidates: [],
     pairs: [],
   };
-  return new IceError(noCandidates(gatherer, relayOnly), evidence);
+  return new IceError(noCandidates(gatherer, needsRelay), evidence);
 }
 
 function serverOutcomes(gatherer: Gatherer | undefined): ServerOutcome[] {

@@ -12,7 +12,7 @@ import { PeerLink } from '../peer/peer-link.ts';
 import { isUsableKey } from '../sealing/keys.ts';
 import { type Invite, parseInvite } from './invite.ts';
 import { makeTicket, prologueFor } from './letter.ts';
-import { RelayServer } from './relay-server.ts';
+import { RelayAllocator } from './relay-allocator.ts';
 import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
 
 export interface DialOptions extends RendezvousOptions {}
@@ -24,7 +24,7 @@ export async function dial(platform: Platform, text: string, options: DialOption
   if (!isUsableKey(invite.hostKey))
     throw new IcefloeError('invalid-invite', 'The invite was not made by icefloe: its key is unusable.');
   const { iceTransportPolicy, signal } = options;
-  const server = new RelayServer(platform, invite.urls, options);
+  const server = new RelayAllocator(platform, invite.urls, options);
   const settings = { platform, server, iceTransportPolicy, trace: ignore, verifiesRelayToRelay: false };
   const rendezvous = await Rendezvous.open(settings, familyOf(invite.relay.address), signal);
   return connectToHost(platform, rendezvous, invite, signal);
@@ -71,7 +71,7 @@ function connectToHost(
     rendezvous.onRegathered = (change) => link.candidatesChanged(change);
     rendezvous.onLetter = ({ kind, ticket: theirs, body }, from) => {
       if (!constantTimeEqual(theirs, ticket)) return;
-      if (kind === 'message') link.receive(body);
+      if (kind === 'message') link.receiveControl(body);
       // A refusal is not authenticated, so it counts only until the host has answered.
       else if (unanswered.running && sameEndpoint(from, invite.relay))
         void link.end(refusalError(kind === 'full'));

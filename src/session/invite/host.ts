@@ -1,6 +1,8 @@
-// The public `Host` interface. invite-host.ts implements it.
-import type { TraceEntry } from '../../ice/reports/trace.ts';
-import type { Peer } from '../peer/peer.ts';
+// The host's side of an invite: `host()` checks its options and opens an `InviteHost`.
+import type { Platform } from '../../net/platform.ts';
+import { requireInteger } from '../../support/error.ts';
+import { type Host, InviteHost } from './invite-host.ts';
+import { RelayAllocator } from './relay-allocator.ts';
 import type { RendezvousOptions } from './rendezvous.ts';
 
 export interface HostOptions extends RendezvousOptions {
@@ -10,26 +12,10 @@ export interface HostOptions extends RendezvousOptions {
   readonly maxGuests?: number;
 }
 
-export interface HostEvents {
-  /** Data can flow. Guests that come before the first listener wait for it. */
-  peer: [peer: Peer];
-  /** The allocation was lost and made again, so the old invite leads nowhere. Present guests know. */
-  invite: [invite: string];
-  /** No connection to that guest came about; or, without an id, the server gives no new allocation. */
-  error: [error: Error, guestId?: string];
-  /** The first 256 wait for a listener. */
-  trace: [entry: TraceEntry];
-}
-
-/** Lets in everyone who has the invite, until it is closed. */
-export interface Host {
-  /** A secret: whoever has it can connect. */
-  readonly invite: string;
-  /** Those that were announced and have not closed. */
-  readonly peers: readonly Peer[];
-  /** Returns the function that unsubscribes. */
-  on<Name extends keyof HostEvents>(name: Name, listener: (...args: HostEvents[Name]) => void): () => void;
-  /** Shuts out every earlier invite, and gives the new one. Guests who are in stay in. */
-  replaceSecret(): string;
-  close(): Promise<void>;
+export async function host(platform: Platform, options: HostOptions): Promise<Host> {
+  const server = new RelayAllocator(platform, options?.server, options);
+  const maxGuests = requireInteger('maxGuests', options.maxGuests ?? 256, 1, 1024);
+  const hosting = new InviteHost(platform, server.urls, maxGuests);
+  await hosting.open(server, options);
+  return hosting;
 }

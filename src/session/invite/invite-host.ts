@@ -1,37 +1,51 @@
-// The host's side of an invite: `host()`, and the letting in of guests.
+// The public `Host`, which lets guests in.
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { base64Url, copy } from '../../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
-import { requireInteger } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import { isOffer, type ReceivedOffer, readOffer } from '../peer/control-channel.ts';
 import type { Peer } from '../peer/peer.ts';
 import { PeerLink } from '../peer/peer-link.ts';
 import { createKeyPair, KEY_LENGTH, type KeyPair } from '../sealing/keys.ts';
-import type { Host, HostEvents, HostOptions } from './host.ts';
 import { formatInvite } from './invite.ts';
 import { isTicketFor, type Letter, NO_BODY, prologueFor } from './letter.ts';
-import { RelayServer } from './relay-server.ts';
+import type { RelayAllocator } from './relay-allocator.ts';
 import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
+
+export interface HostEvents {
+  /** Data can flow. Guests that come before the first listener wait for it. */
+  peer: [peer: Peer];
+  /** The allocation was lost and made again, so the old invite leads nowhere. Present guests know. */
+  invite: [invite: string];
+  /** No connection to that guest came about; or, without an id, the server gives no new allocation. */
+  error: [error: Error, guestId?: string];
+  /** The first 256 wait for a listener. */
+  trace: [entry: TraceEntry];
+}
+
+/** Lets in everyone who has the invite, until it is closed. */
+export interface Host {
+  /** A secret: whoever has it can connect. */
+  readonly invite: string;
+  /** Those that were announced and have not closed. */
+  readonly peers: readonly Peer[];
+  /** Returns the function that unsubscribes. */
+  on<Name extends keyof HostEvents>(name: Name, listener: (...args: HostEvents[Name]) => void): () => void;
+  /** Shuts out every earlier invite, and gives the new one. Guests who are in stay in. */
+  replaceSecret(): string;
+  close(): Promise<void>;
+}
 
 /** Guests whose offer has been answered, and who have not shown yet that they hold the keys. */
 const MAX_HALF_OPEN = 64;
 const OFFERS_PER_SECOND = 100;
 const REFUSALS_PER_SECOND = 20;
 
-export async function host(platform: Platform, options: HostOptions): Promise<Host> {
-  const server = new RelayServer(platform, options?.server, options);
-  const maxGuests = requireInteger('maxGuests', options.maxGuests ?? 256, 1, 1024);
-  const hosting = new InviteHost(platform, server.urls, maxGuests);
-  await hosting.open(server, options);
-  return hosting;
-}
-
 /** A host: it reads the offers that come by letter, and keeps a link for each guest. */
-class InviteHost extends Emitter<HostEvents> implements Host {
+export class InviteHost extends Emitter<HostEvents> implements Host {
   readonly #platform: Platform;
   readonly #urls: readonly string[];
   readonly #maxGuests: number;
@@ -67,7 +81,7 @@ class InviteHost extends Emitter<HostEvents> implements Host {
     return [...this.#guests.values()].filter(({ opening }) => !opening);
   }
 
-  async open(server: RelayServer, { iceTransportPolicy, signal }: RendezvousOptions): Promise<void> {
+  async open(server: RelayAllocator, { iceTransportPolicy, signal }: RendezvousOptions): Promise<void> {
     const trace = (entry: TraceEntry): void => this.#emitOrHoldSoon('trace', entry);
     const settings = {
       platform: this.#platform,
@@ -108,7 +122,7 @@ class InviteHost extends Emitter<HostEvents> implements Host {
   #receive(rendezvous: Rendezvous, { kind, ticket, body }: Letter, from: Endpoint): void {
     if (kind !== 'message') return;
     const known = this.#guests.get(base64Url(ticket));
-    if (known) known.receive(body);
+    if (known) known.receiveControl(body);
     if (known || !isOffer(body)) return;
     const now = this.#platform.now();
     const invited = isTicketFor(ticket, this.#secret);

@@ -14,8 +14,8 @@ import { watchAddresses } from '../paths/address-watch.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
 import { type PeerLinkOptions, SESSION_PACING } from '../peer/peer-link.ts';
 import type { Letter } from './letter.ts';
-import type { RelayServer, ServerAccess } from './relay-server.ts';
-import { RendezvousSocket } from './rendezvous-socket.ts';
+import type { RelayAllocator, ServerAccess } from './relay-allocator.ts';
+import { RendezvousAllocation } from './rendezvous-allocation.ts';
 
 /** What a host and a guest both take. */
 export interface RendezvousOptions extends ServerAccess {
@@ -35,7 +35,7 @@ export const RENDEZVOUS_OPTIONS = [
 
 export interface RendezvousSettings {
   readonly platform: Platform;
-  readonly server: RelayServer;
+  readonly server: RelayAllocator;
   readonly iceTransportPolicy: RendezvousOptions['iceTransportPolicy'];
   readonly trace: TraceListener;
   /** A host must know that guests can reach it. A guest finds out by trying. */
@@ -43,14 +43,14 @@ export interface RendezvousSettings {
 }
 
 /** Over UDP nothing tells us that the server has lost our allocation, so we look. */
-const CHECK_INTERVAL = 15_000;
+const VERIFY_INTERVAL = 15_000;
 const RETRY_INTERVAL = 3000;
 const FIRST_PROBES = 12;
 const LATER_PROBES = 6;
 
 /** A host's or a guest's place on the server: an allocation that is replaced when lost, and the candidates. */
 export class Rendezvous {
-  onLetter: RendezvousSocket['onLetter'] = ignore;
+  onLetter: RendezvousAllocation['onLetter'] = ignore;
   /** There are new candidates, and `address` may be another. */
   onRegathered: (change: { addressesChanged: boolean }) => void = ignore;
   /** The allocation is lost, and the first try for another has failed. We go on trying. */
@@ -59,10 +59,10 @@ export class Rendezvous {
   readonly #gatherer: SharedGatherer;
   readonly #lifetime = new AbortController();
   readonly #work = new PendingWork();
-  readonly #nextCheck: Timer;
+  readonly #verifyTimer: Timer;
   readonly #stopWatching: () => void;
-  #socket: RendezvousSocket;
-  #checking = false;
+  #allocation: RendezvousAllocation;
+  #verifying = false;
   #failing = false;
 
   static async open(
@@ -70,34 +70,35 @@ export class Rendezvous {
     family: AddressFamily | undefined,
     signal = new AbortController().signal,
   ): Promise<Rendezvous> {
+    // Throws for a bad policy, before anything is allocated.
     gatherSettings({ iceTransportPolicy: settings.iceTransportPolicy });
-    return new Rendezvous(settings, await openSocket(settings, family, signal));
+    return new Rendezvous(settings, await openAllocation(settings, family, signal));
   }
 
-  private constructor(settings: RendezvousSettings, socket: RendezvousSocket) {
+  private constructor(settings: RendezvousSettings, allocation: RendezvousAllocation) {
     const { platform } = settings;
     this.#settings = settings;
-    this.#socket = this.#listenTo(socket);
+    this.#allocation = this.#listenTo(allocation);
     this.#gatherer = new SharedGatherer(
       platform,
       () => this.#gather(),
       (change) => this.onRegathered(change),
     );
-    this.#nextCheck = new Timer(platform, () => this.#check());
-    this.#nextCheck.start(CHECK_INTERVAL);
+    this.#verifyTimer = new Timer(platform, () => this.#verifyAllocation());
+    this.#verifyTimer.start(VERIFY_INTERVAL);
     this.#stopWatching = watchAddresses(platform, () => {
       this.#gatherer.addressesChanged = true;
       this.#gatherer.regather({ atOnce: true });
-      this.#check();
+      this.#verifyAllocation();
     });
   }
 
   get address(): Endpoint {
-    return this.#socket.address;
+    return this.#allocation.address;
   }
 
   send(letter: Letter, to: Endpoint): void {
-    this.#socket.send(letter, to);
+    this.#allocation.send(letter, to);
   }
 
   /** The options of a link whose control channel goes by letter, to `first` until the other end names a place. */
@@ -109,81 +110,82 @@ export class Rendezvous {
       iceTransportPolicy,
       trace,
       source: this.#gatherer,
-      transmit: (body) => this.send({ kind: 'message', ticket, body }, to),
+      sendControl: (body) => this.send({ kind: 'message', ticket, body }, to),
       replyTo: {
         ours: () => this.address,
         theirs: (endpoint) => {
           to = endpoint;
         },
       },
-      onRestartFailed: () => this.#check(),
+      onRestartFailed: () => this.#verifyAllocation(),
     };
   }
 
   async close(): Promise<void> {
     this.#lifetime.abort();
-    this.#nextCheck.stop();
+    this.#verifyTimer.stop();
     this.#stopWatching();
-    await Promise.all([this.#gatherer.close(), this.#socket.close(), this.#work.settled()]);
+    await Promise.all([this.#gatherer.close(), this.#allocation.close(), this.#work.settled()]);
   }
 
-  #listenTo(socket: RendezvousSocket): RendezvousSocket {
-    socket.onLetter = (letter, from) => this.onLetter(letter, from);
-    socket.onLost = () => this.#check();
-    return socket;
+  #listenTo(allocation: RendezvousAllocation): RendezvousAllocation {
+    allocation.onLetter = (letter, from) => this.onLetter(letter, from);
+    allocation.onLost = () => this.#verifyAllocation();
+    return allocation;
   }
 
   #gather(): Gatherer {
     const { platform, iceTransportPolicy, trace } = this.#settings;
-    const iceServers = [{ urls: this.#socket.stunUrls }];
+    const iceServers = [{ urls: this.#allocation.stunUrls }];
     const settings = gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING });
-    return new Gatherer(platform, settings, { trace, relay: this.#socket.candidate });
+    return new Gatherer(platform, settings, { trace, relay: this.#allocation.candidate });
   }
 
-  #check(): void {
+  #verifyAllocation(): void {
     const { signal } = this.#lifetime;
-    if (this.#checking || signal.aborted) return;
-    this.#checking = true;
+    if (this.#verifying || signal.aborted) return;
+    this.#verifying = true;
     const finish = (failure?: unknown): void => {
       if (signal.aborted) return;
       if (failure && !this.#failing) this.onError(toError(failure));
       this.#failing = failure !== undefined;
-      this.#checking = false;
-      this.#nextCheck.start(this.#failing || !this.#socket.open ? RETRY_INTERVAL : CHECK_INTERVAL);
+      this.#verifying = false;
+      this.#verifyTimer.start(this.#failing || !this.#allocation.open ? RETRY_INTERVAL : VERIFY_INTERVAL);
     };
     this.#work.add(this.#replaceIfLost(signal).then(finish, finish));
   }
 
   async #replaceIfLost(signal: AbortSignal): Promise<void> {
-    const old = this.#socket;
+    const old = this.#allocation;
     if (await old.probe(LATER_PROBES)) return;
-    const next = await openSocket(this.#settings, familyOf(old.address.address), signal);
+    const next = await openAllocation(this.#settings, familyOf(old.address.address), signal);
     // The network may only have been away for a moment, and a new address would void the invite.
     if ((await old.probe(LATER_PROBES)) || signal.aborted) return next.close();
-    this.#socket = this.#listenTo(next);
+    this.#allocation = this.#listenTo(next);
     this.#gatherer.regather({ atOnce: true });
     this.#work.add(old.close());
   }
 }
 
-async function openSocket(
+async function openAllocation(
   { platform, server, trace, verifiesRelayToRelay }: RendezvousSettings,
   family: AddressFamily | undefined,
   signal: AbortSignal,
-): Promise<RendezvousSocket> {
+): Promise<RendezvousAllocation> {
   signal.throwIfAborted();
-  const socket = new RendezvousSocket(platform, await server.allocate(family, trace, signal));
-  const stopListening = onAbort(signal, () => void socket.close());
-  const delivers = !verifiesRelayToRelay || (await socket.probe(FIRST_PROBES));
+  const allocation = new RendezvousAllocation(platform, await server.allocate(family, trace, signal));
+  const stopListening = onAbort(signal, () => void allocation.close());
+  const delivers = !verifiesRelayToRelay || (await allocation.probe(FIRST_PROBES));
   stopListening();
-  if (delivers && !signal.aborted) return socket;
-  await socket.close();
+  if (delivers && !signal.aborted) return allocation;
+  await allocation.close();
   signal.throwIfAborted();
-  const why = socket.refusal?.message ?? `Nothing sent to ${formatEndpoint(socket.address)} came back.`;
+  const why =
+    allocation.refusal?.message ?? `Nothing sent to ${formatEndpoint(allocation.address)} came back.`;
   throw new IcefloeError(
     'no-relay-to-relay',
     `${server.name} does not deliver from one of its relays to another, so no guest could get in. ${why} ` +
       'Its own relay address must be an allowed peer, and a NAT in front of it must hairpin.',
-    { cause: socket.refusal },
+    { cause: allocation.refusal },
   );
 }

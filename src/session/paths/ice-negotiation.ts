@@ -1,4 +1,4 @@
-// Offer and answer for one agent: it writes our compact offer and applies the peer's.
+// Describes our agent to the peer, applies the peer's description, and keeps their restarts in step.
 import type { IceAgent } from '../../ice/agent.ts';
 import { ICE_OPTIONS } from '../../ice/description.ts';
 import { DEFAULT_PACING } from '../../ice/parameters.ts';

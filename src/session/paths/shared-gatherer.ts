@@ -1,4 +1,4 @@
-// One gatherer for all the peers of a room, a host or a guest, replaced when it is lost.
+// One gatherer for all the peers of a room, a host or a guest, replaced when new candidates are needed.
 import type { Gatherer } from '../../ice/gathering/gatherer.ts';
 import { CandidateSource, type Lease, sharedLease } from '../../ice/gathering/source.ts';
 import type { Platform } from '../../net/platform.ts';

@@ -73,17 +73,17 @@ export class ControlChannel {
   constructor(
     platform: Platform,
     handlers: ControlChannelHandlers,
-    opening: ReceivedOffer | InitiatorParameters,
+    handshake: ReceivedOffer | InitiatorParameters,
   ) {
     this.#handlers = handlers;
     this.#description = handlers.localDescription();
     this.#resend = new Timer(platform, () => this.#sendDescription(Math.min(2 * this.#wait, MAX_WAIT)));
-    if ('answer' in opening) {
-      const { message, channel } = opening.answer(this.#description);
-      this.#answered = { offer: opening.message, answer: concat(Uint8Array.of(ANSWER), message) };
+    if ('answer' in handshake) {
+      const { message, channel } = handshake.answer(this.#description);
+      this.#answered = { offer: handshake.message, answer: concat(Uint8Array.of(ANSWER), message) };
       this.#phase = { kind: 'sealed', channel };
     } else {
-      this.#phase = { kind: 'offering', handshake: startHandshake(platform, opening, this.#description) };
+      this.#phase = { kind: 'offering', handshake: startHandshake(platform, handshake, this.#description) };
     }
   }
 

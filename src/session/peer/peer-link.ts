@@ -24,8 +24,8 @@ export interface PeerLinkOptions {
   readonly source: CandidateSource;
   readonly iceTransportPolicy?: 'all' | 'relay';
   readonly trace?: TraceListener;
-  /** Carries a message to the other end's `receive`. It may lose, repeat and reorder. */
-  transmit(message: Uint8Array): void;
+  /** Carries a message to the other end's `receiveControl`. It may lose, repeat and reorder. */
+  sendControl(message: Uint8Array): void;
   /** Where we hear such messages, and where the other end does, when no signaling server carries them. */
   readonly replyTo?: { ours(): Endpoint; theirs(endpoint: Endpoint): void };
   /** The other end holds the keys. Before that, the offer may have been a replay. */
@@ -63,7 +63,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer {
   #ending: Promise<void> | void = undefined;
 
   /** Offers if it is given parameters, and answers if given an offer. Calls nothing back before it returns. */
-  constructor(options: PeerLinkOptions, opening: ReceivedOffer | InitiatorParameters) {
+  constructor(options: PeerLinkOptions, handshake: ReceivedOffer | InitiatorParameters) {
     super();
     const { platform, source, iceTransportPolicy } = options;
     this.id = options.id;
@@ -73,7 +73,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer {
       if (!this.#retry.running) this.restartIce();
     });
     this.#deadline = new Timer(platform, () => void this.end(this.#timedOut()));
-    const role = 'answer' in opening ? 'controlled' : 'controlling';
+    const role = 'answer' in handshake ? 'controlled' : 'controlling';
     const timing = { pacing: SESSION_PACING, gracePeriod: CONNECT_TIME };
     this.#agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...timing }, platform);
     this.#negotiation = new IceNegotiation(this.#agent);
@@ -81,7 +81,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer {
     this.#control = new ControlChannel(
       platform,
       {
-        transmit: (message) => this.#transmit(message),
+        transmit: (message) => this.#sendControl(message),
         localDescription: () =>
           encodeOffer({ ...this.#negotiation.describe(), replyTo: options.replyTo?.ours() }),
         onRemoteDescription: (description) => this.#applyRemoteDescription(description),
@@ -92,14 +92,14 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer {
         },
         onGoodbye: () => void this.end(undefined, { sayGoodbye: false }),
       },
-      opening,
+      handshake,
     );
     this.#deadline.start(CONNECT_TIME);
     queueMicrotask(() => {
       if (this.#phase === 'closed') return;
       this.#listen();
       // First, because it may say where the answer is to go.
-      if ('answer' in opening) this.#applyRemoteDescription(opening.payload);
+      if ('answer' in handshake) this.#applyRemoteDescription(handshake.payload);
       if (this.state === 'closed') return;
       this.#control.start();
       this.#control.update();
@@ -142,11 +142,11 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer {
   }
 
   /** False if `message` is not from this link's other end. */
-  receive(message: Uint8Array): boolean {
+  receiveControl(message: Uint8Array): boolean {
     return this.#phase !== 'closed' && this.#control.receive(message);
   }
 
-  /** The way that `transmit` takes is open again. */
+  /** The way that `sendControl` takes is open again. */
   resendNow(): void {
     this.#control.resendNow();
   }
@@ -198,7 +198,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer {
     agent.on('selectedpair', () => this.#updateState());
     agent.on('trace', this.#options.trace ?? ignore);
     agent.on('message', (packet) => {
-      if (laneOf(packet) === 'control') this.receive(packet);
+      if (laneOf(packet) === 'control') this.receiveControl(packet);
       const message = this.#control.sealed?.open('data', packet);
       if (!message) return;
       this.#control.confirm();
@@ -208,8 +208,8 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer {
   }
 
   /** Control goes over the connection itself too, so that it gets through while the signaling is down. */
-  #transmit(message: Uint8Array): void {
-    this.#options.transmit(message);
+  #sendControl(message: Uint8Array): void {
+    this.#options.sendControl(message);
     if (laneOf(message) && message.length <= MAX_MESSAGE_SIZE) this.#agent.send(message);
   }
 
@@ -268,11 +268,11 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer {
       const message = `The peer ${this.id} has been out of reach for ${inSeconds(RECONNECT_TIME)}.`;
       return new IcefloeError('peer-lost', message, { cause: this.#failure });
     }
-    return (this.#control.confirmed && this.#failure) || noAnswer(this.id);
+    return (this.#control.confirmed && this.#failure) || noAnswerError(this.id);
   }
 }
 
-export function noAnswer(id: string): IcefloeError {
+export function noAnswerError(id: string): IcefloeError {
   const message = `The peer ${id} did not answer in ${inSeconds(CONNECT_TIME)}. It may have another secret, or not be running icefloe.`;
   return new IcefloeError('no-answer', message);
 }

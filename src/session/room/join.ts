@@ -1,3 +1,4 @@
+// `join()` checks its arguments and opens a `JoinedRoom`.
 import type { Platform } from '../../net/platform.ts';
 import { abortable } from '../../support/abort.ts';
 import { invalidArgument } from '../../support/error.ts';

@@ -129,12 +129,12 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
         this.#signaling.reconnect();
       });
     }
-    for (const [id, member] of [...this.#members]) if (!members.includes(id)) member.markAbsent();
-    for (const id of members) this.#member(id)?.markPresent();
+    for (const [memberId, member] of [...this.#members]) if (!members.includes(memberId)) member.markAbsent();
+    for (const memberId of members) this.#getOrAddMember(memberId)?.markPresent();
   }
 
   #handleMessage(message: EdgeMessage): void {
-    if (message.type === 'joined') this.#member(message.id)?.markPresent();
+    if (message.type === 'joined') this.#getOrAddMember(message.id)?.markPresent();
     else if (message.type === 'left') {
       const member = this.#members.get(message.id);
       if (message.reason === 'left') member?.close({ sayGoodbye: false });
@@ -151,7 +151,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     }
   }
 
-  #member(id: string): RemoteMember | undefined {
+  #getOrAddMember(id: string): RemoteMember | undefined {
     const source = this.#gatherer;
     const known = this.#members.get(id);
     if (known || !source || id === this.#id || this.#members.size >= MAX_MEMBERS) return known;
@@ -165,7 +165,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
       parameters: { prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids), psk: this.#psk },
       isOfferer: ids[0] === this.#id,
       work: this.#work,
-      transmit: (message) => this.#signaling.signal(id, wrapPayload(message)),
+      sendControl: (message) => this.#signaling.signal(id, wrapPayload(message)),
       onOpen: (link) => queueMicrotask(() => this.emitOrHold('peer', MAX_MEMBERS, link)),
       onRestartFailed: () => this.#signaling.connected && source.regather(),
       onFailure: (reason) => this.#report(reason, id),

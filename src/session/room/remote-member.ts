@@ -3,10 +3,13 @@ import { Timer } from '../../net/timer.ts';
 import { errorCode, IcefloeError } from '../../support/error.ts';
 import type { PendingWork } from '../../support/pending-work.ts';
 import { type InitiatorParameters, isOffer, type ReceivedOffer, readOffer } from '../peer/control-channel.ts';
-import { CONNECT_TIME, noAnswer, PeerLink, type PeerLinkOptions } from '../peer/peer-link.ts';
+import { CONNECT_TIME, noAnswerError, PeerLink, type PeerLinkOptions } from '../peer/peer-link.ts';
 
 export interface RemoteMemberOptions
-  extends Pick<PeerLinkOptions, 'platform' | 'id' | 'source' | 'iceTransportPolicy' | 'trace' | 'transmit'> {
+  extends Pick<
+    PeerLinkOptions,
+    'platform' | 'id' | 'source' | 'iceTransportPolicy' | 'trace' | 'sendControl'
+  > {
   readonly parameters: InitiatorParameters;
   /** Of two members, the one with the lower id offers. */
   readonly isOfferer: boolean;
@@ -30,7 +33,7 @@ export class RemoteMember {
 
   constructor(options: RemoteMemberOptions) {
     this.#options = options;
-    this.#offerWait = new Timer(options.platform, () => options.onFailure(noAnswer(options.id)));
+    this.#offerWait = new Timer(options.platform, () => options.onFailure(noAnswerError(options.id)));
   }
 
   get link(): PeerLink | undefined {
@@ -54,7 +57,7 @@ export class RemoteMember {
 
   receive(message: Uint8Array): void {
     const { platform, parameters, isOfferer, id } = this.#options;
-    if (this.#link?.receive(message) || this.#pendingLink?.receive(message)) return;
+    if (this.#link?.receiveControl(message) || this.#pendingLink?.receiveControl(message)) return;
     if (isOfferer || !isOffer(message)) return;
     this.#offerWait.stop();
     const offer = readOffer(platform, parameters, message);
@@ -75,7 +78,7 @@ export class RemoteMember {
     this.markAbsent();
   }
 
-  #open(opening: ReceivedOffer | InitiatorParameters): PeerLink {
+  #open(handshake: ReceivedOffer | InitiatorParameters): PeerLink {
     const options = this.#options;
 
     const link: PeerLink = new PeerLink(
@@ -92,7 +95,7 @@ export class RemoteMember {
         onEnd: (reason, neverOpened) =>
           this.#ended(link, neverOpened ? reason : undefined, errorCode(reason) === 'peer-lost'),
       },
-      opening,
+      handshake,
     );
     return link;
   }

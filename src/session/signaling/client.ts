@@ -147,14 +147,14 @@ export class SignalingClient {
     this.#replace(socket);
     this.#retryTimer.stop();
     const since = this.#options.platform.now();
-    const leave = (): void => {
+    const failOver = (): void => {
       this.#urls = [...this.#urls.filter((url) => url !== socket.url), socket.url];
       // An edge that drops us again and again is given ever longer pauses too.
       this.#failures = this.#options.platform.now() - since > MAX_BACKOFF ? 0 : this.#failures + 1;
       this.#retryIn(Math.min(FIRST_BACKOFF * 2 ** this.#failures, MAX_BACKOFF));
     };
     socket.onMessage = (message) => {
-      if (message.type === 'draining') leave();
+      if (message.type === 'draining') failOver();
       else this.#options.onMessage(message);
     };
     socket.onLost = (reason) => {
@@ -162,7 +162,7 @@ export class SignalingClient {
       // Our own new connection has taken its place, and its welcome is on the way.
       if (errorCode(reason) === 'replaced') this.#retryIn(JOIN_TIME);
       else {
-        leave();
+        failOver();
         this.#options.onLost();
       }
     };

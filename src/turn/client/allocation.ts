@@ -11,7 +11,7 @@ import { channelData } from '../relayed-data.ts';
 import { Channels } from './channels.ts';
 import { Permissions } from './permissions.ts';
 import { Renewal } from './renewal.ts';
-import { closed, type TurnClient } from './turn-client.ts';
+import { closedError, type TurnClient } from './turn-client.ts';
 
 /** @internal */
 export interface Grant {
@@ -97,14 +97,14 @@ export class TurnAllocation extends Socket {
     if (number !== undefined && this.#permissions.use(to.address)) {
       return this.#client.send(channelData(number, data));
     }
-    const peer = this.#checkPeer(to);
+    const peer = this.#usablePeer(to);
     if (!peer || !this.#permissions.send(data, peer)) return false;
     this.#bindForData(data, peer);
     return true;
   }
 
   override expect(endpoint: Endpoint): () => void {
-    const peer = this.#checkPeer(endpoint);
+    const peer = this.#usablePeer(endpoint);
     if (!peer) return ignore;
     const releases = [this.#permissions.hold({ peer }), this.#channels.hold(peer)];
     return () => {
@@ -115,7 +115,7 @@ export class TurnAllocation extends Socket {
   /** Resolves once the server has installed the permission, with the function that gives it up. */
   createPermission(address: string): Promise<() => void> {
     return new Promise((resolve, reject) => {
-      if (this.closed) throw closed();
+      if (this.closed) throw closedError();
       const release = this.#permissions.hold({
         // The port means nothing in a permission, but some servers refuse port 0.
         peer: { address: requireAddress('The address', address), port: 9 },
@@ -130,7 +130,7 @@ export class TurnAllocation extends Socket {
 
   /** Resolves once the server has bound a channel to `peer`, with the function that gives it up. */
   async bindChannel(endpoint: Endpoint): Promise<() => void> {
-    if (this.closed) throw closed();
+    if (this.closed) throw closedError();
     const peer = requireEndpoint('the peer', endpoint);
     const release = this.expect(peer);
     const failure = await this.#channels.bind(peer);
@@ -153,7 +153,7 @@ export class TurnAllocation extends Socket {
     if (wanted && !isStun(data)) this.#channels.bindIfIdle(peer);
   }
 
-  #checkPeer({ address: text, port }: Endpoint): Endpoint | undefined {
+  #usablePeer({ address: text, port }: Endpoint): Endpoint | undefined {
     const address = canonicalAddress(text);
     if (this.closed || !address || !Number.isInteger(port) || port < 1 || port > 65535) return undefined;
     if (familyOf(address) === familyOf(this.local.address)) return { address, port };

@@ -49,7 +49,7 @@ export class Channels {
       }
       this.#holds.delete(peer);
       const channel = this.#byPeer.get(peer);
-      if (channel) this.#unbind(channel);
+      if (channel) this.#stopRenewing(channel);
     });
   }
 
@@ -99,11 +99,11 @@ export class Channels {
       wanted: () => {
         const wanted = channel.used || this.isHeld(peer);
         channel.used = false;
-        if (!wanted) this.#unbind(channel);
+        if (!wanted) this.#stopRenewing(channel);
         return wanted;
       },
       lost: (reason) => {
-        this.#unbind(channel, reason instanceof ServerError ? RETRY_AFTER_REFUSAL : 0);
+        this.#stopRenewing(channel, reason instanceof ServerError ? RETRY_AFTER_REFUSAL : 0);
         settle(reason);
       },
     });
@@ -114,7 +114,7 @@ export class Channels {
   }
 
   close(): void {
-    for (const channel of this.#byNumber.values()) this.#unbind(channel);
+    for (const channel of this.#byNumber.values()) this.#stopRenewing(channel);
   }
 
   async #request(channel: Channel): Promise<void> {
@@ -146,7 +146,7 @@ export class Channels {
     return undefined;
   }
 
-  #unbind(channel: Channel, pause = 0): void {
+  #stopRenewing(channel: Channel, pause = 0): void {
     if (channel.state.kind === 'idle') return;
     channel.state.renewal.stop();
     channel.state = { kind: 'idle', retryAt: this.#client.platform.now() + pause };

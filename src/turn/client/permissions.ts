@@ -7,7 +7,7 @@ import { IcefloeError } from '../../support/error.ts';
 import { PERMISSION_LIFETIME } from '../protocol.ts';
 import { indication } from '../relayed-data.ts';
 import { once, Renewal } from './renewal.ts';
-import { closed, type TurnClient } from './turn-client.ts';
+import { closedError, type TurnClient } from './turn-client.ts';
 
 /** What one allocation keeps at most: peer addresses, and datagrams that wait for their permissions. */
 const MAX_PERMISSIONS = 1024;
@@ -93,7 +93,7 @@ export class Permissions {
     return true;
   }
 
-  close(reason: Error = closed()): void {
+  close(reason: Error = closedError()): void {
     for (const permission of this.#byAddress.values()) {
       this.#remove(permission);
       for (const holder of permission.holders) holder.failed?.(reason);
@@ -136,7 +136,7 @@ export class Permissions {
     await this.#client.requestOrThrow(`a permission for ${peer.address}`, Method.CreatePermission, [
       XorPeerAddress.of(peer),
     ]);
-    for (const { data, to } of this.#setState(permission, { kind: 'installed' }))
+    for (const { data, to } of this.#settle(permission, { kind: 'installed' }))
       this.#sendIndication(data, to);
     for (const holder of permission.holders) holder.installed?.();
     return PERMISSION_LIFETIME;
@@ -152,7 +152,7 @@ export class Permissions {
   #fail(permission: Permission, reason: Error): void {
     const retryAt = this.#client.platform.now() + (reason instanceof ServerError ? RETRY_AFTER_REFUSAL : 0);
     const peers = new EndpointMap<Endpoint>();
-    for (const { to } of this.#setState(permission, { kind: 'failed', retryAt })) peers.set(to, to);
+    for (const { to } of this.#settle(permission, { kind: 'failed', retryAt })) peers.set(to, to);
     for (const holder of [...permission.holders]) {
       if (holder.failed) holder.failed(reason);
       else peers.set(holder.peer, holder.peer);
@@ -162,12 +162,12 @@ export class Permissions {
 
   #remove(permission: Permission): void {
     permission.renewal.stop();
-    this.#setState(permission, { kind: 'failed', retryAt: 0 });
+    this.#settle(permission, { kind: 'failed', retryAt: 0 });
     if (this.#byAddress.get(permission.address) === permission) this.#byAddress.delete(permission.address);
   }
 
-  /** Moves to `next`, and gives what was waiting. */
-  #setState(permission: Permission, next: PermissionState): { data: Uint8Array; to: Endpoint }[] {
+  /** Gives the datagrams that were waiting for the permission. */
+  #settle(permission: Permission, next: PermissionState): { data: Uint8Array; to: Endpoint }[] {
     const queue = permission.state.kind === 'requesting' ? permission.state.queue : [];
     permission.state = next;
     for (const { data } of queue) this.#queuedBytes -= data.length;

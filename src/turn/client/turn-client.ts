@@ -30,7 +30,7 @@ const RELEASE_SCHEDULE: RetransmissionSchedule = {
 
 type Attributes = MessageInit['attributes'];
 
-/** The client of one TURN server, over one socket: signed requests out, relayed data in. */
+/** The client of one TURN or STUN server, over one socket: signed requests out, relayed data in. */
 export class TurnClient {
   readonly platform: Platform;
   readonly name: string;
@@ -67,8 +67,8 @@ export class TurnClient {
     };
     link.socket.onUnreachable = (peer, reason) => this.#transactions.fail(reason, peer);
     link.socket.onClose = (reason) => {
-      this.#end(reason ?? closed());
-      this.#transactions.close(reason ?? closed());
+      this.#end(reason ?? closedError());
+      this.#transactions.close(reason ?? closedError());
       if (reason) this.onLost(reason);
     };
   }
@@ -97,7 +97,7 @@ export class TurnClient {
   /** With `release`, first asks the server to delete the allocation that it may hold. */
   async close({ release }: { release: boolean }): Promise<void> {
     const linkIsUp = !this.#ended;
-    this.#end(closed());
+    this.#end(closedError());
     if (release && linkIsUp) {
       const deadline = new AbortController();
       const cancel = this.platform.setTimer(RELEASE_WAIT, () => deadline.abort());
@@ -166,6 +166,6 @@ function saysUnreachable(indication: StunMessage, peer: Endpoint): boolean {
   return familyOf(peer.address) === 4 ? type === 3 && code !== 4 : type === 1;
 }
 
-export function closed(): IcefloeError {
+export function closedError(): IcefloeError {
   return new IcefloeError('closed', 'The allocation is closed.');
 }

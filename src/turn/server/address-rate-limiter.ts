@@ -7,7 +7,7 @@ import { BURST_SECONDS } from './limits.ts';
 const BUCKET_BITS = 12;
 
 /**
- * A budget for each IP address, so that nobody can aim the server at a stranger. Addresses share a
+ * A token bucket for each IP address, so that nobody can aim the server at a stranger. Addresses share a
  * fixed number of buckets by a keyed hash, so no number of them makes it grow.
  */
 export class AddressRateLimiter {

@@ -72,7 +72,7 @@ export class Admission {
         counters.hit('handshakeTime');
         settle(errorResponse(500, 'authorization took too long'));
       });
-      allocation.cancelTimer = settle;
+      allocation.cancelWait = settle;
       Promise.resolve(requestOf(allocation))
         .then(authorize)
         .then(

@@ -34,7 +34,7 @@ export class Allocation {
   readonly expiries = new Map<RelayPort, number>();
   reservation: Reservation | undefined;
   /** Calls off the one thing that it waits for: first the embedder's decision, later its expiry. */
-  cancelTimer: (() => void) | undefined;
+  cancelWait: (() => void) | undefined;
   packetsToPeers = 0;
   bytesToPeers = 0;
   packetsToClient = 0;

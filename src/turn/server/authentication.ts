@@ -58,7 +58,7 @@ export class Authentication {
     this.#nonces = new Nonces(platform, passwordAlgorithms ? PASSWORD_ALGORITHMS_PREFIX : '');
   }
 
-  /** Undefined for a request that needs a challenge, and an answer for one that is put together wrongly. */
+  /** Undefined for a request that needs a challenge, and an error response for one that is put together wrongly. */
   readCredentials(request: StunMessage, client: Endpoint): ClaimedCredentials | UnsignedResponse | undefined {
     if (!request.integrity || request.has(Userhash)) return undefined;
     const username = request.get(Username);

@@ -28,7 +28,7 @@ export interface TurnLimits {
   readonly queuedBytes: number;
 }
 
-/** A budget for strangers or for unauthenticated replies holds this many seconds' worth. */
+/** The rate limits on unanswered data and on unauthenticated replies allow a burst of this many seconds. */
 export const BURST_SECONDS = 4;
 
 export const DEFAULT_TURN_LIMITS: TurnLimits = {

@@ -83,7 +83,7 @@ export class AllocationRegistry {
     if (reservation) void reservation.over.then(() => this.#count(signer, -1));
     else this.#count(signer, -1);
     allocation.listener.allocations.delete(allocation.client);
-    allocation.cancelTimer?.();
+    allocation.cancelWait?.();
     this.#events.ended(allocation, reason);
     for (const relay of allocation.relays) this.#context.ports.release(relay);
     allocation.relays = [];
@@ -100,8 +100,8 @@ export class AllocationRegistry {
     const due = allocation.relays.filter((relay) => allocation.expiries.get(relay) === first);
     const timeLeft = first - platform.now();
     const graceLeft = this.graceLeft(allocation.signer);
-    allocation.cancelTimer?.();
-    allocation.cancelTimer = platform.setTimer(Math.max(0, Math.min(timeLeft, graceLeft)), () => {
+    allocation.cancelWait?.();
+    allocation.cancelWait = platform.setTimer(Math.max(0, Math.min(timeLeft, graceLeft)), () => {
       if (timeLeft <= graceLeft) {
         this.drop(allocation, due, 'expired');
         return;

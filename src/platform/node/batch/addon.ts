@@ -11,10 +11,10 @@ export interface Addon {
     incoming: Int32Array,
     outgoing: Int32Array,
     onBatch: (count: number) => void,
-  ): BatchIo;
+  ): NativeSockets;
 }
 
-export interface BatchIo {
+export interface NativeSockets {
   /** The descriptor of a new socket, or a negated errno. A buffer size of 0 is the system's default. */
   open(address: string, port: number, bufferSize: number): number;
   port(socket: number): number;

@@ -8,10 +8,10 @@ import { system } from '../../system.ts';
 import { cannotOpen } from '../errors.ts';
 import { afterEndOfIteration, atEndOfIteration } from '../event-loop.ts';
 import { endpointOf, zoneOf } from '../interfaces.ts';
-import type { Addon, BatchIo } from './addon.ts';
+import type { Addon, NativeSockets } from './addon.ts';
 import { Moderator } from './moderator.ts';
 import { Field, Records } from './records.ts';
-import { BatchSocket, type SendQueue } from './socket.ts';
+import { BatchSocket, type SocketBackend } from './socket.ts';
 
 /** As in native/packets.h. */
 const MAX_RECEIVED = 256;
@@ -25,14 +25,14 @@ const RECEIVE_AREA_SIZE = MAX_RECEIVED * (HEADROOM + SLOT_SIZE);
 const SEND_AREA_SIZE = 2 * 1024 * 1024;
 
 /** UDP sockets that receive in batches, and send together at the end of each iteration of the event loop. */
-export class BatchBackend implements SendQueue {
+export class BatchBackend implements SocketBackend {
   readonly name = 'batch';
   discarded = 0;
   readonly #buffer = new ArrayBuffer(RECEIVE_AREA_SIZE + SEND_AREA_SIZE);
   readonly #memory = new Uint8Array(this.#buffer);
   readonly #incoming = new Records(MAX_RECEIVED);
   readonly #outgoing = new Records(MAX_SENT);
-  readonly #io: BatchIo;
+  readonly #native: NativeSockets;
   readonly #moderator = new Moderator();
   /** By descriptor. */
   readonly #sockets: (BatchSocket | undefined)[] = [];
@@ -46,16 +46,20 @@ export class BatchBackend implements SendQueue {
     for (let i = 0; i < MAX_RECEIVED; i++) {
       this.#incoming.set(i, Field.offset, HEADROOM + i * (HEADROOM + SLOT_SIZE));
     }
-    this.#io = addon.start(this.#memory, this.#incoming.words, this.#outgoing.words, (count) =>
+    this.#native = addon.start(this.#memory, this.#incoming.words, this.#outgoing.words, (count) =>
       this.#receive(count),
     );
   }
 
   readonly bind = async (local: Endpoint, options: BindOptions = {}): Promise<DatagramSocket> => {
     const { address, port } = local;
-    const descriptor = this.#io.open(address + zoneOf(address), port, options.receiveBufferSize ?? 0);
+    const descriptor = this.#native.open(address + zoneOf(address), port, options.receiveBufferSize ?? 0);
     if (descriptor < 0) throw cannotOpen('UDP', local, systemError(-descriptor));
-    const socket = new BatchSocket(this, descriptor, endpointOf(address, port || this.#io.port(descriptor)));
+    const socket = new BatchSocket(
+      this,
+      descriptor,
+      endpointOf(address, port || this.#native.port(descriptor)),
+    );
     this.#sockets[descriptor] = socket;
     return socket;
   };
@@ -88,7 +92,7 @@ export class BatchBackend implements SendQueue {
     await new Promise(setImmediate);
     this.#flush();
     this.#sockets[descriptor] = undefined;
-    this.#io.close(descriptor);
+    this.#native.close(descriptor);
   }
 
   #receive(count: number): void {
@@ -112,7 +116,7 @@ export class BatchBackend implements SendQueue {
     const count = this.#queued;
     this.#queued = 0;
     this.#freeOffset = RECEIVE_AREA_SIZE;
-    if (count === 0 || this.#io.send(count) === 0) return;
+    if (count === 0 || this.#native.send(count) === 0) return;
     const records = this.#outgoing;
     for (let i = 0; i < count; i++) {
       const errno = records.get(i, Field.error);

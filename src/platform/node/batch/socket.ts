@@ -3,7 +3,7 @@ import { Socket } from '../../../net/socket.ts';
 import { MAX_DATAGRAM_SIZE, reportFailedSend } from '../udp.ts';
 
 /** What a socket needs of its backend. */
-export interface SendQueue {
+export interface SocketBackend {
   queue(descriptor: number, data: Uint8Array, to: Endpoint): boolean;
   /** Closes the socket once what it has queued is sent. */
   closeWhenSent(descriptor: number): Promise<void>;
@@ -11,10 +11,10 @@ export interface SendQueue {
 
 export class BatchSocket extends Socket {
   readonly local: Endpoint;
-  readonly #backend: SendQueue;
+  readonly #backend: SocketBackend;
   readonly #descriptor: number;
 
-  constructor(backend: SendQueue, descriptor: number, local: Endpoint) {
+  constructor(backend: SocketBackend, descriptor: number, local: Endpoint) {
     super();
     this.local = local;
     this.#backend = backend;

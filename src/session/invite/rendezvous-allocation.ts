@@ -8,12 +8,12 @@ import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { constantTimeEqual } from '../../support/bytes.ts';
 import { decodeLetter, encodeLetter, isLetter, type Letter, NO_BODY, TICKET_LENGTH } from './letter.ts';
-import type { ServerAllocation } from './relay-server.ts';
+import type { ServerAllocation } from './relay-allocator.ts';
 
 const PROBE_INTERVAL = 500;
 
 /** One allocation, on which letters arrive beside the checks and the data of its relayed candidate. */
-export class RendezvousSocket {
+export class RendezvousAllocation {
   readonly candidate: LocalCandidate;
   readonly stunUrls: readonly string[];
   /** The letter is on loan. */

@@ -34,7 +34,7 @@ const SCHEDULE = { firstWait: 500, longestWait: 1000, retransmissions: 30, lastW
 const ALLOCATION_TIME = 15_000;
 
 /** The one server, an edge or any TURN server, on which a host and its guests meet. */
-export class RelayServer {
+export class RelayAllocator {
   /** In the spelling that goes into an invite. */
   readonly urls: readonly string[];
   readonly #platform: Platform;
