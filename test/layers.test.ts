@@ -1,9 +1,9 @@
 // Runs the linter, with the project's settings, on small files that keep or break the order of imports.
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, posix } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { folderForTest } from './support/cleanup.ts';
 import { textOf } from './support/docs.ts';
-import { scratchFolder } from './support/edge.ts';
 import { finish, ROOT } from './support/processes.ts';
 
 /** From the table in the manual, so that the two cannot drift apart. */
@@ -16,8 +16,7 @@ const LAYERS = [
 
 /** The paths of those of `files` that the linter faults with `rule`. */
 async function faulted(rule, files) {
-  const folder = scratchFolder();
-  onTestFinished(folder.remove);
+  const folder = folderForTest();
   const { vcs: _, ...settings } = JSON.parse(readFileSync(`${ROOT}biome.json`, 'utf8'));
   const all = [...files, { path: 'biome.json', text: JSON.stringify(settings) }];
   for (const { path, text } of all) {

@@ -1,27 +1,19 @@
 // needs: redis
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { join, systemPlatform } from '../../src/entries/index.ts';
 import { record } from '../support/agents.ts';
+import { closedAfterTest, stoppedAfterTest } from '../support/cleanup.ts';
 import { carry, next, runEdge } from '../support/edge.ts';
 import { startRedis } from '../support/redis.ts';
 import { signalingClient } from '../support/signaling-client.ts';
 
-function ending(program) {
-  onTestFinished(() => program.stop());
-  return program;
-}
-
 /** Two edges that allow no peer but each other, and a relayed call from one to the other. */
 async function cluster() {
-  const redis = ending(await startRedis());
+  const redis = stoppedAfterTest(await startRedis());
   const flags = (n) => `--host 198.51.100.${n} --open --secret shared --redis ${redis.url}`;
-  const edges = [ending(await runEdge(flags(1))), ending(await runEdge(flags(2)))];
+  const edges = [stoppedAfterTest(await runEdge(flags(1))), stoppedAfterTest(await runEdge(flags(2)))];
   const urls = edges.map(({ url }) => url);
-  const enter = async (where) => {
-    const room = await join(where, 'call', { iceTransportPolicy: 'relay' });
-    onTestFinished(() => room.close());
-    return room;
-  };
+  const enter = async (where) => closedAfterTest(await join(where, 'call', { iceTransportPolicy: 'relay' }));
   const rooms = [await enter(urls), await enter(urls[1])];
   const peers = await Promise.all(rooms.map((room) => next(room, 'peer')));
   expect(await carry(...peers)).toEqual([0xab]);
@@ -55,7 +47,7 @@ test('while Redis is away calls go on and joins are told why, and rooms recover 
     message: expect.stringContaining('Redis'),
   });
   expect(await carry(...peers)).toEqual([0xab]);
-  ending(await startRedis(redis.port));
+  stoppedAfterTest(await startRedis(redis.port));
   for (const edge of edges) await edge.next(/Sharing rooms/);
   const newcomer = await enter(urls[0]);
   await next(newcomer, 'peer', () => newcomer.peers.length === 2);

@@ -1,7 +1,7 @@
 import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { folderForTest } from '../support/cleanup.ts';
 import { pagesIn, programsIn } from '../support/docs.ts';
-import { folderForTest } from './versions.ts';
 
 /** The programs in the manual of a release, each with the name of a file for it. */
 export function manualProgramsOf({ folder }) {

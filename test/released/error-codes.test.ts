@@ -2,9 +2,10 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
 import { describe, expect, test } from 'vitest';
+import { closedAfterTest } from '../support/cleanup.ts';
 import { textOf } from '../support/docs.ts';
 import { lost } from './shape.ts';
-import { closedAfterTest, current, RELEASES } from './versions.ts';
+import { current, RELEASES } from './versions.ts';
 
 // The names, in any release or today, of what takes a code first and of what holds codes.
 const MAKES_ERROR = /[Ee]rror$|^Finding$/;

@@ -2,9 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
+import { closedAfterTest } from '../support/cleanup.ts';
 import { IN_LAB, next } from '../support/edge.ts';
 import { expectWholeConnection, pageOn } from './peers.ts';
-import { BOTH_WAYS, closedAfterTest } from './versions.ts';
+import { BOTH_WAYS } from './versions.ts';
 
 async function udpSocket() {
   const socket = createSocket('udp4').bind(0, '127.0.0.1');

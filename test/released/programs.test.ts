@@ -6,9 +6,10 @@ import { chromium } from '@playwright/test';
 import { describe, expect, test } from 'vitest';
 import { readTrace } from '../../web/inspect/trace-file.ts';
 import { CHROMIUM } from '../support/chromium.js';
+import { closedAfterTest, folderForTest } from '../support/cleanup.ts';
 import { finish, ROOT } from '../support/processes.ts';
 import { appOf, manualProgramsOf } from './app.ts';
-import { closedAfterTest, current, folderForTest, RELEASES } from './versions.ts';
+import { current, RELEASES } from './versions.ts';
 
 describe.each(RELEASES)('of $name', (release) => {
   test.each(manualProgramsOf(release))('the manual’s program $name still runs', async ({ name, code }) => {

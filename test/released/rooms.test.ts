@@ -1,11 +1,12 @@
 // needs: redis
 import { describe, expect, test } from 'vitest';
 import { wrapConnection } from '../../src/net/wrap-connection.ts';
+import { closedAfterTest, stoppedAfterTest } from '../support/cleanup.ts';
 import { IN_LAB, next } from '../support/edge.ts';
 import { startRedis } from '../support/redis.ts';
 import { signalingClient } from '../support/signaling-client.ts';
 import { expectWholeConnection, pageOn, transportOf } from './peers.ts';
-import { BOTH_WAYS, closedAfterTest, current, stoppedAfterTest } from './versions.ts';
+import { BOTH_WAYS, current } from './versions.ts';
 
 /** An id is a hash of the member's key, and the lower id offers. */
 const OFFERER = { key: 'another key', id: 'JZrQiDnAvDfsuvCg' };

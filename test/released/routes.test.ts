@@ -2,11 +2,12 @@
 // What an edge answers: its routes, its signaling and its metrics.
 import { describe, expect, test } from 'vitest';
 import { selfSigned } from '../support/certificate.ts';
+import { closedAfterTest, folderForTest, stoppedAfterTest } from '../support/cleanup.ts';
 import { ask, bearer, UPGRADE } from '../support/local-edge.ts';
 import { startRedis } from '../support/redis.ts';
 import { signalingClient } from '../support/signaling-client.ts';
 import { lost, shapeOf } from './shape.ts';
-import { closedAfterTest, current, folderForTest, RELEASES, stoppedAfterTest } from './versions.ts';
+import { current, RELEASES } from './versions.ts';
 
 const OPERATOR = bearer('operator');
 const HEADERS = /^(content-type|cache-control|www-authenticate|access-control-.*|vary)$/;

@@ -4,9 +4,10 @@ import { writeFileSync } from 'node:fs';
 import { stringify } from 'smol-toml';
 import { expect, test } from 'vitest';
 import { selfSigned } from '../support/certificate.ts';
+import { folderForTest, stoppedAfterTest } from '../support/cleanup.ts';
 import { programsIn } from '../support/docs.ts';
 import { startRedis } from '../support/redis.ts';
-import { current, folderForTest, RELEASES, stoppedAfterTest } from './versions.ts';
+import { current, RELEASES } from './versions.ts';
 
 const [release] = RELEASES;
 

@@ -2,9 +2,9 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
 import { isBuilt, RELEASED_COMMITS, releaseFolder } from '../../scripts/releases.js';
-import { runEdge, scratchFolder } from '../support/edge.ts';
+import { stoppedAfterTest } from '../support/cleanup.ts';
+import { runEdge } from '../support/edge.ts';
 import { ROOT, start } from '../support/processes.ts';
 
 function versionIn(folder, name) {
@@ -40,19 +40,3 @@ export const BOTH_WAYS = RELEASES.flatMap((release) => [
   [release, current],
   [current, release],
 ]);
-
-export function stoppedAfterTest(program) {
-  onTestFinished(() => program.stop());
-  return program;
-}
-
-export function closedAfterTest(opened) {
-  onTestFinished(() => opened.close());
-  return opened;
-}
-
-export function folderForTest() {
-  const folder = scratchFolder();
-  onTestFinished(folder.remove);
-  return folder;
-}

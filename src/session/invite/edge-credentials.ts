@@ -18,15 +18,16 @@ export interface TurnService {
 const ANSWER_TIME = 10_000;
 
 /** Asks the edge at the base URL `edge` for its servers, and gives the answer unread. */
-export function fetchIceServers(
+export async function fetchIceServers(
   { fetchText }: Platform,
   edge: string,
-  token: string | undefined,
+  token: Token | undefined,
   signal: AbortSignal,
 ): Promise<TextResponse> {
   if (!fetchText)
     throw new IcefloeError('unsupported', "This platform has no HTTP. Give the edge's turn: or ws: URL.");
-  return fetchText(`${edge}/ice-servers`, token ? { authorization: `Bearer ${token.trim()}` } : {}, signal);
+  const bearer = typeof token === 'function' ? await abortable(Promise.resolve(token()), signal) : token;
+  return fetchText(`${edge}/ice-servers`, bearer ? { authorization: `Bearer ${bearer.trim()}` } : {}, signal);
 }
 
 export async function fetchTurnService(
@@ -39,10 +40,7 @@ export async function fetchTurnService(
   const { status, text } = await withDeadline(
     { clock: platform, delay: ANSWER_TIME, signal },
     () => new IcefloeError('timeout', `${url} did not answer in ${inSeconds(ANSWER_TIME)}.`),
-    async (signal) => {
-      const bearer = typeof token === 'function' ? await abortable(Promise.resolve(token()), signal) : token;
-      return fetchIceServers(platform, edge, bearer, signal);
-    },
+    (signal) => fetchIceServers(platform, edge, token, signal),
   );
   if (status === 401 && !token && username !== undefined)
     return { urls: ownPortOf(edge), username, credential };
