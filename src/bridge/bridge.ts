@@ -1,5 +1,6 @@
 // Frames UDP datagrams as a peer's messages, in parts where they are too large for one.
 import {
+  type Bytes,
   concat,
   copy,
   readUint8,
@@ -22,7 +23,7 @@ export interface BridgePeer {
 
 export interface BridgeEvents {
   /** A whole datagram, the listener's to keep. */
-  message: [data: Uint8Array, flow: number];
+  message: [data: Bytes, flow: number];
   drop: [reason: DropReason];
 }
 
@@ -98,18 +99,12 @@ export class Bridge extends Emitter<BridgeEvents> {
       return;
     }
     const part = frame.subarray(header);
-    const data = count === 1 ? part : this.#assemble(readUint32(frame, 4), flow, index, count, part);
     // A copy, so that `data.buffer` holds the datagram and no header.
-    if (data) this.emitOrHold('message', HELD_EVENTS, count === 1 ? copy(data) : data, flow);
+    const data = count === 1 ? copy(part) : this.#assemble(readUint32(frame, 4), flow, index, count, part);
+    if (data) this.emitOrHold('message', HELD_EVENTS, data, flow);
   }
 
-  #assemble(
-    id: number,
-    flow: number,
-    index: number,
-    count: number,
-    part: Uint8Array,
-  ): Uint8Array | undefined {
+  #assemble(id: number, flow: number, index: number, count: number, part: Uint8Array): Bytes | undefined {
     const datagram = this.#incomplete.get(id) ?? this.#begin(id, flow, count);
     const belongs = datagram.flow === flow && datagram.count === count && !datagram.parts[index];
     datagram.parts[index] = part;

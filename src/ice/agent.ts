@@ -6,22 +6,20 @@ import { PendingWork } from '../support/pending-work.ts';
 import type { Candidate } from './candidates/candidate.ts';
 import { type RemoteCandidateInput, readRemoteInput } from './candidates/remote-input.ts';
 import { CheckListSet } from './checks/check-list-set.ts';
+import { makeRoom } from './checks/pair-limit.ts';
 import { type IceRole, Role } from './checks/role.ts';
-import { findStream, type IceDescription } from './description.ts';
+import type { Component } from './component.ts';
+import type { IceDescription } from './description.ts';
 import { type AgentOptions, agentSettings, type StreamOptions } from './options.ts';
 import { Pacer } from './pacer.ts';
-import {
-  createCredentials,
-  DEFAULT_PACING,
-  type IceCredentials,
-  type IceParameters,
-  requireCredentials,
-  requireRemoteParameters,
-} from './parameters.ts';
+import { type IceCredentials, type IceParameters, requireRemoteParameters } from './parameters.ts';
+import { RemoteSignaling } from './remote-signaling.ts';
+import { describeStream } from './reports/describe.ts';
 import type { AgentEvents, CandidatePair, GatheringState, IceState } from './reports/events.ts';
 import { closedError, gatheringStateOf, StateReporter, stateOf } from './reports/state-reporter.ts';
 import { collectStats, type IceStatsReport } from './reports/stats.ts';
 import { type TraceEntry, tracerFor } from './reports/trace.ts';
+import { LocalGenerations } from './restarts/local-generations.ts';
 import { type IceStream, Stream, type StreamContext } from './stream.ts';
 
 const MAX_STREAMS = 64;
@@ -31,11 +29,10 @@ export class IceAgent extends Emitter<AgentEvents> {
   readonly #context: StreamContext;
   readonly #reporter: StateReporter;
   readonly #pacer: Pacer;
+  readonly #generations: LocalGenerations;
+  readonly #signaling: RemoteSignaling;
   #streams: readonly Stream[] = [];
   #nextIndex = 0;
-  #credentials: IceCredentials;
-  /** What was given for all streams, so that one added later has it too. */
-  #remote: IceParameters | undefined;
   #phase: 'new' | 'gathering' | 'closed' = 'new';
   #updateIsDue = false;
 
@@ -56,8 +53,13 @@ export class IceAgent extends Emitter<AgentEvents> {
       deliver: (data, on) => this.emitOrHold('message', HELD_EVENTS, copy(data), on),
       nextSequence: () => ++sequence,
       changed: () => this.#changed(),
-      makeRoom: (priority) => lists.makeRoom(priority, settings.maxPairs),
-      restartForPeer: () => this.restart(),
+      makeRoom: (address, newcomer) => {
+        const components = this.#components;
+        const own = components.find((component) => component.address === address);
+        return makeRoom(components, own, newcomer, settings.maxPairs);
+      },
+      generations: () => this.#generations,
+      restarted: (stream) => (this.#phase === 'gathering' ? this.#gather([stream]) : this.#changed()),
     };
     if (settings.lite) this.#context.role.lock('controlled');
     this.#reporter = new StateReporter(this.#context.emit, () => this.#streams);
@@ -66,24 +68,23 @@ export class IceAgent extends Emitter<AgentEvents> {
       () => Math.max(settings.pacing, ...this.#streams.map(({ list }) => list.remote?.pacing ?? 0)),
       () => !settings.lite && lists.sendNext(),
     );
-    this.#credentials = this.#credentialsFrom(options.localParameters);
+    this.#generations = new LocalGenerations(this.#context, () => this.#streams, options.localParameters);
+    this.#signaling = new RemoteSignaling(() => this.#streams, this.#generations);
     for (const stream of options.streams ?? [{}]) this.addStream(stream);
   }
 
-  /** To be signalled. They hold `iceLite` and `pacing` too, where those are not the default. */
+  /**
+   * To be signalled. They hold `generation`, `iceLite` and `pacing` too, where those are not the default.
+   * A stream that has restarted alone has other ones, which are in `localDescription`.
+   */
   get localParameters(): IceParameters {
-    const { lite, pacing } = this.#context.settings;
-    return {
-      ...this.#credentials,
-      ...(lite && { iceLite: true }),
-      ...(pacing !== DEFAULT_PACING && { pacing }),
-    };
+    return this.#generations.parametersOf(this.#generations.whole);
   }
 
   /** The parameters and the candidates so far of every stream, for `writeIceAttributes` or as JSON. */
   get localDescription(): IceDescription {
     const { lite, pacing } = this.#context.settings;
-    return { iceLite: lite, pacing, streams: this.#streams.map((stream) => stream.describe()) };
+    return { iceLite: lite, pacing, streams: this.#streams.map(({ list }) => describeStream(list)) };
   }
 
   get role(): IceRole {
@@ -117,10 +118,14 @@ export class IceAgent extends Emitter<AgentEvents> {
       );
     }
     const addresses = Array.from({ length }, (_, at) => Object.freeze({ streamId: id, componentId: at + 1 }));
-    const stream = new Stream(this.#context, { id, index: this.#nextIndex++, addresses }, this.#credentials);
+    const stream = new Stream(
+      this.#context,
+      { id, index: this.#nextIndex++, addresses },
+      this.#generations.whole,
+    );
     this.#streams = [...this.#streams, stream];
-    if (this.#remote) stream.setRemoteParameters(this.#remote);
     if (this.#phase === 'gathering') this.#gather([stream]);
+    this.#signaling.introduce(stream);
     return stream;
   }
 
@@ -136,42 +141,27 @@ export class IceAgent extends Emitter<AgentEvents> {
   gather(): void {
     if (this.#phase === 'closed') throw closedError();
     if (this.#phase === 'gathering') return;
+    this.#context.settings.source.requireOpen();
     this.#phase = 'gathering';
     this.#gather(this.#streams);
   }
 
-  /** For every stream. Credentials other than the last ones mean that the peer has restarted, and so we do. */
-  setRemoteParameters(given: IceParameters): void {
-    const parameters = requireRemoteParameters(given);
-    for (const stream of this.#streams) stream.setRemoteParameters(parameters);
-    this.#remote = parameters;
+  /** For every stream. New credentials that answer no restart of ours mean that the peer has restarted, and so we do. */
+  setRemoteParameters(parameters: IceParameters): void {
+    this.#signaling.setParameters(requireRemoteParameters(parameters));
   }
 
   /**
-   * Goes to the stream that `sdpMid` or `sdpMLineIndex` names, and otherwise to the first; an end of
-   * candidates that names none is for all. Throws `invalid-candidate` for a line that cannot be read.
+   * Goes to the stream that `sdpMid` or else `sdpMLineIndex` names, and waits if that is not added yet. One
+   * that names none goes to the first, and such an end to all. Throws `invalid-candidate` for a bad line.
    */
   addRemoteCandidate(candidate: RemoteCandidateInput): void {
-    const input = readRemoteInput(candidate);
-    const { sdpMid, sdpMLineIndex } = input;
-    const named = findStream(this.#streams, sdpMid, sdpMLineIndex);
-    if (named || typeof sdpMLineIndex === 'number') named?.addRemoteInput(input);
-    else
-      for (const stream of input.candidate ? this.#streams.slice(0, 1) : this.#streams)
-        stream.addRemoteInput(input);
+    this.#signaling.addCandidate(readRemoteInput(candidate));
   }
 
-  /** Sets parameters and adds candidates in one step. Sections for which we have no stream are ignored. */
-  setRemoteDescription({ iceLite, pacing, streams }: IceDescription): void {
-    for (const stream of this.#streams) {
-      const theirs = findStream(streams, stream.id, stream.index);
-      if (!theirs) continue;
-      const { usernameFragment, candidates, endOfCandidates } = theirs;
-      stream.setRemoteParameters({ ...theirs, iceLite, pacing });
-      for (const candidate of endOfCandidates ? [...candidates, null] : candidates) {
-        stream.addRemoteInput({ ...readRemoteInput(candidate), usernameFragment });
-      }
-    }
+  /** Sets parameters and adds candidates in one step. Sections and candidates that are of no use are ignored. */
+  setRemoteDescription(description: IceDescription): void {
+    this.#signaling.setDescription(description);
   }
 
   /** Resolves once every component has a valid pair, also after a restart. Rejects with an `IceError`. */
@@ -202,15 +192,18 @@ export class IceAgent extends Emitter<AgentEvents> {
   /** Takes new credentials and gathers again (RFC 8445 §9). Data stays on the old pair until a new one works. */
   restart(localParameters?: IceCredentials): void {
     if (this.#phase === 'closed') throw closedError();
-    const credentials = this.#credentialsFrom(localParameters);
-    if (credentials.usernameFragment === this.#credentials.usernameFragment) {
-      throw invalidArgument('A restart needs a new username fragment.');
-    }
-    this.#credentials = credentials;
-    this.#remote = undefined;
-    for (const stream of this.#streams) stream.restart(credentials);
-    this.emitSoon('restart', this.localParameters);
-    if (this.#phase === 'gathering') this.#gather(this.#streams);
+    const generations = this.#generations;
+    const credentials = generations.credentialsFrom(localParameters);
+    for (const stream of this.#streams) stream.requireNewFragment(credentials);
+    const numbers = [generations.whole, ...this.#streams.map(({ list }) => list.local)];
+    const generation = Math.max(...numbers.map(({ generation }) => generation)) + 1;
+    const local = generations.next(this.#streams, generation, credentials);
+    for (const stream of this.#streams) stream.restartTo(local);
+  }
+
+  /** @internal Checks the first stream's selected pair now, and calls back if the peer answers. */
+  probe(onAnswer: () => void): void {
+    this.#streams[0]?.carrying(1).probe(onAnswer);
   }
 
   /** Resolves when every socket is closed and every allocation given back, or 1 s has passed trying. */
@@ -224,10 +217,9 @@ export class IceAgent extends Emitter<AgentEvents> {
     return this.#context.work.settled();
   }
 
-  #credentialsFrom(given: IceCredentials | undefined): IceCredentials {
-    return given
-      ? requireCredentials('The local parameters', given)
-      : createCredentials(this.#context.platform);
+  /** Those that count toward the limit on pairs. */
+  get #components(): Component[] {
+    return this.#streams.flatMap(({ list }) => (list.ended ? [] : list.components));
   }
 
   #gather(streams: readonly Stream[]): void {
@@ -238,7 +230,7 @@ export class IceAgent extends Emitter<AgentEvents> {
 
   #roleChanged(): void {
     this.emitSoon('role', this.role);
-    for (const { list } of this.#streams) for (const { validList } of list.components) validList.reselect();
+    for (const component of this.#components) component.handleRoleChange();
     this.#changed();
   }
 

@@ -4,7 +4,7 @@ import type { Tracer } from '../stun/trace.ts';
 import type { PendingWork } from '../support/pending-work.ts';
 import type { Role } from './checks/role.ts';
 import type { AgentSettings } from './options.ts';
-import type { IceCredentials, IceParameters } from './parameters.ts';
+import type { IceCredentials, IceParameters, LocalGeneration } from './parameters.ts';
 import type { AgentEvents, ComponentAddress } from './reports/events.ts';
 import type { TraceListener } from './reports/trace.ts';
 
@@ -28,8 +28,19 @@ export interface AgentContext {
   nextSequence(): number;
   /** There may be a check to send, or a state to announce. */
   changed(): void;
-  /** Whether there is room for one more pair of this priority, if need be at the cost of a worse one. */
-  makeRoom(priority: bigint): boolean;
+  /** Whether `component` may have one more pair, if need be at the cost of one that is less likely to work. */
+  makeRoom(component: ComponentAddress, newcomer: Prospect | 'authenticated'): boolean;
+}
+
+/** What can be said of a pair's chances before it is checked. */
+export interface Prospect {
+  readonly localType: string;
+  readonly remoteType: string;
+  /** Its address family and its transport. */
+  readonly medium: string;
+  /** A server has seen its base. */
+  readonly leadsOut: boolean;
+  readonly priority: bigint;
 }
 
 /** One side's parameters, with the password as a key. */
@@ -40,8 +51,10 @@ export interface CheckListContext {
   readonly agent: AgentContext;
   readonly streamId: string;
   readonly streamIndex: number;
-  readonly local: WithKey<IceCredentials>;
+  readonly local: WithKey<LocalGeneration>;
   readonly remote: WithKey<IceParameters> | undefined;
+  /** `remote` may be an answer to an earlier restart, which a later one will replace. */
+  readonly provisional: boolean;
   /** The grace period has passed. */
   readonly graceExpired: boolean;
   /** Emits once the present step is over, unless a restart has replaced the list by then. */

@@ -12,6 +12,10 @@ export interface StreamDescription {
   readonly iceOptions: readonly string[];
   readonly candidates: readonly Candidate[];
   readonly endOfCandidates: boolean;
+  /** As in `IceParameters`. SDP has no place for it. */
+  readonly generation?: number;
+  /** The far ends of the nominated pairs, which the controlling side names (`a=remote-candidates`). */
+  readonly remoteCandidates?: readonly Pick<Candidate, 'componentId' | 'address' | 'port'>[];
 }
 
 /** All that one side has to say about ICE (RFC 8839 §5). It is plain data, and survives JSON. */
@@ -24,12 +28,3 @@ export interface IceDescription {
 
 /** What our agents announce: RFC 8445 §10 and RFC 8838 §3. */
 export const ICE_OPTIONS: readonly string[] = Object.freeze(['ice2', 'trickle']);
-
-/** The entry with that id, or else the one at that index. */
-export function findStream<Entry extends { readonly id: string; readonly index: number }>(
-  entries: readonly Entry[],
-  id: string | null | undefined,
-  index: number | null | undefined,
-): Entry | undefined {
-  return entries.find((entry) => entry.id === id) ?? entries.find((entry) => entry.index === index);
-}

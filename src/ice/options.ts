@@ -36,13 +36,13 @@ export interface AgentOptions extends GatherOptions {
   readonly candidateSource?: CandidateSource;
   /** How long a valid pair waits for a better one before it is nominated. 2 s unless set. */
   readonly nominationDeadline?: number;
-  /** How long a check list goes on hoping when all its pairs have failed. 39.5 s unless set (RFC 8863). */
+  /** How long a check list goes on trying, from when its checks can start. 39.5 s unless set (RFC 8863). */
   readonly gracePeriod?: number;
   /** Over all streams. 100 unless set. */
   readonly maxPairs?: number;
   /** Unless set a check is sent ten times, and fails after 17.5 s. */
   readonly checkSchedule?: Partial<RetransmissionSchedule>;
-  /** Whether the peer must keep answering checks (RFC 7675). True unless set. */
+  /** Whether the peer must keep answering checks (RFC 7675), or a lite agent keep hearing it. True unless set. */
   readonly consent?: boolean;
   readonly keepAlive?: KeepAliveOptions;
 }
@@ -79,7 +79,7 @@ export function agentSettings(options: AgentOptions, platform: Platform): AgentS
   const { method = 'check', pairs = 'selected', interval = 15_000 } = keepAlive;
   return {
     source: candidateSource ?? new PrivateSource(platform, gathering),
-    relayOnly: gathering.iceTransportPolicy === 'relay',
+    relayOnly: gathering.iceTransportPolicy === 'relay' || (candidateSource?.relayOnly ?? false),
     lite: iceLite,
     pacing: gathering.pacing,
     nominationDeadline: requireDuration('nominationDeadline', options.nominationDeadline ?? 2000, 0),

@@ -13,9 +13,19 @@ export interface IceParameters {
   readonly pacing?: number;
   /** Such as `ice2` and `trickle` (`a=ice-options`). */
   readonly iceOptions?: readonly string[];
+  /** Counts the side's restarts, and is absent before the first. If it is carried along, signaling may reorder. */
+  readonly generation?: number;
 }
 
 export type IceCredentials = Pick<IceParameters, 'usernameFragment' | 'password'>;
+
+/** Our side of one generation: the credentials to which candidates, checks and nominations belong. */
+export interface LocalGeneration extends IceCredentials {
+  readonly generation: number;
+}
+
+/** Far below what a compact offer can hold, so that we can always count on from the peer's. */
+const MAX_GENERATION = 2 ** 32;
 
 /** RFC 8445 §14.2. */
 export const DEFAULT_PACING = 50;
@@ -44,7 +54,19 @@ export function requireRemoteParameters(given: IceParameters): IceParameters {
   const { iceLite = false, pacing = DEFAULT_PACING, iceOptions = [] } = given;
   if (!Array.isArray(iceOptions)) throw invalidArgument('iceOptions must be an array of strings.');
   requireInteger("The peer's pacing", pacing, 0, MAX_PACING);
-  return { ...credentials, iceLite, pacing, iceOptions: [...iceOptions] };
+  // JSON and databases give null for what is absent.
+  const generation = given.generation ?? undefined;
+  if (generation !== undefined) requireInteger("The peer's generation", generation, 0, MAX_GENERATION);
+  return { ...credentials, iceLite, pacing, iceOptions: [...iceOptions], generation };
+}
+
+/** As they are signalled, with no `generation` before the first restart. */
+export function signalledCredentials({
+  usernameFragment,
+  password,
+  generation,
+}: LocalGeneration): IceCredentials & Pick<IceParameters, 'generation'> {
+  return { usernameFragment, password, ...(generation > 0 && { generation }) };
 }
 
 export function sameCredentials(a: IceCredentials, b: IceCredentials): boolean {

@@ -1,20 +1,29 @@
 import { familyOf } from '../net/address.ts';
-import { Timer } from '../net/timer.ts';
-import { invalidArgument } from '../support/error.ts';
+import { IcefloeError, invalidArgument } from '../support/error.ts';
 import type { Candidate } from './candidates/candidate.ts';
-import { MAX_REMOTE_CANDIDATES } from './candidates/remote-candidate-set.ts';
-import { type RemoteCandidateInput, type RemoteInput, readRemoteInput } from './candidates/remote-input.ts';
+import {
+  MAX_REMOTE_CANDIDATES,
+  type RemoteCandidateInput,
+  type RemoteInput,
+  readRemoteInput,
+} from './candidates/remote-input.ts';
 import { CheckList, type StreamInfo } from './checks/check-list.ts';
+import type { GenerationHistory } from './checks/check-router.ts';
 import type { Pair } from './checks/pair.ts';
+import type { ValidList } from './checks/valid-list.ts';
 import type { AgentContext } from './context.ts';
-import { ICE_OPTIONS, type StreamDescription } from './description.ts';
 import {
   type IceCredentials,
   type IceParameters,
+  type LocalGeneration,
   requireRemoteParameters,
   sameCredentials,
 } from './parameters.ts';
 import type { CandidatePair, CheckListState } from './reports/events.ts';
+import { CandidateLog, type Signalled } from './restarts/candidate-log.ts';
+import type { LocalGenerations } from './restarts/local-generations.ts';
+import { RemoteGenerations, type Verdict } from './restarts/remote-generations.ts';
+import { RetiredLists } from './restarts/retired-lists.ts';
 
 /** One stream of an agent: an `m=` section, or a bundle of them. Components count from 1. */
 export interface IceStream {
@@ -25,6 +34,8 @@ export interface IceStream {
   /** For a peer that has other parameters for this stream than for the rest. */
   setRemoteParameters(parameters: IceParameters): void;
   addRemoteCandidate(candidate: RemoteCandidateInput): void;
+  /** Restarts this stream alone. The agent emits `streamrestart`, or `restart` if it has no other stream. */
+  restart(localParameters?: IceCredentials): void;
   /** False when the datagram was dropped: there is no valid pair, or the way out is full. */
   send(bytes: Uint8Array, componentId?: number): boolean;
   getLocalCandidates(): Candidate[];
@@ -35,41 +46,49 @@ export interface IceStream {
 }
 
 export interface StreamContext extends AgentContext {
-  /** The peer has changed its credentials. */
-  restartForPeer(): void;
+  generations(): LocalGenerations;
+  /** A stream has begun a new generation, which gathers if the agent does. */
+  restarted(stream: Stream): void;
 }
 
-/** After a restart has completed, data that the peer sent on the old pair may still be on its way. */
-const OLD_PAIR_TIME = 3000;
 /** RFC 8839 §4.2.1.2, best last. */
 const DEFAULT_ORDER = ['host', 'srflx', 'relay'];
 
-/** What lasts of a stream from one restart to the next. */
+/** What lasts of a stream from one generation to the next. */
 export class Stream implements IceStream {
   readonly id: string;
   readonly index: number;
   readonly components: number;
+  /** What the peer's latest description calls it. */
+  remoteId: string | undefined;
   readonly #agent: StreamContext;
   readonly #info: StreamInfo;
-  readonly #dropPrevious: Timer;
+  readonly #remoteGenerations: RemoteGenerations;
+  readonly #history: GenerationHistory;
+  readonly #log = new CandidateLog();
+  readonly #retired: RetiredLists;
   #list: CheckList;
-  #previous: CheckList | undefined;
-  /** The peer's credentials before the last restart. */
-  #previousRemote: IceCredentials | undefined;
-  /** Candidates that came ahead of the parameters that they belong to. */
-  #earlyCandidates: RemoteInput[] = [];
-  /** Restarts to which the peer's new credentials have not come. A valid pair shows that no more will. */
-  #unansweredRestarts = 0;
+  /** The list that a restart under way is replacing. */
+  #outgoing: CheckList | undefined;
   #closed = false;
 
-  constructor(agent: StreamContext, info: StreamInfo, credentials: IceCredentials) {
+  constructor(agent: StreamContext, info: StreamInfo, local: LocalGeneration) {
     this.id = info.id;
     this.index = info.index;
     this.components = info.addresses.length;
     this.#agent = agent;
     this.#info = info;
-    this.#list = new CheckList(agent, info, credentials);
-    this.#dropPrevious = new Timer(agent.platform, () => this.#setPrevious(undefined));
+    const remoteGenerations = new RemoteGenerations(agent.platform);
+    this.#remoteGenerations = remoteGenerations;
+    this.#history = {
+      get awaitsAnswer() {
+        return remoteGenerations.awaitsAnswer;
+      },
+      knows: (fragment) => remoteGenerations.find(fragment) !== undefined,
+      confirm: (fragment) => this.#confirm(fragment),
+    };
+    this.#list = new CheckList(agent, info, local, this.#history);
+    this.#retired = new RetiredLists(agent.platform, () => this.#list);
   }
 
   get list(): CheckList {
@@ -80,43 +99,77 @@ export class Stream implements IceStream {
     return this.#list.state;
   }
 
-  /** The list that carries data, if either does. */
+  /** The list that carries data, if any does. */
   get activeList(): CheckList | undefined {
-    return [this.#list, this.#previous].find((list) => list?.valid);
+    return this.#list.valid ? this.#list : this.#retired.valid;
   }
 
   gather(): void {
-    for (const [at, { locals }] of this.#list.components.entries()) {
-      locals.gather(this.#previous?.components[at]?.locals.reusableBases ?? []);
-    }
+    this.#list.gather((componentId) => [
+      ...(this.#outgoing?.components[componentId - 1]?.locals.baseCandidates ?? []),
+      ...this.#retired.baseCandidates(componentId),
+    ]);
   }
 
   setRemoteParameters(given: IceParameters): void {
     const parameters = requireRemoteParameters(given);
-    // RFC 8445 §9: a restart changes both sides' credentials, so these are from before it.
-    if (this.#closed || (this.#previousRemote && sameCredentials(parameters, this.#previousRemote))) return;
-    const known = this.#list.remote;
-    if (!known || !sameCredentials(known, parameters)) {
-      // Taking the answer to a second restart of ours for a restart of the peer's would never end.
-      if (known && this.#unansweredRestarts === 0) this.#agent.restartForPeer();
-      this.#unansweredRestarts = Math.max(0, this.#unansweredRestarts - 1);
-    }
+    this.accept(parameters, this.judge(parameters));
+  }
+
+  judge(parameters: IceParameters): Verdict {
+    const { local, remote } = this.#list;
+    return this.#remoteGenerations.judge(parameters, { generation: local.generation, remote });
+  }
+
+  accept(parameters: IceParameters, verdict: Verdict): void {
+    if (this.#closed) return;
+    this.#remoteGenerations.record(parameters, verdict);
     const { lite } = this.#agent.settings;
     if (lite !== parameters.iceLite) this.#agent.role.lock(lite ? 'controlled' : 'controlling');
-    this.#list.setRemote(parameters);
-    for (const input of this.#earlyCandidates.splice(0)) this.addRemoteInput(input);
+    if (verdict.kind === 'newer') this.#begin(this.#agent.generations().next([this], verdict.generation));
+    if (verdict.kind === 'newer' ? verdict.belongs : verdict.kind === 'current') this.#setRemote(parameters);
   }
 
   addRemoteCandidate(candidate: RemoteCandidateInput): void {
     this.addRemoteInput(readRemoteInput(candidate));
   }
 
-  addRemoteInput(input: RemoteInput): void {
-    const { candidate, usernameFragment: fragment } = input;
-    if (this.#closed) return;
-    if (!fragment || fragment === this.#list.remote?.usernameFragment)
-      this.#list.addRemoteCandidate(candidate);
-    else this.#earlyCandidates = [...this.#earlyCandidates, input].slice(-MAX_REMOTE_CANDIDATES);
+  addRemoteInput({ candidate, usernameFragment }: RemoteInput): void {
+    const present = this.#list.remote?.usernameFragment;
+    // RFC 8838 §13: an end belongs to one generation. A candidate of the wrong one only wastes a check.
+    const fragment =
+      usernameFragment ||
+      (candidate ? present : (present ?? this.#remoteGenerations.latest?.usernameFragment));
+    const signalled = candidate ? { candidates: [candidate] } : { candidates: [], end: { trickled: true } };
+    if (this.addSignalled(fragment, signalled)) return;
+    const message = `A component takes ${MAX_REMOTE_CANDIDATES} remote candidates at most.`;
+    throw new IcefloeError('too-many-candidates', message);
+  }
+
+  /** What belongs to another generation than the present one is kept for it. False if not all had room. */
+  addSignalled(fragment: string | undefined, signalled: Signalled): boolean {
+    if (this.#closed) return true;
+    this.#log.add(fragment, signalled);
+    return fragment !== this.#list.remote?.usernameFragment || this.#apply(signalled);
+  }
+
+  restart(localParameters?: IceCredentials): void {
+    if (this.#closed) throw new IcefloeError('closed', 'The stream is closed.');
+    const generations = this.#agent.generations();
+    const credentials = localParameters && generations.credentialsFrom(localParameters);
+    if (credentials) this.requireNewFragment(credentials);
+    this.restartTo(generations.next([this], this.#list.local.generation + 1, credentials));
+  }
+
+  requireNewFragment({ usernameFragment }: IceCredentials): void {
+    if (usernameFragment !== this.#list.local.usernameFragment) return;
+    throw invalidArgument('A restart needs a new username fragment.');
+  }
+
+  /** Restarts of our own accord. */
+  restartTo(local: LocalGeneration): void {
+    this.#remoteGenerations.expectAnswer();
+    this.#begin(local);
   }
 
   send(bytes: Uint8Array, componentId = 1): boolean {
@@ -125,22 +178,15 @@ export class Stream implements IceStream {
   }
 
   selected(componentId: number): Pair | undefined {
-    const component = this.#list.components[componentId - 1];
-    if (!component) throw invalidArgument(`The stream has no component ${componentId}.`);
-    return component.validList.selected ?? this.#previous?.components[componentId - 1]?.validList.selected;
+    return this.carrying(componentId).selected;
   }
 
-  describe(): StreamDescription {
-    const { local, components } = this.#list;
-    return {
-      id: this.id,
-      index: this.index,
-      usernameFragment: local.usernameFragment,
-      password: local.password,
-      iceOptions: ICE_OPTIONS,
-      candidates: this.getLocalCandidates(),
-      endOfCandidates: components.every(({ locals }) => locals.state === 'complete'),
-    };
+  /** Data stays on the old pair until a new one works, and until the peer's credentials for that are certain. */
+  carrying(componentId: number): ValidList {
+    const present = this.#list.components[componentId - 1]?.validList;
+    if (!present) throw invalidArgument(`The stream has no component ${componentId}.`);
+    const old = this.#retired.carrying(componentId);
+    return old && (!present.selected || (this.#list.provisional && !old.doubtful)) ? old : present;
   }
 
   getLocalCandidates(): Candidate[] {
@@ -167,35 +213,45 @@ export class Stream implements IceStream {
   /** Does what follows from the latest changes. */
   update(): void {
     this.#list.update();
-    if (this.#list.valid) this.#unansweredRestarts = 0;
-    if (!this.#previous) return;
-    if (!this.#previous.valid) this.#setPrevious(undefined);
-    else if (this.#list.state === 'completed' && !this.#dropPrevious.running) {
-      this.#dropPrevious.start(OLD_PAIR_TIME);
-    }
-  }
-
-  /** Data stays on whichever list carries it now, until the new one has a valid pair. */
-  restart(credentials: IceCredentials): void {
-    const old = this.#list;
-    this.#unansweredRestarts++;
-    this.#previousRemote = old.remote ?? this.#previousRemote;
-    this.#list = new CheckList(this.#agent, this.#info, credentials);
-    if (old.valid) {
-      old.retire();
-      this.#setPrevious(old);
-    } else old.close();
+    this.#retired.update();
   }
 
   close(): void {
     this.#closed = true;
     this.#list.close();
-    this.#setPrevious(undefined);
+    this.#retired.close();
   }
 
-  #setPrevious(previous: CheckList | undefined): void {
-    this.#dropPrevious.stop();
-    this.#previous?.close();
-    this.#previous = previous;
+  /** The old list lets go of its sockets only when the new one has had the chance to take them over. */
+  #begin(local: LocalGeneration): void {
+    const outgoing = this.#list;
+    this.#outgoing = outgoing;
+    this.#list = new CheckList(this.#agent, this.#info, local, this.#history);
+    try {
+      this.#agent.restarted(this);
+    } finally {
+      this.#outgoing = undefined;
+      this.#retired.add(outgoing);
+    }
+  }
+
+  #setRemote(parameters: IceParameters): void {
+    const before = this.#list.remote;
+    this.#list.setRemote(parameters);
+    if (before && sameCredentials(before, parameters)) return;
+    this.#apply(this.#log.claim(parameters.usernameFragment));
+  }
+
+  #apply({ candidates, end }: Signalled): boolean {
+    const refused = candidates.filter((candidate) => !this.#list.addRemoteCandidate(candidate));
+    if (end) this.#list.endRemoteCandidates(end);
+    return refused.length === 0;
+  }
+
+  /** A peer that checks with old credentials of its own has taken our restart for an answer, and keeps them. */
+  #confirm(fragment: string): void {
+    const kept = this.#list.remote ? undefined : this.#remoteGenerations.find(fragment);
+    this.#remoteGenerations.confirm();
+    if (kept) this.#setRemote(kept);
   }
 }

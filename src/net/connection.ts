@@ -1,3 +1,4 @@
+import type { SocketError } from '../support/error.ts';
 import type { Endpoint } from './endpoint.ts';
 
 /** A TCP, TLS or WebSocket connection. */
@@ -11,7 +12,7 @@ export interface Connection {
   /** `data` is on loan until the handler returns. On a WebSocket it is one message, text as UTF-8. */
   onData: (data: Uint8Array) => void;
   /** Called once. There is no reason when either side closed in good order. */
-  onClose: (reason?: Error) => void;
+  onClose: (reason?: SocketError) => void;
   /** Sends what is queued, for a bounded time, and ends the connection. */
   close(): Promise<void>;
 }

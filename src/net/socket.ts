@@ -1,4 +1,5 @@
 // The interface of all that carries packets, and a base class for it.
+import type { SocketError } from '../support/error.ts';
 import type { Endpoint } from './endpoint.ts';
 
 /** Anything that carries packets: a UDP socket, a framed connection, a TURN allocation. */
@@ -13,9 +14,9 @@ export interface DatagramSocket {
   /** `data` is on loan until the handler returns, as are `headroom` free bytes before it in its buffer. */
   onDatagram: (data: Uint8Array, from: Endpoint, headroom?: number) => void;
   /** One peer cannot be reached; the socket carries on. Never called from inside `send`. */
-  onUnreachable: (peer: Endpoint, reason: Error) => void;
+  onUnreachable: (peer: Endpoint, reason: SocketError) => void;
   /** Called once. There is no reason when `close()` was the cause. */
-  onClose: (reason?: Error) => void;
+  onClose: (reason?: SocketError) => void;
   close(): Promise<void>;
 }
 

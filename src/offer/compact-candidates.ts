@@ -2,7 +2,7 @@
 import {
   type Candidate,
   completeCandidate,
-  formatCandidate,
+  formatExactly,
   parseCandidate,
 } from '../ice/candidates/candidate.ts';
 import { canonicalAddress, familyOf } from '../net/address.ts';
@@ -30,7 +30,7 @@ export function writeCandidates(
     const flags = flagsOf(first, fragment);
     if (flags === AS_TEXT) {
       writer.byte(AS_TEXT);
-      writer.text(formatCandidate(first));
+      writer.text(formatExactly(first));
       continue;
     }
     const next = waiting[0];

@@ -3,7 +3,7 @@ import { sameEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import { ignore } from '../net/socket.ts';
 import { abortable } from '../support/abort.ts';
-import { quote } from '../support/error.ts';
+import { invalidArgument, quote } from '../support/error.ts';
 import type { AttributeValue } from './attribute.ts';
 import { Nonce, PasswordAlgorithm, PasswordAlgorithms, Realm, Userhash, Username } from './attributes.ts';
 import type { IntegrityAlgorithm } from './integrity.ts';
@@ -17,14 +17,15 @@ export interface Account {
   readonly password: string;
 }
 
-export function accountOf({
-  username,
-  credential,
-}: {
-  username?: string;
-  credential?: string;
-}): Account | undefined {
-  return username === undefined || credential === undefined ? undefined : { username, password: credential };
+/** Takes what JSON may hold: null for none, and a number, as a username that is an expiry time often is. */
+export function accountOf(given: { username?: unknown; credential?: unknown }): Account | undefined {
+  const [username, password] = (['username', 'credential'] as const).map((name) => {
+    const value = given[name] ?? undefined;
+    if (value === undefined || typeof value === 'string') return value;
+    if (typeof value === 'number') return String(value);
+    throw invalidArgument(`A server's ${name} must be a string.`);
+  });
+  return username === undefined || password === undefined ? undefined : { username, password };
 }
 
 /** What the server's last challenge asks every request to carry. */

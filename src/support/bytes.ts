@@ -1,3 +1,6 @@
+/** Bytes in a buffer that a `Blob` takes. It is `Uint8Array<ArrayBuffer>`, spelt so that TypeScript before 5.7 reads it. */
+export type Bytes = ReturnType<Uint8Array['slice']>;
+
 const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
@@ -11,11 +14,11 @@ export function fromUtf8(bytes: Uint8Array): string {
 }
 
 /** `slice()` will not do: on a Node `Buffer` it shares memory. */
-export function copy(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
+export function copy(bytes: Uint8Array): Bytes {
   return new Uint8Array(bytes);
 }
 
-export function concat(...parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
+export function concat(...parts: readonly Uint8Array[]): Bytes {
   const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
   let offset = 0;
   for (const part of parts) {

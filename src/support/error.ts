@@ -11,12 +11,22 @@ export class IcefloeError extends Error {
   }
 }
 
+/** What a socket or a connection reports. Ours always have a code, and an application's own need none. */
+export type SocketError = Error & { readonly code?: string };
+
 export function invalidArgument(message: string): IcefloeError {
   return new IcefloeError('invalid-argument', message);
 }
 
 export function toError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(String(thrown));
+}
+
+/** For what goes to an application's listener. An error from outside the library gets `code`. */
+export function toIcefloeError(thrown: unknown, code: string): IcefloeError {
+  if (thrown instanceof IcefloeError) return thrown;
+  const own = errorCode(thrown);
+  return new IcefloeError(typeof own === 'string' ? own : code, toError(thrown).message, { cause: thrown });
 }
 
 export function errorCode(error: unknown): unknown {

@@ -31,6 +31,8 @@ export interface DataReceiver {
   /** True once a check of ours was answered from there, which a forged source address cannot bring about. */
   readonly verified: boolean;
   receive(data: Uint8Array): void;
+  /** A Binding indication has come (RFC 8445 §11). */
+  receiveKeepAlive?(): void;
 }
 
 /** How many requests without valid credentials get an answer, or reach a hook, each second. */
@@ -121,7 +123,8 @@ export class Base {
     const message = StunMessage.borrow(data);
     if (!message) return;
     if (message.class !== 'request') {
-      this.transactions.receive(message, from);
+      if (message.class === 'indication') this.#receivers.get(from)?.[0]?.receiveKeepAlive?.();
+      else this.transactions.receive(message, from);
       return;
     }
     const username = message.get(Username);

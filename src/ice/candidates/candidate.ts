@@ -1,5 +1,5 @@
 // A candidate as it is signalled, and its SDP line.
-import { canonicalAddress } from '../../net/address.ts';
+import { canonicalAddress, familyOf, wildcardAddress } from '../../net/address.ts';
 import { IcefloeError, quote } from '../../support/error.ts';
 
 export type CandidateType = 'host' | 'srflx' | 'prflx' | 'relay';
@@ -32,6 +32,9 @@ type RequiredField = 'foundation' | 'protocol' | 'priority' | 'address' | 'port'
 
 /** What a line needs. The component is 1 unless set. */
 export type CandidateFields = Pick<Candidate, RequiredField> & Partial<Omit<Candidate, RequiredField>>;
+
+/** Stands for a port that there is none of yet (RFC 6544 §4.5), or that is not told (RFC 8839 §5.1). */
+export const DISCARD_PORT = 9;
 
 const MAX_LINE_LENGTH = 1024;
 const TCP_TYPES: readonly TcpType[] = ['active', 'passive', 'so'];
@@ -67,14 +70,17 @@ export function parseCandidate(line: string): Candidate {
     throw invalid(`its ${name} must be a number from ${min} to ${max}`);
   };
   const host = (text: string): string => {
-    const address = canonicalAddress(text.replace(/^\[(.*)\]$/, '$1'));
-    if (address || (/^[\w.-]{1,253}$/.test(text) && !/^[\d.]+$/.test(text))) return address ?? text;
+    const address = readHost(text);
+    if (address) return address;
     throw invalid(`${quote(text)} is neither an IP address nor a name`);
   };
   if (typeof line !== 'string') throw invalid('it must be a string');
   if (line.length > MAX_LINE_LENGTH) throw invalid(`it is longer than ${MAX_LINE_LENGTH} characters`);
   const text = line.trim().replace(/^(a=)?(candidate:\s*)?/i, '');
   if (/[^\t -~]/.test(text)) throw invalid('it holds a line break or another character outside ASCII');
+  const words = text.split(/\s+/);
+  // Some cameras leave the foundation empty.
+  if (words[5]?.toLowerCase() === 'typ' && /^[a-z]/i.test(words[1] ?? '')) words.unshift('0');
   const [
     foundation = '',
     component = '',
@@ -85,7 +91,7 @@ export function parseCandidate(line: string): Candidate {
     typ,
     type,
     ...rest
-  ] = text.split(/\s+/);
+  ] = words;
   if (typ?.toLowerCase() !== 'typ' || !type) {
     throw invalid('it needs a foundation, component, transport, priority, address, port, "typ" and type');
   }
@@ -112,15 +118,34 @@ export function parseCandidate(line: string): Candidate {
     port: whole('port', port, 0, 65535),
     type: type.toLowerCase(),
     tcpType: TCP_TYPES.find((known) => known === tcpType),
-    relatedAddress: relatedAddress && host(relatedAddress),
-    relatedPort: relatedPort === undefined ? null : whole('related port', relatedPort, 0, 65535),
+    // No check uses the related address, so one that cannot be read does not cost the candidate.
+    relatedAddress: relatedAddress && readHost(relatedAddress),
+    relatedPort:
+      /^\d{1,5}$/.test(relatedPort ?? '') && Number(relatedPort) <= 65535 ? Number(relatedPort) : null,
     usernameFragment: take('ufrag'),
     extensions: named,
   });
 }
 
+function readHost(text: string): string | undefined {
+  const isName = /^[\w.-]{1,253}$/.test(text) && !/^[\d.]+$/.test(text);
+  return canonicalAddress(text.replace(/^\[(.*)\]$/, '$1')) ?? (isName ? text : undefined);
+}
+
 /** The line as `RTCIceCandidate.candidate` has it, without `a=`. Throws if a field would break the line. */
 export function formatCandidate(fields: CandidateFields): string {
+  // RFC 8839 §5.1 demands a related address of these, and strict parsers refuse a line without one.
+  const needsRelated = /^(srflx|prflx|relay)$/.test(fields.type) && /^(udp|tcp)$/i.test(fields.protocol);
+  if (!needsRelated) return formatExactly(fields);
+  return formatExactly({
+    ...fields,
+    relatedAddress: fields.relatedAddress ?? wildcardAddress(familyOf(String(fields.address))),
+    relatedPort: fields.relatedPort ?? DISCARD_PORT,
+  });
+}
+
+/** Like `formatCandidate`, but adds nothing, so that `parseCandidate` gives the same fields back. */
+export function formatExactly(fields: CandidateFields): string {
   const candidate = completeCandidate(fields);
   const { foundation, componentId, protocol, priority, address, port, type } = candidate;
   const named = [

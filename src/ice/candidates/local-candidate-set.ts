@@ -9,9 +9,12 @@ import { type Candidate, formatCandidate } from './candidate.ts';
 import { describeLocal, isOwnBase, type LocalCandidate } from './local-candidate.ts';
 
 export interface LocalCandidateListener extends BaseListener {
-  /** A candidate that can send checks. */
+  /** A candidate can send checks, or has become likelier to get through. */
   onBaseCandidate(candidate: LocalCandidate): void;
 }
+
+/** Puts a lite agent's own addresses after its public ones, because a lite peer takes the best unchecked. */
+const LITE_HOST_RANK = 4096;
 
 /** Our side of one component: the candidates that it was given, and its hold on their bases. */
 export class LocalCandidateSet {
@@ -20,6 +23,7 @@ export class LocalCandidateSet {
   readonly #list: CheckListContext;
   readonly #componentId: number;
   readonly #listener: LocalCandidateListener;
+  /** In the order of `signalled`. */
   readonly #all: LocalCandidate[] = [];
   readonly #detach = new Map<Base, () => Promise<void>>();
   #lease: Lease | undefined;
@@ -46,17 +50,21 @@ export class LocalCandidateSet {
     return this.#all.filter((local) => isOwnBase(local) && local.base.open && this.#detach.has(local.base));
   }
 
-  /** The UDP host bases, which the round after a restart uses again. */
-  get reusableBases(): Base[] {
-    return this.baseCandidates
-      .filter(({ type, tcpType }) => type === 'host' && !tcpType)
-      .map(({ base }) => base);
+  /** Whether a server has seen `base`, which shows that it has a way out of this machine. */
+  hasReflexive(base: Base): boolean {
+    return this.#all.some((local) => local.base === base && local.type === 'srflx');
   }
 
-  gather(inherited: readonly Base[]): void {
+  signalledOn(base: Base): Candidate[] {
+    return this.signalled.filter((_, at) => this.#all[at]?.base === base);
+  }
+
+  /** `inherited` are the base candidates of the generations before. */
+  gather(inherited: readonly LocalCandidate[]): void {
     if (this.#state !== 'new' || this.#stopped) return;
     const { agent, local } = this.#list;
-    this.#lease = agent.settings.source.take({ trace: agent.onTrace, inherited });
+    const released = (): Promise<void> => agent.work.snapshot();
+    this.#lease = agent.settings.source.take({ trace: agent.onTrace, inherited, released });
     this.#state = 'gathering';
     this.#unsubscribe = this.#lease.gatherer.subscribe(
       {
@@ -106,10 +114,9 @@ export class LocalCandidateSet {
     const { agent, local, streamId, streamIndex } = this.#list;
     const { relayOnly, lite } = agent.settings;
     // RFC 8838 §13: none may follow the end of candidates, as a changed mapping would.
-    if (this.#state === 'complete' || (candidate.type === 'relay' ? lite : relayOnly)) return;
-    // RFC 8445 §5.2: a lite agent has host candidates alone, so that is what its public address is called.
-    const offered: LocalCandidate = lite ? { ...candidate, type: 'host' } : candidate;
-    const signalled = describeLocal(offered, this.#componentId, relayOnly);
+    if (this.#state === 'complete' || !candidate.base.open) return;
+    if (candidate.type === 'relay' ? lite : relayOnly) return;
+    const signalled = describeLocal(lite ? asLiteHost(candidate) : candidate, this.#componentId, relayOnly);
     this.#all.push(candidate);
     this.signalled.push(signalled);
     this.#list.emitSoon('candidate', {
@@ -118,13 +125,20 @@ export class LocalCandidateSet {
       sdpMLineIndex: streamIndex,
       usernameFragment: local.usernameFragment,
     });
-    if (!isOwnBase(candidate)) return;
-    this.#detach.set(candidate.base, candidate.base.attach(local.usernameFragment, this.#listener));
-    this.#listener.onBaseCandidate(candidate);
+    const { base } = candidate;
+    if (isOwnBase(candidate)) this.#detach.set(base, base.attach(local.usernameFragment, this.#listener));
+    const baseCandidate = this.baseCandidates.find((other) => other.base === base);
+    if (baseCandidate) this.#listener.onBaseCandidate(baseCandidate);
   }
 
   #complete(): void {
     this.#state = 'complete';
     this.#list.agent.changed();
   }
+}
+
+/** RFC 8445 §5.2: a lite agent has host candidates alone, so that is what its public address is called. */
+function asLiteHost(candidate: LocalCandidate): LocalCandidate {
+  const { type, rank } = candidate;
+  return { ...candidate, type: 'host', rank: type === 'host' ? rank + LITE_HOST_RANK : rank };
 }

@@ -4,7 +4,7 @@ import type { Endpoint } from '../../net/endpoint.ts';
 import { utf8 } from '../../support/bytes.ts';
 import { crc32 } from '../../support/crc32.ts';
 import type { Base } from './base.ts';
-import { type Candidate, completeCandidate } from './candidate.ts';
+import { type Candidate, completeCandidate, DISCARD_PORT } from './candidate.ts';
 import { candidatePriority, type PriorityInputs } from './priority.ts';
 
 /** A candidate of ours. It belongs to no component, so that agents can share it. */
@@ -15,9 +15,6 @@ export interface LocalCandidate extends PriorityInputs {
   /** The server that it came from. */
   readonly server?: { readonly url: string; readonly address: string };
 }
-
-/** RFC 6544 §4.5: an active candidate has no port yet, and names the discard port. */
-export const DISCARD_PORT = 9;
 
 /** Host and relayed candidates are their own bases; only those send checks (RFC 8445 §6.1.2.4). */
 export function isOwnBase({ type }: LocalCandidate): boolean {

@@ -8,8 +8,8 @@ import type { AgentContext } from '../context.ts';
 import { type Candidate, completeCandidate } from './candidate.ts';
 import type { LocalCandidate } from './local-candidate.ts';
 import { canReach } from './reachability.ts';
+import { MAX_REMOTE_CANDIDATES } from './remote-input.ts';
 
-export const MAX_REMOTE_CANDIDATES = 128;
 const LOOK_UP_TIME = 5000;
 const TYPES = ['host', 'srflx', 'prflx', 'relay'];
 
@@ -49,7 +49,8 @@ export class RemoteCandidateSet {
     return this.#ended && this.#lookUps.size === 0;
   }
 
-  add(candidate: Candidate): void {
+  /** False if there is no room for it. */
+  add(candidate: Candidate): boolean {
     const { address, port, protocol, tcpType, type } = candidate;
     const repeated = this.signalled.some(
       (other) =>
@@ -58,17 +59,15 @@ export class RemoteCandidateSet {
         other.tcpType === tcpType &&
         other.type === type,
     );
-    if (repeated) return;
-    if (this.signalled.length >= MAX_REMOTE_CANDIDATES) {
-      const message = `A component takes ${MAX_REMOTE_CANDIDATES} remote candidates at most.`;
-      throw new IcefloeError('too-many-candidates', message);
-    }
+    if (repeated) return true;
+    if (this.signalled.length >= MAX_REMOTE_CANDIDATES) return false;
     this.signalled.push(candidate);
     const hasPort = port !== 0 || tcpType === 'active';
-    if (!hasPort || !TYPES.includes(type) || (protocol !== 'udp' && protocol !== 'tcp')) return;
+    if (!hasPort || !TYPES.includes(type) || (protocol !== 'udp' && protocol !== 'tcp')) return true;
     if (canonicalAddress(address)) this.#use(candidate, address);
     // A look-up would tell the peer's name server who we are.
     else if (!this.#agent.settings.relayOnly) this.#agent.work.add(this.#resolve(candidate));
+    return true;
   }
 
   end(): void {

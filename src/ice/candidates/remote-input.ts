@@ -1,6 +1,9 @@
 // Reads the several forms that `addRemoteCandidate` takes.
 import { IcefloeError } from '../../support/error.ts';
-import { type Candidate, type CandidateFields, formatCandidate, parseCandidate } from './candidate.ts';
+import { type Candidate, type CandidateFields, formatExactly, parseCandidate } from './candidate.ts';
+
+/** For each component. */
+export const MAX_REMOTE_CANDIDATES = 128;
 
 /** `RTCIceCandidateInit`, or an `RTCIceCandidate`. */
 export interface RemoteCandidateInit {
@@ -30,9 +33,25 @@ export function readRemoteInput(input: RemoteCandidateInput): RemoteInput {
 }
 
 function asInit(input: RemoteCandidateInit | CandidateFields): RemoteCandidateInit {
-  return isFields(input) ? { candidate: formatCandidate(input) } : input;
+  return isFields(input) ? { candidate: formatExactly(input) } : input;
 }
 
 function isFields(input: RemoteCandidateInit | CandidateFields): input is CandidateFields {
   return 'address' in input && !('candidate' in input);
+}
+
+/** Which candidates of a description are kept first, when a component cannot take them all. */
+const KEPT_FIRST: readonly string[] = ['srflx', 'relay'];
+
+/** The candidates of a description that can be read. One that cannot does not cost the rest (RFC 8839 §5.1). */
+export function readCandidates(given: readonly RemoteCandidateInput[] | undefined): Candidate[] {
+  const candidates = (Array.isArray(given) ? given : []).flatMap((input) => {
+    try {
+      return readRemoteInput(input).candidate ?? [];
+    } catch {
+      return [];
+    }
+  });
+  if (candidates.length <= MAX_REMOTE_CANDIDATES) return candidates;
+  return candidates.sort((a, b) => KEPT_FIRST.indexOf(b.type) - KEPT_FIRST.indexOf(a.type));
 }

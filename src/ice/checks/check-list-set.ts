@@ -1,9 +1,9 @@
-// Schedules the checks of all the streams of an agent, and keeps to the limit on pairs.
+// Schedules the checks of all the streams of an agent.
 import type { Component } from '../component.ts';
 import type { CheckList } from './check-list.ts';
 import { highestPriorityPair, type Pair } from './pair.ts';
 
-/** Which pair is checked next, and which must go when there are too many (RFC 8445 §6.1.2.5, §6.1.4.2). */
+/** Which pair is checked next (RFC 8445 §6.1.4.2). */
 export class CheckListSet {
   readonly #lists: () => readonly CheckList[];
   #nextList = 0;
@@ -20,20 +20,7 @@ export class CheckListSet {
       const list = lists[this.#nextList++ % lists.length];
       const pair = list && nextOf(list);
       if (!pair) continue;
-      list.components[pair.componentId - 1]?.check(pair);
-      return true;
-    }
-    return false;
-  }
-
-  /** The longest list gives way: a pair that has failed, or else its worst if that is worse than the new one. */
-  makeRoom(priority: bigint, limit: number): boolean {
-    const lists = this.#lists().filter(({ state }) => state !== 'failed');
-    if (lists.reduce((sum, { pairs }) => sum + pairs.length, 0) < limit) return true;
-    for (const list of lists.toSorted((a, b) => b.pairs.length - a.pairs.length)) {
-      const victim = list.pairs.find(({ state }) => state === 'failed') ?? worstBelow(list.pairs, priority);
-      if (!victim) continue;
-      list.components[victim.componentId - 1]?.remove(victim);
+      list.components[pair.componentId - 1]?.checks.send(pair);
       return true;
     }
     return false;
@@ -70,13 +57,4 @@ function unfreeze(components: readonly Component[]): void {
       pair.state = 'waiting';
     }
   }
-}
-
-function worstBelow(pairs: readonly Pair[], priority: bigint): Pair | undefined {
-  let worst: Pair | undefined;
-  for (const pair of pairs) {
-    const expendable = pair.pending && pair.nomination === 'none';
-    if (expendable && pair.priority < (worst?.priority ?? priority)) worst = pair;
-  }
-  return worst;
 }

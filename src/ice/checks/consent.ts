@@ -20,6 +20,23 @@ const SENT_ONCE: RetransmissionSchedule = {
   retransmissions: 0,
   lastWait: LIFETIME,
 };
+/** A lite agent cannot ask, so it gives up a peer only when this many of its keep-alives are missing. */
+const MISSED_KEEP_ALIVES = 5;
+const MAX_SILENCE = 300_000;
+
+/** Consent belongs to one 5-tuple, so a pair that was held in reserve may have lost it (§5.1). */
+export function hasConsent(list: CheckListContext, pair: Pair): boolean {
+  return consentAge(list, pair) < LIFETIME;
+}
+
+/** Whether a pair can be taken into use without being checked again. */
+export function hasRecentConsent(list: CheckListContext, pair: Pair): boolean {
+  return consentAge(list, pair) < DOUBT_AFTER;
+}
+
+function consentAge({ agent: { settings, platform } }: CheckListContext, pair: Pair): number {
+  return settings.consent && !settings.lite ? platform.now() - pair.consentAt : 0;
+}
 
 /** Keeps asking whether the peer still wants data on the selected pair. A lite agent listens instead. */
 export class Consent {
@@ -49,21 +66,44 @@ export class Consent {
   }
 
   setPair(pair: Pair | undefined): void {
-    const { agent, remote } = this.#list;
-    // Two lite agents never check each other.
-    const applies = agent.settings.consent && !(agent.settings.lite && remote?.iceLite);
-    this.#pair = applies ? pair : undefined;
+    this.#pair = this.#applies || pair?.interrupted ? pair : undefined;
     this.#doubtful = false;
     this.#sentAt = 0;
     this.#packetsReceived = 0;
     this.#checkTimer.stop();
     this.#expiryTimer.stop();
     if (!this.#pair) return;
-    const silence = agent.platform.now() - this.#pair.consentAt;
-    // A pair that was held in reserve is asked at once, and not judged before it can have answered.
+    const silence = this.#list.agent.platform.now() - this.#pair.consentAt;
+    // A pair that was held in reserve is asked at once, and not doubted before it can have answered.
     if (silence > MAX_INTERVAL) this.#checkTimer.start(0);
     else this.#schedule();
-    this.#expiryTimer.start(Math.max(DOUBT_AFTER - silence, FIRST_ANSWER_TIME));
+    this.#expiryTimer.start(Math.min(Math.max(DOUBT_AFTER - silence, FIRST_ANSWER_TIME), LIFETIME - silence));
+  }
+
+  /**
+   * The TCP connection of the selected pair has ended. An active candidate's checks open it again
+   * (RFC 6544 §11.1), and a passive one waits for that, until consent expires (RFC 7675 §5.2).
+   */
+  interrupt(pair: Pair): void {
+    if (pair.interrupted) return;
+    const { platform, settings } = this.#list.agent;
+    pair.interrupted = true;
+    if (!this.#applies || settings.lite) pair.consentAt = platform.now();
+    this.#pair = pair;
+    this.#checkTimer.start(0);
+    this.#checkExpiry();
+  }
+
+  /** Two lite agents never check each other. */
+  get #applies(): boolean {
+    const { agent, remote } = this.#list;
+    return agent.settings.consent && !(agent.settings.lite && remote?.iceLite);
+  }
+
+  /** RFC 7675 §1: consent is for full agents. A peer that only receives need not check (§5.1). */
+  #lifetimeOf({ interrupted, keepAliveInterval = MAX_SILENCE }: Pair): number {
+    if (!this.#list.agent.settings.lite || interrupted) return LIFETIME;
+    return Math.min(Math.max(LIFETIME, MISSED_KEEP_ALIVES * keepAliveInterval), MAX_SILENCE);
   }
 
   #schedule(): void {
@@ -81,10 +121,11 @@ export class Consent {
     }
     this.#sentAt = this.#list.agent.platform.now();
     pair.counts.consentRequestsSent++;
-    sendCheck(this.#list, pair, { schedule: SENT_ONCE }, (outcome) => this.#handleOutcome(pair, outcome));
+    sendCheck(this.#list, pair, { schedule: SENT_ONCE }, (outcome) => this.handleOutcome(pair, outcome));
   }
 
-  #handleOutcome(pair: Pair, outcome: OutgoingCheckResult): void {
+  /** For any check that only keeps a valid pair alive. */
+  handleOutcome(pair: Pair, outcome: OutgoingCheckResult): void {
     if (pair !== this.#pair) return;
     if (outcome.kind === 'success') {
       this.#doubtful = false;
@@ -104,17 +145,23 @@ export class Consent {
     const now = agent.platform.now();
     if (agent.settings.lite && pair.counts.packetsReceived > this.#packetsReceived) pair.consentAt = now;
     this.#packetsReceived = pair.counts.packetsReceived;
-    const silence = now - pair.consentAt;
-    if (silence >= LIFETIME) {
-      this.#expire(pair, `has not answered for ${inSeconds(LIFETIME)}`);
+    const [silence, lifetime] = [now - pair.consentAt, this.#lifetimeOf(pair)];
+    if (silence >= lifetime) {
+      const what = pair.interrupted
+        ? 'has no TCP connection with us, and has not answered'
+        : 'has not answered';
+      this.#expire(pair, `${what} for ${inSeconds(lifetime)}`);
       return;
     }
-    const doubtful = silence >= DOUBT_AFTER;
-    this.#expiryTimer.start((doubtful ? LIFETIME : DOUBT_AFTER) - silence);
-    if (doubtful === this.#doubtful) return;
-    this.#doubtful = doubtful;
-    this.#list.emitSoon('consent', doubtful ? 'doubtful' : 'granted', pair.snapshot());
-    agent.changed();
+    const doubtAfter = (lifetime * DOUBT_AFTER) / LIFETIME;
+    const doubtful = pair.interrupted || silence >= doubtAfter;
+    this.#expiryTimer.start((doubtful ? lifetime : doubtAfter) - silence);
+    if (doubtful !== this.#doubtful) {
+      this.#doubtful = doubtful;
+      this.#list.emitSoon('consent', doubtful ? 'doubtful' : 'granted', pair.snapshot());
+      agent.changed();
+    }
+    if (!this.#applies && !pair.interrupted) this.setPair(undefined);
   }
 
   #expire(pair: Pair, what: string): void {

@@ -38,7 +38,7 @@ export class KeepAlive {
   #send(pair: Pair): void {
     const { platform, settings, trace } = this.#list.agent;
     if (settings.keepAlive.method === 'check' && !settings.lite) {
-      if (pair === this.#selected && settings.consent) return;
+      if ((pair === this.#selected && settings.consent) || pair.beingChecked) return;
       pair.stopResending();
       pair.counts.requestsSent++;
       sendCheck(this.#list, pair, { schedule: settings.checkSchedule }, ignore);

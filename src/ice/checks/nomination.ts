@@ -1,6 +1,6 @@
 import { Timer } from '../../net/timer.ts';
 import type { CheckListContext } from '../context.ts';
-import { highestPriorityPair, type Pair } from './pair.ts';
+import type { Pair } from './pair.ts';
 
 /** RFC 8445 §8.3.1: checks may still be on their way to the pairs that lost. */
 const RELEASE_AFTER = 3000;
@@ -42,17 +42,22 @@ export class Nomination {
    * The pair that the controlling side should nominate now, if any. A relayed pair, or one whose far end
    * only a check has revealed, also waits for the end of candidates: a better one may be on its way.
    */
-  choose(pairs: readonly Pair[], candidatesComplete: boolean): Pair | undefined {
+  choose(best: Pair | undefined, pairs: readonly Pair[], candidatesComplete: boolean): Pair | undefined {
     const { role, settings } = this.#list.agent;
     if (this.#nominatedPair || role.value !== 'controlling' || settings.lite) return undefined;
-    const valid = highestPriorityPair(pairs.filter(({ state }) => state === 'succeeded'));
-    if (!valid || pairs.some(({ nomination }) => nomination === 'wanted')) return undefined;
-    const { priority, route, remote } = valid;
+    if (!best || pairs.some(({ nomination }) => nomination === 'ours')) return undefined;
+    const { priority, route, remote } = best;
     const noBetterPending = !pairs.some((pair) => pair.pending && pair.priority > priority);
     const certain = candidatesComplete || (route !== 'relayed' && remote.candidate.type !== 'prflx');
-    if (this.#deadlinePassed || (noBetterPending && certain)) return valid;
-    if (!this.#deadline.running) this.#deadline.start(settings.nominationDeadline);
-    return undefined;
+    return (noBetterPending && certain) || this.hasWaitedEnough() ? best : undefined;
+  }
+
+  /** Whether the deadline has passed. The first call starts it. */
+  hasWaitedEnough(): boolean {
+    if (!this.#deadlinePassed && !this.#deadline.running) {
+      this.#deadline.start(this.#list.agent.settings.nominationDeadline);
+    }
+    return this.#deadlinePassed;
   }
 
   /**

@@ -13,7 +13,7 @@ export type OutgoingCheckResult =
   | { readonly kind: 'success'; readonly mapped: Endpoint | undefined }
   /** A 487. Our role is right by now. */
   | { readonly kind: 'conflict' }
-  /** `superseded` when a later check on the pair is still out. `status` is the peer's own, never a relay's. */
+  /** `superseded` when it is not the latest connectivity check on the pair. `status` is the peer's own, never a relay's. */
   | {
       readonly kind: 'failure';
       readonly error: Error;
@@ -23,14 +23,15 @@ export type OutgoingCheckResult =
 
 export interface CheckOptions {
   readonly schedule: RetransmissionSchedule;
-  readonly nominate?: boolean;
+  /** Unless set it only keeps a valid pair alive, and its failure decides nothing. */
+  readonly purpose?: 'connectivity' | 'nomination';
 }
 
 /** Sends one connectivity check (RFC 8445 §7.2), and notes on the pair what a success proves. */
 export function sendCheck(
   { agent, local, remote }: CheckListContext,
   pair: Pair,
-  { schedule, nominate }: CheckOptions,
+  { schedule, purpose }: CheckOptions,
   done: (outcome: OutgoingCheckResult) => void,
 ): void {
   if (!remote) return;
@@ -40,7 +41,7 @@ export function sendCheck(
     Username.of(`${remote.usernameFragment}:${local.usernameFragment}`),
     Priority.of(candidatePriority({ ...pair.baseCandidate, type: 'prflx' }, pair.componentId)),
     agent.role.attribute,
-    nominate && UseCandidate.of(true),
+    purpose === 'nomination' && UseCandidate.of(true),
   ];
   const { key } = remote;
   const request = { to, method: Method.Binding, attributes, key, fingerprint: true, schedule };
@@ -58,10 +59,11 @@ export function sendCheck(
     pair.counts.responsesReceived++;
     pair.counts.totalRoundTripTime += pair.roundTripTime ?? 0;
     pair.verified = true;
+    pair.interrupted = false;
     pair.startReceiving();
     done({ kind: 'success', mapped: outcome.message.get(XorMappedAddress) });
   });
-  pair.track(transaction);
+  pair.track(transaction, { isConnectivityCheck: purpose !== undefined });
 }
 
 function errorIn({ message, from }: StunResponse, to: Endpoint): Error | undefined {

@@ -1,5 +1,6 @@
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Transaction } from '../../stun/transactions.ts';
+import type { IcefloeError } from '../../support/error.ts';
 import type { Base, DataReceiver } from '../candidates/base.ts';
 import type { Candidate } from '../candidates/candidate.ts';
 import { describeLocal, type LocalCandidate } from '../candidates/local-candidate.ts';
@@ -16,6 +17,10 @@ export interface RemoteCandidate {
 
 /** Checks that were replaced by a triggered one are still listened for, up to this many. */
 const MAX_OUTSTANDING = 8;
+/** RFC 8445 §11. */
+const MIN_KEEP_ALIVE_INTERVAL = 15_000;
+/** Checks that come closer together than this are retransmissions, and say nothing of the peer's period. */
+const MIN_PERIOD = 3000;
 
 /** A base of ours and a remote candidate. Once its check succeeds it stands for the valid pair too. */
 export class Pair implements DataReceiver {
@@ -29,12 +34,23 @@ export class Pair implements DataReceiver {
   local: LocalCandidate;
   /** Its place in the triggered-check queue, if it is in it. */
   triggered: number | undefined;
-  nomination: 'none' | 'wanted' | 'done' = 'none';
+  /** `ours` and `theirs` say who has nominated it, and wait for a check of ours to succeed. */
+  nomination: 'none' | 'ours' | 'theirs' | 'done' = 'none';
+  /** How many checks of ours have tried to nominate it. */
+  nominationAttempts = 0;
+  /** A check revealed it after the component had its nominated pair. */
+  late = false;
+  /** Its TCP connection has ended, and no check has succeeded on a new one. */
+  interrupted = false;
   /** When the peer last showed that it wants our data. */
   consentAt = 0;
+  /** When the peer's latest check or keep-alive came. */
+  keptAliveAt = Number.NEGATIVE_INFINITY;
+  /** How long the peer waits between those, once it has shown that. */
+  keepAliveInterval: number | undefined;
   verified = false;
   roundTripTime: number | undefined;
-  error: Error | undefined;
+  error: IcefloeError | undefined;
   readonly counts = {
     packetsSent: 0,
     packetsReceived: 0,
@@ -52,6 +68,8 @@ export class Pair implements DataReceiver {
   readonly #component: ComponentAddress;
   readonly #stopExpecting: () => void;
   readonly #outstanding = new Set<Transaction>();
+  /** The latest connectivity check. Consent checks and keep-alives never take its place. */
+  #latestCheck: Transaction | undefined;
   #state: PairState = 'frozen';
   #baseFoundation: string;
 
@@ -109,7 +127,7 @@ export class Pair implements DataReceiver {
 
   send(data: Uint8Array): boolean {
     const { counts } = this;
-    const sent = this.base.socket.send(data, this.remote.endpoint);
+    const sent = !this.interrupted && this.base.socket.send(data, this.remote.endpoint);
     if (sent) {
       counts.packetsSent++;
       counts.bytesSent += data.length;
@@ -123,24 +141,42 @@ export class Pair implements DataReceiver {
     this.#list.agent.deliver(data, this.#component);
   }
 
+  receiveKeepAlive(): void {
+    this.#keptAlive(MIN_KEEP_ALIVE_INTERVAL);
+  }
+
+  /** A check of the peer has authenticated, and was answered. */
+  receiveCheck(): void {
+    this.counts.requestsReceived++;
+    this.counts.responsesSent++;
+    this.startReceiving();
+    this.#keptAlive(0);
+    if (this.#list.agent.settings.lite) this.interrupted = false;
+  }
+
   /** From now on data from the remote address is ours. */
   startReceiving(): void {
     this.base.addReceiver(this.remote.endpoint, this);
   }
 
-  track(transaction: Transaction): void {
+  track(transaction: Transaction, { isConnectivityCheck }: { isConnectivityCheck: boolean }): void {
     this.#outstanding.add(transaction);
-    const [oldest] = this.#outstanding;
+    if (isConnectivityCheck) this.#latestCheck = transaction;
+    const oldest = [...this.#outstanding].find((other) => other !== this.#latestCheck);
     if (!oldest || this.#outstanding.size <= MAX_OUTSTANDING) return;
     oldest.cancel();
     this.#outstanding.delete(oldest);
   }
 
-  /** True if no later check has taken its place. */
+  /** True if it was the latest connectivity check. */
   untrack(transaction: Transaction): boolean {
-    const wasLatest = [...this.#outstanding].at(-1) === transaction;
     this.#outstanding.delete(transaction);
-    return wasLatest;
+    return transaction === this.#latestCheck;
+  }
+
+  /** A connectivity check is out, or is queued. */
+  get beingChecked(): boolean {
+    return this.triggered !== undefined || (!!this.#latestCheck && this.#outstanding.has(this.#latestCheck));
   }
 
   stopResending(): void {
@@ -157,6 +193,15 @@ export class Pair implements DataReceiver {
     this.cancelChecks();
     this.base.removeReceiver(this.remote.endpoint, this);
     this.#stopExpecting();
+  }
+
+  #keptAlive(leastInterval: number): void {
+    const { platform, settings } = this.#list.agent;
+    const now = platform.now();
+    const interval = Math.max(leastInterval, now - this.keptAliveAt);
+    this.keptAliveAt = now;
+    if (this.nomination === 'done' && interval >= MIN_PERIOD) this.keepAliveInterval = interval;
+    if (settings.lite) this.consentAt = now;
   }
 
   snapshot(): CandidatePair {

@@ -1,10 +1,12 @@
 // Selects among a component's valid pairs, and runs nomination, consent and keep-alives for them.
 import { Timer } from '../../net/timer.ts';
+import { toIcefloeError } from '../../support/error.ts';
 import type { CheckListContext } from '../context.ts';
 import type { Route } from '../reports/events.ts';
-import { Consent } from './consent.ts';
+import { Consent, hasConsent } from './consent.ts';
 import { KeepAlive } from './keep-alive.ts';
 import { Nomination } from './nomination.ts';
+import { sendCheck } from './outgoing-check.ts';
 import { highestPriorityPair, type Pair } from './pair.ts';
 
 export interface ValidListOwner {
@@ -14,6 +16,11 @@ export interface ValidListOwner {
   /** The other pairs, and the candidates that only they use, are no longer needed. */
   keepOnly(pairs: readonly Pair[]): void;
 }
+
+/** A nominated pair that has been silent for longer than one period of consent checks is not in use. */
+const SILENT_AFTER = 7000;
+/** A probe wants its answer soon, and goes only to a peer that is known to expect one. */
+const PROBE_SCHEDULE = { firstWait: 250, longestWait: 250, retransmissions: 11, lastWait: 2000 };
 
 /** The valid list of a component: which pair carries data, for as long as the peer consents. */
 export class ValidList {
@@ -37,9 +44,7 @@ export class ValidList {
     this.nomination = new Nomination(list);
     this.#consent = new Consent(list, (pair, reason) => this.fail(pair, reason));
     this.#keepAlive = new KeepAlive(list, owner.pairs);
-    this.#release = new Timer(list.agent.platform, () =>
-      owner.keepOnly(owner.pairs().filter((pair) => this.#keepAlive.keeps(pair))),
-    );
+    this.#release = new Timer(list.agent.platform, () => this.#releaseUnused());
   }
 
   /** The nominated pair, and until there is one the best valid pair. */
@@ -49,6 +54,33 @@ export class ValidList {
 
   get doubtful(): boolean {
     return this.#consent.doubtful;
+  }
+
+  /**
+   * Whether a check on `pair` shows that the peer's end of the nominated pair has a new address: its NAT
+   * has made a new mapping, or it has opened its TCP connection again. The nomination then follows.
+   */
+  hasMovedTo(pair: Pair): boolean {
+    const { nominatedPair } = this.nomination;
+    if (!pair.late || pair === nominatedPair || pair.base !== nominatedPair?.base) return false;
+    return this.#isSilent(nominatedPair);
+  }
+
+  /** Checks the selected pair now, out of turn. */
+  probe(onAnswer: () => void): void {
+    const pair = this.#selected;
+    if (!pair) return;
+    pair.counts.consentRequestsSent++;
+    sendCheck(this.#list, pair, { schedule: PROBE_SCHEDULE }, (outcome) => {
+      this.#consent.handleOutcome(pair, outcome);
+      if (outcome.kind === 'success') onAnswer();
+    });
+  }
+
+  /** The pair's TCP connection has ended. */
+  disconnect(pair: Pair, reason: Error): void {
+    if (pair === this.#selected && pair.nomination === 'done') this.#consent.interrupt(pair);
+    else this.fail(pair, reason);
   }
 
   validate(pair: Pair, nominated: boolean): void {
@@ -62,7 +94,7 @@ export class ValidList {
       pair.nomination = 'done';
       emitSoon('pairnominated', pair.snapshot());
     }
-    if (nominated && this.nomination.accept(pair, this.#consent.unanswered)) {
+    if (nominated && this.nomination.accept(pair, this.#consent.unanswered || this.hasMovedTo(pair))) {
       this.#owner.nominated();
       this.#release.stop();
       this.scheduleRelease();
@@ -75,8 +107,9 @@ export class ValidList {
     if (pair.state === 'failed' || this.#closed) return;
     if (pair === this.#selected) this.lossReason = reason;
     pair.cancelChecks();
-    pair.nomination = 'none';
-    pair.error = reason;
+    // The peer nominates once, so its nomination still holds if the pair comes to work.
+    if (pair.nomination !== 'theirs') pair.nomination = 'none';
+    pair.error = toIcefloeError(reason, 'unreachable');
     pair.state = 'failed';
     this.reselect();
   }
@@ -91,7 +124,11 @@ export class ValidList {
   reselect(): void {
     if (this.#closed) return;
     const { nominatedPair } = this.nomination;
-    const valid = this.#owner.pairs().filter(({ state }) => state === 'succeeded');
+    const valid = this.#owner
+      .pairs()
+      .filter(
+        (pair) => pair.state === 'succeeded' && (pair === this.#selected || hasConsent(this.#list, pair)),
+      );
     const pair = nominatedPair && valid.includes(nominatedPair) ? nominatedPair : highestPriorityPair(valid);
     if (pair === this.#selected && pair?.route === this.#route) return;
     this.#route = pair?.route;
@@ -108,6 +145,21 @@ export class ValidList {
     this.#select(undefined);
     this.#release.stop();
     this.nomination.stop();
+  }
+
+  #isSilent({ interrupted, consentAt, keptAliveAt }: Pair): boolean {
+    return interrupted || this.#list.agent.platform.now() - Math.max(consentAt, keptAliveAt) > SILENT_AFTER;
+  }
+
+  #releaseUnused(): void {
+    const { agent, remote, provisional } = this.#list;
+    // Two lite agents each choose for themselves, so the peer may be sending on any pair.
+    if (agent.settings.lite && remote?.iceLite) return;
+    const mayBeMoving = (pair: Pair): boolean =>
+      pair.late && pair !== this.#selected && !this.#isSilent(pair);
+    const kept = this.#owner.pairs().filter((pair) => this.#keepAlive.keeps(pair) || mayBeMoving(pair));
+    if (provisional || kept.some(mayBeMoving)) this.scheduleRelease();
+    if (!provisional) this.#owner.keepOnly(kept);
   }
 
   #select(pair: Pair | undefined): void {

@@ -3,7 +3,14 @@ import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { ServerError } from '../../stun/server-error.ts';
 import { abortable } from '../../support/abort.ts';
-import { invalidArgument, quote, toError } from '../../support/error.ts';
+import {
+  errorCode,
+  type IcefloeError,
+  invalidArgument,
+  quote,
+  toError,
+  toIcefloeError,
+} from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { Base, type IncomingCheck } from '../candidates/base.ts';
 import type { LocalCandidate } from '../candidates/local-candidate.ts';
@@ -21,7 +28,7 @@ export interface CandidateError {
   /** The server's STUN error code, or 701 if it gave none. */
   readonly errorCode: number;
   readonly errorText: string;
-  readonly error: Error;
+  readonly error: IcefloeError;
 }
 
 export interface GatherListener {
@@ -32,8 +39,10 @@ export interface GatherListener {
 
 export interface GathererOptions {
   readonly trace?: TraceListener;
-  /** The live UDP host bases of the round before a restart. */
-  readonly inherited?: readonly Base[];
+  /** The host and relayed candidates from before a restart, whose sockets may serve again. */
+  readonly inherited?: readonly LocalCandidate[];
+  /** Resolves when the sockets that the restart is closing have freed their ports. */
+  readonly released?: () => Promise<void>;
   /** A relayed candidate that exists already. */
   readonly relay?: LocalCandidate;
   /** Reaches the servers, in place of the platform's. */
@@ -52,13 +61,15 @@ export class Gatherer {
   readonly #lifetime = new AbortController();
   readonly #listeners = new Map<unknown, GatherListener>();
   readonly #releases: (() => Promise<void>)[] = [];
+  /** Holds on what may be inherited, until gathering has shown what is. */
+  readonly #borrowed: (() => Promise<void>)[];
   readonly #work = new PendingWork();
   readonly #pacer: Pacer;
   #candidates: readonly LocalCandidate[] = [];
   #complete = false;
 
   constructor(platform: Platform, settings: GatherSettings, options: GathererOptions = {}) {
-    const { trace = ignore, inherited = [], relay, connect } = options;
+    const { trace = ignore, inherited = [], released, relay, connect } = options;
     const waiting: (() => void)[] = [];
     this.#pacer = new Pacer(
       platform,
@@ -73,15 +84,20 @@ export class Gatherer {
       platform: connect ? { ...platform, connect } : platform,
       settings,
       signal: this.#lifetime.signal,
+      hasRelay: relay !== undefined,
       waitForPacer: (signal) => {
         this.#pacer.wake();
         return abortable(new Promise((resolve) => waiting.push(resolve)), signal);
       },
       adopt: (socket) => this.#hold(new Base(platform, socket)),
-      inherit: (address) => {
-        const base = inherited.find((base) => base.open && base.socket.local.address === address);
-        return base && this.#hold(base);
-      },
+      findInherited: (matches) => inherited.find((candidate) => candidate.base.open && matches(candidate)),
+      inherit: ({ base }) => this.#hold(base),
+      withFreedPorts: (open) =>
+        open().catch(async (error: unknown) => {
+          if (!released || errorCode(error) !== 'ports-exhausted') throw error;
+          await abortable(released(), this.#lifetime.signal);
+          return open();
+        }),
       add: (candidate) => this.#add(candidate),
       withdraw: (candidate) => this.#withdraw((other) => other === candidate),
       report: (server, error) => this.#report(server, error),
@@ -89,6 +105,7 @@ export class Gatherer {
     };
     for (const { url } of usableServers(context)) this.answered.set(url, false);
     if (relay) this.#add({ ...relay, base: this.#hold(relay.base) });
+    this.#borrowed = inherited.map(({ base }) => base.hold());
     this.done = this.#run(context);
     this.#work.add(this.done);
   }
@@ -125,6 +142,7 @@ export class Gatherer {
       return [];
     });
     await Promise.all([hosts, harvestFromServers(context, hosts)]);
+    for (const release of this.#borrowed.splice(0)) this.#work.add(release());
     this.#complete = true;
     for (const listener of [...this.#listeners.values()]) listener.complete?.();
   }
@@ -161,8 +179,12 @@ export class Gatherer {
       if (server) this.answered.set(server.url, true);
       return;
     }
-    const errorCode = error instanceof ServerError ? error.status : 701;
-    const entry = { url: server?.url ?? null, errorCode, errorText: error.message, error };
+    const entry = {
+      url: server?.url ?? null,
+      errorCode: error instanceof ServerError ? error.status : 701,
+      errorText: error.message,
+      error: toIcefloeError(error, 'no-candidates'),
+    };
     this.errors.push(entry);
     for (const listener of [...this.#listeners.values()]) listener.error?.(entry);
   }

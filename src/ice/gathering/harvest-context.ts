@@ -12,12 +12,18 @@ export interface HarvestContext {
   readonly settings: GatherSettings;
   /** Aborts when the gatherer closes. */
   readonly signal: AbortSignal;
+  /** The gatherer was given its relayed candidate, so TURN servers are asked only for mapped addresses. */
+  readonly hasRelay: boolean;
   /** Resolves when the pace allows a new transaction. */
   waitForPacer(signal: AbortSignal): Promise<void>;
   /** Takes charge of a socket. */
   adopt(socket: DatagramSocket): Base;
-  /** The UDP base on `address` that the round before a restart left open, now held by this gatherer too. */
-  inherit(address: string): Base | undefined;
+  /** A candidate from before a restart whose socket is still open. */
+  findInherited(matches: (candidate: LocalCandidate) => boolean): LocalCandidate | undefined;
+  /** Keeps that socket open for as long as this gatherer is. */
+  inherit(candidate: LocalCandidate): Base;
+  /** If `open` finds no free port, it runs once more when the sockets from before a restart have closed. */
+  withFreedPorts<Opened>(open: () => Promise<Opened>): Promise<Opened>;
   add(candidate: LocalCandidate): void;
   withdraw(candidate: LocalCandidate): void;
   /** Records that a server answered, or why it gave nothing. Without a server, the fault is a local one. */

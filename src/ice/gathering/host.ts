@@ -29,13 +29,21 @@ export async function harvestHosts(context: HarvestContext): Promise<LocalCandid
     } catch (error) {
       if (!isAddressInUse(error)) throw error;
     }
-    return context.adopt(await openInRange(platform, address, settings.hostPorts ?? settings.portRange, on));
+    const range = settings.hostPorts ?? settings.portRange;
+    return context.adopt(await context.withFreedPorts(() => openInRange(platform, address, range, on)));
+  };
+  const inherit = (address: string, tcpType?: 'passive'): Base | undefined => {
+    const old = context.findInherited(
+      (old) => old.type === 'host' && old.tcpType === tcpType && old.endpoint.address === address,
+    );
+    return old && context.inherit(old);
   };
   const { receiveBufferSize } = settings;
   const openers = {
     udp: (address: string) =>
-      context.inherit(address) ?? open(address, (local) => bind(local, { receiveBufferSize })),
-    passive: (address: string) => open(address, (local) => TcpSocket.listen(platform, local)),
+      inherit(address) ?? open(address, (local) => bind(local, { receiveBufferSize })),
+    passive: (address: string) =>
+      inherit(address, 'passive') ?? open(address, (local) => TcpSocket.listen(platform, local)),
     active: (address: string) => context.adopt(new TcpSocket(platform, address)),
   };
 

@@ -2,7 +2,7 @@ import type { Platform } from '../../net/platform.ts';
 import { IcefloeError, requireInteger } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { chooseAddresses } from './addresses.ts';
-import { Gatherer } from './gatherer.ts';
+import { Gatherer, type GathererOptions } from './gatherer.ts';
 import { type GatherOptions, type GatherSettings, gatherSettings } from './settings.ts';
 import { CandidateSource, exclusiveLease, type Lease } from './source.ts';
 
@@ -21,6 +21,8 @@ interface PoolEntry {
 export class CandidatePool extends CandidateSource {
   /** @internal */
   readonly shared = false;
+  /** @internal */
+  override readonly relayOnly: boolean;
   readonly #platform: Platform;
   readonly #settings: GatherSettings;
   readonly #entries: PoolEntry[];
@@ -30,6 +32,7 @@ export class CandidatePool extends CandidateSource {
     super();
     this.#platform = platform;
     this.#settings = gatherSettings(options);
+    this.relayOnly = this.#settings.iceTransportPolicy === 'relay';
     const length = requireInteger('size', options.size ?? 1, 1, 255);
     this.#entries = Array.from({ length }, () => this.#gather());
   }
@@ -45,16 +48,28 @@ export class CandidatePool extends CandidateSource {
     return this.#work.settled();
   }
 
-  /** @internal What was gathered on another network, or has lost a socket or failed, is not handed out. */
-  take(): Lease {
-    let entry = this.#entries.shift();
-    if (!entry) throw new IcefloeError('closed', 'The candidate pool is closed.');
-    if (entry.socketLost || entry.gatherer.errors.length > 0 || entry.addresses !== this.#addresses()) {
-      this.#work.add(entry.gatherer.close());
-      entry = this.#gather();
-    }
-    this.#entries.push(this.#gather());
-    return exclusiveLease(entry.gatherer);
+  /** @internal */
+  override requireOpen(): void {
+    if (this.#entries.length === 0) throw new IcefloeError('closed', 'The candidate pool is closed.');
+  }
+
+  /**
+   * @internal What was gathered on another network, or has lost a socket or failed, is not handed out.
+   * The agent then gathers for itself, as it does when it restarts after the pool has closed.
+   */
+  take(options: GathererOptions): Lease {
+    const entry = this.#entries.shift();
+    const fit =
+      entry?.gatherer.errors.length === 0 && !entry.socketLost && entry.addresses === this.#addresses();
+    if (entry && !fit) this.#work.add(entry.gatherer.close());
+    const released = async (): Promise<void> => {
+      await Promise.all([options.released?.(), this.#work.snapshot()]);
+    };
+    const gatherer = fit
+      ? entry.gatherer
+      : new Gatherer(this.#platform, this.#settings, { ...options, released });
+    if (entry) this.#entries.push(this.#gather());
+    return exclusiveLease(gatherer);
   }
 
   #gather(): PoolEntry {

@@ -4,7 +4,7 @@ import { firstToSucceed } from '../../net/race.ts';
 import type { ServerUrl } from '../../stun/server-url.ts';
 import { toError } from '../../support/error.ts';
 import { allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
-import type { TurnAllocation } from '../../turn/client/allocation.ts';
+import { TurnAllocation } from '../../turn/client/allocation.ts';
 import { preferServerError } from '../../turn/client/connect.ts';
 import type { Base } from '../candidates/base.ts';
 import type { LocalCandidate } from '../candidates/local-candidate.ts';
@@ -16,26 +16,60 @@ interface ServerAllocation {
   readonly allocation: TurnAllocation;
 }
 
-/** Allocates through the first of `alternatives` that works, in each wanted family. True if there is a relay. */
+/** Gets a relay from the first of `alternatives` that works, in each wanted family. True if there is one. */
 export async function harvestRelays(
   context: HarvestContext,
   alternatives: readonly Server[],
 ): Promise<boolean> {
-  const { platform, settings, signal } = context;
-  const families = settings.relayFamilies ?? [undefined];
+  const families = context.settings.relayFamilies ?? [undefined];
   const outcomes = await Promise.allSettled(
-    families.map(async (family) => {
-      const relay = await firstToSucceed<ServerAllocation>({
-        clock: platform,
-        signal,
-        attempts: alternatives.map((server) => (own: AbortSignal) => attempt(context, server, family, own)),
-        discard: ({ allocation }) => allocation.close(),
-        pickError: preferServerError,
-      });
-      addRelayCandidate(context, relay);
-    }),
+    families.map((family) => harvestRelay(context, alternatives, family)),
   );
   return outcomes.some(({ status }) => status === 'fulfilled');
+}
+
+/**
+ * A restart makes a new allocation, and falls back on the old one if it gets none. The old one comes
+ * first where it holds a port of a range, which may have no other.
+ */
+async function harvestRelay(
+  context: HarvestContext,
+  alternatives: readonly Server[],
+  family: AddressFamily | undefined,
+): Promise<void> {
+  const { platform, settings, signal } = context;
+  const old = context.findInherited(
+    ({ type, server, endpoint }) =>
+      type === 'relay' &&
+      alternatives.some(({ url }) => url === server?.url) &&
+      familyOf(endpoint.address) === (family ?? familyOf(endpoint.address)),
+  );
+  const reuse = async (): Promise<boolean> => {
+    if (!old) return false;
+    // Only a refusal closes it. A server that is silent now may yet answer.
+    await allocationOf(old)?.verify(signal);
+    if (!old.base.open || signal.aborted) return false;
+    context.report(alternatives.find(({ url }) => url === old.server?.url));
+    context.add({ ...old, base: context.inherit(old) });
+    return true;
+  };
+  if (settings.portRange && old?.relayProtocol === 'udp' && (await reuse())) return;
+  try {
+    const relay = await firstToSucceed<ServerAllocation>({
+      clock: platform,
+      signal,
+      attempts: alternatives.map((server) => (own: AbortSignal) => attempt(context, server, family, own)),
+      discard: ({ allocation }) => allocation.close(),
+      pickError: preferServerError,
+    });
+    addRelayCandidate(context, relay);
+  } catch (error) {
+    if (signal.aborted || !(await reuse())) throw error;
+  }
+}
+
+export function allocationOf({ base }: LocalCandidate): TurnAllocation | undefined {
+  return base.socket instanceof TurnAllocation ? base.socket : undefined;
 }
 
 async function attempt(
@@ -59,7 +93,7 @@ async function attempt(
     });
   };
   try {
-    return { server, allocation: await withFamilyFallback(wanted, allocateIn) };
+    return { server, allocation: await context.withFreedPorts(() => withFamilyFallback(wanted, allocateIn)) };
   } catch (error) {
     if (!signal.aborted) context.report(server, toError(error));
     throw error;

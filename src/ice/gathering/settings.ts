@@ -1,6 +1,6 @@
 import type { AddressFamily } from '../../net/address.ts';
 import { type PortRange, requireAddress, requirePortRange } from '../../net/endpoint.ts';
-import type { Account } from '../../stun/authenticator.ts';
+import { type Account, accountOf } from '../../stun/authenticator.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import { invalidArgument, requireDuration, requireInteger, requireOneOf } from '../../support/error.ts';
 import { DEFAULT_PACING, MAX_PACING, MIN_PACING } from '../parameters.ts';
@@ -97,9 +97,9 @@ function list<Item>(name: string, items: readonly Item[] | undefined, max: numbe
 
 function serversOf(iceServers: readonly IceServer[]): Server[] {
   const servers = iceServers.flatMap((entry) => {
-    const { urls, username, credential: password, webSocketUrl } = entry ?? {};
+    const { urls, webSocketUrl } = entry ?? {};
     if (!urls) throw invalidArgument('Each of iceServers needs `urls`.');
-    const account = username === undefined || password === undefined ? undefined : { username, password };
+    const account = accountOf(entry);
     return [urls, webSocketUrl ?? []].flat().map((url): Server => ({ ...parseServerUrl(url), account }));
   });
   if (servers.length > MAX_SERVERS) throw invalidArgument(`iceServers may hold ${MAX_SERVERS} URLs at most.`);

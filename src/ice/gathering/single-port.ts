@@ -44,8 +44,12 @@ export class SinglePort extends CandidateSource {
   }
 
   /** @internal */
-  take(): Lease {
+  override requireOpen(): void {
     if (this.#closed) throw new IcefloeError('closed', `The single port ${this.port} is closed.`);
+  }
+
+  /** @internal */
+  take(): Lease {
     return sharedLease(this.#gatherer);
   }
 

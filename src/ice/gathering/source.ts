@@ -13,8 +13,12 @@ export interface Lease {
 export abstract class CandidateSource {
   /** @internal Whether all agents get the same sockets, which then can serve one component of each. */
   abstract readonly shared: boolean;
-  /** @internal */
+  /** @internal Whether its own policy is `relay`, so that its agents must hide their addresses too. */
+  readonly relayOnly: boolean = false;
+  /** @internal Never throws, because a restart that the peer begins may call it at any time. */
   abstract take(options: GathererOptions): Lease;
+  /** @internal Throws `closed` if it takes no more agents. */
+  requireOpen(): void {}
 }
 
 export function exclusiveLease(gatherer: Gatherer): Lease {

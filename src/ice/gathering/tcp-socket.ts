@@ -10,7 +10,7 @@ import { isStun } from '../../stun/header.ts';
 import { copy, readUint16, writeUint16 } from '../../support/bytes.ts';
 import { IcefloeError, toError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import { DISCARD_PORT } from '../candidates/local-candidate.ts';
+import { DISCARD_PORT } from '../candidates/candidate.ts';
 
 /** RFC 4571 §2: each datagram follows its length in two bytes. */
 export const LENGTH_FRAMING: Framing = {

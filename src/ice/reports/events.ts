@@ -1,4 +1,6 @@
 // The events of an agent, and the states and pairs that they carry.
+import type { Bytes } from '../../support/bytes.ts';
+import type { IcefloeError } from '../../support/error.ts';
 import type { Candidate } from '../candidates/candidate.ts';
 import type { IceRole } from '../checks/role.ts';
 import type { CandidateError } from '../gathering/gatherer.ts';
@@ -43,7 +45,7 @@ export interface CandidatePair extends ComponentAddress {
   /** Of the latest check that was answered without being sent again, in milliseconds. */
   readonly roundTripTime: number | undefined;
   /** Why it failed. */
-  readonly error: Error | undefined;
+  readonly error: IcefloeError | undefined;
 }
 
 export interface AgentEvents {
@@ -52,11 +54,13 @@ export interface AgentEvents {
   candidateerror: [error: CandidateError];
   gatheringstate: [state: GatheringState];
   /** The first 256 wait for a listener. */
-  message: [bytes: Uint8Array, on: ComponentAddress];
+  message: [bytes: Bytes, on: ComponentAddress];
   state: [state: IceState];
   role: [role: IceRole];
   /** There are new local parameters to signal, after `restart()` or after the peer's. */
   restart: [localParameters: IceParameters];
+  /** The like for one of several streams, when the others keep their credentials. */
+  streamrestart: [localParameters: IceParameters, streamId: string];
   pairstate: [pair: CandidatePair];
   pairvalid: [pair: CandidatePair];
   pairnominated: [pair: CandidatePair];

@@ -11,7 +11,7 @@ export interface ServerOutcome {
   readonly url: string;
   /** Whether it gave an address. */
   readonly answered: boolean;
-  readonly error: Error | undefined;
+  readonly error: IcefloeError | undefined;
 }
 
 /** What the component that failed had to work with. */
@@ -84,8 +84,12 @@ function noCandidates({ errors }: Gatherer, needsRelay: boolean): Diagnosis {
     return { code: 'no-candidates', what, advice };
   }
   const cause = errors.map(({ error }) => error).reduce(preferServerError);
-  const code = cause instanceof IcefloeError ? cause.code : 'no-candidates';
-  return { code, cause, what: `${what} ${cause.message}`, advice: '`icefloe doctor URL` examines a server.' };
+  return {
+    code: cause.code,
+    cause,
+    what: `${what} ${cause.message}`,
+    advice: '`icefloe doctor URL` examines a server.',
+  };
 }
 
 function localFault(

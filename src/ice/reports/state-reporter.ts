@@ -92,7 +92,7 @@ export class StateReporter {
     if (failure) for (const { reject } of this.#waiters.splice(0)) reject(failure);
     else if (streams.length > 0 && streams.every(({ list }) => list.valid)) {
       for (const { resolve } of this.#waiters.splice(0)) resolve();
-    } else for (const { list } of streams) list.startGracePeriod();
+    } else for (const { list } of streams) list.limitWaiting();
   }
 }
 

@@ -1,10 +1,11 @@
 // The entries of the `trace` event.
 import type { Platform } from '../../net/platform.ts';
 import type { TracedMessage, Tracer } from '../../stun/trace.ts';
-import { copy } from '../../support/bytes.ts';
+import { type Bytes, copy } from '../../support/bytes.ts';
 
 /** One STUN or TURN request, response or keep-alive. Relayed application data is never traced. */
 export interface TraceEntry extends TracedMessage {
+  readonly bytes: Bytes;
   /** Milliseconds since 1970. */
   readonly timestamp: number;
   /** The server at the other end, or null for a message between the peers. */

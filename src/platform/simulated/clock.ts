@@ -4,13 +4,20 @@ interface Event {
   readonly at: number;
   /** Keeps events of one moment in the order in which they were set. */
   readonly order: number;
+  /** How many timers in a row, each set by the one before, have been as short as this one. */
+  readonly shortRun: number;
   callback: (() => void) | undefined;
 }
+
+/** As on a real platform, timers that keep setting shorter ones than this are held to it. */
+const MIN_REPEATED_DELAY = 1;
+const MAX_SHORT_RUN = 1000;
 
 /** Time that passes only when asked to. */
 export class VirtualClock implements Clock {
   #now = 0;
   #order = 0;
+  #shortRun = 0;
   /** A binary heap, earliest first. */
   readonly #events: Event[] = [];
 
@@ -19,7 +26,9 @@ export class VirtualClock implements Clock {
   }
 
   setTimer(delay: number, callback: () => void): () => void {
-    const event: Event = { at: this.#now + Math.max(0, delay), order: this.#order++, callback };
+    const shortRun = delay >= MIN_REPEATED_DELAY ? 0 : this.#shortRun + 1;
+    const at = this.#timeAfter(shortRun > MAX_SHORT_RUN ? MIN_REPEATED_DELAY : delay);
+    const event: Event = { at, order: this.#order++, shortRun, callback };
     const events = this.#events;
     let index = events.length;
     for (
@@ -44,14 +53,21 @@ export class VirtualClock implements Clock {
       const event = this.#events[0];
       if (!event || event.at > end) {
         this.#now = end;
+        this.#shortRun = 0;
         return;
       }
       this.#removeFirst();
       if (!event.callback) continue;
       this.#now = event.at;
+      this.#shortRun = event.shortRun;
       event.callback();
       await settlePromises();
     }
+  }
+
+  /** Any delay above zero moves the clock, even one that the addition would round away. */
+  #timeAfter(delay: number): number {
+    return delay > 0 ? Math.max(this.#now + delay, this.#now * (1 + Number.EPSILON)) : this.#now;
   }
 
   #removeFirst(): void {

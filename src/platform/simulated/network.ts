@@ -1,4 +1,4 @@
-import { IcefloeError, inSeconds, invalidArgument } from '../../support/error.ts';
+import { IcefloeError, inSeconds, invalidArgument, requireKnownOptions } from '../../support/error.ts';
 import { type Conditions, Fabric } from './fabric.ts';
 import { type HostOptions, SimulatedHost } from './host.ts';
 import { filterOf, type Interceptor } from './interceptors.ts';
@@ -76,15 +76,15 @@ export class SimulatedNetwork {
     });
   }
 
-  /** Lets time pass. */
-  run(duration: Duration): Promise<void> {
-    return this.#fabric.clock.advance(lengthOf(duration), () => false);
+  /** Lets time pass. A number is milliseconds. */
+  async run(duration: Duration | number): Promise<void> {
+    await this.#fabric.clock.advance(lengthOf(duration), () => false);
   }
 
   /** Lets time pass until a promise settles or a condition holds. Rejects if `limit` passes first. */
   async until<Result>(
     goal: Promise<Result> | (() => Result),
-    limit: Duration = { seconds: 120 },
+    limit: Duration | number = { seconds: 120 },
   ): Promise<Result> {
     let settled = false;
     const settle = (): void => {
@@ -101,6 +101,15 @@ export class SimulatedNetwork {
   }
 }
 
-function lengthOf({ seconds = 0, milliseconds = 0 }: Duration): number {
-  return seconds * 1000 + milliseconds;
+function lengthOf(duration: Duration | number): number {
+  const given = typeof duration === 'number' ? { milliseconds: duration } : duration;
+  if (typeof given === 'object' && given !== null) {
+    requireKnownOptions(given, ['seconds', 'milliseconds']);
+    const { seconds = 0, milliseconds = 0 } = given;
+    const length = seconds * 1000 + milliseconds;
+    if (typeof length === 'number' && length >= 0) return length;
+  }
+  throw invalidArgument(
+    'A duration is a number of milliseconds, or { seconds, milliseconds }, and not negative.',
+  );
 }

@@ -1,6 +1,7 @@
 // Sends and receives letters on one TURN allocation.
 import { Base } from '../../ice/candidates/base.ts';
-import { DISCARD_PORT, type LocalCandidate } from '../../ice/candidates/local-candidate.ts';
+import { DISCARD_PORT } from '../../ice/candidates/candidate.ts';
+import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import { relayCandidate } from '../../ice/gathering/relay.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';

@@ -1,6 +1,13 @@
 // Encrypts and authenticates the packets between two peers, which we call sealing.
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
-import { readUint8, readUint16, readUint32, writeUint16, writeUint32 } from '../../support/bytes.ts';
+import {
+  type Bytes,
+  readUint8,
+  readUint16,
+  readUint32,
+  writeUint16,
+  writeUint32,
+} from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { ReplayWindow } from './replay-window.ts';
 
@@ -52,7 +59,7 @@ export class SealedChannel {
   }
 
   /** The payload, in memory of its own. Undefined for a packet that is altered, replayed or not of `lane`. */
-  open(lane: Lane, packet: Uint8Array): Uint8Array | undefined {
+  open(lane: Lane, packet: Uint8Array): Bytes | undefined {
     if (laneOf(packet) !== lane) return undefined;
     const counter = readUint16(packet, 2) * 2 ** 32 + readUint32(packet, 4);
     const window = this.#windows[lane];

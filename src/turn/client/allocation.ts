@@ -5,13 +5,17 @@ import { ignore, Socket } from '../../net/socket.ts';
 import { Lifetime } from '../../stun/attributes.ts';
 import { isStun, Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
+import type { RetransmissionSchedule } from '../../stun/schedule.ts';
 import { IcefloeError, MAX_DELAY } from '../../support/error.ts';
 import { DEFAULT_LIFETIME, MAX_PAYLOAD_SIZE, SOFTWARE } from '../protocol.ts';
 import { channelData } from '../relayed-data.ts';
 import { Channels } from './channels.ts';
 import { Permissions } from './permissions.ts';
-import { Renewal } from './renewal.ts';
+import { isFinalRefusal, Renewal } from './renewal.ts';
 import { closedError, type TurnClient } from './turn-client.ts';
+
+/** Ten tries in 5 s, so that a lossy path is not taken for a dead one. */
+const VERIFY_SCHEDULE = { firstWait: 500, longestWait: 500, retransmissions: 9, lastWait: 500 };
 
 /** @internal */
 export interface Grant {
@@ -48,6 +52,10 @@ export class TurnAllocation extends Socket {
   readonly #permissions: Permissions;
   readonly #channels: Channels;
   readonly #renewal: Renewal;
+  readonly #refresh: (options?: {
+    signal?: AbortSignal;
+    schedule: RetransmissionSchedule;
+  }) => Promise<number>;
 
   /** @internal */
   constructor(
@@ -70,9 +78,10 @@ export class TurnAllocation extends Socket {
       void this.end(new IcefloeError('allocation-lost', message, { cause: reason }));
     };
     const attributes = [lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000)), SOFTWARE];
+    this.#refresh = async (options) =>
+      grantedLifetime(await client.requestOrThrow('a refresh', Method.Refresh, attributes, options));
     this.#renewal = new Renewal(client.platform, renewalMargin, {
-      renew: async () =>
-        grantedLifetime(await client.requestOrThrow('a refresh', Method.Refresh, attributes)),
+      renew: this.#refresh,
       lost: client.onLost,
     });
     this.#renewal.granted(grant.lifetime);
@@ -137,6 +146,28 @@ export class TurnAllocation extends Socket {
     if (!failure) return release;
     release();
     throw failure;
+  }
+
+  /** @internal Asks the server now whether it still holds the allocation. A refusal ends it, and silence does not. */
+  async verify(signal?: AbortSignal): Promise<boolean> {
+    try {
+      this.#renewal.granted(await this.#refresh({ signal, schedule: VERIFY_SCHEDULE }));
+      return true;
+    } catch (error) {
+      if (isFinalRefusal(error)) this.#client.onLost(error);
+      return false;
+    }
+  }
+
+  /** @internal For a machine that has slept: its timers have stood still, and the server's have not. */
+  renewPeers(): void {
+    this.#permissions.renewAll();
+    this.#channels.renewAll();
+  }
+
+  /** @internal Our end of the way to the server. Over UDP that is a wildcard address. */
+  get client(): Endpoint {
+    return this.#client.link.socket.local;
   }
 
   protected release(reason?: Error): Promise<void> {

@@ -113,6 +113,11 @@ export class Channels {
     return outcome;
   }
 
+  renewAll(): void {
+    for (const { state } of this.#byNumber.values())
+      if (state.kind === 'bound') void state.renewal.renewNow();
+  }
+
   close(): void {
     for (const channel of this.#byNumber.values()) this.#stopRenewing(channel);
   }

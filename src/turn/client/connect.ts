@@ -74,7 +74,7 @@ export function supportedServers<Server extends ServerUrl>(platform: Platform, s
 }
 
 /** A server's own refusal says more than a silence or a missing route. */
-export function preferServerError(earlier: Error, later: Error): Error {
+export function preferServerError<Failure extends Error>(earlier: Failure, later: Failure): Failure {
   return later instanceof ServerError && !(earlier instanceof ServerError) ? later : earlier;
 }
 

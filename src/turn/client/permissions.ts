@@ -93,6 +93,11 @@ export class Permissions {
     return true;
   }
 
+  renewAll(): void {
+    for (const { state, renewal } of this.#byAddress.values())
+      if (state.kind === 'installed') void renewal.renewNow();
+  }
+
   close(reason: Error = closedError()): void {
     for (const permission of this.#byAddress.values()) {
       this.#remove(permission);

@@ -46,8 +46,8 @@ export class Renewal {
       this.granted(await this.#subject.renew());
     } catch (error) {
       if (this.#stopped) return;
-      const final = error instanceof ServerError && error.status < 500;
-      if (final || this.#clock.now() + RETRY_PAUSE >= this.#expiresAt) this.#subject.lost(toError(error));
+      if (isFinalRefusal(error) || this.#clock.now() + RETRY_PAUSE >= this.#expiresAt)
+        this.#subject.lost(toError(error));
       else this.#timer.start(RETRY_PAUSE);
     }
   }
@@ -56,6 +56,11 @@ export class Renewal {
     this.#stopped = true;
     this.#timer.stop();
   }
+}
+
+/** A server that refuses so will not grant the same request a moment later. */
+export function isFinalRefusal(error: unknown): error is ServerError {
+  return error instanceof ServerError && error.status < 500;
 }
 
 /** Makes a function that gives something up safe to call twice. */

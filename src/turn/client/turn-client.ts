@@ -79,15 +79,25 @@ export class TurnClient {
   }
 
   /** Gives the server's answer, be it a success or an error. */
-  async request(method: number, attributes: Attributes, signal?: AbortSignal): Promise<StunMessage> {
+  async request(
+    method: number,
+    attributes: Attributes,
+    signal?: AbortSignal,
+    schedule = this.#schedule,
+  ): Promise<StunMessage> {
     if (this.#ended) throw this.#ended;
-    const request = { to: this.link.server, method, attributes, schedule: this.#schedule, fingerprint: true };
+    const request = { to: this.link.server, method, attributes, schedule, fingerprint: true };
     return this.#authenticator.request({ ...request, trace: this.#trace }, signal);
   }
 
   /** Gives only a success. `what` names the request in the error. */
-  async requestOrThrow(what: string, method: number, attributes: Attributes): Promise<StunMessage> {
-    const response = await this.request(method, attributes);
+  async requestOrThrow(
+    what: string,
+    method: number,
+    attributes: Attributes,
+    { signal, schedule }: { signal?: AbortSignal; schedule?: RetransmissionSchedule } = {},
+  ): Promise<StunMessage> {
+    const response = await this.request(method, attributes, signal, schedule);
     if (response.class === 'success') return requireUnderstood(this.name, response);
     const error = refusedBy(this.name, what, response);
     if (error.status === 437) this.onLost(error);
