@@ -29,6 +29,9 @@ export interface TextResponse {
 /** @internal */
 export const MAX_FETCHED_LENGTH = 65_536;
 
+/** A page is being left, the browser has brought it back from its cache, or its network has returned. */
+export type PageEvent = 'hide' | 'restore' | 'online';
+
 /** All that the engine needs from the outside world. */
 export interface Platform extends Clock {
   /** Milliseconds since 1970, for credentials that expire. */
@@ -53,6 +56,8 @@ export interface Platform extends Clock {
     headers: Readonly<Record<string, string>>,
     signal: AbortSignal,
   ) => Promise<TextResponse>;
+  /** Tells what happens to a page, until the result is called. After `hide`, only what is done at once counts. */
+  readonly watchPage?: (listener: (event: PageEvent) => void) => () => void;
   /** The least time between new STUN transactions of all agents on this platform. 5 ms unless set. */
   readonly transactionGap?: number;
 }

@@ -7,6 +7,8 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
   /** Each list is replaced, never changed, so it can be walked while listeners come and go. */
   readonly #listeners: { [Name in keyof Events]?: readonly Listener<Events[Name]>[] } = {};
   readonly #held: { [Name in keyof Events]?: Events[Name][] } = {};
+  /** The names under which events wait, in the order in which they began to. */
+  readonly #heldNames = new Set<keyof Events>();
 
   /** Returns the function that unsubscribes. */
   on<Name extends keyof Events>(name: Name, listener: Listener<Events[Name]>): () => void {
@@ -22,7 +24,7 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
       }
     };
     this.#listeners[name] = [...(this.#listeners[name] ?? []), guarded];
-    if (this.#held[name]) queueMicrotask(() => this.#release(name));
+    if (this.#held[name]) queueMicrotask(() => this.#release());
     return () => {
       subscribed = false;
       this.#listeners[name] = this.#listeners[name]?.filter((other) => other !== guarded);
@@ -42,20 +44,37 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
   /** Like `emit`, but keeps the first `limit` events that come before the first listener does. */
   protected emitOrHold<Name extends keyof Events>(name: Name, limit: number, ...args: Events[Name]): void {
     if (this.#listeners[name]) {
-      this.#release(name);
+      if (this.#heldNames.size > 0) this.#release();
       this.emit(name, ...args);
       return;
     }
     const held = this.#held[name] ?? [];
     this.#held[name] = held;
+    this.#heldNames.add(name);
     if (held.length < limit) held.push(args);
   }
 
-  #release<Name extends keyof Events>(name: Name): void {
+  protected isHolding(name: keyof Events): boolean {
+    return this.#heldNames.has(name);
+  }
+
+  /** Replaces the events that wait for a listener. */
+  protected reviseHeld<Name extends keyof Events>(
+    name: Name,
+    revise: (held: Events[Name][]) => Events[Name][],
+  ): void {
     const held = this.#held[name];
-    if (!held) return;
-    this.#held[name] = undefined;
-    for (const args of held) this.emit(name, ...args);
+    if (held) this.#held[name] = revise(held);
+  }
+
+  #release(): void {
+    for (const name of this.#heldNames) {
+      if (!this.#listeners[name]) continue;
+      const held = this.#held[name] ?? [];
+      this.#held[name] = undefined;
+      this.#heldNames.delete(name);
+      for (const args of held) this.emit(name, ...args);
+    }
   }
 }
 

@@ -1,4 +1,5 @@
 import { iceServersFor } from '../../edge/access/ice-servers.ts';
+import { Cluster } from '../../edge/cluster/cluster.ts';
 import { SignalingHub } from '../../edge/signaling/hub.ts';
 import { formatEndpoint } from '../../src/net/endpoint.ts';
 import { wrapConnection } from '../../src/net/wrap-connection.ts';
@@ -7,13 +8,13 @@ import { IcefloeError } from '../../src/support/error.ts';
 import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
 import { TurnServer } from '../../src/turn/server/server.ts';
 
-const SECRET = 'the secret of every simulated edge';
+const FIRST_SECRET = 'the secret of every simulated edge';
 
 /**
  * The real TURN server and the real signaling hub on a host of `network`, over UDP, TCP and WebSocket.
  *
  * Options: `address`, `port`, `name`, `token` (the only one let in), `credentialLifetime`, `turn` (options of
- * the server), and `hub` (a function from the host to options of the hub).
+ * the server), `hub` (a function from the host to options of the hub), and `redis` (a `simulatedRedis`).
  */
 export async function simulatedEdge(network, options = {}) {
   const { address = '198.51.100.1', port = 3478, name, token, credentialLifetime = 24 * 3_600_000 } = options;
@@ -23,9 +24,11 @@ export async function simulatedEdge(network, options = {}) {
   const places = { hosts: [name ?? address], port, webSocketUrl: `ws://${authority}/turn` };
   const taps = new Set();
   let listeners = [];
+  let secrets = [FIRST_SECRET];
+  let cluster;
 
   const iceServers = () =>
-    iceServersFor(places, timeLimitedCredentials(SECRET, 'guest', host.unixTime() + credentialLifetime));
+    iceServersFor(places, timeLimitedCredentials(secrets[0], 'guest', host.unixTime() + credentialLifetime));
 
   function admit(request) {
     if (token === undefined || request.token === token) return { iceServers, lifetime: credentialLifetime };
@@ -67,13 +70,14 @@ export async function simulatedEdge(network, options = {}) {
       const turn = new TurnServer(
         {
           relayAddresses: [{ address }],
-          secrets: [SECRET],
+          secrets,
           allowPeers: ['192.0.2.0/24', '198.51.100.0/24', '203.0.113.0/24', '2001:db8::/32'],
           ...options.turn,
         },
         host,
       );
-      const hub = new SignalingHub(host, options.hub?.(host));
+      cluster = options.redis && new Cluster(host, options.redis.bus(), { realm: 'test', relays: [] });
+      const hub = new SignalingHub(host, { sharing: cluster, ...options.hub?.(host) });
       Object.assign(edge, { turn, hub });
       turn.serve(await host.bind(local));
       listeners = [
@@ -87,12 +91,19 @@ export async function simulatedEdge(network, options = {}) {
     },
     /** As if the process were killed: connections are reset, and nobody is told. */
     async stop() {
+      const stopping = cluster?.stop();
       host.cutConnections();
       await Promise.all([...listeners.splice(0), edge.turn, edge.hub].map((part) => part.close()));
+      await stopping;
     },
     async restart() {
       await edge.stop();
       await edge.start();
+    },
+    /** As after a reload. The first one signs new credentials. */
+    setSecrets(...next) {
+      secrets = next;
+      edge.turn.setAccounts({ secrets });
     },
     /** As on SIGTERM. Call `stop()` for the deadline. */
     drain() {

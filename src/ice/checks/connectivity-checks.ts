@@ -67,16 +67,16 @@ export class ConnectivityChecks {
   receive(pair: Pair, nominates: boolean): void {
     const { validList, checking } = this.#owner;
     const { role, settings } = this.#list.agent;
-    const nominated = (nominates && role.value === 'controlled') || validList.hasMovedTo(pair);
+    const [nominated, moved] = [nominates && role.value === 'controlled', validList.hasMovedTo(pair)];
     pair.receiveCheck();
     const valid =
       pair.state === 'succeeded' && (pair === validList.selected || hasRecentConsent(this.#list, pair));
     if (settings.lite || valid) {
-      if (nominated) validList.validate(pair, true);
+      if (nominated || moved) validList.validate(pair, true);
       return;
     }
     if (nominated) pair.nomination = 'theirs';
-    if (checking || pair.nomination === 'theirs') this.#trigger(pair);
+    if (checking || moved || pair.nomination === 'theirs') this.#trigger(pair);
   }
 
   /** §8.1.2. A pair that the peer has nominated is still checked. */
@@ -125,7 +125,7 @@ export class ConnectivityChecks {
       // A late answer to an earlier check must not call off our nomination.
       if (nominated || pair.nomination !== 'ours') pair.cancelChecks();
       pair.local = locals.forMappedAddress(pair.baseCandidate, outcome.mapped);
-      validList.validate(pair, nominated);
+      validList.validate(pair, nominated || validList.hasMovedTo(pair));
     } else if (outcome.kind === 'conflict') {
       if (pair.nomination === 'ours') pair.nomination = 'none';
       if (pair.state !== 'succeeded') this.#trigger(pair);

@@ -57,13 +57,16 @@ export class ValidList {
   }
 
   /**
-   * Whether a check on `pair` shows that the peer's end of the nominated pair has a new address: its NAT
-   * has made a new mapping, or it has opened its TCP connection again. The nomination then follows.
+   * Whether the peer's checks on `pair` show that it has left the nominated one for it. Its NAT may have
+   * made a new mapping, it may have opened its TCP connection again, or it has nominated both and uses this.
    */
   hasMovedTo(pair: Pair): boolean {
     const { nominatedPair } = this.nomination;
-    if (!pair.late || pair === nominatedPair || pair.base !== nominatedPair?.base) return false;
-    return this.#isSilent(nominatedPair);
+    const { platform, role } = this.#list.agent;
+    if (!nominatedPair || pair === nominatedPair) return false;
+    if (pair.late && pair.base === nominatedPair.base && this.#isSilent(nominatedPair)) return true;
+    const unchecked = platform.now() - nominatedPair.keptAliveAt > SILENT_AFTER;
+    return unchecked && pair.nomination === 'done' && role.value === 'controlled';
   }
 
   /** Checks the selected pair now, out of turn. */

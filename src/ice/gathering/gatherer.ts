@@ -43,8 +43,8 @@ export interface GathererOptions {
   readonly inherited?: readonly LocalCandidate[];
   /** Resolves when the sockets that the restart is closing have freed their ports. */
   readonly released?: () => Promise<void>;
-  /** A relayed candidate that exists already. */
-  readonly relay?: LocalCandidate;
+  /** A relayed candidate that exists already, or null for none. Either way no allocation is made. */
+  readonly relay?: LocalCandidate | null;
   /** Reaches the servers, in place of the platform's. */
   readonly connect?: Platform['connect'];
 }
@@ -56,7 +56,8 @@ export class Gatherer {
   readonly errors: CandidateError[] = [];
   /** Resolves when gathering has ended. */
   readonly done: Promise<void>;
-  onLost: (reason: Error) => void = ignore;
+  /** The socket of these candidates has failed. */
+  onLost: (candidates: readonly LocalCandidate[]) => void = ignore;
   onUnknownFragment: (check: IncomingCheck) => void = ignore;
   readonly #lifetime = new AbortController();
   readonly #listeners = new Map<unknown, GatherListener>();
@@ -84,7 +85,7 @@ export class Gatherer {
       platform: connect ? { ...platform, connect } : platform,
       settings,
       signal: this.#lifetime.signal,
-      hasRelay: relay !== undefined,
+      allocates: relay === undefined,
       waitForPacer: (signal) => {
         this.#pacer.wake();
         return abortable(new Promise((resolve) => waiting.push(resolve)), signal);
@@ -152,9 +153,10 @@ export class Gatherer {
     if (this.#lifetime.signal.aborted) this.#work.add(release());
     else this.#releases.push(release);
     base.onUnknownFragment = (check) => this.onUnknownFragment(check);
-    base.onLost = (reason) => {
-      this.#withdraw((candidate) => candidate.base === base);
-      this.onLost(reason);
+    base.onLost = () => {
+      const lost = this.#candidates.filter((candidate) => candidate.base === base);
+      this.#withdraw((candidate) => lost.includes(candidate));
+      this.onLost(lost);
     };
     return base;
   }

@@ -12,8 +12,8 @@ export interface HarvestContext {
   readonly settings: GatherSettings;
   /** Aborts when the gatherer closes. */
   readonly signal: AbortSignal;
-  /** The gatherer was given its relayed candidate, so TURN servers are asked only for mapped addresses. */
-  readonly hasRelay: boolean;
+  /** If not, TURN servers are asked only for mapped addresses. */
+  readonly allocates: boolean;
   /** Resolves when the pace allows a new transaction. */
   waitForPacer(signal: AbortSignal): Promise<void>;
   /** Takes charge of a socket. */

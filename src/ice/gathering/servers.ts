@@ -59,7 +59,7 @@ async function harvestFromTurn(
   alternatives: readonly Server[],
   hosts: Promise<LocalCandidate[]>,
 ): Promise<void> {
-  const relayed = context.hasRelay ? undefined : harvestRelays(context, alternatives);
+  const relayed = context.allocates ? harvestRelays(context, alternatives) : undefined;
   const overUdp = alternatives.filter(({ transport }) => transport === 'udp');
   await Promise.all([
     relayed,

@@ -3,6 +3,7 @@ import type { Platform } from '../../net/platform.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { system } from '../system.ts';
 import { fetchText } from './http.ts';
+import { watchPage } from './page-events.ts';
 import { withTicks } from './ticks.ts';
 import { openWebSocket } from './websocket.ts';
 
@@ -15,6 +16,7 @@ export const defaultPlatform: Platform = withTicks({
   ...system,
   localAddresses: () => [],
   fetchText,
+  watchPage,
   lookUp: (name) => unsupported(`look up ${name}`),
   connect: (target, signal) =>
     target.transport === 'websocket'

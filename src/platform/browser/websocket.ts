@@ -6,6 +6,13 @@ import { utf8 } from '../../support/bytes.ts';
 import { IcefloeError, toError } from '../../support/error.ts';
 import { closeReason } from '../websocket-close.ts';
 
+const sockets = new Set<WebSocket>();
+
+/** What has been written is still sent. */
+export function closeWebSockets(): void {
+  for (const socket of sockets) socket.close(1000);
+}
+
 export function openWebSocket(
   url: string,
   protocol: string | undefined,
@@ -23,6 +30,8 @@ export function openWebSocket(
       return;
     }
     socket.binaryType = 'arraybuffer';
+    sockets.add(socket);
+    socket.addEventListener('close', () => sockets.delete(socket));
     const stopListening = onAbort(signal, () => {
       reject(signal.reason);
       socket.close();

@@ -39,7 +39,7 @@ function connectToHost(
 ): Promise<PeerLink> {
   return new Promise((resolve, reject) => {
     const ticket = makeTicket(platform, invite.secret);
-    const unanswered = new Timer(platform, () => void link.end(noAnswerError(rendezvous, invite)));
+    const unanswered = new Timer(platform, () => link.giveUp(noAnswerError(rendezvous, invite)));
     const link: PeerLink = new PeerLink(
       {
         ...rendezvous.linkOptions(ticket, invite.relay),
@@ -49,7 +49,7 @@ function connectToHost(
           stopListening();
           resolve(link);
         },
-        onEnd: async (reason) => {
+        onEnd: async ({ reason }) => {
           unanswered.stop();
           await rendezvous.close();
           stopListening();
@@ -68,13 +68,13 @@ function connectToHost(
     );
     unanswered.start(ANSWER_TIME);
     const stopListening = onAbort(signal, () => void link.close());
-    rendezvous.onRegathered = (change) => link.candidatesChanged(change);
+    rendezvous.onSuspend = () => void link.close();
     rendezvous.onLetter = ({ kind, ticket: theirs, body }, from) => {
       if (!constantTimeEqual(theirs, ticket)) return;
       if (kind === 'message') link.receiveControl(body);
       // A refusal is not authenticated, so it counts only until the host has answered.
       else if (unanswered.running && sameEndpoint(from, invite.relay))
-        void link.end(refusalError(kind === 'full'));
+        link.giveUp(refusalError(kind === 'full'));
     };
   });
 }

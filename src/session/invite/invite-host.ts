@@ -4,11 +4,12 @@ import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { base64Url, copy } from '../../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
+import type { IcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
-import { isOffer, type ReceivedOffer, readOffer } from '../peer/control-channel.ts';
+import { isOffer, OFFERS_PER_SECOND, type ReceivedOffer, readOffer } from '../peer/control-channel.ts';
 import type { Peer } from '../peer/peer.ts';
-import { PeerLink } from '../peer/peer-link.ts';
+import { PeerLink, withoutClosedPeers } from '../peer/peer-link.ts';
 import { createKeyPair, KEY_LENGTH, type KeyPair } from '../sealing/keys.ts';
 import { formatInvite } from './invite.ts';
 import { isTicketFor, type Letter, NO_BODY, prologueFor } from './letter.ts';
@@ -16,12 +17,12 @@ import type { RelayAllocator } from './relay-allocator.ts';
 import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
 
 export interface HostEvents {
-  /** Data can flow. Guests that come before the first listener wait for it. */
+  /** Data can flow. Guests that come before the first listener wait for it, unless they close with nothing unread. */
   peer: [peer: Peer];
-  /** The allocation was lost and made again, so the old invite leads nowhere. Present guests know. */
+  /** The allocation was lost, or the page was left, so the old invite leads nowhere. Present guests know. */
   invite: [invite: string];
   /** No connection to that guest came about; or, without an id, the server gives no new allocation. */
-  error: [error: Error, guestId?: string];
+  error: [error: IcefloeError, guestId?: string];
   /** The first 256 wait for a listener. */
   trace: [entry: TraceEntry];
 }
@@ -41,7 +42,6 @@ export interface Host {
 
 /** Guests whose offer has been answered, and who have not shown yet that they hold the keys. */
 const MAX_HALF_OPEN = 64;
-const OFFERS_PER_SECOND = 100;
 const REFUSALS_PER_SECOND = 20;
 
 /** A host: it reads the offers that come by letter, and keeps a link for each guest. */
@@ -78,7 +78,7 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   }
 
   get peers(): Peer[] {
-    return [...this.#guests.values()].filter(({ opening }) => !opening);
+    return [...this.#guests.values()].filter(({ phase }) => phase !== 'opening');
   }
 
   async open(server: RelayAllocator, { iceTransportPolicy, signal }: RendezvousOptions): Promise<void> {
@@ -95,8 +95,8 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     this.#relay = rendezvous.address;
     rendezvous.onLetter = (letter, from) => this.#receive(rendezvous, letter, from);
     rendezvous.onError = (error) => this.#emitOrHoldSoon('error', error);
-    rendezvous.onRegathered = (change) => {
-      for (const link of this.#guests.values()) link.candidatesChanged(change);
+    rendezvous.onSuspend = () => this.#closeGuests();
+    rendezvous.onReplaced = () => {
       if (sameEndpoint(rendezvous.address, this.#relay)) return;
       this.#relay = rendezvous.address;
       this.emitSoon('invite', this.invite);
@@ -110,8 +110,12 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   }
 
   async close(): Promise<void> {
-    for (const link of this.#guests.values()) void link.close();
+    this.#closeGuests();
     await Promise.all([this.#rendezvous?.close(), this.#work.settled()]);
+  }
+
+  #closeGuests(): void {
+    for (const link of this.#guests.values()) void link.close();
   }
 
   /** An offer alone does not count toward `maxGuests`: its sender may have given up, or be replaying it. */
@@ -150,10 +154,11 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
           if (this.#confirmedGuests > this.#maxGuests) void link.close();
         },
         onOpen: () => this.#emitOrHoldSoon('peer', link),
-        onEnd: (reason, neverOpened) => {
+        onEnd: ({ reason, neverOpened }) => {
           const wasHalfOpen = this.#halfOpen.delete(link);
           this.#guests.delete(id);
           this.#work.add(link.close());
+          queueMicrotask(() => this.reviseHeld('peer', withoutClosedPeers));
           if (reason && neverOpened && !wasHalfOpen) this.#emitOrHoldSoon('error', reason, id);
         },
       },
@@ -164,7 +169,7 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   }
 
   #emitOrHoldSoon<Name extends keyof HostEvents>(name: Name, ...args: HostEvents[Name]): void {
-    const limit = name === 'peer' ? this.#maxGuests : HELD_EVENTS;
+    const limit = HELD_EVENTS + (name === 'peer' ? this.#maxGuests : 0);
     queueMicrotask(() => this.emitOrHold(name, limit, ...args));
   }
 }

@@ -7,6 +7,7 @@ import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
+import { onAbort } from '../../support/abort.ts';
 import { constantTimeEqual } from '../../support/bytes.ts';
 import { decodeLetter, encodeLetter, isLetter, type Letter, NO_BODY, TICKET_LENGTH } from './letter.ts';
 import type { ServerAllocation } from './relay-allocator.ts';
@@ -19,7 +20,6 @@ export class RendezvousAllocation {
   readonly stunUrls: readonly string[];
   /** The letter is on loan. */
   onLetter: (letter: Letter, from: Endpoint) => void = ignore;
-  onLost: () => void = ignore;
   /** Why the server will not relay to its own address, if it has said so. */
   refusal: Error | undefined;
   readonly #platform: Platform;
@@ -41,7 +41,6 @@ export class RendezvousAllocation {
     allocation.onClose = (reason) => {
       this.#probe?.settle(false);
       onClose(reason);
-      if (reason) this.onLost();
     };
     // A permission is for an address, so this one lets in every other allocation of the server.
     allocation.expect({ address: this.address.address, port: DISCARD_PORT });
@@ -60,12 +59,14 @@ export class RendezvousAllocation {
   }
 
   /** Whether one of `tries` letters to our own relay address comes back. One probe runs at a time. */
-  probe(tries: number): Promise<boolean> {
+  probe(tries: number, signal: AbortSignal): Promise<boolean> {
     return new Promise((resolve) => {
+      if (signal.aborted) return resolve(false);
       const ticket = this.#platform.randomBytes(TICKET_LENGTH);
       let left = tries;
       const settle = (arrived: boolean): void => {
         timer.stop();
+        stopListening();
         this.#probe = undefined;
         resolve(arrived);
       };
@@ -76,6 +77,7 @@ export class RendezvousAllocation {
         } else settle(false);
       };
       const timer = new Timer(this.#platform, send);
+      const stopListening = onAbort(signal, () => settle(false));
       this.#probe = { ticket, settle };
       this.refusal = undefined;
       send();

@@ -1,18 +1,20 @@
 // Keeps a host or a guest reachable on the TURN server where the two meet.
+import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import { Gatherer } from '../../ice/gathering/gatherer.ts';
+import { allocationOf } from '../../ice/gathering/relay.ts';
 import { gatherSettings } from '../../ice/gathering/settings.ts';
 import type { TraceListener } from '../../ice/reports/trace.ts';
 import { type AddressFamily, familyOf } from '../../net/address.ts';
 import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
-import { Timer } from '../../net/timer.ts';
-import { onAbort } from '../../support/abort.ts';
-import { IcefloeError, toError } from '../../support/error.ts';
+import { IcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import { watchAddresses } from '../paths/address-watch.ts';
+import { SESSION_PACING } from '../paths/ice-path.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
-import { type PeerLinkOptions, SESSION_PACING } from '../peer/peer-link.ts';
+import type { PeerLinkOptions } from '../peer/peer-link.ts';
+import { Recovery } from '../recovery/recovery.ts';
+import type { CandidatesSubject } from '../recovery/subjects.ts';
 import type { Letter } from './letter.ts';
 import type { RelayAllocator, ServerAccess } from './relay-allocator.ts';
 import { RendezvousAllocation } from './rendezvous-allocation.ts';
@@ -42,28 +44,24 @@ export interface RendezvousSettings {
   readonly verifiesRelayToRelay: boolean;
 }
 
-/** Over UDP nothing tells us that the server has lost our allocation, so we look. */
-const VERIFY_INTERVAL = 15_000;
-const RETRY_INTERVAL = 3000;
 const FIRST_PROBES = 12;
 const LATER_PROBES = 6;
 
-/** A host's or a guest's place on the server: an allocation that is replaced when lost, and the candidates. */
-export class Rendezvous {
+/** A host's or a guest's place on the server: its allocation, and the candidates that its links share. */
+export class Rendezvous implements CandidatesSubject {
+  readonly hasHadRelay = true;
   onLetter: RendezvousAllocation['onLetter'] = ignore;
-  /** There are new candidates, and `address` may be another. */
-  onRegathered: (change: { addressesChanged: boolean }) => void = ignore;
+  /** There is a new allocation, so `address` may be another. */
+  onReplaced: () => void = ignore;
   /** The allocation is lost, and the first try for another has failed. We go on trying. */
-  onError: (error: Error) => void = ignore;
+  onError: (error: IcefloeError) => void = ignore;
+  /** The page is being left. The links must say goodbye now, before the allocation goes. */
+  onSuspend: () => void = ignore;
   readonly #settings: RendezvousSettings;
   readonly #gatherer: SharedGatherer;
-  readonly #lifetime = new AbortController();
+  readonly #recovery: Recovery;
   readonly #work = new PendingWork();
-  readonly #verifyTimer: Timer;
-  readonly #stopWatching: () => void;
   #allocation: RendezvousAllocation;
-  #verifying = false;
-  #failing = false;
 
   static async open(
     settings: RendezvousSettings,
@@ -79,18 +77,17 @@ export class Rendezvous {
     const { platform } = settings;
     this.#settings = settings;
     this.#allocation = this.#listenTo(allocation);
-    this.#gatherer = new SharedGatherer(
+    this.#gatherer = new SharedGatherer(this.#gather([]));
+    this.#recovery = new Recovery({
       platform,
-      () => this.#gather(),
-      (change) => this.onRegathered(change),
-    );
-    this.#verifyTimer = new Timer(platform, () => this.#verifyAllocation());
-    this.#verifyTimer.start(VERIFY_INTERVAL);
-    this.#stopWatching = watchAddresses(platform, () => {
-      this.#gatherer.addressesChanged = true;
-      this.#gatherer.regather({ atOnce: true });
-      this.#verifyAllocation();
+      candidates: this,
+      report: (error) => this.onError(error),
+      suspend: () => {
+        this.onSuspend();
+        this.#work.add(this.#release());
+      },
     });
+    this.#gatherer.onLost = (kind) => this.#recovery.socketLost(kind);
   }
 
   get address(): Endpoint {
@@ -110,6 +107,7 @@ export class Rendezvous {
       iceTransportPolicy,
       trace,
       source: this.#gatherer,
+      recovery: this.#recovery,
       sendControl: (body) => this.send({ kind: 'message', ticket, body }, to),
       replyTo: {
         ours: () => this.address,
@@ -117,53 +115,55 @@ export class Rendezvous {
           to = endpoint;
         },
       },
-      onRestartFailed: () => this.#verifyAllocation(),
     };
   }
 
+  /** A letter to ourselves shows that the server holds the allocation, and that guests' letters get through. */
+  verifyRelay(signal: AbortSignal): Promise<boolean> {
+    return this.#allocation.probe(LATER_PROBES, signal);
+  }
+
+  async replaceRelay(signal: AbortSignal): Promise<boolean> {
+    const old = this.#allocation;
+    const next = await openAllocation(this.#settings, familyOf(old.address.address), signal);
+    // The network may only have been away for a moment, and a new address would void the invite.
+    if ((await old.probe(LATER_PROBES, signal)) || signal.aborted) {
+      await next.close();
+      return false;
+    }
+    this.#allocation = this.#listenTo(next);
+    this.regather();
+    this.#work.add(old.close());
+    this.onReplaced();
+    return true;
+  }
+
+  regather(): void {
+    this.#gatherer.replace((inherited) => this.#gather(inherited));
+  }
+
+  renewPeers(): void {
+    allocationOf(this.#allocation.candidate)?.renewPeers();
+  }
+
   async close(): Promise<void> {
-    this.#lifetime.abort();
-    this.#verifyTimer.stop();
-    this.#stopWatching();
-    await Promise.all([this.#gatherer.close(), this.#allocation.close(), this.#work.settled()]);
+    await Promise.all([this.#recovery.close(), this.#release(), this.#work.settled()]);
+  }
+
+  #release(): Promise<unknown> {
+    return Promise.all([this.#gatherer.close(), this.#allocation.close()]);
   }
 
   #listenTo(allocation: RendezvousAllocation): RendezvousAllocation {
     allocation.onLetter = (letter, from) => this.onLetter(letter, from);
-    allocation.onLost = () => this.#verifyAllocation();
     return allocation;
   }
 
-  #gather(): Gatherer {
+  #gather(inherited: readonly LocalCandidate[]): Gatherer {
     const { platform, iceTransportPolicy, trace } = this.#settings;
     const iceServers = [{ urls: this.#allocation.stunUrls }];
     const settings = gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING });
-    return new Gatherer(platform, settings, { trace, relay: this.#allocation.candidate });
-  }
-
-  #verifyAllocation(): void {
-    const { signal } = this.#lifetime;
-    if (this.#verifying || signal.aborted) return;
-    this.#verifying = true;
-    const finish = (failure?: unknown): void => {
-      if (signal.aborted) return;
-      if (failure && !this.#failing) this.onError(toError(failure));
-      this.#failing = failure !== undefined;
-      this.#verifying = false;
-      this.#verifyTimer.start(this.#failing || !this.#allocation.open ? RETRY_INTERVAL : VERIFY_INTERVAL);
-    };
-    this.#work.add(this.#replaceIfLost(signal).then(finish, finish));
-  }
-
-  async #replaceIfLost(signal: AbortSignal): Promise<void> {
-    const old = this.#allocation;
-    if (await old.probe(LATER_PROBES)) return;
-    const next = await openAllocation(this.#settings, familyOf(old.address.address), signal);
-    // The network may only have been away for a moment, and a new address would void the invite.
-    if ((await old.probe(LATER_PROBES)) || signal.aborted) return next.close();
-    this.#allocation = this.#listenTo(next);
-    this.#gatherer.regather({ atOnce: true });
-    this.#work.add(old.close());
+    return new Gatherer(platform, settings, { trace, inherited, relay: this.#allocation.candidate });
   }
 }
 
@@ -174,9 +174,7 @@ async function openAllocation(
 ): Promise<RendezvousAllocation> {
   signal.throwIfAborted();
   const allocation = new RendezvousAllocation(platform, await server.allocate(family, trace, signal));
-  const stopListening = onAbort(signal, () => void allocation.close());
-  const delivers = !verifiesRelayToRelay || (await allocation.probe(FIRST_PROBES));
-  stopListening();
+  const delivers = !verifiesRelayToRelay || (await allocation.probe(FIRST_PROBES, signal));
   if (delivers && !signal.aborted) return allocation;
   await allocation.close();
   signal.throwIfAborted();

@@ -14,6 +14,9 @@ const ACKNOWLEDGEMENT = 1;
 const GOODBYE = 2;
 const CONTROL_HEADER = 5;
 
+/** How many offers a member or a host reads in a second. Each costs it a key agreement and an agent. */
+export const OFFERS_PER_SECOND = 100;
+
 const FIRST_WAIT = 500;
 const MAX_WAIT = 2000;
 
@@ -33,11 +36,19 @@ export interface ControlChannelHandlers {
   onRemoteDescription(description: Uint8Array): void;
   /** The other end has shown that it holds the keys. */
   onConfirmed(): void;
-  onGoodbye(): void;
+  /** A sealed control message has come, other than a goodbye. */
+  onHeard(): void;
+  /** `packet` is on loan. */
+  onGoodbye(packet: Uint8Array): void;
 }
 
 export function isOffer(message: Uint8Array): boolean {
   return message[0] === OFFER;
+}
+
+/** Reading one of these may cost a key agreement. */
+export function isHandshake(message: Uint8Array): boolean {
+  return message[0] === OFFER || message[0] === ANSWER;
 }
 
 /** Undefined unless `message` is an offer that authenticates. Keeps no state. */
@@ -68,6 +79,7 @@ export class ControlChannel {
   #remoteRevision = 0;
   #wait = FIRST_WAIT;
   #confirmed = false;
+  #ended = false;
 
   /** Sends nothing until `start()`. */
   constructor(
@@ -115,9 +127,16 @@ export class ControlChannel {
     this.#sendDescription(FIRST_WAIT);
   }
 
-  /** The way to the other end is open again, so what it has not acknowledged goes at once. */
+  /** What the other end has not been told, or has not acknowledged, goes at once. */
   resendNow(): void {
-    if (this.#resend.running) this.#sendDescription(FIRST_WAIT);
+    const revision = this.#revision;
+    this.update();
+    if (this.#resend.running && revision === this.#revision) this.#sendDescription(FIRST_WAIT);
+  }
+
+  /** The first description rode on the handshake, so the other end only acknowledges this one. */
+  ping(): void {
+    this.#sendControl(DESCRIPTION, 0);
   }
 
   /** False if `message` does not belong to this channel. */
@@ -132,7 +151,8 @@ export class ControlChannel {
     const control = phase.channel.open('control', message);
     if (!control) return false;
     this.confirm();
-    this.#handleControl(control);
+    if (control[0] === GOODBYE) this.#handlers.onGoodbye(message);
+    else this.#handleControl(control);
     return true;
   }
 
@@ -143,6 +163,7 @@ export class ControlChannel {
   }
 
   end({ sayGoodbye }: { sayGoodbye: boolean }): void {
+    this.#ended = true;
     this.#resend.stop();
     // Nobody stays to hear it acknowledged, so it goes more than once.
     if (sayGoodbye) for (let i = 0; i < 3; i++) this.#sendControl(GOODBYE, 0);
@@ -162,8 +183,8 @@ export class ControlChannel {
 
   #handleControl(control: Uint8Array): void {
     const revision = readUint32(control, 1);
-    if (control[0] === GOODBYE) this.#handlers.onGoodbye();
-    else if (control[0] === ACKNOWLEDGEMENT && revision === this.#revision) this.#resend.stop();
+    this.#handlers.onHeard();
+    if (control[0] === ACKNOWLEDGEMENT && revision === this.#revision) this.#resend.stop();
     else if (control[0] === DESCRIPTION) {
       this.#sendControl(ACKNOWLEDGEMENT, revision);
       if (revision <= this.#remoteRevision) return;
@@ -173,6 +194,7 @@ export class ControlChannel {
   }
 
   #sendDescription(wait: number): void {
+    if (this.#ended) return;
     const phase = this.#phase;
     this.#wait = wait;
     this.#resend.start(wait);

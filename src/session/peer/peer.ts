@@ -1,17 +1,19 @@
 // The public `Peer` interface. peer-link.ts implements it.
 import type { Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
+import type { Bytes } from '../../support/bytes.ts';
+import type { IcefloeError } from '../../support/error.ts';
 
 /** While `reconnecting`, datagrams may be lost. */
 export type PeerState = 'connected' | 'reconnecting' | 'closed';
 
 export interface PeerEvents {
   /** The first 256 wait for a listener. */
-  message: [bytes: Uint8Array];
+  message: [bytes: Bytes];
   route: [route: Route];
   state: [state: PeerState];
-  /** There is no reason when either side closed in good order. */
-  close: [reason?: Error];
+  /** There is no reason when either side closed in good order. It waits for the first listener. */
+  close: [reason?: IcefloeError];
 }
 
 /** The other end of a sealed connection. Messages are datagrams: they may be lost or reordered. */
@@ -25,7 +27,7 @@ export interface Peer {
   readonly roundTripTime: number | undefined;
   readonly maxMessageSize: number;
   /** The same at both ends only if nobody sits between them. */
-  readonly handshakeHash: Uint8Array;
+  readonly handshakeHash: Bytes;
   /** Returns the function that unsubscribes. */
   on<Name extends keyof PeerEvents>(name: Name, listener: (...args: PeerEvents[Name]) => void): () => void;
   /** False when the datagram was dropped here. Throws `message-too-large` past `maxMessageSize`. */

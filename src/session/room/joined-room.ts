@@ -1,28 +1,32 @@
 // The room that `join` gives.
-import { Gatherer } from '../../ice/gathering/gatherer.ts';
-import { type GatherSettings, gatherSettings } from '../../ice/gathering/settings.ts';
-import { explainNoCandidates } from '../../ice/reports/failure.ts';
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import type { Platform } from '../../net/platform.ts';
-import { ignore } from '../../net/socket.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
-import { toError } from '../../support/error.ts';
+import { errorCode, type IcefloeError, toError, toIcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import { watchAddresses } from '../paths/address-watch.ts';
-import { SharedGatherer } from '../paths/shared-gatherer.ts';
+import { TokenBucket } from '../../support/token-bucket.ts';
+import { OFFERS_PER_SECOND } from '../peer/control-channel.ts';
 import type { Peer } from '../peer/peer.ts';
-import { SESSION_PACING } from '../peer/peer-link.ts';
+import { withoutClosedPeers } from '../peer/peer-link.ts';
+import { Recovery } from '../recovery/recovery.ts';
 import { prologueOf, pskFromSecret } from '../sealing/secret.ts';
 import { SignalingClient } from '../signaling/client.ts';
 import { webSocketUrlOf } from '../signaling/edge-url.ts';
-import type { EdgeIceServer, EdgeMessage, WelcomeMessage } from '../signaling/messages.ts';
-import { ROOM_VERSION, unwrapPayload, wrapPayload } from './payload.ts';
+import type { EdgeMessage, WelcomeMessage } from '../signaling/messages.ts';
+import { ROOM_VERSION } from './payload.ts';
 import { Preconnect } from './preconnect.ts';
 import { RemoteMember } from './remote-member.ts';
 import type { JoinOptions, Room, RoomEvents, RoomState } from './room.ts';
+import { RoomCandidates, roomGatherSettings } from './room-candidates.ts';
 
 /** Members beyond this are not connected to, whatever the edge allows. */
 const MAX_MEMBERS = 1024;
+
+/** What a room has from its first welcome on. */
+interface Membership {
+  readonly candidates: RoomCandidates;
+  readonly recovery: Recovery;
+}
 
 /** Our place in a room: the signaling, the shared candidates, and a link for each other member. */
 export class JoinedRoom extends Emitter<RoomEvents> implements Room {
@@ -33,13 +37,12 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   readonly #psk: Uint8Array;
   readonly #signaling: SignalingClient;
   readonly #members = new Map<string, RemoteMember>();
+  readonly #offers = new TokenBucket(OFFERS_PER_SECOND, OFFERS_PER_SECOND);
   readonly #work = new PendingWork();
   readonly #trace = (entry: TraceEntry): void =>
     queueMicrotask(() => this.emitOrHold('trace', HELD_EVENTS, entry));
-  #settings: GatherSettings;
-  #gatherer: SharedGatherer | undefined;
+  #membership: Membership | undefined;
   #preconnect: Preconnect | undefined;
-  #stopWatching: () => void = ignore;
   #id = '';
   #state: RoomState = 'connected';
 
@@ -50,16 +53,19 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     this.#policy = options.iceTransportPolicy;
     this.#firstUrl = String(urls[0]);
     this.#psk = pskFromSecret(options.secret);
-    this.#settings = this.#settingsFor([]);
+    // Throws for a bad policy, before anything is opened.
+    roomGatherSettings([], this.#policy);
     this.#signaling = new SignalingClient({
       platform,
       urls,
       room: name,
       token: options.token,
       onWelcome: (welcome) => this.#handleWelcome(welcome),
-      onMessage: (message) => this.#handleMessage(message),
-      onLost: () => this.#setState('reconnecting'),
-      onRefused: (reason) => this.#report(reason),
+      onMessage: (message) => this.#membership && this.#handleMessage(this.#membership, message),
+      onLost: () => {
+        this.#setState('reconnecting');
+        this.#membership?.recovery.edgeLost();
+      },
     });
   }
 
@@ -72,7 +78,9 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   }
 
   get peers(): Peer[] {
-    return [...this.#members.values()].flatMap(({ link }) => (link && !link.opening ? [link] : []));
+    return [...this.#members.values()].flatMap(({ link }) =>
+      link && link.phase !== 'opening' ? [link] : [],
+    );
   }
 
   /** Resolves once an edge has welcomed us, and the gathering that this begins has its first candidate. */
@@ -80,102 +88,107 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     const joining = this.#signaling.connect();
     if (!this.#platform.bind)
       this.#preconnect = new Preconnect(this.#platform, webSocketUrlOf(this.#firstUrl, 'turn'));
-    await joining;
-    const gatherer = this.#gatherer?.current;
-    if (!gatherer) return;
+    await joining.catch((error: unknown) => {
+      // The caller of `join` gets what its own function threw.
+      throw errorCode(error) === 'token-failed' ? toError(error).cause : error;
+    });
+    const candidates = this.#membership?.candidates;
+    if (!candidates) return;
     // The edge may have named another URL, or another edge may have let us in.
-    this.#work.add(gatherer.done.then(() => this.#preconnect?.close()));
-    await firstCandidate(gatherer, this.#policy === 'relay' || !this.#platform.bind);
+    this.#work.add(candidates.source.current.done.then(() => this.#preconnect?.close()));
+    await candidates.first();
   }
 
   async close(): Promise<void> {
     this.#setState('closed');
-    this.#stopWatching();
-    for (const member of [...this.#members.values()]) member.close({ sayGoodbye: true });
-    await Promise.all([
-      this.#signaling.close(),
-      this.#gatherer?.close(),
+    await Promise.all([this.#membership?.recovery.close(), this.#leave(), this.#work.settled()]);
+  }
+
+  /** The goodbyes and the `leave` are written before this returns, because a page that is left gets no more time. */
+  #leave(): Promise<unknown> {
+    for (const member of [...this.#members.values()]) member.close();
+    this.#members.clear();
+    return Promise.all([
+      this.#signaling.leave(),
+      this.#membership?.candidates.source.close(),
       this.#preconnect?.close(),
-      this.#work.settled(),
     ]);
   }
 
-  #settingsFor(iceServers: readonly EdgeIceServer[]): GatherSettings {
-    return {
-      ...gatherSettings({ iceServers, iceTransportPolicy: this.#policy, pacing: SESSION_PACING }),
-      oneRelay: true,
-    };
-  }
-
   #handleWelcome({ id, members, iceServers }: WelcomeMessage): void {
+    const settings = roomGatherSettings(iceServers, this.#policy);
+    const returning = this.#membership;
     this.#id = id;
-    this.#settings = this.#settingsFor(iceServers);
-    if (this.#gatherer) {
-      this.#setState('connected');
-      // This may be another edge, or the same one without its allocations.
-      this.#gatherer.regather({ atOnce: true });
-    } else {
-      const gather = (): Gatherer =>
-        new Gatherer(this.#platform, this.#settings, {
-          trace: this.#trace,
-          connect: this.#preconnect?.connect,
-        });
-      const gatherer = new SharedGatherer(this.#platform, gather, (change) => {
-        for (const { link } of this.#members.values()) link?.candidatesChanged(change);
-      });
-      this.#gatherer = gatherer;
-      this.#stopWatching = watchAddresses(this.#platform, () => {
-        gatherer.addressesChanged = true;
-        this.#signaling.reconnect();
-      });
+    this.#membership ??= this.#begin(
+      new RoomCandidates(this.#platform, settings, this.#trace, this.#preconnect?.connect),
+    );
+    const membership = this.#membership;
+    membership.candidates.settings = settings;
+    this.#setState('connected');
+    returning?.recovery.welcomedAgain();
+    const listed = new Set(members);
+    for (const memberId of [...this.#members.keys()]) {
+      if (!listed.has(memberId)) membership.recovery.memberUnlisted(memberId, 'lost');
     }
-    for (const [memberId, member] of [...this.#members]) if (!members.includes(memberId)) member.markAbsent();
-    for (const memberId of members) this.#getOrAddMember(memberId)?.markPresent();
+    for (const memberId of listed) this.#getOrAddMember(membership, memberId)?.recovery.listed();
   }
 
-  #handleMessage(message: EdgeMessage): void {
-    if (message.type === 'joined') this.#getOrAddMember(message.id)?.markPresent();
-    else if (message.type === 'left') {
-      const member = this.#members.get(message.id);
-      if (message.reason === 'left') member?.close({ sayGoodbye: false });
-      else member?.markAbsent();
-    } else if (message.type === 'signal') {
-      const payload = unwrapPayload(message.payload);
-      if (payload) this.#members.get(message.from)?.receive(payload);
-    } else if (message.type === 'ice-servers') {
+  #begin(candidates: RoomCandidates): Membership {
+    const recovery = new Recovery({
+      platform: this.#platform,
+      candidates,
+      edge: this.#signaling,
+      report: (error, memberId) => this.#report(error, memberId),
+      suspend: () => {
+        this.#setState('reconnecting');
+        this.#work.add(this.#leave());
+      },
+    });
+    candidates.source.onLost = (kind) => recovery.socketLost(kind);
+    return { candidates, recovery };
+  }
+
+  #handleMessage(membership: Membership, message: EdgeMessage): void {
+    const { recovery, candidates } = membership;
+    if (message.type === 'joined') this.#getOrAddMember(membership, message.id)?.recovery.listed();
+    else if (message.type === 'left')
+      recovery.memberUnlisted(message.id, message.reason === 'left' ? 'left' : 'lost');
+    else if (message.type === 'signal') this.#members.get(message.from)?.receive(message.payload);
+    else if (message.type === 'draining') recovery.edgeDraining();
+    else if (message.type === 'ice-servers') {
       try {
-        this.#settings = this.#settingsFor(message.iceServers);
+        candidates.settings = roomGatherSettings(message.iceServers, this.#policy);
       } catch (error) {
-        this.#report(toError(error));
+        this.#report(toIcefloeError(error, 'invalid-argument'));
       }
     }
   }
 
-  #getOrAddMember(id: string): RemoteMember | undefined {
-    const source = this.#gatherer;
+  #getOrAddMember({ candidates, recovery }: Membership, id: string): RemoteMember | undefined {
     const known = this.#members.get(id);
-    if (known || !source || id === this.#id || this.#members.size >= MAX_MEMBERS) return known;
+    if (known || id === this.#id || this.#members.size >= MAX_MEMBERS) return known;
     const ids = [id, this.#id].sort();
     const member = new RemoteMember({
       platform: this.#platform,
       id,
-      source,
+      source: candidates.source,
       iceTransportPolicy: this.#policy,
       trace: this.#trace,
       parameters: { prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids), psk: this.#psk },
       isOfferer: ids[0] === this.#id,
+      recovery,
       work: this.#work,
-      sendControl: (message) => this.#signaling.signal(id, wrapPayload(message)),
-      onOpen: (link) => queueMicrotask(() => this.emitOrHold('peer', MAX_MEMBERS, link)),
-      onRestartFailed: () => this.#signaling.connected && source.regather(),
-      onFailure: (reason) => this.#report(reason, id),
+      offers: this.#offers,
+      signal: (payload) => this.#signaling.signal(id, payload),
+      onOpen: (link) => queueMicrotask(() => this.emitOrHold('peer', MAX_MEMBERS + HELD_EVENTS, link)),
+      onClose: () => queueMicrotask(() => this.reviseHeld('peer', withoutClosedPeers)),
       onGone: () => this.#members.delete(id),
     });
     this.#members.set(id, member);
     return member;
   }
 
-  #report(error: Error, memberId?: string): void {
+  #report(error: IcefloeError, memberId?: string): void {
     queueMicrotask(() => this.emitOrHold('error', HELD_EVENTS, error, memberId));
   }
 
@@ -184,14 +197,4 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     this.#state = state;
     this.emitSoon('state', state);
   }
-}
-
-/** A member without a candidate could reach nobody, which is better said at once. */
-function firstCandidate(gatherer: Gatherer, needsRelay: boolean): Promise<unknown> {
-  return new Promise((resolve, reject) =>
-    gatherer.subscribe({
-      candidate: resolve,
-      complete: () => reject(explainNoCandidates(gatherer, needsRelay)),
-    }),
-  );
 }

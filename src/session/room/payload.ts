@@ -9,9 +9,15 @@ export function wrapPayload(message: Uint8Array): unknown {
   return { icefloe: ROOM_VERSION, message: base64(message) };
 }
 
+/** What the member that answers sends when it wants an offer. Anyone can forge it, and gets no more than an offer. */
+export const OFFER_REQUEST = { icefloe: ROOM_VERSION, request: 'offer' } as const;
+
 /** Undefined for the payloads of other applications and other versions. */
-export function unwrapPayload(payload: unknown): Uint8Array | undefined {
-  const { icefloe, message }: { icefloe?: unknown; message?: unknown } = Object(payload);
-  const ours = icefloe === ROOM_VERSION && typeof message === 'string' && message.length <= MAX_PAYLOAD_SIZE;
-  return ours ? fromBase64(message) : undefined;
+export function unwrapPayload(payload: unknown): Uint8Array | 'offer-request' | undefined {
+  const { icefloe, message, request }: { icefloe?: unknown; message?: unknown; request?: unknown } =
+    Object(payload);
+  if (icefloe !== ROOM_VERSION) return undefined;
+  if (typeof message === 'string')
+    return message.length <= MAX_PAYLOAD_SIZE ? fromBase64(message) : undefined;
+  return request === OFFER_REQUEST.request ? 'offer-request' : undefined;
 }

@@ -1,117 +1,140 @@
-// Decides, for one other member of a room, when to offer, to answer and to replace the link.
-import { Timer } from '../../net/timer.ts';
-import { errorCode, IcefloeError } from '../../support/error.ts';
+// Another member of a room: its link, and the handshake for a new one.
+import { IcefloeError } from '../../support/error.ts';
 import type { PendingWork } from '../../support/pending-work.ts';
-import { type InitiatorParameters, isOffer, type ReceivedOffer, readOffer } from '../peer/control-channel.ts';
-import { CONNECT_TIME, noAnswerError, PeerLink, type PeerLinkOptions } from '../peer/peer-link.ts';
+import { TokenBucket } from '../../support/token-bucket.ts';
+import type { IcePathOptions } from '../paths/ice-path.ts';
+import {
+  type InitiatorParameters,
+  isHandshake,
+  isOffer,
+  type ReceivedOffer,
+  readOffer,
+} from '../peer/control-channel.ts';
+import { type LinkEnd, PeerLink } from '../peer/peer-link.ts';
+import type { MemberRecovery } from '../recovery/member-recovery.ts';
+import type { Recovery } from '../recovery/recovery.ts';
+import type { MemberSubject } from '../recovery/subjects.ts';
+import { OFFER_REQUEST, unwrapPayload, wrapPayload } from './payload.ts';
 
-export interface RemoteMemberOptions
-  extends Pick<
-    PeerLinkOptions,
-    'platform' | 'id' | 'source' | 'iceTransportPolicy' | 'trace' | 'sendControl'
-  > {
+export interface RemoteMemberOptions extends IcePathOptions {
+  readonly id: string;
   readonly parameters: InitiatorParameters;
-  /** Of two members, the one with the lower id offers. */
   readonly isOfferer: boolean;
+  readonly recovery: Recovery;
   readonly work: PendingWork;
+  /** Limits the offers that are read, from all members together. */
+  readonly offers: TokenBucket;
+  signal(payload: unknown): void;
   onOpen(link: PeerLink): void;
-  onRestartFailed(): void;
-  onFailure(reason: Error): void;
-  /** It has left the room and has no link. */
+  onClose(): void;
   onGone(): void;
 }
 
-/** Another member of the room, and our link to it. */
-export class RemoteMember {
+/** Of handshake messages and requests for them, so that no member uses up the room's whole allowance. */
+const HANDSHAKES_PER_SECOND = 4;
+const HANDSHAKE_BURST = 10;
+
+export class RemoteMember implements MemberSubject {
+  readonly id: string;
+  readonly isOfferer: boolean;
+  readonly recovery: MemberRecovery;
   readonly #options: RemoteMemberOptions;
-  readonly #offerWait: Timer;
+  readonly #handshakes = new TokenBucket(HANDSHAKES_PER_SECOND, HANDSHAKE_BURST);
   #link: PeerLink | undefined;
-  /** The answer to a new offer. It replaces `#link` only once it is confirmed, since offers can be replayed. */
-  #pendingLink: PeerLink | undefined;
-  #present = false;
-  #reportedWrongSecret = false;
+  #attempt: PeerLink | undefined;
 
   constructor(options: RemoteMemberOptions) {
+    this.id = options.id;
+    this.isOfferer = options.isOfferer;
     this.#options = options;
-    this.#offerWait = new Timer(options.platform, () => options.onFailure(noAnswerError(options.id)));
+    this.recovery = options.recovery.watchMember(this);
   }
 
   get link(): PeerLink | undefined {
     return this.#link;
   }
 
-  /** It has joined, or one of us has come back to the edge. */
-  markPresent(): void {
-    this.#present = true;
-    if (this.#link) this.#link.resendNow();
-    else if (this.#options.isOfferer) this.#link = this.#open(this.#options.parameters);
-    else if (!this.#offerWait.running) this.#offerWait.start(CONNECT_TIME);
+  /** It replaces `link` only once it is confirmed, since offers can be replayed. */
+  get attempt(): PeerLink | undefined {
+    return this.#attempt;
   }
 
-  /** Its connection to the edge is gone. A link that works does not need that. */
-  markAbsent(): void {
-    this.#present = false;
-    this.#offerWait.stop();
-    if (!this.#link && !this.#pendingLink) this.#options.onGone();
+  offer(): void {
+    this.#begin(this.#options.parameters);
   }
 
-  receive(message: Uint8Array): void {
-    const { platform, parameters, isOfferer, id } = this.#options;
-    if (this.#link?.receiveControl(message) || this.#pendingLink?.receiveControl(message)) return;
-    if (isOfferer || !isOffer(message)) return;
-    this.#offerWait.stop();
-    const offer = readOffer(platform, parameters, message);
-    if (offer) {
-      const previous = this.#pendingLink;
-      this.#pendingLink = this.#open(offer);
-      this.#drop(previous);
-    } else if (!this.#reportedWrongSecret) {
-      this.#reportedWrongSecret = true;
-      this.#options.onFailure(
-        new IcefloeError('wrong-secret', `The member ${id} has another secret than ours.`),
-      );
+  requestOffer(): void {
+    this.#options.signal(OFFER_REQUEST);
+  }
+
+  forget(): void {
+    this.#options.onGone();
+  }
+
+  receive(payload: unknown): void {
+    const { platform, parameters, offers } = this.#options;
+    const message = unwrapPayload(payload);
+    if (!message) return;
+    if ((message === 'offer-request' || isHandshake(message)) && !this.#handshakes.take(platform.now()))
+      return;
+    if (message === 'offer-request') {
+      if (this.isOfferer) this.recovery.offerRequested();
+      return;
     }
+    if (this.#link?.receiveControl(message) || this.#attempt?.receiveControl(message)) return;
+    if (this.isOfferer || !isOffer(message) || !this.recovery.takesOffers || !offers.take(platform.now()))
+      return;
+    const offer = readOffer(platform, parameters, message);
+    if (offer) this.#begin(offer);
+    this.recovery.offerReceived({ readable: offer !== undefined });
   }
 
-  close({ sayGoodbye }: { sayGoodbye: boolean }): void {
-    for (const link of [this.#pendingLink, this.#link]) void link?.end(undefined, { sayGoodbye });
-    this.markAbsent();
+  /** Says goodbye on every link. */
+  close(): void {
+    for (const link of [this.#attempt, this.#link]) void link?.close();
   }
 
-  #open(handshake: ReceivedOffer | InitiatorParameters): PeerLink {
+  #begin(handshake: ReceivedOffer | InitiatorParameters): void {
     const options = this.#options;
-
     const link: PeerLink = new PeerLink(
       {
         ...options,
-        onConfirmed: () => {
-          if (link !== this.#pendingLink) return;
-          const previous = this.#link;
-          [this.#link, this.#pendingLink] = [link, undefined];
-          this.#drop(previous);
+        sendControl: (message) => {
+          // Signals keep their order. If the member still has the old link, it says so before it answers this.
+          if (isOffer(message)) this.#link?.ping();
+          options.signal(wrapPayload(message));
         },
-        onOpen: () => options.onOpen(link),
-        onRestartFailed: () => this.#present && options.onRestartFailed(),
-        onEnd: (reason, neverOpened) =>
-          this.#ended(link, neverOpened ? reason : undefined, errorCode(reason) === 'peer-lost'),
+        onConfirmed: () => {
+          const previous = this.#link;
+          [this.#link, this.#attempt] = [link, undefined];
+          this.#drop(previous);
+          this.recovery.confirmed();
+        },
+        onHeard: () => this.recovery.heardOn(link),
+        onOpen: () => {
+          this.recovery.opened();
+          options.onOpen(link);
+        },
+        onEnd: (end) => this.#handleEnd(link, end),
       },
       handshake,
     );
-    return link;
+    const previous = this.#attempt;
+    this.#attempt = link;
+    this.#drop(previous);
   }
 
   #drop(link: PeerLink | undefined): void {
-    void link?.end(new IcefloeError('replaced', `The peer ${this.#options.id} has begun a new connection.`));
+    link?.giveUp(new IcefloeError('replaced', `The peer ${this.id} has begun a new connection.`));
   }
 
-  #ended(link: PeerLink, failure: Error | undefined, tryAgain: boolean): void {
+  #handleEnd(link: PeerLink, { reason, closedBy, neverOpened }: LinkEnd): void {
     this.#options.work.add(link.close());
-    if (link === this.#pendingLink) this.#pendingLink = undefined;
+    this.#options.onClose();
+    if (link === this.#attempt) this.#attempt = undefined;
     else if (link === this.#link) this.#link = undefined;
     else return;
-    if (this.#link || this.#pendingLink) return;
-    if (failure) this.#options.onFailure(failure);
-    if (!this.#present) this.#options.onGone();
-    else if (tryAgain) this.markPresent();
+    const failed = neverOpened && reason?.code !== 'replaced';
+    this.recovery.ended({ failure: failed ? reason : undefined, closedBy });
   }
 }

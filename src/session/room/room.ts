@@ -1,5 +1,6 @@
 // The public `Room` interface. joined-room.ts implements it.
 import type { TraceEntry } from '../../ice/reports/trace.ts';
+import type { IcefloeError } from '../../support/error.ts';
 import type { Peer } from '../peer/peer.ts';
 
 export interface JoinOptions {
@@ -17,10 +18,13 @@ export interface JoinOptions {
 export type RoomState = 'connected' | 'reconnecting' | 'closed';
 
 export interface RoomEvents {
-  /** Data can flow. Peers that come before the first listener wait for it. */
+  /** Data can flow. Peers that come before the first listener wait for it, unless they close with nothing unread. */
   peer: [peer: Peer];
-  /** No connection to that member came about; or, without an id, the edge will not let us back in. */
-  error: [error: Error, memberId?: string];
+  /**
+   * No connection to that member came about; or, without an id, the edge will not let us back in or gives no
+   * relay. Each cause is told once, and the room goes on trying.
+   */
+  error: [error: IcefloeError, memberId?: string];
   state: [state: RoomState];
   /** The first 256 wait for a listener, so that the joining can be seen too. */
   trace: [entry: TraceEntry];

@@ -66,6 +66,11 @@ export class SignalingSocket {
       this.#connection.write(JSON.stringify(message));
   }
 
+  /** Asks the edge for a sign of life now, unless it has been asked already. */
+  ping(): void {
+    if (!this.#pinged && !this.#closing) this.#handleSilence();
+  }
+
   close(): Promise<void> {
     this.#silence.stop();
     this.#connection.onClose = ignore;
@@ -87,10 +92,7 @@ export class SignalingSocket {
   #handleSilence(): void {
     if (this.#pinged) {
       this.#fail(
-        new IcefloeError(
-          'edge-lost',
-          `${this.url} has been silent for ${inSeconds(PING_AFTER + PONG_WAIT)}.`,
-        ),
+        new IcefloeError('edge-lost', `${this.url} did not answer a ping in ${inSeconds(PONG_WAIT)}.`),
       );
       return;
     }

@@ -14,8 +14,8 @@ import { Permissions } from './permissions.ts';
 import { isFinalRefusal, Renewal } from './renewal.ts';
 import { closedError, type TurnClient } from './turn-client.ts';
 
-/** Ten tries in 5 s, so that a lossy path is not taken for a dead one. */
-const VERIFY_SCHEDULE = { firstWait: 500, longestWait: 500, retransmissions: 9, lastWait: 500 };
+/** Twelve tries in 3 s, so that a lossy path is not taken for a dead one. */
+const VERIFY_SCHEDULE = { firstWait: 250, longestWait: 250, retransmissions: 11, lastWait: 500 };
 
 /** @internal */
 export interface Grant {
@@ -150,12 +150,15 @@ export class TurnAllocation extends Socket {
 
   /** @internal Asks the server now whether it still holds the allocation. A refusal ends it, and silence does not. */
   async verify(signal?: AbortSignal): Promise<boolean> {
+    const client = this.#client;
+    const relayedBefore = client.relayed;
     try {
       this.#renewal.granted(await this.#refresh({ signal, schedule: VERIFY_SCHEDULE }));
       return true;
     } catch (error) {
-      if (isFinalRefusal(error)) this.#client.onLost(error);
-      return false;
+      if (isFinalRefusal(error)) client.onLost(error);
+      // On a busy line the answer may be stuck behind data, which is as good a sign.
+      return !this.closed && client.relayed > relayedBefore;
     }
   }
 

@@ -39,6 +39,8 @@ export class TurnClient {
   onData: (payload: Uint8Array, from: Endpoint) => void = ignore;
   onUnreachable: (peer: Endpoint, reason: Error) => void = ignore;
   onLost: (reason: Error) => void = ignore;
+  /** Counts the datagrams that the server has relayed to us. */
+  relayed = 0;
   readonly #schedule: RetransmissionSchedule;
   readonly #trace: Tracer | undefined;
   readonly #transactions: Transactions;
@@ -139,6 +141,7 @@ export class TurnClient {
   #receive(data: Uint8Array): void {
     if (isChannelData(data)) {
       const payload = channelPayload(data);
+      this.relayed++;
       if (payload) this.onChannelData(channelOf(data), payload);
       return;
     }
@@ -147,6 +150,7 @@ export class TurnClient {
     if (message.class !== 'indication') {
       this.#transactions.receive(message, this.link.server);
     } else if (message.method === Method.Data) {
+      this.relayed++;
       const peer = message.get(XorPeerAddress);
       const payload = message.peek(Data);
       if (peer && payload) this.onData(payload, peer);

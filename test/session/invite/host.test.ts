@@ -2,7 +2,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { dial, host } from '../../../src/entries/index.ts';
 import { formatInvite, parseInvite } from '../../../src/session/invite/invite.ts';
 import { encodeLetter } from '../../../src/session/invite/letter.ts';
-import { IceNegotiation } from '../../../src/session/paths/ice-negotiation.ts';
+import { IcePath } from '../../../src/session/paths/ice-path.ts';
 import { createKeyPair } from '../../../src/session/sealing/keys.ts';
 import { allocate } from '../../../src/turn/client/allocate.ts';
 import { bestRoute, collect, expectDataFlows, expectNothingLeft } from '../../support/agents.ts';
@@ -74,9 +74,9 @@ test('a guest that gave up between its offer and the answer holds no seat', asyn
 test('a guest that claims an absurd number of restarts is ended, and the host goes on', async () => {
   const { network, visit } = await hosting();
   const { toHost, toGuest } = await visit();
-  const { restart } = IceNegotiation.prototype;
-  vi.spyOn(IceNegotiation.prototype, 'restart').mockImplementationOnce(function () {
-    restart.call(this, 2 ** 35 - 1);
+  const { describe: honestly } = IcePath.prototype;
+  vi.spyOn(IcePath.prototype, 'describe').mockImplementationOnce(function () {
+    return { ...honestly.call(this), generation: 2 ** 35 - 1 };
   });
   const closes = collect(toGuest, 'close');
   toHost.restartIce();

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createSecret, join } from '../../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../../src/entries/testing.ts';
-import { IceNegotiation } from '../../../src/session/paths/ice-negotiation.ts';
+import { IcePath } from '../../../src/session/paths/ice-path.ts';
 import { laneOf } from '../../../src/session/sealing/sealed-channel.ts';
 import { addHome, collect } from '../../support/agents.ts';
 import { meeting } from '../../support/rooms.ts';
@@ -18,7 +18,7 @@ test.each(['page', 'symmetric'])(
       recording.push(Buffer.from(data), Buffer.from(message || '', 'base64'));
     });
     network.intercept(({ data }) => void recording.push(Buffer.from(data)));
-    const descriptions = vi.spyOn(IceNegotiation.prototype, 'describe');
+    const descriptions = vi.spyOn(IcePath.prototype, 'describe');
     onTestFinished(() => descriptions.mockRestore());
 
     const [secret, payload] = [createSecret(), 'the plans for the surprise party'];

@@ -1,0 +1,106 @@
+// Decides for one link when to restart its paths, and when to give it up.
+import type { Platform } from '../../net/platform.ts';
+import { Timer } from '../../net/timer.ts';
+import { IcefloeError, inSeconds } from '../../support/error.ts';
+import type { LinkPhase, LinkSubject } from './subjects.ts';
+
+/** How long the other end has to answer a handshake, and how long a link may be without a path. */
+export const ANSWER_TIME = 30_000;
+const RECONNECT_TIME = 60_000;
+/** The time that each restart gets. A new one would call off its checks. */
+const FIRST_RETRY = 8000;
+const LONGEST_RETRY = 16_000;
+/** Before the first connection, these failures are final: a restart would meet them again. */
+const FINAL_FAILURES: readonly string[] = ['checks-failed', 'no-pairs', 'no-remote-candidates'];
+
+export interface LinkRecoveryOwner {
+  /** The link has no path. That is about the peer, but gives cause to look at our own side. */
+  onTrouble(): void;
+  onClosed(): void;
+}
+
+export class LinkRecovery {
+  readonly #platform: Platform;
+  readonly #link: LinkSubject;
+  readonly #owner: LinkRecoveryOwner;
+  readonly #retry: Timer;
+  readonly #deadline: Timer;
+  #phase: LinkPhase | 'unconfirmed' = 'unconfirmed';
+  #retryAfter = FIRST_RETRY;
+  #restartedAt = Number.NEGATIVE_INFINITY;
+  #failure: IcefloeError | undefined;
+
+  constructor(platform: Platform, link: LinkSubject, owner: LinkRecoveryOwner) {
+    this.#platform = platform;
+    this.#link = link;
+    this.#owner = owner;
+    this.#retry = new Timer(platform, () => this.#tryAgain());
+    this.#deadline = new Timer(platform, () => link.giveUp(this.#timedOut()));
+    this.#deadline.start(ANSWER_TIME);
+  }
+
+  /** The link's phase may have changed, or it has been confirmed. */
+  update(): void {
+    const { confirmed, paths } = this.#link;
+    const phase = this.#link.phase === 'opening' && !confirmed ? 'unconfirmed' : this.#link.phase;
+    if (phase === this.#phase) return;
+    this.#phase = phase;
+    this.#retryAfter = FIRST_RETRY;
+    if (phase === 'connected' || phase === 'closed') {
+      this.#failure = undefined;
+      this.#retry.stop();
+      this.#deadline.stop();
+      if (phase === 'closed') this.#owner.onClosed();
+      return;
+    }
+    this.#deadline.start(RECONNECT_TIME);
+    this.#retry.start(FIRST_RETRY);
+    if (phase !== 'reconnecting') return;
+    this.#owner.onTrouble();
+    if (!paths.searching || this.#platform.now() - this.#restartedAt > FIRST_RETRY) paths.restart();
+  }
+
+  /** Either side has restarted the paths. */
+  restarted(): void {
+    this.#restartedAt = this.#platform.now();
+    if (this.#phase === 'opening') this.#failure = undefined;
+    if (this.#retry.running) this.#retry.start(this.#retryAfter);
+  }
+
+  checksFailed(reason: IcefloeError): void {
+    this.#failure = reason;
+    if (this.#phase === 'opening' && FINAL_FAILURES.includes(reason.code)) this.#link.giveUp(reason);
+  }
+
+  /** A link that works, and owes nothing to what has changed, is left alone. */
+  candidatesChanged(change: 'addresses' | 'relay' | 'socket'): void {
+    const { paths } = this.#link;
+    const affected = change === 'addresses' || (change === 'relay' && paths.usesOurRelay);
+    if (affected || !paths.working || paths.searching) paths.restart();
+    else this.#link.resendNow();
+  }
+
+  #tryAgain(): void {
+    const { paths } = this.#link;
+    this.#retryAfter = Math.min(2 * this.#retryAfter, LONGEST_RETRY);
+    this.#retry.start(this.#retryAfter);
+    this.#owner.onTrouble();
+    // The first checks get their whole time, so that a failure comes with its evidence.
+    if (this.#phase === 'opening' && !this.#failure) return;
+    void paths.probe();
+    paths.restart();
+  }
+
+  #timedOut(): IcefloeError {
+    const { id } = this.#link;
+    if (this.#phase !== 'reconnecting')
+      return (this.#phase === 'opening' && this.#failure) || noAnswerError(id);
+    const message = `The peer ${id} has been out of reach for ${inSeconds(RECONNECT_TIME)}.`;
+    return new IcefloeError('peer-lost', message, { cause: this.#failure });
+  }
+}
+
+export function noAnswerError(id: string): IcefloeError {
+  const message = `The peer ${id} did not answer in ${inSeconds(ANSWER_TIME)}. It may have another secret, or not be running icefloe.`;
+  return new IcefloeError('no-answer', message);
+}

@@ -1,0 +1,213 @@
+// Works toward one link with one member, for as long as the edge lists that member.
+import type { Platform } from '../../net/platform.ts';
+import { Timer } from '../../net/timer.ts';
+import { IcefloeError } from '../../support/error.ts';
+import { Backoff } from './backoff.ts';
+import { ANSWER_TIME, noAnswerError } from './link-recovery.ts';
+import type { LinkSubject, MemberSubject } from './subjects.ts';
+
+const FIRST_PAUSE = 4000;
+const LONGEST_PAUSE = 60_000;
+/** However often a member asks, it gets a new offer no more often than this. */
+const MIN_OFFER_INTERVAL = 1000;
+
+/** What is remembered of a member while its connection to the edge is away. */
+export interface MemberHistory {
+  /** Who closed the link on purpose. */
+  closedBy?: 'us' | 'them';
+  /** The codes of the failures that the application has been told of, since a link last opened. */
+  readonly reported: Set<string>;
+}
+
+export interface MemberRecoveryOwner {
+  /** Whether signals can go out. */
+  canSignal(): boolean;
+  report(error: IcefloeError): void;
+  onGone(): void;
+}
+
+export class MemberRecovery {
+  readonly #platform: Platform;
+  readonly #member: MemberSubject;
+  readonly #history: MemberHistory;
+  readonly #owner: MemberRecoveryOwner;
+  readonly #backoff: Backoff;
+  /** Until the next offer, or the next request for one. */
+  readonly #nextTry: Timer;
+  readonly #offerWait: Timer;
+  #listed = false;
+  #stopped = false;
+  #triedAt = Number.NEGATIVE_INFINITY;
+  /** A link that the member may have given up, as it does when we are away for long. */
+  #suspect: { readonly link: LinkSubject; silent: boolean } | undefined;
+
+  constructor(platform: Platform, member: MemberSubject, history: MemberHistory, owner: MemberRecoveryOwner) {
+    this.#platform = platform;
+    this.#member = member;
+    this.#history = history;
+    this.#owner = owner;
+    this.#backoff = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
+    this.#nextTry = new Timer(platform, () => this.#try());
+    this.#offerWait = new Timer(platform, () => {
+      if (!history.reported.has('wrong-secret')) this.#report(noAnswerError(member.id));
+    });
+  }
+
+  /** A close of ours stands, whatever the member wants. */
+  get takesOffers(): boolean {
+    return this.#history.closedBy !== 'us';
+  }
+
+  /** The edge lists the member: it has joined, or one of us has come back to the edge. */
+  listed(): void {
+    this.#listed = true;
+    this.checkNow();
+  }
+
+  /** The edge says that the member has `left`, or is `lost` to it. That is a hint, and a peer that answers stays. */
+  async unlisted(word: 'left' | 'lost'): Promise<void> {
+    const { link, id } = this.#member;
+    this.#listed = false;
+    this.#compare();
+    if (!link || (await link.paths.probe()) || word === 'lost' || this.#listed) return;
+    link.giveUp(
+      new IcefloeError('peer-left', `The edge says that the peer ${id} has left, and it does not answer.`),
+    );
+  }
+
+  /** Whatever was waited for is done now. */
+  checkNow(): void {
+    const { link, attempt, isOfferer } = this.#member;
+    for (const each of [link, attempt]) each?.resendNow();
+    this.#backoff.reset();
+    this.#verifyLink();
+    // The side that answers first leaves the offer time to come.
+    if (isOfferer) this.#tryAtOnce();
+    else {
+      this.#nextTry.stop();
+      this.#compare();
+    }
+  }
+
+  /** The member, which answers, has no link with us or doubts the one that it has. */
+  offerRequested(): void {
+    if (!this.takesOffers) return;
+    this.#history.closedBy = undefined;
+    this.#member.attempt?.resendNow();
+    this.#verifyLink();
+    this.#tryAtOnce();
+  }
+
+  offerReceived({ readable }: { readable: boolean }): void {
+    if (readable) {
+      this.#history.closedBy = undefined;
+      this.#nextTry.stop();
+    } else {
+      this.#report(
+        new IcefloeError('wrong-secret', `The member ${this.#member.id} has another secret than ours.`),
+      );
+      this.#nextTry.start(LONGEST_PAUSE);
+    }
+    this.#compare();
+  }
+
+  /** A sealed control message has come, so the member still has this link. */
+  heardOn(link: LinkSubject): void {
+    if (this.#suspect?.link !== link) return;
+    this.#suspect = undefined;
+    this.#compare();
+  }
+
+  confirmed(): void {
+    this.#suspect = undefined;
+    this.#compare();
+  }
+
+  opened(): void {
+    this.#history.reported.clear();
+    this.#backoff.reset();
+  }
+
+  /** `failure` is why a link ended that never opened. */
+  ended({ failure, closedBy }: { failure?: IcefloeError; closedBy?: 'us' | 'them' }): void {
+    if (this.#stopped) return;
+    const { link, attempt } = this.#member;
+    if (closedBy && !link && this.takesOffers) this.#history.closedBy = closedBy;
+    if (failure && !link && !attempt) this.#report(failure);
+    this.#compare();
+  }
+
+  /** We are leaving, or the member has gone. Nothing that happens from now on is remembered. */
+  abandon(): void {
+    this.#stopped = true;
+    this.#nextTry.stop();
+    this.#offerWait.stop();
+    this.#owner.onGone();
+  }
+
+  get #wantsNewLink(): boolean {
+    const { link } = this.#member;
+    if (this.#stopped || !this.#listed || this.#history.closedBy) return false;
+    return !link || (this.#suspect?.link === link && this.#suspect.silent && link.phase !== 'connected');
+  }
+
+  /** The aim is a link with every member on the list. This starts or stops the work on the difference. */
+  #compare(): void {
+    if (this.#stopped) return;
+    const { link, attempt, isOfferer, id } = this.#member;
+    const wanted = this.#wantsNewLink;
+    if (!wanted || (isOfferer && attempt)) this.#nextTry.stop();
+    else if (!this.#nextTry.running) this.#nextTry.start(this.#backoff.next());
+    if (!wanted || isOfferer || link || attempt) this.#offerWait.stop();
+    else if (!this.#offerWait.running) this.#offerWait.start(ANSWER_TIME);
+    // The member alone knows why it offers, so an answer of ours waits for as long as the member is there.
+    if (attempt && (isOfferer ? !wanted : !this.#listed || !this.takesOffers)) {
+      attempt.giveUp(new IcefloeError('replaced', `A new connection with the peer ${id} is not needed.`));
+    } else if (!this.#listed && !link && !attempt) {
+      this.abandon();
+      this.#member.forget();
+    }
+  }
+
+  #tryAtOnce(): void {
+    if (this.#stopped) return;
+    const wait = this.#triedAt + MIN_OFFER_INTERVAL - this.#platform.now();
+    if (wait > 0) this.#nextTry.start(wait);
+    else this.#try();
+    this.#compare();
+  }
+
+  #try(): void {
+    const member = this.#member;
+    if (this.#wantsNewLink && this.#owner.canSignal() && !(member.isOfferer && member.attempt)) {
+      this.#triedAt = this.#platform.now();
+      if (member.isOfferer) member.offer();
+      else member.requestOffer();
+    }
+    this.#compare();
+  }
+
+  /** Only if the member answers neither on a path nor by signaling is a new link begun beside the old. */
+  #verifyLink(): void {
+    const { link } = this.#member;
+    if (!link) return;
+    const suspect = this.#suspect?.link === link ? this.#suspect : { link, silent: false };
+    this.#suspect = suspect;
+    void link.paths.probe().then((answered) => {
+      if (this.#suspect !== suspect) return;
+      if (answered) this.heardOn(link);
+      else {
+        suspect.silent = true;
+        this.#tryAtOnce();
+      }
+    });
+    if (link.phase !== 'connected') link.ping();
+  }
+
+  #report(error: IcefloeError): void {
+    const { reported } = this.#history;
+    if (reported.has(error.code) || !this.#listed || !this.#owner.canSignal()) return;
+    reported.add(error.code);
+    this.#owner.report(error);
+  }
+}

@@ -1,0 +1,177 @@
+// The one place that decides what to do when something stops working, for a room, a host or a guest.
+import type { PageEvent, Platform } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
+import type { IcefloeError } from '../../support/error.ts';
+import { CandidateRecovery } from './candidate-recovery.ts';
+import { EdgeRecovery } from './edge-recovery.ts';
+import { LinkRecovery } from './link-recovery.ts';
+import { watchMachine } from './machine-watch.ts';
+import { type MemberHistory, MemberRecovery } from './member-recovery.ts';
+import type { CandidatesSubject, EdgeSubject, LinkSubject, MemberSubject } from './subjects.ts';
+
+export interface RecoveryOptions {
+  readonly platform: Platform;
+  readonly candidates: CandidatesSubject;
+  /** An invite has none. */
+  readonly edge?: EdgeSubject;
+  /** Something is not working, and is still being tried. */
+  report(error: IcefloeError, memberId?: string): void;
+  /** The page is being left. Every link must say goodbye, and every socket close, in this step. */
+  suspend(): void;
+}
+
+/** Without signaling, nothing tells us that a server over UDP has lost our allocation, so we look. */
+const VERIFY_INTERVAL = 15_000;
+/** Of members that are away, the longest absent is forgotten first. */
+const MAX_HISTORIES = 2048;
+
+/** Takes the evidence that concerns more than one subject, and passes it to the policy for each. */
+export class Recovery {
+  readonly #options: RecoveryOptions;
+  readonly #candidates: CandidateRecovery;
+  readonly #edge: EdgeRecovery | undefined;
+  readonly #links = new Map<LinkSubject, LinkRecovery>();
+  readonly #members = new Map<string, MemberRecovery>();
+  readonly #histories = new Map<string, MemberHistory>();
+  readonly #stopWatchingPage: () => void;
+  #stopWatchingMachine: () => void;
+  #phase: 'running' | 'hidden' | 'closed' = 'running';
+  #edgeIsDraining = false;
+  #reportedRelay = false;
+
+  constructor(options: RecoveryOptions) {
+    const { platform, candidates, edge, report } = options;
+    this.#options = options;
+    this.#edge = edge && new EdgeRecovery(platform, edge, report);
+    this.#edge?.welcomed();
+    this.#candidates = new CandidateRecovery(platform, candidates, {
+      verifyInterval: edge ? undefined : VERIFY_INTERVAL,
+      renewCredentials: edge && (() => this.#edge?.renewCredentials()),
+      onChange: (change) => {
+        for (const link of [...this.#links.values()]) link.candidatesChanged(change);
+      },
+      onFailure: (error, failures) => this.#handleRelayFailure(error, failures),
+      onRecovered: () => {
+        this.#reportedRelay = false;
+      },
+    });
+    this.#stopWatchingMachine = this.#watchMachine();
+    this.#stopWatchingPage = platform.watchPage?.((event) => this.#handlePageEvent(event)) ?? ignore;
+  }
+
+  watchLink(link: LinkSubject): LinkRecovery {
+    const recovery = new LinkRecovery(this.#options.platform, link, {
+      onTrouble: () => {
+        if (this.#phase !== 'running') return;
+        this.#candidates.suspect();
+        if (this.#options.edge?.connected) this.#edge?.checkNow();
+      },
+      onClosed: () => this.#links.delete(link),
+    });
+    this.#links.set(link, recovery);
+    return recovery;
+  }
+
+  watchMember(member: MemberSubject): MemberRecovery {
+    const { platform, edge, report } = this.#options;
+    const { id } = member;
+    const history = this.#histories.get(id) ?? { reported: new Set<string>() };
+    this.#histories.delete(id);
+    const recovery = new MemberRecovery(platform, member, history, {
+      canSignal: () => edge?.connected ?? false,
+      report: (error) => report(error, id),
+      onGone: () => this.#remember(id, history),
+    });
+    this.#members.set(id, recovery);
+    return recovery;
+  }
+
+  /** An edge has let us in again. It may be another one, or the same one without its allocations. */
+  welcomedAgain(): void {
+    this.#edge?.welcomed();
+    this.#candidates.credentialsRenewed({ replace: this.#edgeIsDraining });
+    this.#edgeIsDraining = false;
+  }
+
+  edgeLost(): void {
+    if (this.#phase === 'running') this.#edge?.lost();
+  }
+
+  edgeDraining(): void {
+    this.#edgeIsDraining = true;
+    this.edgeLost();
+  }
+
+  /** The edge no longer lists the member. One that has `left` starts afresh if it ever joins again. */
+  memberUnlisted(id: string, word: 'left' | 'lost'): void {
+    void this.#members.get(id)?.unlisted(word);
+    if (word === 'left') this.#histories.delete(id);
+  }
+
+  socketLost(kind: 'host' | 'relay'): void {
+    if (this.#phase === 'running') this.#candidates.socketLost(kind);
+  }
+
+  /** The links are their owner's to close. */
+  close(): Promise<void> {
+    this.#phase = 'closed';
+    this.#stopWatchingPage();
+    return this.#stop();
+  }
+
+  #stop(): Promise<void> {
+    this.#stopWatchingMachine();
+    this.#edge?.stop();
+    for (const member of [...this.#members.values()]) member.abandon();
+    return this.#candidates.stop();
+  }
+
+  #remember(id: string, history: MemberHistory): void {
+    this.#members.delete(id);
+    if (history.closedBy || history.reported.size > 0) this.#histories.set(id, history);
+    const [oldest] = this.#histories.keys();
+    if (oldest !== undefined && this.#histories.size > MAX_HISTORIES) this.#histories.delete(oldest);
+  }
+
+  #watchMachine(): () => void {
+    return watchMachine(this.#options.platform, {
+      onWoke: () => this.#checkEverything(),
+      onMoved: ({ lostAddress }) => {
+        if (lostAddress) this.#edge?.rejoin();
+        else this.#edge?.checkNow();
+        this.#candidates.moved();
+      },
+    });
+  }
+
+  #checkEverything(): void {
+    this.#edge?.checkNow();
+    this.#options.candidates.renewPeers();
+    this.#candidates.checkNow();
+    if (!this.#edge) for (const { paths } of [...this.#links.keys()]) void paths.probe();
+    for (const member of [...this.#members.values()]) member.checkNow();
+  }
+
+  #handlePageEvent(event: PageEvent): void {
+    if (event === 'hide' && this.#phase === 'running') {
+      this.#phase = 'hidden';
+      void this.#stop();
+      this.#options.suspend();
+    } else if (event === 'restore' && this.#phase === 'hidden') {
+      this.#phase = 'running';
+      this.#stopWatchingMachine = this.#watchMachine();
+      if (this.#edge) this.#edge.rejoin();
+      else this.#candidates.checkNow();
+    } else if (event === 'online' && this.#phase === 'running') this.#checkEverything();
+  }
+
+  /** In a room, an edge that is away shows in the state, and the first refusal may only call for new credentials. */
+  #handleRelayFailure(error: IcefloeError, failures: number): void {
+    const { edge, candidates, report } = this.#options;
+    const telling =
+      !edge || (edge.connected && candidates.hasHadRelay && failures > 1 && error.code !== 'draining');
+    if (!telling || this.#reportedRelay) return;
+    this.#reportedRelay = true;
+    report(error);
+  }
+}

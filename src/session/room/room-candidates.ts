@@ -1,0 +1,114 @@
+// The candidates that a member shares among its links, gathered from the servers that its edge names.
+import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
+import { Gatherer } from '../../ice/gathering/gatherer.ts';
+import { allocationOf } from '../../ice/gathering/relay.ts';
+import { type GatherSettings, gatherSettings } from '../../ice/gathering/settings.ts';
+import { explainNoCandidates } from '../../ice/reports/failure.ts';
+import type { TraceListener } from '../../ice/reports/trace.ts';
+import { isWildcard } from '../../net/address.ts';
+import type { Platform } from '../../net/platform.ts';
+import { abortable } from '../../support/abort.ts';
+import { SESSION_PACING } from '../paths/ice-path.ts';
+import { SharedGatherer } from '../paths/shared-gatherer.ts';
+import type { CandidatesSubject } from '../recovery/subjects.ts';
+import type { EdgeIceServer } from '../signaling/messages.ts';
+
+/** Throws for a policy or a server that cannot be used. */
+export function roomGatherSettings(
+  iceServers: readonly EdgeIceServer[],
+  iceTransportPolicy: 'all' | 'relay' | undefined,
+): GatherSettings {
+  return { ...gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING }), oneRelay: true };
+}
+
+export class RoomCandidates implements CandidatesSubject {
+  readonly source: SharedGatherer;
+  /** With the latest credentials. */
+  settings: GatherSettings;
+  readonly #platform: Platform;
+  readonly #trace: TraceListener;
+  #hasHadRelay = false;
+
+  /** The first gathering reaches the servers through `connect`. */
+  constructor(
+    platform: Platform,
+    settings: GatherSettings,
+    trace: TraceListener,
+    connect?: Platform['connect'],
+  ) {
+    const first = new Gatherer(platform, settings, { trace, connect });
+    this.#platform = platform;
+    this.#trace = trace;
+    this.settings = settings;
+    this.source = new SharedGatherer(first);
+    first.subscribe({
+      candidate: ({ type }) => {
+        this.#hasHadRelay ||= type === 'relay';
+      },
+    });
+  }
+
+  get hasHadRelay(): boolean {
+    return this.#hasHadRelay;
+  }
+
+  /** A member without a candidate could reach nobody, which is better said at once. */
+  first(): Promise<LocalCandidate> {
+    return firstCandidate(
+      this.source.current,
+      this.settings.iceTransportPolicy === 'relay' || !this.#platform.bind,
+    );
+  }
+
+  async verifyRelay(signal: AbortSignal): Promise<boolean> {
+    if (!this.source.relay) await abortable(this.source.current.done, signal);
+    const { relay } = this.source;
+    const allocation = relay && allocationOf(relay);
+    if (!allocation) return !this.settings.servers.some(({ kind }) => kind === 'turn');
+    // A connection from an address that the machine has lost gives no error, only silence.
+    const { address } = allocation.client;
+    const addresses = this.#platform.localAddresses();
+    const stranded =
+      addresses.length > 0 && !isWildcard(address) && !addresses.some((local) => local.address === address);
+    return !stranded && allocation.verify(signal);
+  }
+
+  async replaceRelay(signal: AbortSignal): Promise<boolean> {
+    const settings = { ...this.settings, iceTransportPolicy: 'relay' } as const;
+    const gatherer = new Gatherer(this.#platform, settings, { trace: this.#trace });
+    try {
+      const relay = await abortable(firstCandidate(gatherer, true), signal);
+      signal.throwIfAborted();
+      this.#hasHadRelay = true;
+      this.#gatherBeside(relay);
+      return true;
+    } finally {
+      await gatherer.close();
+    }
+  }
+
+  regather(): void {
+    this.#gatherBeside(this.source.relay ?? null);
+  }
+
+  renewPeers(): void {
+    const { relay } = this.source;
+    if (relay) allocationOf(relay)?.renewPeers();
+  }
+
+  #gatherBeside(relay: LocalCandidate | null): void {
+    const trace = this.#trace;
+    this.source.replace(
+      (inherited) => new Gatherer(this.#platform, this.settings, { trace, inherited, relay }),
+    );
+  }
+}
+
+function firstCandidate(gatherer: Gatherer, needsRelay: boolean): Promise<LocalCandidate> {
+  return new Promise((resolve, reject) =>
+    gatherer.subscribe({
+      candidate: resolve,
+      complete: () => reject(explainNoCandidates(gatherer, needsRelay)),
+    }),
+  );
+}

@@ -1,0 +1,19 @@
+import type { IcefloeError } from '../../support/error.ts';
+
+/** What a network, or an edge that is away for a moment, causes. A proxy in front of such an edge gives `refused`. */
+const PASSING_FAILURES: readonly string[] = [
+  'unreachable',
+  'name-not-found',
+  'timeout',
+  'refused',
+  'edge-lost',
+  'join-timeout',
+  'replaced',
+  'draining',
+  'unavailable',
+];
+
+/** Whether a join has failed for a reason that waiting alone may not cure. */
+export function isRefusal({ code }: IcefloeError): boolean {
+  return !PASSING_FAILURES.includes(code);
+}
