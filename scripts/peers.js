@@ -20,6 +20,13 @@ const PEERS = {
   dnsmasq: [onPath('dnsmasq', 'dig'), 'dnsmasq-base', 'bind9-dnsutils'],
   firefox: [onPath('firefox-esr'), 'firefox-esr'],
   git: [onPath('git'), 'git'],
+  libnice: [
+    () => onPath('cc')() && quietly('pkg-config --exists nice'),
+    'libnice-dev',
+    'pkg-config',
+    'gcc',
+    'libc6-dev',
+  ],
   namespaces: [() => quietly('test/lab/isolate true'), 'iproute2', 'util-linux'],
   natlab: [() => onPath('nft', 'sysctl')() && quietly('test/lab/isolate true'), 'nftables', 'procps'],
   nginx: [onPath('nginx'), 'nginx-light'],

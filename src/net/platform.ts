@@ -29,8 +29,11 @@ export interface TextResponse {
 /** @internal */
 export const MAX_FETCHED_LENGTH = 65_536;
 
-/** A page is being left, the browser has brought it back from its cache, or its network has returned. */
-export type PageEvent = 'hide' | 'restore' | 'online';
+/**
+ * What happens to a page. `navigating` may come to nothing, as with a download, and `asking` is the same while
+ * the browser asks the user first. `hide` is the page's end, unless the browser later brings it back with `restore`.
+ */
+export type PageEvent = 'navigating' | 'asking' | 'hide' | 'restore' | 'online';
 
 /** All that the engine needs from the outside world. */
 export interface Platform extends Clock {

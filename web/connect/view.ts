@@ -47,8 +47,6 @@ export class ConnectView {
       this.#rejoin();
     });
     addEventListener('hashchange', () => this.#rejoin());
-    addEventListener('pagehide', () => this.#session.leave());
-    addEventListener('pageshow', ({ persisted }) => persisted && this.#rejoin());
   }
 
   get trace(): Trace {

@@ -198,9 +198,11 @@ export class Pair implements DataReceiver {
   #keptAlive(leastInterval: number): void {
     const { platform, settings } = this.#list.agent;
     const now = platform.now();
-    const interval = Math.max(leastInterval, now - this.keptAliveAt);
+    const interval = now - this.keptAliveAt;
     this.keptAliveAt = now;
-    if (this.nomination === 'done' && interval >= MIN_PERIOD) this.keepAliveInterval = interval;
+    if (this.nomination === 'done' && interval >= MIN_PERIOD) {
+      this.keepAliveInterval = Math.max(leastInterval, interval);
+    }
     if (settings.lite) this.consentAt = now;
   }
 

@@ -8,7 +8,13 @@ function notify(event: PageEvent): void {
   for (const listener of [...listeners]) listener(event);
 }
 
+function handleNavigation({ defaultPrevented, returnValue }: BeforeUnloadEvent): void {
+  notify(defaultPrevented || returnValue ? 'asking' : 'navigating');
+}
+
 const HANDLERS: Readonly<Record<string, (event: Event) => void>> = {
+  // This handler runs in the capturing phase, so the one that it adds runs after all of the application's.
+  beforeunload: () => addEventListener('beforeunload', handleNavigation, { once: true }),
   pagehide() {
     notify('hide');
     // A browser keeps no page in its back/forward cache that has a WebSocket open.
@@ -24,11 +30,13 @@ const HANDLERS: Readonly<Record<string, (event: Event) => void>> = {
 export function watchPage(listener: (event: PageEvent) => void): () => void {
   const handlers = Object.entries(HANDLERS);
   if (listeners.size === 0)
-    for (const [name, handler] of handlers) globalThis.addEventListener?.(name, handler);
+    for (const [name, handler] of handlers)
+      globalThis.addEventListener?.(name, handler, name === 'beforeunload');
   listeners.add(listener);
   return () => {
     listeners.delete(listener);
     if (listeners.size === 0)
-      for (const [name, handler] of handlers) globalThis.removeEventListener?.(name, handler);
+      for (const [name, handler] of handlers)
+        globalThis.removeEventListener?.(name, handler, name === 'beforeunload');
   };
 }

@@ -12,6 +12,7 @@ const ANSWER = 2;
 const DESCRIPTION = 0;
 const ACKNOWLEDGEMENT = 1;
 const GOODBYE = 2;
+const NOTICE = 3;
 const CONTROL_HEADER = 5;
 
 /** How many offers a member or a host reads in a second. Each costs it a key agreement and an agent. */
@@ -38,6 +39,8 @@ export interface ControlChannelHandlers {
   onConfirmed(): void;
   /** A sealed control message has come, other than a goodbye. */
   onHeard(): void;
+  /** The other end may be about to go without the chance to say goodbye. */
+  onNotice(): void;
   /** `packet` is on loan. */
   onGoodbye(packet: Uint8Array): void;
 }
@@ -139,6 +142,10 @@ export class ControlChannel {
     this.#sendControl(DESCRIPTION, 0);
   }
 
+  giveNotice(): void {
+    this.#sendControl(NOTICE, 0);
+  }
+
   /** False if `message` does not belong to this channel. */
   receive(message: Uint8Array): boolean {
     const phase = this.#phase;
@@ -184,7 +191,8 @@ export class ControlChannel {
   #handleControl(control: Uint8Array): void {
     const revision = readUint32(control, 1);
     this.#handlers.onHeard();
-    if (control[0] === ACKNOWLEDGEMENT && revision === this.#revision) this.#resend.stop();
+    if (control[0] === NOTICE) this.#handlers.onNotice();
+    else if (control[0] === ACKNOWLEDGEMENT && revision === this.#revision) this.#resend.stop();
     else if (control[0] === DESCRIPTION) {
       this.#sendControl(ACKNOWLEDGEMENT, revision);
       if (revision <= this.#remoteRevision) return;

@@ -79,6 +79,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
           this.#updatePhase();
         },
         onHeard: () => options.onHeard?.(),
+        onNotice: () => this.#recovery.noticeReceived(),
         onGoodbye: (packet) => {
           this.#drain ??= new Drain(options.platform, this.roundTripTime, () => this.#finishDraining());
           this.#drain.expect(packet);
@@ -138,6 +139,14 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
 
   ping(): void {
     if (this.#phase !== 'closed') this.#control.ping();
+  }
+
+  giveNotice(): void {
+    if (this.#phase !== 'closed') this.#control.giveNotice();
+  }
+
+  acceptNotice(): void {
+    this.#finishDraining();
   }
 
   restartIce(): void {

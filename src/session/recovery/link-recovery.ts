@@ -13,7 +13,16 @@ const LONGEST_RETRY = 16_000;
 /** Before the first connection, these failures are final: a restart would meet them again. */
 const FINAL_FAILURES: readonly string[] = ['checks-failed', 'no-pairs', 'no-remote-candidates'];
 
+/**
+ * Firefox cuts a page's WebSockets as soon as it navigates, and only then tells it `pagehide`. So a page gives
+ * notice beforehand, which becomes its goodbye if it vanishes within this time. In a room the edge says when it has,
+ * and the user may be asked first. Without an edge we probe for as long as the notice lasts.
+ */
+const NOTICE_TIME = { withEdge: 60_000, withoutEdge: 10_000 };
+const NOTICE_PROBE_INTERVAL = 1000;
+
 export interface LinkRecoveryOwner {
+  readonly hasEdge: boolean;
   /** The link has no path. That is about the peer, but gives cause to look at our own side. */
   onTrouble(): void;
   onClosed(): void;
@@ -25,6 +34,8 @@ export class LinkRecovery {
   readonly #owner: LinkRecoveryOwner;
   readonly #retry: Timer;
   readonly #deadline: Timer;
+  readonly #noticeProbe: Timer;
+  #noticeEndsAt = Number.NEGATIVE_INFINITY;
   #phase: LinkPhase | 'unconfirmed' = 'unconfirmed';
   #retryAfter = FIRST_RETRY;
   #restartedAt = Number.NEGATIVE_INFINITY;
@@ -36,6 +47,9 @@ export class LinkRecovery {
     this.#owner = owner;
     this.#retry = new Timer(platform, () => this.#tryAgain());
     this.#deadline = new Timer(platform, () => link.giveUp(this.#timedOut()));
+    this.#noticeProbe = new Timer(platform, async () => {
+      if ((await this.probe()) && this.#hasNotice) this.#noticeProbe.start(NOTICE_PROBE_INTERVAL);
+    });
     this.#deadline.start(ANSWER_TIME);
   }
 
@@ -50,7 +64,9 @@ export class LinkRecovery {
       this.#failure = undefined;
       this.#retry.stop();
       this.#deadline.stop();
-      if (phase === 'closed') this.#owner.onClosed();
+      if (phase === 'connected') return;
+      this.#noticeProbe.stop();
+      this.#owner.onClosed();
       return;
     }
     this.#deadline.start(RECONNECT_TIME);
@@ -67,6 +83,20 @@ export class LinkRecovery {
     if (this.#retry.running) this.#retry.start(this.#retryAfter);
   }
 
+  noticeReceived(): void {
+    const { hasEdge } = this.#owner;
+    this.#noticeEndsAt = this.#platform.now() + (hasEdge ? NOTICE_TIME.withEdge : NOTICE_TIME.withoutEdge);
+    if (!hasEdge) this.#noticeProbe.start(0);
+  }
+
+  /** For a hint that the peer has gone. Gives whether it answers. If it does not, its notice counts as its goodbye. */
+  async probe(): Promise<boolean> {
+    const hadNotice = this.#hasNotice;
+    const answered = await this.#link.paths.probe();
+    if (!answered && (hadNotice || this.#hasNotice)) this.#link.acceptNotice();
+    return answered;
+  }
+
   checksFailed(reason: IcefloeError): void {
     this.#failure = reason;
     if (this.#phase === 'opening' && FINAL_FAILURES.includes(reason.code)) this.#link.giveUp(reason);
@@ -78,6 +108,10 @@ export class LinkRecovery {
     const affected = change === 'addresses' || (change === 'relay' && paths.usesOurRelay);
     if (affected || !paths.working || paths.searching) paths.restart();
     else this.#link.resendNow();
+  }
+
+  get #hasNotice(): boolean {
+    return this.#phase !== 'closed' && this.#platform.now() < this.#noticeEndsAt;
   }
 
   #tryAgain(): void {

@@ -22,6 +22,8 @@ export interface MemberHistory {
 export interface MemberRecoveryOwner {
   /** Whether signals can go out. */
   canSignal(): boolean;
+  /** Whether a peer that may have gone answers. */
+  probe(link: LinkSubject): Promise<boolean>;
   report(error: IcefloeError): void;
   onGone(): void;
 }
@@ -69,7 +71,7 @@ export class MemberRecovery {
     const { link, id } = this.#member;
     this.#listed = false;
     this.#compare();
-    if (!link || (await link.paths.probe()) || word === 'lost' || this.#listed) return;
+    if (!link || (await this.#owner.probe(link)) || word === 'lost' || this.#listed) return;
     link.giveUp(
       new IcefloeError('peer-left', `The edge says that the peer ${id} has left, and it does not answer.`),
     );

@@ -61,6 +61,7 @@ export class Recovery {
 
   watchLink(link: LinkSubject): LinkRecovery {
     const recovery = new LinkRecovery(this.#options.platform, link, {
+      hasEdge: this.#edge !== undefined,
       onTrouble: () => {
         if (this.#phase !== 'running') return;
         this.#candidates.suspect();
@@ -79,6 +80,7 @@ export class Recovery {
     this.#histories.delete(id);
     const recovery = new MemberRecovery(platform, member, history, {
       canSignal: () => edge?.connected ?? false,
+      probe: async (link) => this.#links.get(link)?.probe() ?? false,
       report: (error) => report(error, id),
       onGone: () => this.#remember(id, history),
     });
@@ -163,6 +165,10 @@ export class Recovery {
       if (this.#edge) this.#edge.rejoin();
       else this.#candidates.checkNow();
     } else if (event === 'online' && this.#phase === 'running') this.#checkEverything();
+    // Without an edge, the peer could not tell a page that has gone from one whose user is still deciding.
+    else if (event === 'navigating' || (event === 'asking' && this.#edge)) {
+      for (const link of this.#links.keys()) link.giveNotice();
+    }
   }
 
   /** In a room, an edge that is away shows in the state, and the first refusal may only call for new credentials. */

@@ -16,6 +16,10 @@ export interface LinkSubject {
   resendNow(): void;
   /** Asks for a sealed answer by signaling, which comes only if the other end still has this link. */
   ping(): void;
+  /** Tells the other end that if we vanish now, we have meant to. */
+  giveNotice(): void;
+  /** The other end has given such notice, and has vanished. The link closes in good order. */
+  acceptNotice(): void;
   /** Closes it with a reason, and without a goodbye. */
   giveUp(reason: IcefloeError): void;
 }
