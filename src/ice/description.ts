@@ -14,6 +14,8 @@ export interface StreamDescription {
   readonly endOfCandidates: boolean;
   /** As in `IceParameters`. SDP has no place for it. */
   readonly generation?: number;
+  /** The id of a later section that holds the transport of this one's bundle (RFC 8843). */
+  readonly bundleTag?: string;
   /** The far ends of the nominated pairs, which the controlling side names (`a=remote-candidates`). */
   readonly remoteCandidates?: readonly Pick<Candidate, 'componentId' | 'address' | 'port'>[];
 }

@@ -38,12 +38,15 @@ export function createCredentials(platform: Platform): IceCredentials {
 }
 
 /** RFC 8839 §5.4 allows fewer characters and demands longer values than deployed agents keep to. */
+export const USERNAME_FRAGMENT = /^[!-9;-~]{1,256}$/;
+export const PASSWORD = /^[!-~]{1,256}$/;
+
 export function requireCredentials(name: string, given: IceCredentials): IceCredentials {
   const { usernameFragment, password } = given ?? {};
-  if (typeof usernameFragment !== 'string' || !/^[!-9;-~]{1,256}$/.test(usernameFragment)) {
+  if (typeof usernameFragment !== 'string' || !USERNAME_FRAGMENT.test(usernameFragment)) {
     throw invalidArgument(`${name} need a usernameFragment of 1 to 256 ASCII characters, without a colon.`);
   }
-  if (typeof password !== 'string' || !/^[!-~]{1,256}$/.test(password)) {
+  if (typeof password !== 'string' || !PASSWORD.test(password)) {
     throw invalidArgument(`${name} need a password of 1 to 256 ASCII characters.`);
   }
   return { usernameFragment, password };
@@ -51,10 +54,14 @@ export function requireCredentials(name: string, given: IceCredentials): IceCred
 
 export function requireRemoteParameters(given: IceParameters): IceParameters {
   const credentials = requireCredentials('The remote parameters', given);
-  const { iceLite = false, pacing = DEFAULT_PACING, iceOptions = [] } = given;
+  // JSON and databases give null for what is absent.
+  const [iceLite, pacing, iceOptions] = [
+    Boolean(given.iceLite),
+    given.pacing ?? DEFAULT_PACING,
+    given.iceOptions ?? [],
+  ];
   if (!Array.isArray(iceOptions)) throw invalidArgument('iceOptions must be an array of strings.');
   requireInteger("The peer's pacing", pacing, 0, MAX_PACING);
-  // JSON and databases give null for what is absent.
   const generation = given.generation ?? undefined;
   if (generation !== undefined) requireInteger("The peer's generation", generation, 0, MAX_GENERATION);
   return { ...credentials, iceLite, pacing, iceOptions: [...iceOptions], generation };

@@ -15,6 +15,8 @@ export class RemoteSignaling {
   readonly #generations: LocalGenerations;
   /** What was given for all streams, and our generation at that time, so that a stream added later has it too. */
   #shared: { readonly parameters: IceParameters; readonly ours: LocalGeneration } | undefined;
+  /** The peer has called one of our streams by its id. */
+  #sharesNames = false;
   #waiting: readonly RemoteInput[] = [];
 
   constructor(streams: () => readonly Stream[], generations: LocalGenerations) {
@@ -24,13 +26,12 @@ export class RemoteSignaling {
 
   setParameters(parameters: IceParameters): void {
     const verdicts = new Map(this.#streams().map((stream) => [stream, stream.judge(parameters)]));
-    const kinds = [...verdicts.values()].map(({ kind }) => kind);
-    // Without a number, what one stream knows to be a restart is one for all.
-    const restart = [...verdicts.values()].find(({ kind }) => kind === 'newer');
-    for (const [stream, verdict] of verdicts) {
-      stream.accept(parameters, (parameters.generation === undefined && restart) || verdict);
-    }
-    const stale = kinds.length > 0 && kinds.every((kind) => kind === 'stale');
+    // Without a number, what one stream knows to be stale or to be a restart is so for all.
+    const all = parameters.generation === undefined ? [...verdicts.values()] : [];
+    const common = all.find(({ kind }) => kind === 'stale') ?? all.find(({ kind }) => kind === 'newer');
+    for (const [stream, verdict] of verdicts) stream.accept(parameters, common ?? verdict);
+    const stale =
+      verdicts.size > 0 && [...verdicts.values()].every((verdict) => (common ?? verdict).kind === 'stale');
     if (!stale) this.#shared = { parameters, ours: this.#generations.whole };
   }
 
@@ -40,7 +41,8 @@ export class RemoteSignaling {
       for (const stream of this.#streams()) stream.addRemoteInput(input);
       return;
     }
-    const stream = streamForCandidate(this.#streams(), sdpMid, sdpMLineIndex);
+    this.#sharesNames ||= this.#streams().some(({ id }) => id === sdpMid);
+    const stream = streamForCandidate(this.#streams(), input, this.#sharesNames);
     if (stream) stream.addRemoteInput(input);
     else this.#waiting = [...this.#waiting, input].slice(-MAX_WAITING);
   }
@@ -56,6 +58,7 @@ export class RemoteSignaling {
         const parameters = requireRemoteParameters({ ...section, iceLite, pacing });
         const end = section.endOfCandidates ? { trickled: false } : undefined;
         stream.remoteId = section.id;
+        this.#sharesNames ||= section.id === stream.id;
         stream.accept(parameters, stream.judge(parameters));
         stream.addSignalled(parameters.usernameFragment, {
           candidates: readCandidates(section.candidates),

@@ -1,4 +1,5 @@
 // Tells which stream a section of a description, or a trickled candidate, belongs to.
+import type { RemoteInput } from './candidates/remote-input.ts';
 import type { StreamDescription } from './description.ts';
 
 interface Named {
@@ -36,31 +37,33 @@ export function matchSections<Stream extends Named, Section extends Named>(
   );
 }
 
-/** As `matchSections`, but a single unnamed stream takes a bundle's transport, whichever section holds that. */
+/** As `matchSections`, but a single stream takes its bundle's transport, and one without a name the first there is. */
 export function matchRemoteSections<Stream extends Named>(
   streams: readonly Stream[],
   sections: readonly StreamDescription[],
 ): Map<Stream, StreamDescription> {
   const matches = matchSections(streams, sections);
   const [only] = streams;
-  if (!only || streams.length > 1 || !isUnnamed(only)) return matches;
-  const match = matches.get(only);
-  const bundle = sections.filter((other) => !match || other.usernameFragment === match.usernameFragment);
-  const transport = [match, ...bundle].find((section) => section?.candidates?.length) ?? match ?? bundle[0];
+  if (!only || streams.length > 1) return matches;
+  const match = matches.get(only) ?? (isUnnamed(only) ? sections[0] : undefined);
+  const transport = sections.find(({ id }) => id === match?.bundleTag) ?? match;
   return transport ? matches.set(only, transport) : matches;
 }
 
-/** As in `RTCIceCandidateInit`, `sdpMid` overrules `sdpMLineIndex`. `remoteId` is the id of a stream's section. */
+/**
+ * As in `RTCIceCandidateInit`, `sdpMid` overrules `sdpMLineIndex`. The index stands in as it does for sections.
+ * `remoteId` is the id of a stream's section.
+ */
 export function streamForCandidate<Stream extends Named & { readonly remoteId: string | undefined }>(
   streams: readonly Stream[],
-  sdpMid: string | null | undefined,
-  sdpMLineIndex: number | null | undefined,
+  { sdpMid, sdpMLineIndex }: Pick<RemoteInput, 'sdpMid' | 'sdpMLineIndex'>,
+  sharesNames: boolean,
 ): Stream | undefined {
   const atIndex =
     typeof sdpMLineIndex === 'number' ? streams.find(({ index }) => index === sdpMLineIndex) : streams[0];
   if (!sdpMid) return atIndex;
   const named =
     streams.find(({ remoteId }) => remoteId === sdpMid) ?? streams.find(({ id }) => id === sdpMid);
-  const indexCounts = atIndex && (isUnnamed(atIndex) || sdpMid === String(atIndex.index));
+  const indexCounts = atIndex && (!sharesNames || isUnnamed(atIndex) || sdpMid === String(atIndex.index));
   return named ?? (indexCounts ? atIndex : undefined);
 }

@@ -22,6 +22,7 @@ import {
 import type { CandidatePair, CheckListState } from './reports/events.ts';
 import { CandidateLog, type Signalled } from './restarts/candidate-log.ts';
 import type { LocalGenerations } from './restarts/local-generations.ts';
+import { Reminder } from './restarts/reminder.ts';
 import { RemoteGenerations, type Verdict } from './restarts/remote-generations.ts';
 import { RetiredLists } from './restarts/retired-lists.ts';
 
@@ -67,6 +68,7 @@ export class Stream implements IceStream {
   readonly #history: GenerationHistory;
   readonly #log = new CandidateLog();
   readonly #retired: RetiredLists;
+  readonly #reminder: Reminder;
   #list: CheckList;
   /** The list that a restart under way is replacing. */
   #outgoing: CheckList | undefined;
@@ -88,7 +90,11 @@ export class Stream implements IceStream {
       confirm: (fragment) => this.#confirm(fragment),
     };
     this.#list = new CheckList(agent, info, local, this.#history);
-    this.#retired = new RetiredLists(agent.platform, () => this.#list);
+    this.#reminder = new Reminder(agent.platform, () =>
+      agent.generations().announceAgain(this, this.#list.local),
+    );
+    const peerMayLag = (): boolean => this.#list.provisional || this.#reminder.pending;
+    this.#retired = new RetiredLists(agent.platform, () => this.#list, peerMayLag);
   }
 
   get list(): CheckList {
@@ -117,8 +123,8 @@ export class Stream implements IceStream {
   }
 
   judge(parameters: IceParameters): Verdict {
-    const { local, remote } = this.#list;
-    return this.#remoteGenerations.judge(parameters, { generation: local.generation, remote });
+    const { local, remote, ended } = this.#list;
+    return this.#remoteGenerations.judge(parameters, { generation: local.generation, remote, ended });
   }
 
   accept(parameters: IceParameters, verdict: Verdict): void {
@@ -186,7 +192,9 @@ export class Stream implements IceStream {
     const present = this.#list.components[componentId - 1]?.validList;
     if (!present) throw invalidArgument(`The stream has no component ${componentId}.`);
     const old = this.#retired.carrying(componentId);
-    return old && (!present.selected || (this.#list.provisional && !old.doubtful)) ? old : present;
+    if (!old || !present.selected) return old ?? present;
+    // A lite peer sends no check that would make them certain.
+    return this.#list.provisional && !this.#list.remote?.iceLite && !old.doubtful ? old : present;
   }
 
   getLocalCandidates(): Candidate[] {
@@ -213,11 +221,15 @@ export class Stream implements IceStream {
   /** Does what follows from the latest changes. */
   update(): void {
     this.#list.update();
+    this.#reminder.update(this.#list);
     this.#retired.update();
+    // With no path left, a restart that is never answered must not look like an agent that has yet to begin.
+    if (this.#list.local.generation > 0 && !this.activeList) this.#list.limitWaiting();
   }
 
   close(): void {
     this.#closed = true;
+    this.#reminder.stop();
     this.#list.close();
     this.#retired.close();
   }
@@ -252,6 +264,7 @@ export class Stream implements IceStream {
   #confirm(fragment: string): void {
     const kept = this.#list.remote ? undefined : this.#remoteGenerations.find(fragment);
     this.#remoteGenerations.confirm();
+    this.#reminder.stop();
     if (kept) this.#setRemote(kept);
   }
 }

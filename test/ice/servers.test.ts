@@ -41,11 +41,39 @@ describe('a lite agent', () => {
     await expectDataFlows(network, alice, bob);
   });
 
-  test('stops sending to a peer that has gone', async () => {
+  test('stops sending to a peer whose consent checks have stopped', async () => {
     const { network, alice, bob } = await connectedPair({ bob: { iceLite: true } });
+    await network.run({ seconds: 7 });
     await network.until(alice.close());
     await network.run({ seconds: 31 });
     expect(bob.state).toBe('failed');
+  });
+
+  test.each([15_000, 25_000, 100_000])(
+    'keeps a peer with a keep-alive every %i ms, until that has gone',
+    async (interval) => {
+      const quiet = { consent: false, keepAlive: { method: 'indication', interval } };
+      const { network, alice, bob } = await connectedPair({ alice: quiet, bob: { iceLite: true } });
+      const states = collect(bob, 'state');
+      network.dropNext({});
+      await network.run({ seconds: 600 });
+      expect(states).not.toContain('failed');
+      await expectDataFlows(network, alice, bob);
+      await network.until(alice.close());
+      await network.until(() => bob.state === 'failed', Math.min(5 * interval, 300_000) + 7000);
+    },
+  );
+
+  test('behind a 1:1 NAT is reached by another at its public address', async () => {
+    const network = new SimulatedNetwork();
+    const [alice, bob] = [1, 2].map((n) => {
+      const nat = network.addNat({ address: `203.0.113.${n}`, forwardTo: `10.0.${n}.2` });
+      const platform = network.addHost({ addresses: [`10.0.${n}.2`], nat });
+      return new IceAgent({ role: 'controlled', iceLite: true, publicAddresses: [nat.address], platform });
+    });
+    introduce(alice, bob);
+    await network.run({ seconds: 60 });
+    await expectDataFlows(network, alice, bob);
   });
 });
 
@@ -66,11 +94,33 @@ describe('ICE-TCP', () => {
     await expectNothingLeft(network, [alice, bob], hosts);
   });
 
-  test('fails at once when its connection is reset', async () => {
-    const { network, hosts, alice } = await connectedPair(options);
-    hosts[1].cutConnections();
+  test.each([{}, { iceLite: true }, { consent: false }])(
+    'opens its connection again after each reset, to %j',
+    async (more) => {
+      const scene = { ...options, bob: { ...options.bob, ...more }, both: { consent: more.consent } };
+      const { network, hosts, alice, bob } = await connectedPair(scene);
+      const states = collect(alice, 'state');
+      for (const host of hosts) {
+        await network.run({ seconds: 40 });
+        host.cutConnections();
+        await network.run({ seconds: 1 });
+        await expectDataFlows(network, alice, bob);
+      }
+      expect(states.slice(-4)).toEqual(['disconnected', 'completed', 'disconnected', 'completed']);
+      await expectNothingLeft(network, [alice, bob], hosts);
+    },
+  );
+
+  test('sends no data without a connection, and fails if none comes about in 30 s', async () => {
+    const { network, alice, bob } = await connectedPair(options);
+    await network.until(bob.close());
     await network.run({ seconds: 1 });
-    expect(alice.state).toBe('failed');
+    expect([alice.state, alice.send(Uint8Array.of(0xaa))]).toEqual(['disconnected', false]);
+    await network.run({ seconds: 30 });
+    await expect(alice.connected()).rejects.toMatchObject({
+      code: 'consent-expired',
+      message: /no TCP connection/,
+    });
   });
 
   test('comes after UDP', async () => {

@@ -108,3 +108,61 @@ test('one stream fails alone', async () => {
   ]);
   await expectDataFlows(network, alice, bob);
 });
+
+test('a candidate goes to the stream that its sdpMid names, and waits for it to be added', async () => {
+  const { network, alice, bob } = await connectedPair();
+  const camera = alice.addStream({ id: 'camera' });
+  bob.addStream({ id: 'files' });
+  await network.run(500);
+  alice.addStream({ id: 'files' });
+  bob.addStream({ id: 'camera' });
+  await network.run(5000);
+  const heard = record(bob, 'message');
+  camera.send(Uint8Array.of(0xcc));
+  await network.run(1000);
+  expect(heard).toMatchObject([['message', Uint8Array.of(0xcc), { streamId: 'camera' }]]);
+});
+
+test('streams without names are matched to named ones by their index', async () => {
+  const { alice } = await connectedPair({
+    alice: { streams: [{}, {}] },
+    bob: { streams: [{ id: 'a' }, { id: 'v' }] },
+  });
+  expect(alice.streams.map(({ state }) => state)).toEqual(['completed', 'completed']);
+});
+
+test('streams whose names have nothing in common are matched by their index', async () => {
+  await connectedPair({
+    alice: { streams: [{ id: 'data' }] },
+    bob: { streams: [{ id: 'application' }] },
+  }).then(({ network, alice, bob }) => expectDataFlows(network, alice, bob));
+});
+
+test('a component that the peer lacks is left out, and taken up if its candidates only came late', async () => {
+  const { network, hosts, alice, bob } = await twoAgents({ both: { streams: [{ components: 2 }] } });
+  const late = [];
+  for (const [from, to] of [
+    [alice, bob],
+    [bob, alice],
+  ]) {
+    to.setRemoteParameters(from.localParameters);
+    from.on('candidate', (init) => {
+      const deliver = () => to.addRemoteCandidate(init);
+      if (init?.candidate.split(' ')[1] === '2') late.push(deliver);
+      else deliver();
+    });
+    from.gather();
+  }
+  await network.run(5000);
+  expect([alice.state, alice.streams[0].getSelectedCandidatePair(2)]).toEqual(['completed', null]);
+  for (const deliver of late) deliver();
+  await network.run({ seconds: 60 });
+  expect([alice.state, alice.streams[0].getSelectedCandidatePair(2)?.nominated]).toEqual(['completed', true]);
+  expect(hosts[0].resources.sockets).toBe(2);
+});
+
+test('the socket of a component that the peer lacks is closed after the grace period', async () => {
+  const { network, hosts, alice } = await connectedPair({ alice: { streams: [{ components: 2 }] } });
+  await network.run({ seconds: 40 });
+  expect([alice.state, hosts[0].resources.sockets]).toEqual(['completed', 1]);
+});

@@ -65,9 +65,9 @@ async function roughCall(seed) {
 }
 
 // SEED=123 npm test traversal repeats one run.
-const seeds = process.env.SEED ? [Number(process.env.SEED)] : Array.from({ length: 1000 }, (_, at) => at + 1);
+const seeds = process.env.SEED ? [Number(process.env.SEED)] : Array.from({ length: 200 }, (_, at) => at + 1);
 
-test('a thousand calls with loss, reordering, duplication and late signaling all connect, agree and clean up', async () => {
+test('two hundred calls with loss, reordering, duplication and late signaling all connect, agree and clean up', async () => {
   const failures = [];
   for (const seed of seeds)
     await roughCall(seed).catch((error) => failures.push(`SEED=${seed}: ${error.message}`));

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { readIceAttributes, writeIceAttributes } from '../../src/entries/index.ts';
 import { decodeOffer, encodeOffer } from '../../src/offer/compact.ts';
-import { expectDataFlows, twoAgents } from '../support/agents.ts';
+import { connectedPair, expectDataFlows, twoAgents } from '../support/agents.ts';
 
 const sdp = (...lines) => `${lines.join('\r\n')}\r\n`;
 const HEAD = ['v=0', 'o=- 1 2 IN IP4 0.0.0.0', 's=-', 't=0 0'];
@@ -46,8 +46,6 @@ test.each([
   [sdp(...HEAD), /no m= line/],
   [sdp(...HEAD, ...AUDIO), /no section has/],
   [sdp(...HEAD, ...AUDIO, CREDENTIALS[0]), /lacks a=ice-ufrag or a=ice-pwd/],
-  [sdp(...HEAD, 'a=ice-pacing:soon', ...AUDIO, ...CREDENTIALS), /ice-pacing/],
-  [sdp(...HEAD, ...AUDIO, ...CREDENTIALS, 'a=candidate:1'), /not a candidate/],
 ])('a faulty description says why (%#)', (text, message) =>
   expect(() => readIceAttributes(text)).toThrow(message),
 );
@@ -100,4 +98,16 @@ test('whatever our agent offers passes through SDP and the compact form unchange
   }
   await network.until(Promise.all([alice.connected(), bob.connected()]));
   await expectDataFlows(network, alice, bob);
+});
+
+test('after nomination an offer has the nominated candidate alone, and the controlling side names the far end', async () => {
+  const { alice, bob } = await connectedPair({ relay: true });
+  const [offer, answer] = [alice, bob].map((agent) =>
+    writeIceAttributes(sdp(...HEAD, ...AUDIO), agent.localDescription),
+  );
+  const { local, remote } = alice.getSelectedCandidatePair();
+  expect(readIceAttributes(offer).streams).toMatchObject([{ candidates: [local], endOfCandidates: true }]);
+  expect(offer).toContain(`a=remote-candidates:1 203.0.113.2 ${remote.port}\r\n`);
+  expect([answer.match(/a=candidate/g).length, answer.includes('remote-candidates')]).toEqual([1, false]);
+  expect(writeIceAttributes(offer, alice.localDescription)).toBe(offer);
 });

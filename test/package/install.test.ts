@@ -61,3 +61,22 @@ test.each([
     webRtc: Array(2).fill('The other tab says: hello'),
   });
 });
+
+test('in strict TypeScript, old and new, every error has its code and every message goes into a Blob', async () => {
+  const app = folder.file('types');
+  mkdirSync(app);
+  writeFileSync(`${app}/package.json`, '{ "type": "module" }');
+  const packages = `${TARBALL} typescript@5.4 @types/node@20.14`;
+  await run(`npm install --prefer-offline --ignore-scripts --no-audit --no-fund ${packages}`, app);
+  cpSync(`${ROOT}test/package/application.ts`, `${app}/application.ts`);
+  writeFileSync(`${app}/entries.ts`, ENTRIES.map((entry) => `import '${entry}';`).join('\n'));
+  const flags = '--noEmit --strict --target es2022 --module nodenext --types node application.ts entries.ts';
+  const check = (tsc, more = '') => finish('sh', ['-c', `${tsc} ${flags} ${more}`], { cwd: app });
+  const [old, current] = await Promise.all([
+    check('node_modules/.bin/tsc'),
+    check(`${ROOT}node_modules/.bin/tsc`, '--skipLibCheck'),
+  ]);
+  // The old compiler reads our declarations too. What it says of other packages' is not ours to mend.
+  const errors = `${old.stdout}${current.stdout}`.match(/^(node_modules\/icefloe\/|\w+\.ts|error).*/gm);
+  expect([errors, old.stderr, current.code]).toEqual([null, '', 0]);
+});

@@ -1,22 +1,50 @@
 import { join } from '../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../src/entries/testing.ts';
 import { addHome, collect } from './agents.ts';
+import { pausable } from './pausable.ts';
 import { simulatedEdge } from './simulated-edge.ts';
 
 /**
  * Members of one room, each connected to every other. Options: `homes`, `network`, `edge`, and `join`.
  * `alice` is the first member's first peer, which is to say its way to the second; `bob` is the way back.
+ * `machines` can stop each member's program, and leave its page.
  */
 export async function meeting(options = {}) {
   const { homes = ['page', 'page'] } = options;
   const network = new SimulatedNetwork(options.network);
   const edge = await simulatedEdge(network, { port: 443, ...options.edge });
   const hosts = homes.map((kind, at) => addHome(network, kind, at + 1));
+  const machines = hosts.map(pausable);
   const rooms = await network.until(
-    Promise.all(hosts.map((platform) => join(edge.url, 'lobby', { platform, ...options.join }))),
+    Promise.all(machines.map(({ platform }) => join(edge.url, 'lobby', { platform, ...options.join }))),
   );
   const announced = rooms.map((room) => collect(room, 'peer'));
   const errors = rooms.map((room) => collect(room, 'error'));
   await network.until(() => announced.every((peers) => peers.length === homes.length - 1));
-  return { network, edge, hosts, rooms, announced, errors, alice: announced[0][0], bob: announced[1][0] };
+  return {
+    network,
+    edge,
+    hosts,
+    machines,
+    rooms,
+    announced,
+    errors,
+    alice: announced[0][0],
+    bob: announced[1][0],
+  };
+}
+
+/** A meeting of two in which the first member is the one that `offers`, or the one that answers. */
+export async function meetingWhereFirst(side, options = {}) {
+  for (let seed = 1; ; seed++) {
+    const scene = await meeting({ ...options, network: { seed } });
+    if (scene.rooms[0].id < scene.rooms[1].id === (side === 'offers')) return scene;
+  }
+}
+
+/** Whether each room lists each other one once, as connected. */
+export function allConnected(rooms) {
+  return rooms.every(
+    ({ peers }) => peers.length === rooms.length - 1 && peers.every(({ state }) => state === 'connected'),
+  );
 }

@@ -55,10 +55,10 @@ export async function sweepAgents(seed, log = () => {}) {
   log({ ...conditions, lite, roles, components, ...signaling, homes: homes.map(({ kind }) => kind) });
 
   // The application does what the error says: it restarts an agent that has failed, and nothing more.
-  const counts = { asked: 0, afterFailure: 0, restarts: [0, 0] };
+  const counts = { asked: 0, afterFailure: 0, restarts: [new Set(), new Set()] };
   for (const [side, agent] of agents.entries()) {
     signal(agent, agents[1 - side], signaling, dice, clock);
-    agent.on('restart', () => counts.restarts[side]++);
+    agent.on('restart', ({ usernameFragment }) => counts.restarts[side].add(usernameFragment));
     agent.on('state', (state) => {
       if (state !== 'failed') return;
       clock.setTimer(1000, () => {
@@ -103,7 +103,7 @@ export async function sweepAgents(seed, log = () => {}) {
   );
   assert.notEqual(agents[0].role, agents[1].role);
   const most = counts.asked + counts.afterFailure;
-  assert.ok(Math.max(...counts.restarts) <= most, `${most} restarts became ${counts.restarts}`);
+  for (const { size } of counts.restarts) assert.ok(size <= most, `${most} restarts became ${size}.`);
 
   const heard = [];
   for (const [side, agent] of agents.entries()) {

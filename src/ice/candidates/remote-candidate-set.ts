@@ -25,6 +25,12 @@ export function canPair(baseCandidate: LocalCandidate, { candidate, endpoint }: 
   return canReach(baseCandidate.endpoint.address, endpoint.address);
 }
 
+function isSupported({ port, protocol, tcpType, type }: Candidate): boolean {
+  return (
+    (port !== 0 || tcpType === 'active') && TYPES.includes(type) && (protocol === 'udp' || protocol === 'tcp')
+  );
+}
+
 /** The peer's side of one component. */
 export class RemoteCandidateSet {
   /** All that were signalled, also those that are of no use. */
@@ -51,7 +57,7 @@ export class RemoteCandidateSet {
 
   /** False if there is no room for it. */
   add(candidate: Candidate): boolean {
-    const { address, port, protocol, tcpType, type } = candidate;
+    const { address, protocol, tcpType, type } = candidate;
     const repeated = this.signalled.some(
       (other) =>
         sameEndpoint(other, candidate) &&
@@ -60,10 +66,12 @@ export class RemoteCandidateSet {
         other.type === type,
     );
     if (repeated) return true;
-    if (this.signalled.length >= MAX_REMOTE_CANDIDATES) return false;
+    // Those of no use have a count of their own, so that they never crowd out the others.
+    const supported = isSupported(candidate);
+    const alike = this.signalled.filter((other) => isSupported(other) === supported);
+    if (alike.length >= MAX_REMOTE_CANDIDATES) return false;
     this.signalled.push(candidate);
-    const hasPort = port !== 0 || tcpType === 'active';
-    if (!hasPort || !TYPES.includes(type) || (protocol !== 'udp' && protocol !== 'tcp')) return true;
+    if (!supported) return true;
     if (canonicalAddress(address)) this.#use(candidate, address);
     // A look-up would tell the peer's name server who we are.
     else if (!this.#agent.settings.relayOnly) this.#agent.work.add(this.#resolve(candidate));

@@ -68,7 +68,7 @@ export class ConnectivityChecks {
     const { validList, checking } = this.#owner;
     const { role, settings } = this.#list.agent;
     const [nominated, moved] = [nominates && role.value === 'controlled', validList.hasMovedTo(pair)];
-    pair.receiveCheck();
+    pair.receiveCheck({ nominates });
     const valid =
       pair.state === 'succeeded' && (pair === validList.selected || hasRecentConsent(this.#list, pair));
     if (settings.lite || valid) {

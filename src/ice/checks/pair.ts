@@ -146,11 +146,12 @@ export class Pair implements DataReceiver {
   }
 
   /** A check of the peer has authenticated, and was answered. */
-  receiveCheck(): void {
+  receiveCheck({ nominates }: { nominates: boolean }): void {
     this.counts.requestsReceived++;
     this.counts.responsesSent++;
     this.startReceiving();
-    this.#keptAlive(0);
+    // A nomination may be sent again and again, at growing intervals that are not those of keep-alives.
+    this.#keptAlive(nominates ? undefined : 0);
     if (this.#list.agent.settings.lite) this.interrupted = false;
   }
 
@@ -195,12 +196,12 @@ export class Pair implements DataReceiver {
     this.#stopExpecting();
   }
 
-  #keptAlive(leastInterval: number): void {
+  #keptAlive(leastInterval: number | undefined): void {
     const { platform, settings } = this.#list.agent;
     const now = platform.now();
     const interval = now - this.keptAliveAt;
     this.keptAliveAt = now;
-    if (this.nomination === 'done' && interval >= MIN_PERIOD) {
+    if (leastInterval !== undefined && this.nomination === 'done' && interval >= MIN_PERIOD) {
       this.keepAliveInterval = Math.max(leastInterval, interval);
     }
     if (settings.lite) this.consentAt = now;

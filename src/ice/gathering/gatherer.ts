@@ -115,6 +115,10 @@ export class Gatherer {
     return this.#candidates;
   }
 
+  get complete(): boolean {
+    return this.#complete;
+  }
+
   /** Tells `listener` at once what has happened so far, and then what follows, until the result is called. */
   subscribe(listener: GatherListener, fragment?: string): () => void {
     if (fragment && this.#listeners.has(fragment)) {

@@ -23,7 +23,8 @@ export async function harvestHosts(context: HarvestContext): Promise<LocalCandid
 
   /** All take one port number where they can, so that a narrow range goes as far as possible. */
   const open = async (address: string, on: (local: Endpoint) => Promise<DatagramSocket>): Promise<Base> => {
-    const port = hosts.find(({ tcpType }) => tcpType !== 'active')?.endpoint.port;
+    const listens = ({ type, tcpType }: LocalCandidate): boolean => type === 'host' && tcpType !== 'active';
+    const port = (hosts.find(listens) ?? context.findInherited(listens))?.endpoint.port;
     try {
       if (port) return context.adopt(await on({ address, port }));
     } catch (error) {

@@ -59,8 +59,10 @@ export class CandidatePool extends CandidateSource {
    */
   take(options: GathererOptions): Lease {
     const entry = this.#entries.shift();
-    const fit =
-      entry?.gatherer.errors.length === 0 && !entry.socketLost && entry.addresses === this.#addresses();
+    // In a port range, one that is still gathering may be about to find that the agent holds its ports.
+    const mayLackPorts = this.#settings.portRange && options.inherited?.length && !entry?.gatherer.complete;
+    const sound = entry?.gatherer.errors.length === 0 && !entry.socketLost && !mayLackPorts;
+    const fit = sound && entry.addresses === this.#addresses();
     if (entry && !fit) this.#work.add(entry.gatherer.close());
     const released = async (): Promise<void> => {
       await Promise.all([options.released?.(), this.#work.snapshot()]);

@@ -7,6 +7,7 @@ import {
   type IceParameters,
   type LocalGeneration,
   requireCredentials,
+  sameCredentials,
   signalledCredentials,
 } from '../parameters.ts';
 
@@ -65,6 +66,13 @@ export class LocalGenerations {
       this.#whole = local;
     }
     return local;
+  }
+
+  announceAgain({ id }: Restartable, local: LocalGeneration): void {
+    const parameters = this.parametersOf(local);
+    if (sameCredentials(local, this.#whole) && local.generation === this.#whole.generation) {
+      this.#agent.emit('restart', parameters);
+    } else this.#agent.emit('streamrestart', parameters, id);
   }
 
   #open(credentials: IceCredentials): Batch {

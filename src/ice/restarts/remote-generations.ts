@@ -14,6 +14,8 @@ export type Verdict =
 export interface Present {
   readonly generation: number;
   readonly remote: IceParameters | undefined;
+  /** It has failed for good, so only a restart helps. */
+  readonly ended: boolean;
 }
 
 const MAX_REMEMBERED = 64;
@@ -21,6 +23,10 @@ const MAX_REMEMBERED = 64;
 const ANSWER_TIME = 30_000;
 /** After this many restarts in a row for a peer that never uses our answer, its next one counts as an echo. */
 const MAX_UNCONFIRMED = 3;
+/** Restarts that are further apart than this are not in a row. */
+const ECHO_TIME = 120_000;
+/** How long the peer's first parameters, which have no number, may lag behind later ones that do. */
+const REORDER_TIME = 10_000;
 
 /**
  * Where the application carries `generation`, both sides go to the highest. Without it, as in SDP, new
@@ -33,7 +39,7 @@ export class RemoteGenerations {
   readonly #clock: Clock;
   /** Oldest first. */
   #told: readonly IceParameters[] = [];
-  #toldNumbered = false;
+  #firstNumberedAt: number | undefined;
   #toldUnnumbered = false;
   /** The peer's first credentials count as an answer to our first. */
   #unanswered = 1;
@@ -50,7 +56,7 @@ export class RemoteGenerations {
   }
 
   get awaitsAnswer(): boolean {
-    return this.#unanswered > 0 && this.#restartIsRecent;
+    return this.#unanswered > 0 && this.#sinceRestart < ANSWER_TIME;
   }
 
   find(usernameFragment: string): IceParameters | undefined {
@@ -58,15 +64,17 @@ export class RemoteGenerations {
   }
 
   /** Changes nothing. `record` does, once the verdict is carried out. */
-  judge(parameters: IceParameters, { generation: ours, remote }: Present): Verdict {
+  judge(parameters: IceParameters, { generation: ours, remote, ended }: Present): Verdict {
     const theirs = parameters.generation;
     if (theirs !== undefined && theirs > ours) return { kind: 'newer', generation: theirs, belongs: true };
     if (remote && sameCredentials(remote, parameters)) return { kind: 'current' };
     const open = !remote || this.awaitsAnswer;
     if (theirs === undefined) {
-      // The peer's first parameters have no number, and may come after later ones that do.
-      if (this.wasTold(parameters) || (this.#toldNumbered && !this.#toldUnnumbered)) return { kind: 'stale' };
-      return open ? { kind: 'current' } : { kind: 'newer', generation: ours + 1, belongs: true };
+      const sinceNumbered = this.#clock.now() - (this.#firstNumberedAt ?? Number.NEGATIVE_INFINITY);
+      const isLateFirst = !this.#toldUnnumbered && sinceNumbered < REORDER_TIME;
+      if (isLateFirst || this.wasTold(parameters)) return { kind: 'stale' };
+      const isEcho = this.#unconfirmed >= MAX_UNCONFIRMED && this.#sinceRestart < ECHO_TIME && !ended;
+      return open || isEcho ? { kind: 'current' } : { kind: 'newer', generation: ours + 1, belongs: true };
     }
     if (theirs < ours || (remote && this.wasTold(parameters))) return { kind: 'stale' };
     return open ? { kind: 'current' } : { kind: 'newer', generation: ours + 1, belongs: false };
@@ -76,14 +84,15 @@ export class RemoteGenerations {
     const numbered = parameters.generation !== undefined;
     const isNews = !this.wasTold(parameters);
     if (isNews) this.#told = [...this.#told, parameters].slice(-MAX_REMEMBERED);
-    if (parameters.generation) this.#toldNumbered = true;
+    if (parameters.generation) this.#firstNumberedAt ??= this.#clock.now();
     else this.#toldUnnumbered = true;
     if (verdict.kind === 'newer') {
-      this.#unconfirmed = this.#restartIsRecent ? this.#unconfirmed + 1 : 1;
+      this.#unconfirmed = this.#sinceRestart < ECHO_TIME ? this.#unconfirmed + 1 : 1;
       const mayEcho = !numbered && (this.#unanswered > 0 || this.#unconfirmed >= MAX_UNCONFIRMED);
       this.#unanswered = mayEcho || !verdict.belongs ? 1 : 0;
       this.#restartedAt = this.#clock.now();
     } else if (verdict.kind === 'current') {
+      if (isNews && this.#unconfirmed >= MAX_UNCONFIRMED) this.#unconfirmed = 0;
       if (numbered) this.#unanswered = 0;
       else if (isNews) this.#unanswered = Math.max(0, this.#unanswered - 1);
     }
@@ -105,7 +114,7 @@ export class RemoteGenerations {
     return this.#told.some((told) => sameCredentials(told, parameters));
   }
 
-  get #restartIsRecent(): boolean {
-    return this.#clock.now() - this.#restartedAt < ANSWER_TIME;
+  get #sinceRestart(): number {
+    return this.#clock.now() - this.#restartedAt;
   }
 }

@@ -16,9 +16,10 @@ export class RetiredLists {
   /** Newest first. */
   #lists: readonly CheckList[] = [];
 
-  constructor(clock: Clock, current: () => CheckList) {
+  /** They are kept for as long as `peerMayLag()`. */
+  constructor(clock: Clock, current: () => CheckList, peerMayLag: () => boolean) {
     this.#current = current;
-    this.#dropAll = new Timer(clock, () => (current().provisional ? this.update() : this.close()));
+    this.#dropAll = new Timer(clock, () => (peerMayLag() ? this.update() : this.close()));
   }
 
   /** The newest on which every component can carry data. */

@@ -107,7 +107,8 @@ function lengthOf(duration: Duration | number): number {
     requireKnownOptions(given, ['seconds', 'milliseconds']);
     const { seconds = 0, milliseconds = 0 } = given;
     const length = seconds * 1000 + milliseconds;
-    if (typeof length === 'number' && length >= 0) return length;
+    const stated = given.seconds !== undefined || given.milliseconds !== undefined;
+    if (stated && typeof length === 'number' && length >= 0) return length;
   }
   throw invalidArgument(
     'A duration is a number of milliseconds, or { seconds, milliseconds }, and not negative.',

@@ -196,3 +196,32 @@ describe('a pool', () => {
     expect(agent.getLocalCandidates()[0].address).toBe('10.0.0.3');
   });
 });
+
+test("a pool's relay policy hides our address in the agent's candidates", async () => {
+  const { network, platform } = await gathering();
+  const pool = new CandidatePool({
+    iceServers: [{ urls: URLS.udp, ...ACCOUNT }],
+    iceTransportPolicy: 'relay',
+    platform,
+  });
+  const agent = new IceAgent({ role: 'controlling', candidateSource: pool, platform });
+  const candidates = collect(agent, 'candidate');
+  agent.gather();
+  await network.run(1000);
+  expect(candidates).toMatchObject([
+    { candidate: expect.stringMatching(/typ relay raddr 0\.0\.0\.0 rport 9$/) },
+    null,
+  ]);
+});
+
+test.each([
+  [{ urls: `stun:${SERVER.address}`, username: null, credential: null }, 'srflx'],
+  [{ urls: URLS.udp, username: 1893460000, credential: 'lovelace' }, 'relay'],
+])('the server %j, as JSON gives it, yields a %s candidate', async (server, type) => {
+  const { network, agent } = await gathering({
+    iceServers: [server],
+    turn: { users: { 1893460000: 'lovelace' } },
+  });
+  await network.run(1000);
+  expect(agent.getLocalCandidates().map((candidate) => candidate.type)).toContain(type);
+});

@@ -123,3 +123,33 @@ describe('a connection', () => {
     expect(closes).toEqual(['connection-lost']);
   });
 });
+
+describe('time', () => {
+  test.each([0, 1e-13, 1e-6, Number.NaN])(
+    'passes though a timer of %d ms keeps setting itself',
+    async (delay) => {
+      const network = new SimulatedNetwork();
+      const host = network.addHost({ addresses: [] });
+      await network.run(36_543.21);
+      const again = () => host.setTimer(delay, again);
+      again();
+      await network.run(100);
+      expect(network.now).toBe(36_643.21);
+    },
+  );
+
+  test('moves for a delay that the addition would round away', async () => {
+    const network = new SimulatedNetwork();
+    await network.run(36_543.21);
+    await network.until(
+      new Promise((resolve) => network.addHost({ addresses: [] }).setTimer(1e-13, resolve)),
+    );
+    expect(network.now).toBeGreaterThan(36_543.21);
+  });
+
+  test.each([undefined, '500', -1, Number.NaN, {}, { minutes: 1 }, { seconds: Number.NaN }])(
+    'is not given as %j',
+    (duration) =>
+      expect(new SimulatedNetwork().run(duration)).rejects.toMatchObject({ code: 'invalid-argument' }),
+  );
+});
