@@ -37,8 +37,8 @@ export interface ControlChannelHandlers {
   onRemoteDescription(description: Uint8Array): void;
   /** The other end has shown that it holds the keys. */
   onConfirmed(): void;
-  /** A sealed control message has come, other than a goodbye. */
-  onHeard(): void;
+  /** The other end has acknowledged something, so it had this channel when that came. */
+  onAcknowledged(): void;
   /** The other end may be about to go without the chance to say goodbye. */
   onNotice(): void;
   /** `packet` is on loan. */
@@ -190,7 +190,7 @@ export class ControlChannel {
 
   #handleControl(control: Uint8Array): void {
     const revision = readUint32(control, 1);
-    this.#handlers.onHeard();
+    if (control[0] === ACKNOWLEDGEMENT) this.#handlers.onAcknowledged();
     if (control[0] === NOTICE) this.#handlers.onNotice();
     else if (control[0] === ACKNOWLEDGEMENT && revision === this.#revision) this.#resend.stop();
     else if (control[0] === DESCRIPTION) {

@@ -32,8 +32,8 @@ export interface PeerLinkOptions extends IcePathOptions {
   readonly replyTo?: { ours(): Endpoint; theirs(endpoint: Endpoint): void };
   /** The other end holds the keys. Before that, the offer may have been a replay. */
   onConfirmed?(): void;
-  /** A sealed control message has come. */
-  onHeard?(): void;
+  /** The other end has acknowledged a ping or a description. */
+  onAcknowledged?(): void;
   /** Data can flow for the first time, or has come ahead of a goodbye. */
   onOpen(): void;
   /** Called once, and `close()` waits for it. */
@@ -78,7 +78,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
           options.onConfirmed?.();
           this.#updatePhase();
         },
-        onHeard: () => options.onHeard?.(),
+        onAcknowledged: () => options.onAcknowledged?.(),
         onNotice: () => this.#recovery.noticeReceived(),
         onGoodbye: (packet) => {
           this.#drain ??= new Drain(options.platform, this.roundTripTime, () => this.#finishDraining());

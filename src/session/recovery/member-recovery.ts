@@ -104,6 +104,7 @@ export class MemberRecovery {
     if (readable) {
       this.#history.closedBy = undefined;
       this.#nextTry.stop();
+      if (!this.#suspect) this.#verifyLink();
     } else {
       this.#report(
         new IcefloeError('wrong-secret', `The member ${this.#member.id} has another secret than ours.`),
@@ -113,8 +114,8 @@ export class MemberRecovery {
     this.#compare();
   }
 
-  /** A sealed control message has come, so the member still has this link. */
-  heardOn(link: LinkSubject): void {
+  /** The member still has this link. What it sends unasked may have waited long, and does not show that. */
+  answeredOn(link: LinkSubject): void {
     if (this.#suspect?.link !== link) return;
     this.#suspect = undefined;
     this.#compare();
@@ -197,7 +198,7 @@ export class MemberRecovery {
     this.#suspect = suspect;
     void link.paths.probe().then((answered) => {
       if (this.#suspect !== suspect) return;
-      if (answered) this.heardOn(link);
+      if (answered) this.answeredOn(link);
       else {
         suspect.silent = true;
         this.#tryAtOnce();

@@ -110,7 +110,7 @@ export class RemoteMember implements MemberSubject {
           this.#drop(previous);
           this.recovery.confirmed();
         },
-        onHeard: () => this.recovery.heardOn(link),
+        onAcknowledged: () => this.recovery.answeredOn(link),
         onOpen: () => {
           this.recovery.opened();
           options.onOpen(link);
