@@ -123,7 +123,7 @@ export class ConnectivityChecks {
     if (outcome.kind === 'success') {
       const nominated = pair.nomination === 'theirs' || (nominating && pair.nomination === 'ours');
       // A late answer to an earlier check must not call off our nomination.
-      if (nominated || pair.nomination !== 'ours') pair.cancelChecks();
+      if (nominated || pair.nomination !== 'ours') pair.cancelChecks({ connectivityOnly: true });
       pair.local = locals.forMappedAddress(pair.baseCandidate, outcome.mapped);
       validList.validate(pair, nominated || validList.hasMovedTo(pair));
     } else if (outcome.kind === 'conflict') {

@@ -67,7 +67,8 @@ export class Pair implements DataReceiver {
   readonly #list: CheckListContext;
   readonly #component: ComponentAddress;
   readonly #stopExpecting: () => void;
-  readonly #outstanding = new Set<Transaction>();
+  /** Each with whether it is a connectivity check. */
+  readonly #outstanding = new Map<Transaction, boolean>();
   /** The latest connectivity check. Consent checks and keep-alives never take its place. */
   #latestCheck: Transaction | undefined;
   #state: PairState = 'frozen';
@@ -161,9 +162,9 @@ export class Pair implements DataReceiver {
   }
 
   track(transaction: Transaction, { isConnectivityCheck }: { isConnectivityCheck: boolean }): void {
-    this.#outstanding.add(transaction);
+    this.#outstanding.set(transaction, isConnectivityCheck);
     if (isConnectivityCheck) this.#latestCheck = transaction;
-    const oldest = [...this.#outstanding].find((other) => other !== this.#latestCheck);
+    const oldest = [...this.#outstanding.keys()].find((other) => other !== this.#latestCheck);
     if (!oldest || this.#outstanding.size <= MAX_OUTSTANDING) return;
     oldest.cancel();
     this.#outstanding.delete(oldest);
@@ -181,12 +182,16 @@ export class Pair implements DataReceiver {
   }
 
   stopResending(): void {
-    for (const transaction of this.#outstanding) transaction.stopResending();
+    for (const transaction of this.#outstanding.keys()) transaction.stopResending();
   }
 
-  cancelChecks(): void {
-    for (const transaction of this.#outstanding) transaction.cancel();
-    this.#outstanding.clear();
+  /** With `connectivityOnly`, consent checks and probes go on, since somebody waits for their answers. */
+  cancelChecks({ connectivityOnly = false } = {}): void {
+    for (const [transaction, isConnectivityCheck] of this.#outstanding) {
+      if (connectivityOnly && !isConnectivityCheck) continue;
+      transaction.cancel();
+      this.#outstanding.delete(transaction);
+    }
     this.triggered = undefined;
   }
 

@@ -12,14 +12,27 @@ function handleNavigation({ defaultPrevented, returnValue }: BeforeUnloadEvent):
   notify(defaultPrevented || returnValue ? 'asking' : 'navigating');
 }
 
+function handleHiding(): void {
+  notify('hide');
+  // A browser keeps no page in its back/forward cache that has a WebSocket open.
+  closeWebSockets();
+}
+
+/** The application's own `pagehide` listeners may send a last message, so ours goes behind them. */
+function listenLast(): void {
+  removeEventListener('pagehide', handleHiding);
+  addEventListener('pagehide', handleHiding);
+}
+
+/** These listen in the capturing phase. */
 const HANDLERS: Readonly<Record<string, (event: Event) => void>> = {
-  // This handler runs in the capturing phase, so the one that it adds runs after all of the application's.
-  beforeunload: () => addEventListener('beforeunload', handleNavigation, { once: true }),
-  pagehide() {
-    notify('hide');
-    // A browser keeps no page in its back/forward cache that has a WebSocket open.
-    closeWebSockets();
+  beforeunload() {
+    listenLast();
+    // Firefox runs this one too, after the application's, which may ask the user. Chromium does not, and needs no notice.
+    addEventListener('beforeunload', handleNavigation);
+    setTimeout(() => removeEventListener('beforeunload', handleNavigation));
   },
+  visibilitychange: listenLast,
   pageshow(event) {
     if ('persisted' in event && event.persisted) notify('restore');
   },
@@ -28,15 +41,14 @@ const HANDLERS: Readonly<Record<string, (event: Event) => void>> = {
 
 /** A worker gets only `online`. */
 export function watchPage(listener: (event: PageEvent) => void): () => void {
-  const handlers = Object.entries(HANDLERS);
-  if (listeners.size === 0)
-    for (const [name, handler] of handlers)
-      globalThis.addEventListener?.(name, handler, name === 'beforeunload');
+  const listen = (method: 'addEventListener' | 'removeEventListener'): void => {
+    globalThis[method]?.('pagehide', handleHiding);
+    for (const [name, handler] of Object.entries(HANDLERS)) globalThis[method]?.(name, handler, true);
+  };
+  listen('addEventListener');
   listeners.add(listener);
   return () => {
     listeners.delete(listener);
-    if (listeners.size === 0)
-      for (const [name, handler] of handlers)
-        globalThis.removeEventListener?.(name, handler, name === 'beforeunload');
+    if (listeners.size === 0) listen('removeEventListener');
   };
 }

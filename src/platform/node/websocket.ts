@@ -44,7 +44,11 @@ export function connectWebSocket(
     });
     socket.once('unexpected-response', (_request, { statusCode, headers }) => {
       const why = headers[REFUSAL_HEADER] ? ` ${quote(String(headers[REFUSAL_HEADER]), 300)}` : '';
-      failed(new IcefloeError('refused', `${url} answered HTTP ${statusCode}${why}, not with a WebSocket.`));
+      failed(
+        new IcefloeError('refused', `${url} answered HTTP ${statusCode}${why}, not with a WebSocket.`, {
+          cause: statusCode,
+        }),
+      );
     });
     socket.once('open', () => {
       stopListening();

@@ -39,8 +39,8 @@ export interface ControlChannelHandlers {
   onConfirmed(): void;
   /** The other end has acknowledged something, so it had this channel when that came. */
   onAcknowledged(): void;
-  /** The other end may be about to go without the chance to say goodbye. */
-  onNotice(): void;
+  /** The other end may be about to go without the chance to say goodbye, or has stayed after all. */
+  onNotice(given: boolean): void;
   /** `packet` is on loan. */
   onGoodbye(packet: Uint8Array): void;
 }
@@ -142,8 +142,8 @@ export class ControlChannel {
     this.#sendControl(DESCRIPTION, 0);
   }
 
-  giveNotice(): void {
-    this.#sendControl(NOTICE, 0);
+  setNotice(given: boolean): void {
+    this.#sendControl(NOTICE, Number(given));
   }
 
   /** False if `message` does not belong to this channel. */
@@ -191,7 +191,7 @@ export class ControlChannel {
   #handleControl(control: Uint8Array): void {
     const revision = readUint32(control, 1);
     if (control[0] === ACKNOWLEDGEMENT) this.#handlers.onAcknowledged();
-    if (control[0] === NOTICE) this.#handlers.onNotice();
+    if (control[0] === NOTICE) this.#handlers.onNotice(revision === 1);
     else if (control[0] === ACKNOWLEDGEMENT && revision === this.#revision) this.#resend.stop();
     else if (control[0] === DESCRIPTION) {
       this.#sendControl(ACKNOWLEDGEMENT, revision);

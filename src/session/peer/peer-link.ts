@@ -79,7 +79,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
           this.#updatePhase();
         },
         onAcknowledged: () => options.onAcknowledged?.(),
-        onNotice: () => this.#recovery.noticeReceived(),
+        onNotice: (given) => this.#recovery.setNotice(given),
         onGoodbye: (packet) => {
           this.#drain ??= new Drain(options.platform, this.roundTripTime, () => this.#finishDraining());
           this.#drain.expect(packet);
@@ -141,12 +141,13 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     if (this.#phase !== 'closed') this.#control.ping();
   }
 
-  giveNotice(): void {
-    if (this.#phase !== 'closed') this.#control.giveNotice();
+  setNotice(given: boolean): void {
+    if (this.#phase !== 'closed') this.#control.setNotice(given);
   }
 
+  /** The peer has not said that it wants no new link, as a goodbye does. */
   acceptNotice(): void {
-    this.#finishDraining();
+    if (!this.#drain) this.#end(undefined, undefined);
   }
 
   restartIce(): void {

@@ -1,5 +1,6 @@
 // Gets a member back into its room, on any edge, and says so when an edge will not have it.
 import type { Platform } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
 import { isRefusal } from '../signaling/refusals.ts';
@@ -51,6 +52,11 @@ export class EdgeRecovery {
   /** For fresh TURN credentials. If we are trying to get in anyway, that will bring them. */
   renewCredentials(): void {
     if (!this.#attempt && !this.#retry.running) this.rejoin();
+  }
+
+  /** Joins once more, so that the edge tells everyone. If that fails, the present connection goes on serving. */
+  announce(): void {
+    if (!this.#attempt && !this.#retry.running) this.#edge.connect().catch(ignore);
   }
 
   /** Calls off an attempt that is under way, and tries until it works. */

@@ -83,17 +83,19 @@ export class LinkRecovery {
     if (this.#retry.running) this.#retry.start(this.#retryAfter);
   }
 
-  noticeReceived(): void {
+  /** The peer has given notice, or has taken it back. */
+  setNotice(given: boolean): void {
     const { hasEdge } = this.#owner;
-    this.#noticeEndsAt = this.#platform.now() + (hasEdge ? NOTICE_TIME.withEdge : NOTICE_TIME.withoutEdge);
-    if (!hasEdge) this.#noticeProbe.start(0);
+    const lasts = hasEdge ? NOTICE_TIME.withEdge : NOTICE_TIME.withoutEdge;
+    this.#noticeEndsAt = given ? this.#platform.now() + lasts : Number.NEGATIVE_INFINITY;
+    if (given && !hasEdge) this.#noticeProbe.start(0);
+    else this.#noticeProbe.stop();
   }
 
   /** For a hint that the peer has gone. Gives whether it answers. If it does not, its notice counts as its goodbye. */
   async probe(): Promise<boolean> {
-    const hadNotice = this.#hasNotice;
     const answered = await this.#link.paths.probe();
-    if (!answered && (hadNotice || this.#hasNotice)) this.#link.acceptNotice();
+    if (!answered && this.#hasNotice) this.#link.acceptNotice();
     return answered;
   }
 

@@ -11,6 +11,9 @@ const LONGEST_PAUSE = 60_000;
 /** However often a member asks, it gets a new offer no more often than this. */
 const MIN_OFFER_INTERVAL = 1000;
 
+/** The edge says that a member has `left` or is `lost` to it, or the member is `missing` when we come back. */
+export type Absence = 'left' | 'lost' | 'missing';
+
 /** What is remembered of a member while its connection to the edge is away. */
 export interface MemberHistory {
   /** Who closed the link on purpose. */
@@ -38,6 +41,7 @@ export class MemberRecovery {
   readonly #nextTry: Timer;
   readonly #offerWait: Timer;
   #listed = false;
+  #hasLeft = false;
   #stopped = false;
   #triedAt = Number.NEGATIVE_INFINITY;
   /** A link that the member may have given up, as it does when we are away for long. */
@@ -60,18 +64,27 @@ export class MemberRecovery {
     return this.#history.closedBy !== 'us';
   }
 
+  /** We answer, and have no link for want of an offer. */
+  get awaitsOffer(): boolean {
+    return this.#wantsNewLink && !this.#member.isOfferer;
+  }
+
   /** The edge lists the member: it has joined, or one of us has come back to the edge. */
   listed(): void {
+    this.#forgetIfLeft();
     this.#listed = true;
     this.checkNow();
   }
 
-  /** The edge says that the member has `left`, or is `lost` to it. That is a hint, and a peer that answers stays. */
-  async unlisted(word: 'left' | 'lost'): Promise<void> {
+  /** The edge no longer lists the member. That is a hint, and a peer that answers stays. */
+  async unlisted(absence: Absence): Promise<void> {
     const { link, id } = this.#member;
     this.#listed = false;
+    this.#hasLeft ||= absence === 'left';
     this.#compare();
-    if (!link || (await this.#owner.probe(link)) || word === 'lost' || this.#listed) return;
+    if (!link) return;
+    const answered = await (absence === 'missing' ? link.paths.probe() : this.#owner.probe(link));
+    if (answered || absence !== 'left' || this.#listed) return;
     link.giveUp(
       new IcefloeError('peer-left', `The edge says that the peer ${id} has left, and it does not answer.`),
     );
@@ -145,7 +158,16 @@ export class MemberRecovery {
     this.#stopped = true;
     this.#nextTry.stop();
     this.#offerWait.stop();
+    this.#forgetIfLeft();
     this.#owner.onGone();
+  }
+
+  /** A member that has left starts afresh if it ever joins again. */
+  #forgetIfLeft(): void {
+    if (!this.#hasLeft) return;
+    this.#hasLeft = false;
+    this.#history.closedBy = undefined;
+    this.#history.reported.clear();
   }
 
   get #wantsNewLink(): boolean {

@@ -1,12 +1,13 @@
 // The one place that decides what to do when something stops working, for a room, a host or a guest.
 import type { PageEvent, Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
+import { Timer } from '../../net/timer.ts';
 import type { IcefloeError } from '../../support/error.ts';
 import { CandidateRecovery } from './candidate-recovery.ts';
 import { EdgeRecovery } from './edge-recovery.ts';
 import { LinkRecovery } from './link-recovery.ts';
 import { watchMachine } from './machine-watch.ts';
-import { type MemberHistory, MemberRecovery } from './member-recovery.ts';
+import { type Absence, type MemberHistory, MemberRecovery } from './member-recovery.ts';
 import type { CandidatesSubject, EdgeSubject, LinkSubject, MemberSubject } from './subjects.ts';
 
 export interface RecoveryOptions {
@@ -24,6 +25,10 @@ export interface RecoveryOptions {
 const VERIFY_INTERVAL = 15_000;
 /** Of members that are away, the longest absent is forgotten first. */
 const MAX_HISTORIES = 2048;
+/** A member of the first release ignores requests for offers, and offers when the edge says that we have joined. */
+const ANNOUNCE_AFTER_WAKING = 8000;
+/** A page that still runs this long after it began to navigate is staying. */
+const STAYING_AFTER = 2000;
 
 /** Takes the evidence that concerns more than one subject, and passes it to the policy for each. */
 export class Recovery {
@@ -33,11 +38,14 @@ export class Recovery {
   readonly #links = new Map<LinkSubject, LinkRecovery>();
   readonly #members = new Map<string, MemberRecovery>();
   readonly #histories = new Map<string, MemberHistory>();
+  readonly #announce: Timer;
+  readonly #withdrawNotice: Timer;
   readonly #stopWatchingPage: () => void;
   #stopWatchingMachine: () => void;
   #phase: 'running' | 'hidden' | 'closed' = 'running';
   #edgeIsDraining = false;
   #reportedRelay = false;
+  #mayBeAsking = false;
 
   constructor(options: RecoveryOptions) {
     const { platform, candidates, edge, report } = options;
@@ -55,6 +63,10 @@ export class Recovery {
         this.#reportedRelay = false;
       },
     });
+    this.#announce = new Timer(platform, () => {
+      if ([...this.#members.values()].some(({ awaitsOffer }) => awaitsOffer)) this.#edge?.announce();
+    });
+    this.#withdrawNotice = new Timer(platform, () => this.#handleTimeSinceNotice());
     this.#stopWatchingMachine = this.#watchMachine();
     this.#stopWatchingPage = platform.watchPage?.((event) => this.#handlePageEvent(event)) ?? ignore;
   }
@@ -104,10 +116,8 @@ export class Recovery {
     this.edgeLost();
   }
 
-  /** The edge no longer lists the member. One that has `left` starts afresh if it ever joins again. */
-  memberUnlisted(id: string, word: 'left' | 'lost'): void {
-    void this.#members.get(id)?.unlisted(word);
-    if (word === 'left') this.#histories.delete(id);
+  memberUnlisted(id: string, absence: Absence): void {
+    void this.#members.get(id)?.unlisted(absence);
   }
 
   socketLost(kind: 'host' | 'relay'): void {
@@ -123,6 +133,8 @@ export class Recovery {
 
   #stop(): Promise<void> {
     this.#stopWatchingMachine();
+    this.#announce.stop();
+    this.#withdrawNotice.stop();
     this.#edge?.stop();
     for (const member of [...this.#members.values()]) member.abandon();
     return this.#candidates.stop();
@@ -137,7 +149,10 @@ export class Recovery {
 
   #watchMachine(): () => void {
     return watchMachine(this.#options.platform, {
-      onWoke: () => this.#checkEverything(),
+      onWoke: () => {
+        this.#checkEverything();
+        if (this.#edge) this.#announce.start(ANNOUNCE_AFTER_WAKING);
+      },
       onMoved: ({ lostAddress }) => {
         if (lostAddress) this.#edge?.rejoin();
         else this.#edge?.checkNow();
@@ -161,14 +176,24 @@ export class Recovery {
       this.#options.suspend();
     } else if (event === 'restore' && this.#phase === 'hidden') {
       this.#phase = 'running';
+      this.#histories.clear();
       this.#stopWatchingMachine = this.#watchMachine();
       if (this.#edge) this.#edge.rejoin();
       else this.#candidates.checkNow();
     } else if (event === 'online' && this.#phase === 'running') this.#checkEverything();
     // Without an edge, the peer could not tell a page that has gone from one whose user is still deciding.
     else if (event === 'navigating' || (event === 'asking' && this.#edge)) {
-      for (const link of this.#links.keys()) link.giveNotice();
+      for (const link of this.#links.keys()) link.setNotice(true);
+      this.#mayBeAsking = true;
+      this.#withdrawNotice.start(0);
     }
+  }
+
+  /** No timer runs while the user is asked, so the time counts from the first that does. */
+  #handleTimeSinceNotice(): void {
+    if (this.#mayBeAsking) this.#withdrawNotice.start(STAYING_AFTER);
+    else for (const link of this.#links.keys()) link.setNotice(false);
+    this.#mayBeAsking = false;
   }
 
   /** In a room, an edge that is away shows in the state, and the first refusal may only call for new credentials. */

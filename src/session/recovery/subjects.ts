@@ -16,8 +16,8 @@ export interface LinkSubject {
   resendNow(): void;
   /** Asks for a sealed answer by signaling, which comes only if the other end still has this link. */
   ping(): void;
-  /** Tells the other end that if we vanish now, we have meant to. */
-  giveNotice(): void;
+  /** Tells the other end that if we vanish now, we have meant to; or takes that back. */
+  setNotice(given: boolean): void;
   /** The other end has given such notice, and has vanished. The link closes in good order. */
   acceptNotice(): void;
   /** Closes it with a reason, and without a goodbye. */

@@ -2,7 +2,7 @@
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import type { Platform } from '../../net/platform.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
-import { errorCode, type IcefloeError, toError, toIcefloeError } from '../../support/error.ts';
+import { errorCode, IcefloeError, toError, toIcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import { OFFERS_PER_SECOND } from '../peer/control-channel.ts';
@@ -43,6 +43,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     queueMicrotask(() => this.emitOrHold('trace', HELD_EVENTS, entry));
   #membership: Membership | undefined;
   #preconnect: Preconnect | undefined;
+  #wasHidden = false;
   #id = '';
   #state: RoomState = 'connected';
 
@@ -96,7 +97,9 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     if (!candidates) return;
     // The edge may have named another URL, or another edge may have let us in.
     this.#work.add(candidates.source.current.done.then(() => this.#preconnect?.close()));
-    await candidates.first();
+    await candidates.first().catch((error: unknown) => {
+      throw this.#wasHidden ? new IcefloeError('closed', 'The page was left before it had joined.') : error;
+    });
   }
 
   async close(): Promise<void> {
@@ -128,7 +131,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     returning?.recovery.welcomedAgain();
     const listed = new Set(members);
     for (const memberId of [...this.#members.keys()]) {
-      if (!listed.has(memberId)) membership.recovery.memberUnlisted(memberId, 'lost');
+      if (!listed.has(memberId)) membership.recovery.memberUnlisted(memberId, 'missing');
     }
     for (const memberId of listed) this.#getOrAddMember(membership, memberId)?.recovery.listed();
   }
@@ -140,6 +143,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
       edge: this.#signaling,
       report: (error, memberId) => this.#report(error, memberId),
       suspend: () => {
+        this.#wasHidden = true;
         this.#setState('reconnecting');
         this.#work.add(this.#leave());
       },

@@ -14,6 +14,7 @@ const PASSING_FAILURES: readonly string[] = [
 ];
 
 /** Whether a join has failed for a reason that waiting alone may not cure. */
-export function isRefusal({ code }: IcefloeError): boolean {
-  return !PASSING_FAILURES.includes(code);
+export function isRefusal({ code, cause }: IcefloeError): boolean {
+  // The cause of `refused` is the HTTP status.
+  return !PASSING_FAILURES.includes(code) || cause === 401 || cause === 403;
 }

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { join } from '../../../src/entries/index.ts';
+import { IcefloeError, join } from '../../../src/entries/index.ts';
 import { addHome, collect, expectDataFlows, record } from '../../support/agents.ts';
 import { allConnected, meeting } from '../../support/rooms.ts';
 
@@ -78,6 +78,18 @@ describe('a member that cannot get back in is told once', () => {
     expect(errors).toMatchObject([['error', { code: 'room-full' }, undefined]]);
     await network.until(third.close());
     await network.until(() => rooms[0].state === 'connected', { seconds: 31 });
+  });
+
+  test.each([
+    [403, ['refused']],
+    [502, []],
+  ])('that a proxy answers %i, unless that may pass', async (status, codes) => {
+    const { network, machines, errors } = await meeting();
+    machines[0].platform.connect = () =>
+      Promise.reject(new IcefloeError('refused', 'No.', { cause: status }));
+    machines[0].cut('/signal');
+    await network.run({ seconds: 100 });
+    expect(errors[0].map(({ code }) => code)).toEqual(codes);
   });
 
   test.each([

@@ -168,3 +168,51 @@ test('a wrong secret is reported once, however long the members stay and though 
   await network.run({ seconds: 300 });
   expect(all.map(({ length }) => length)).toEqual([1, 1, 2]);
 });
+
+test('a notice is taken back by a page that stays, so a later outage is no goodbye', async () => {
+  const { network, machines, announced, alice, bob } = await meeting();
+  machines[0].pageEvent('navigating');
+  await network.run(5000);
+  machines[0].freeze();
+  machines[0].cut();
+  await network.run(6000);
+  machines[0].resume();
+  await network.run(5000);
+  expect([announced, bob.state]).toEqual([[[alice], [bob]], 'connected']);
+});
+
+test('a close of a peer that has just left does not shut out its restored page', async () => {
+  const { network, edge, machines, rooms, bob } = await meeting();
+  const stopDropping = edge.tap(({ path }) => (path === '/turn' ? 'drop' : undefined));
+  machines[0].pageEvent('hide');
+  await network.run(100);
+  expect(bob.state).toBe('connected');
+  await network.until(bob.close());
+  stopDropping();
+  machines[0].pageEvent('restore');
+  await network.until(() => allConnected(rooms), 5000);
+});
+
+test('a probe is answered though a nomination succeeds meanwhile', async () => {
+  const { network, edge, alice } = await meeting();
+  const states = collect(alice, 'state');
+  for (let round = 0; round < 6; round++) {
+    await network.until(edge.restart());
+    await network.run({ seconds: 20 });
+  }
+  expect(states).toEqual(Array(6).fill(['reconnecting', 'connected']).flat());
+});
+
+test('a member that wakes joins once more for an offerer that ignores its requests, as a released one does', async () => {
+  const { network, edge, machines, rooms } = await meetingWhereFirst('answers');
+  let joins = 0;
+  edge.tap(({ direction, data }) => {
+    if (direction === 'in' && /"type":"join"/.test(data)) joins++;
+    return joins === 0 && /"type":"signal"/.test(data) ? 'drop' : undefined;
+  });
+  machines[0].freeze();
+  await network.run({ seconds: 150 });
+  machines[0].resume();
+  await network.run({ seconds: 12 });
+  expect([joins, allConnected(rooms)]).toEqual([1, true]);
+});
