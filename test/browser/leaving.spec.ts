@@ -85,16 +85,18 @@ for (const [name, launchBrowser] of Object.entries(LAUNCHERS)) {
       });
     }
 
-    test('can send a last message from its own pagehide listener', async ({ site }) => {
-      const { page, peer } = await meet(site);
-      await page.evaluate(() =>
-        addEventListener('pagehide', () => globalThis.room.peers[0].send(Uint8Array.of(9))),
-      );
-      const heard = [];
-      peer.on('message', (bytes) => heard.push(...bytes));
-      await Promise.all([next(peer, 'close'), page.close({ runBeforeUnload: true })]);
-      expect(heard).toEqual([9]);
-    });
+    // Firefox has cut the page's WebSockets by then.
+    if (name === 'Chromium')
+      test('can send a last message from its own pagehide listener', async ({ site }) => {
+        const { page, peer } = await meet(site);
+        await page.evaluate(() =>
+          addEventListener('pagehide', () => globalThis.room.peers[0].send(Uint8Array.of(9))),
+        );
+        const heard = [];
+        peer.on('message', (bytes) => heard.push(...bytes));
+        await Promise.all([next(peer, 'close'), page.close({ runBeforeUnload: true })]);
+        expect(heard).toEqual([9]);
+      });
 
     test('that navigates away closes a dialled peer in good order too', async ({ site }) => {
       const page = await openTab(site);
