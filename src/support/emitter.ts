@@ -54,11 +54,12 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
     if (held.length < limit) held.push(args);
   }
 
+  /** @internal */
   protected isHolding(name: keyof Events): boolean {
     return this.#heldNames.has(name);
   }
 
-  /** Replaces the events that wait for a listener. */
+  /** @internal Replaces the events that wait for a listener. */
   protected reviseHeld<Name extends keyof Events>(
     name: Name,
     revise: (held: Events[Name][]) => Events[Name][],
