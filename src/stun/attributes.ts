@@ -1,5 +1,5 @@
 // The standard attributes of STUN, TURN and ICE.
-import { attribute } from './attribute.ts';
+import { type Attribute, attribute } from './attribute.ts';
 import {
   addressErrorCode,
   changeRequest,
@@ -23,14 +23,18 @@ import {
 // STUN, RFC 8489 §14.
 export const MappedAddress = attribute(0x0001, 'MAPPED-ADDRESS', endpoint);
 export const Username = attribute(0x0006, 'USERNAME', text(513));
-export const MessageIntegrity = attribute(0x0008, 'MESSAGE-INTEGRITY', opaque(20, 20));
+export const MessageIntegrity: Attribute<Uint8Array> = attribute(0x0008, 'MESSAGE-INTEGRITY', opaque(20, 20));
 export const ErrorCode = attribute(0x0009, 'ERROR-CODE', errorCode);
 export const UnknownAttributes = attribute(0x000a, 'UNKNOWN-ATTRIBUTES', typeList);
 export const Realm = attribute(0x0014, 'REALM', text(763));
 export const Nonce = attribute(0x0015, 'NONCE', text(763));
-export const MessageIntegritySha256 = attribute(0x001c, 'MESSAGE-INTEGRITY-SHA256', opaque(16, 32));
+export const MessageIntegritySha256: Attribute<Uint8Array> = attribute(
+  0x001c,
+  'MESSAGE-INTEGRITY-SHA256',
+  opaque(16, 32),
+);
 export const PasswordAlgorithm = attribute(0x001d, 'PASSWORD-ALGORITHM', passwordAlgorithm);
-export const Userhash = attribute(0x001e, 'USERHASH', opaque(32, 32));
+export const Userhash: Attribute<Uint8Array> = attribute(0x001e, 'USERHASH', opaque(32, 32));
 export const XorMappedAddress = attribute(0x0020, 'XOR-MAPPED-ADDRESS', xorEndpoint);
 export const PasswordAlgorithms = attribute(0x8002, 'PASSWORD-ALGORITHMS', passwordAlgorithms);
 export const AlternateDomain = attribute(0x8003, 'ALTERNATE-DOMAIN', text(255, 255));
@@ -42,13 +46,13 @@ export const Fingerprint = attribute(0x8028, 'FINGERPRINT', uint32);
 export const ChannelNumber = attribute(0x000c, 'CHANNEL-NUMBER', uint16);
 export const Lifetime = attribute(0x000d, 'LIFETIME', uint32);
 export const XorPeerAddress = attribute(0x0012, 'XOR-PEER-ADDRESS', xorEndpoint);
-export const Data = attribute(0x0013, 'DATA', opaque());
+export const Data: Attribute<Uint8Array> = attribute(0x0013, 'DATA', opaque());
 export const XorRelayedAddress = attribute(0x0016, 'XOR-RELAYED-ADDRESS', xorEndpoint);
 export const RequestedAddressFamily = attribute(0x0017, 'REQUESTED-ADDRESS-FAMILY', uint8);
 export const EvenPort = attribute(0x0018, 'EVEN-PORT', evenPort);
 export const RequestedTransport = attribute(0x0019, 'REQUESTED-TRANSPORT', uint8);
 export const DontFragment = attribute(0x001a, 'DONT-FRAGMENT', flag);
-export const ReservationToken = attribute(0x0022, 'RESERVATION-TOKEN', opaque(8, 8));
+export const ReservationToken: Attribute<Uint8Array> = attribute(0x0022, 'RESERVATION-TOKEN', opaque(8, 8));
 export const AdditionalAddressFamily = attribute(0x8000, 'ADDITIONAL-ADDRESS-FAMILY', uint8);
 export const AddressErrorCode = attribute(0x8001, 'ADDRESS-ERROR-CODE', addressErrorCode);
 export const Icmp = attribute(0x8004, 'ICMP', icmp);
@@ -61,7 +65,7 @@ export const IceControlling = attribute(0x802a, 'ICE-CONTROLLING', uint64);
 
 // NAT behaviour discovery, RFC 5780 §7.
 export const ChangeRequest = attribute(0x0003, 'CHANGE-REQUEST', changeRequest);
-export const Padding = attribute(0x0026, 'PADDING', opaque());
+export const Padding: Attribute<Uint8Array> = attribute(0x0026, 'PADDING', opaque());
 export const ResponsePort = attribute(0x0027, 'RESPONSE-PORT', uint16);
 export const ResponseOrigin = attribute(0x802b, 'RESPONSE-ORIGIN', endpoint);
 export const OtherAddress = attribute(0x802c, 'OTHER-ADDRESS', endpoint);

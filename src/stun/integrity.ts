@@ -7,10 +7,17 @@ import { HEADER_LENGTH } from './header.ts';
 
 export type IntegrityAlgorithm = 'sha1' | 'sha256';
 
-export const INTEGRITY = {
+interface Integrity {
+  readonly type: number;
+  readonly hash: typeof sha1 | typeof sha256;
+  readonly length: number;
+  readonly digest: Uint8Array;
+}
+
+export const INTEGRITY: Readonly<Record<IntegrityAlgorithm, Integrity>> = {
   sha1: { type: MessageIntegrity.type, hash: sha1, length: 20, digest: new Uint8Array(20) },
   sha256: { type: MessageIntegritySha256.type, hash: sha256, length: 32, digest: new Uint8Array(32) },
-} as const;
+};
 
 type Hmac = ReturnType<typeof hmac.create>;
 

@@ -1,5 +1,5 @@
 // The connection to one peer, which an application sees as a `Peer`.
-import type { Route } from '../../ice/reports/events.ts';
+import type { CandidatePair, Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
@@ -111,7 +111,11 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   }
 
   get roundTripTime(): number | undefined {
-    return this.paths.selectedPair?.roundTripTime;
+    return this.selectedPair?.roundTripTime;
+  }
+
+  get selectedPair(): CandidatePair | null {
+    return this.paths.selectedPair;
   }
 
   get handshakeHash(): Bytes {
@@ -210,7 +214,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   #updatePhase(): void {
     if (this.#phase === 'closed') return;
     const opening = this.#phase === 'opening';
-    const route = this.paths.selectedPair?.route ?? this.#route;
+    const route = this.selectedPair?.route ?? this.#route;
     if (route !== this.#route && !opening) this.emitSoon('route', route);
     this.#route = route;
     if (this.paths.working && this.confirmed) {
