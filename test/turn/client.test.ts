@@ -167,3 +167,15 @@ test.each([
   await expect(network.until(allocate(url, { ...ACCOUNT, ...options, platform }))).rejects.toThrow(message);
   expect(platform.resources).toEqual(NOTHING_HELD);
 });
+
+test('a permission that is being renewed is not asked for a second time', async () => {
+  const { network, client, peer, settle } = await turnWorld();
+  const [{ host, allocation }, { at }] = [await client(), await peer()];
+  await network.until(allocation.createPermission(at.address));
+  let requests = 0;
+  network.intercept(({ sender }) => void (sender === host && requests++));
+  allocation.renewPeers();
+  allocation.renewPeers();
+  await settle();
+  expect(requests).toBe(1);
+});

@@ -23,6 +23,7 @@ export class Renewal {
   readonly #subject: Renewable;
   readonly #timer: Timer;
   #expiresAt = 0;
+  #renewing = false;
   #stopped = false;
 
   constructor(clock: Clock, margin: number, subject: Renewable) {
@@ -41,7 +42,11 @@ export class Renewal {
     this.#timer.start(Math.max(lifetime - this.#margin, lifetime / 2));
   }
 
+  /** One request at a time: of two, one could give the grant up and the other then keep renewing it. */
   async renewNow(): Promise<void> {
+    if (this.#renewing) return;
+    this.#renewing = true;
+    this.#timer.stop();
     try {
       this.granted(await this.#subject.renew());
     } catch (error) {
@@ -49,6 +54,8 @@ export class Renewal {
       if (isFinalRefusal(error) || this.#clock.now() + RETRY_PAUSE >= this.#expiresAt)
         this.#subject.lost(toError(error));
       else this.#timer.start(RETRY_PAUSE);
+    } finally {
+      this.#renewing = false;
     }
   }
 
