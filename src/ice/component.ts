@@ -169,7 +169,7 @@ export class Component {
     if (!baseCandidate || this.#retired) return undefined;
     const remote = this.remotes.forSourceAddress(from, baseCandidate, { componentId: this.id, priority });
     const pair = this.#add(baseCandidate, remote, 'authenticated');
-    if (pair) pair.late = this.validList.nomination.nominatedPair !== undefined;
+    if (pair) pair.late = this.validList.nominee !== undefined;
     this.validList.scheduleRelease();
     return pair;
   }

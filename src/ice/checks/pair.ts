@@ -38,7 +38,7 @@ export class Pair implements DataReceiver {
   nomination: 'none' | 'ours' | 'theirs' | 'done' = 'none';
   /** How many checks of ours have tried to nominate it. */
   nominationAttempts = 0;
-  /** A check revealed it after the component had its nominated pair. */
+  /** A check revealed it after another pair had been nominated. */
   late = false;
   /** Its TCP connection has ended, and no check has succeeded on a new one. */
   interrupted = false;

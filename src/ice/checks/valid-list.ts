@@ -56,12 +56,20 @@ export class ValidList {
     return this.#consent.doubtful;
   }
 
+  /** The nominated pair, or one that the peer has nominated and that no check of ours has confirmed yet. */
+  get nominee(): Pair | undefined {
+    return (
+      this.nomination.nominatedPair ??
+      this.#owner.pairs().findLast(({ nomination }) => nomination === 'theirs')
+    );
+  }
+
   /**
    * Whether the peer's checks on `pair` show that it has left the nominated one for it. Its NAT may have
    * made a new mapping, it may have opened its TCP connection again, or it has nominated both and uses this.
    */
   hasMovedTo(pair: Pair): boolean {
-    const { nominatedPair } = this.nomination;
+    const nominatedPair = this.nominee;
     const { platform, role } = this.#list.agent;
     if (!nominatedPair || pair === nominatedPair) return false;
     if (pair.late && pair.base === nominatedPair.base && this.#isSilent(nominatedPair)) return true;

@@ -73,6 +73,16 @@ describe('a nomination', () => {
     expect(agent.state).toBe('completed');
   });
 
+  test('of the peer follows it to a new port, though our check of the old one never succeeded', async () => {
+    const { network, agent, open } = await againstScript();
+    const [old, fresh] = [await open(5000), await open(5001)];
+    agent.setRemoteParameters(SCRIPTED);
+    old.answers = false;
+    old.check({ nominate: true });
+    for (let i = 0; i < 3; i++) await network.run(5000).then(() => fresh.check());
+    expect([agent.state, agent.getSelectedCandidatePair().remote.port]).toEqual(['completed', 5001]);
+  });
+
   test('follows a peer without ice2 to the pair that it goes on checking', async () => {
     const { network, agent, open } = await againstScript();
     const [better, used] = [await open(5000, 200), await open(5001, 100)];
