@@ -1,4 +1,4 @@
-// Runs a seeded sweep of test/sweeps on every core. It is bundled first, which makes it twice as fast.
+// Runs a seeded sweep of test/sweeps on every core. It is bundled first, since Node 20 runs no TypeScript.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';

@@ -56,9 +56,8 @@ export class Component {
 
   /** Does what follows from the latest changes. */
   update(): void {
-    const { agent, remote } = this.#list;
     const complete = this.locals.state === 'complete' && this.remotes.complete;
-    if (agent.settings.lite && remote?.iceLite) this.#nominateWithoutChecks(complete);
+    if (this.#list.bothLite) this.#nominateWithoutChecks(complete);
     else if (this.#checking) this.checks.update(complete);
   }
 

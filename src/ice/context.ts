@@ -53,6 +53,8 @@ export interface CheckListContext {
   readonly streamIndex: number;
   readonly local: WithKey<LocalGeneration>;
   readonly remote: WithKey<IceParameters> | undefined;
+  /** Two lite agents never check each other, and each chooses a pair for itself. */
+  readonly bothLite: boolean;
   /** `remote` may be an answer to an earlier restart, which a later one will replace. */
   readonly provisional: boolean;
   /** The grace period has passed. */

@@ -45,8 +45,8 @@ function readSection(sections: Sections, { id, index, lines }: Section, first: b
   const bundle = bundleOf(sections, id);
   const [tag] = bundle;
   // A section with candidates and no credentials has left those to the rest of its bundle.
+  const lenders = candidateLines.length > 0 ? media.filter((other) => bundle.includes(other.id)) : [];
   const credential = (name: string, form: RegExp): string => {
-    const lenders = candidateLines.length > 0 ? media.filter((other) => bundle.includes(other.id)) : [];
     const own = inherited(name).find((value) => form.test(value));
     return (
       own ?? lenders.flatMap((other) => values(other.lines, name)).find((value) => form.test(value)) ?? ''

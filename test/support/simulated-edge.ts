@@ -8,7 +8,7 @@ import { IcefloeError } from '../../src/support/error.ts';
 import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
 import { TurnServer } from '../../src/turn/server/server.ts';
 
-const FIRST_SECRET = 'the secret of every simulated edge';
+export const FIRST_SECRET = 'the secret of every simulated edge';
 
 /**
  * The real TURN server and the real signaling hub on a host of `network`, over UDP, TCP and WebSocket.

@@ -1,10 +1,11 @@
 // What befalls the machines and the edges of a sweep.
 import assert from 'node:assert/strict';
 import { pausable } from '../support/pausable.ts';
+import { FIRST_SECRET } from '../support/simulated-edge.ts';
 import { randomHome } from './dice.ts';
 
-export const TROUBLE_TIME = 100_000;
-export const SETTLING_TIME = 90_000;
+const TROUBLE_TIME = 100_000;
+const SETTLING_TIME = 90_000;
 /** An edge that a machine has not answered for this long drops its connections. */
 const PING_TIME = 30_000;
 
@@ -13,7 +14,7 @@ export function addMachine(network, dice, number) {
   return { ...pausable(host), kind, nats, number };
 }
 
-/** Each takes the scene and the time that is left, and may set a timer for its own end. */
+/** Each resolves when it is over. `lasting` draws a duration that ends within the time for trouble. */
 const TROUBLES = {
   async sleep({ machine, wait, lasting }) {
     const asleep = lasting(120_000);
@@ -65,7 +66,7 @@ export async function causeTrouble({ network, dice, machines, edges, redis, log 
   const end = network.now + TROUBLE_TIME;
   const wait = (delay) => new Promise((resolve) => clock.setTimer(delay, resolve));
   const lasting = (longest) => Math.min(dice.between(0, longest), end - network.now);
-  const secrets = ['the secret of every simulated edge'];
+  const secrets = [FIRST_SECRET];
   const busy = new Set();
   const troubles = Array.from({ length: 1 + dice.upTo(5) }, async () => {
     const name = dice.pick(Object.keys(TROUBLES));
@@ -82,7 +83,7 @@ export async function causeTrouble({ network, dice, machines, edges, redis, log 
   await network.until(Promise.all(troubles), TROUBLE_TIME + 5000);
 }
 
-/** Waits until `holds` has been true for longer than a peer can seem to work, and then demands it. */
+/** Waits until `describe()` has matched `expected()` for longer than a dead peer can seem to work, and demands it. */
 export async function settle(network, describe, expected) {
   const end = network.now + SETTLING_TIME;
   const holds = () => JSON.stringify(describe()) === JSON.stringify(expected());

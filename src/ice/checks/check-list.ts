@@ -80,6 +80,10 @@ export class CheckList implements CheckListContext {
     return this.#remote;
   }
 
+  get bothLite(): boolean {
+    return this.agent.settings.lite && (this.#remote?.iceLite ?? false);
+  }
+
   get provisional(): boolean {
     return this.#current && this.#remote !== undefined && this.#history.awaitsAnswer;
   }

@@ -94,10 +94,9 @@ export class Consent {
     this.#checkExpiry();
   }
 
-  /** Two lite agents never check each other. */
   get #applies(): boolean {
-    const { agent, remote } = this.#list;
-    return agent.settings.consent && !(agent.settings.lite && remote?.iceLite);
+    const { agent, bothLite } = this.#list;
+    return agent.settings.consent && !bothLite;
   }
 
   /** RFC 7675 §1: consent is for full agents. A peer that only receives need not check (§5.1). */

@@ -163,9 +163,9 @@ export class ValidList {
   }
 
   #releaseUnused(): void {
-    const { agent, remote, provisional } = this.#list;
+    const { bothLite, provisional } = this.#list;
     // Two lite agents each choose for themselves, so the peer may be sending on any pair.
-    if (agent.settings.lite && remote?.iceLite) return;
+    if (bothLite) return;
     const mayBeMoving = (pair: Pair): boolean =>
       pair.late && pair !== this.#selected && !this.#isSilent(pair);
     const kept = this.#owner.pairs().filter((pair) => this.#keepAlive.keeps(pair) || mayBeMoving(pair));

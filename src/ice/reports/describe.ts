@@ -9,8 +9,7 @@ import { signalledCredentials } from '../parameters.ts';
 export function describeStream(list: CheckList): StreamDescription {
   const { agent, components } = list;
   // Remote credentials that are provisional may yet be replaced, and the peer would then need all of ours.
-  const settled =
-    list.state === 'completed' && !list.provisional && !(agent.settings.lite && list.remote?.iceLite);
+  const settled = list.state === 'completed' && !list.provisional && !list.bothLite;
   const remoteCandidates = list.usedComponents.flatMap(({ id, validList }) =>
     validList.selected ? { componentId: id, ...validList.selected.remote.endpoint } : [],
   );

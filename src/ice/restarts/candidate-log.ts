@@ -1,4 +1,5 @@
 // Keeps the peer's candidates by generation, because they may come before or after their parameters.
+import { dropOldest } from '../../support/drop-oldest.ts';
 import type { Candidate } from '../candidates/candidate.ts';
 
 /** Of either, the oldest gives way. */
@@ -42,12 +43,5 @@ export class CandidateLog {
   #read(fragment: string | undefined): Signalled {
     const entry = this.#entries.get(fragment);
     return { candidates: [...(entry?.candidates.values() ?? [])], end: entry?.end };
-  }
-}
-
-function dropOldest<Key>(map: Map<Key, unknown>, limit: number): void {
-  for (const key of map.keys()) {
-    if (map.size <= limit) return;
-    map.delete(key);
   }
 }

@@ -29,10 +29,10 @@ export class Reminder {
   }
 
   update(list: CheckList): void {
-    const { remote, valid, pairs } = list;
+    const { remote, agent } = list;
     if (list !== this.#list) this.stop();
-    const unheard = valid && remote?.generation && !remote.iceLite && !list.agent.settings.lite;
-    if (!unheard || pairs.some(({ counts }) => counts.requestsReceived > 0)) this.#timer.stop();
+    const unheard = remote?.generation && !remote.iceLite && !agent.settings.lite && list.valid;
+    if (!unheard || list.pairs.some(({ counts }) => counts.requestsReceived > 0)) this.#timer.stop();
     else if (list !== this.#list) {
       this.#list = list;
       this.#timer.start(INTERVAL);

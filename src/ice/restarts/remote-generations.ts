@@ -72,17 +72,17 @@ export class RemoteGenerations {
     if (theirs === undefined) {
       const sinceNumbered = this.#clock.now() - (this.#firstNumberedAt ?? Number.NEGATIVE_INFINITY);
       const isLateFirst = !this.#toldUnnumbered && sinceNumbered < REORDER_TIME;
-      if (isLateFirst || this.wasTold(parameters)) return { kind: 'stale' };
+      if (isLateFirst || this.#wasTold(parameters)) return { kind: 'stale' };
       const isEcho = this.#unconfirmed >= MAX_UNCONFIRMED && this.#sinceRestart < ECHO_TIME && !ended;
       return open || isEcho ? { kind: 'current' } : { kind: 'newer', generation: ours + 1, belongs: true };
     }
-    if (theirs < ours || (remote && this.wasTold(parameters))) return { kind: 'stale' };
+    if (theirs < ours || (remote && this.#wasTold(parameters))) return { kind: 'stale' };
     return open ? { kind: 'current' } : { kind: 'newer', generation: ours + 1, belongs: false };
   }
 
   record(parameters: IceParameters, verdict: Verdict): void {
     const numbered = parameters.generation !== undefined;
-    const isNews = !this.wasTold(parameters);
+    const isNews = !this.#wasTold(parameters);
     if (isNews) this.#told = [...this.#told, parameters].slice(-MAX_REMEMBERED);
     if (parameters.generation) this.#firstNumberedAt ??= this.#clock.now();
     else this.#toldUnnumbered = true;
@@ -110,7 +110,7 @@ export class RemoteGenerations {
     this.#unconfirmed = 0;
   }
 
-  wasTold(parameters: IceParameters): boolean {
+  #wasTold(parameters: IceParameters): boolean {
     return this.#told.some((told) => sameCredentials(told, parameters));
   }
 

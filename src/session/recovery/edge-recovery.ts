@@ -51,12 +51,12 @@ export class EdgeRecovery {
 
   /** For fresh TURN credentials. If we are trying to get in anyway, that will bring them. */
   renewCredentials(): void {
-    if (!this.#attempt && !this.#retry.running) this.rejoin();
+    if (!this.#rejoining) this.rejoin();
   }
 
   /** Joins once more, so that the edge tells everyone. If that fails, the present connection goes on serving. */
   announce(): void {
-    if (!this.#attempt && !this.#retry.running) this.#edge.connect().catch(ignore);
+    if (!this.#rejoining) this.#edge.connect().catch(ignore);
   }
 
   /** Calls off an attempt that is under way, and tries until it works. */
@@ -72,6 +72,10 @@ export class EdgeRecovery {
   stop(): void {
     this.#attempt = undefined;
     this.#retry.stop();
+  }
+
+  get #rejoining(): boolean {
+    return this.#attempt !== undefined || this.#retry.running;
   }
 
   #handleFailure(error: IcefloeError): void {

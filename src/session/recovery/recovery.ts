@@ -2,6 +2,7 @@
 import type { PageEvent, Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
+import { dropOldest } from '../../support/drop-oldest.ts';
 import type { IcefloeError } from '../../support/error.ts';
 import { CandidateRecovery } from './candidate-recovery.ts';
 import { EdgeRecovery } from './edge-recovery.ts';
@@ -143,8 +144,7 @@ export class Recovery {
   #remember(id: string, history: MemberHistory): void {
     this.#members.delete(id);
     if (history.closedBy || history.reported.size > 0) this.#histories.set(id, history);
-    const [oldest] = this.#histories.keys();
-    if (oldest !== undefined && this.#histories.size > MAX_HISTORIES) this.#histories.delete(oldest);
+    dropOldest(this.#histories, MAX_HISTORIES);
   }
 
   #watchMachine(): () => void {

@@ -14,7 +14,7 @@ import { Permissions } from './permissions.ts';
 import { isFinalRefusal, Renewal } from './renewal.ts';
 import { closedError, type TurnClient } from './turn-client.ts';
 
-/** Twelve tries in 3 s, so that a lossy path is not taken for a dead one. */
+/** Twelve tries in 3.25 s, so that a lossy path is not taken for a dead one. */
 const VERIFY_SCHEDULE = { firstWait: 250, longestWait: 250, retransmissions: 11, lastWait: 500 };
 
 /** @internal */
