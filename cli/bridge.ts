@@ -4,7 +4,7 @@ import { formatEndpoint } from '../src/net/endpoint.ts';
 import type { RendezvousOptions } from '../src/session/invite/rendezvous.ts';
 import { onAbort } from '../src/support/abort.ts';
 import { invalidArgument } from '../src/support/error.ts';
-import { type AccessFlags, accountOf, addAccessOptions } from './access-options.ts';
+import { type AccessFlags, accountOf, addAccessOptions, secretOf, tokenOf } from './access-options.ts';
 import { followDrops, followPeer, printStatus } from './bridge-status.ts';
 import { collect } from './setting-options.ts';
 
@@ -30,6 +30,7 @@ export function addBridgeCommands(program: Command): void {
   add('reach')
     .description('Make the program behind an invite appear on a port of this machine')
     .argument('[INVITE...]', 'What "icefloe expose" printed (env: ICEFLOE_INVITE)')
+    .addOption(new Option('--invite-file <FILE>', 'File that holds the invite').env('ICEFLOE_INVITE_FILE'))
     .requiredOption('--port <UDP_PORT>', 'The port to open on loopback', parsePort)
     .action(runReach);
 }
@@ -62,10 +63,17 @@ async function runExpose(
   );
 }
 
-async function runReach(words: string[], flags: BridgeFlags & { port: number }): Promise<void> {
+async function runReach(
+  words: string[],
+  flags: BridgeFlags & { port: number; inviteFile?: string },
+): Promise<void> {
   // The shell splits an invite that was pasted with spaces in it.
-  const invite = words.join('') || process.env.ICEFLOE_INVITE;
-  if (!invite) throw invalidArgument('Give the invite, as an argument or in ICEFLOE_INVITE.');
+  const invite =
+    words.join('') ||
+    secretOf(undefined, flags.inviteFile) ||
+    secretOf(process.env.ICEFLOE_INVITE, undefined);
+  if (!invite)
+    throw invalidArgument('Give the invite, as an argument, in ICEFLOE_INVITE or with --invite-file.');
   const { reach } = await import('../src/entries/node.ts');
   const reached = await untilStopped(flags, (options) => reach(invite, { ...options, port: flags.port }));
   if (!reached) return;
@@ -87,7 +95,7 @@ async function untilStopped<Opened extends { close(): Promise<void> }>(
   for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => stop.abort());
   const iceTransportPolicy = flags.relayOnly ? 'relay' : 'all';
   try {
-    const opened = await open({ ...accountOf(flags), token: flags.token, iceTransportPolicy, signal });
+    const opened = await open({ ...accountOf(flags), token: tokenOf(flags), iceTransportPolicy, signal });
     onAbort(signal, () => void opened.close());
     return opened;
   } catch (error) {

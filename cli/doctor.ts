@@ -1,7 +1,7 @@
 // The command `doctor`. Its tests of a server are in doctor/.
 import { styleText } from 'node:util';
 import { type Command, InvalidArgumentError } from 'commander';
-import { type AccessFlags, accountOf, addAccessOptions } from './access-options.ts';
+import { type AccessFlags, accountOf, addAccessOptions, tokenOf } from './access-options.ts';
 import { formatReport, type Paint } from './doctor/format.ts';
 
 interface DoctorFlags extends AccessFlags {
@@ -20,14 +20,19 @@ export function addDoctorCommand(program: Command): void {
 }
 
 async function run(urls: string[], flags: DoctorFlags): Promise<void> {
-  const access = { account: accountOf(flags), token: flags.token?.trim() };
-  const [{ defaultPlatform: platform }, { readCertificate }, { diagnose }] = await Promise.all([
+  const access = { account: accountOf(flags), token: tokenOf(flags) };
+  const [{ defaultPlatform: platform }, { proxyFor }, { readCertificate }, { diagnose }] = await Promise.all([
     import('../src/platform/node/default.ts'),
+    import('../src/platform/node/proxy.ts'),
     import('./doctor/certificate.ts'),
     import('./doctor/diagnose.ts'),
   ]);
   const timeout = Math.round(flags.timeout * 1000);
-  const report = await diagnose({ platform, readCertificate, timeout }, urls, access);
+  const report = await diagnose(
+    { platform, readCertificate, timeout, usesProxy: (place) => proxyFor(place) !== undefined },
+    urls,
+    access,
+  );
   const paint: Paint =
     process.stdout.isTTY && process.stdout.hasColors() ? styleText : (_style, text) => text;
   console.log(flags.json ? JSON.stringify(report, null, 2) : formatReport(report, paint));

@@ -1,21 +1,25 @@
-// The command `edge`, and what it does on SIGHUP, SIGTERM and SIGINT.
+// The command `edge`, and what it does on signals.
 import type { Command } from 'commander';
-import { misspeltVariables } from '../edge/settings/sources.ts';
-import { SETTING_GROUPS } from '../edge/settings/table.ts';
+import type { EdgeLogger } from '../edge/monitoring/logger.ts';
+import { type Note, readSettings, type Source } from '../edge/settings/read.ts';
+import { SETTING_GROUPS, type Settings } from '../edge/settings/table.ts';
+import type { RunningEdge } from '../edge/start.ts';
 import { toError } from '../src/support/error.ts';
-import { configOption, optionFor, settingsOf } from './setting-options.ts';
+import { dropPrivileges, exitSoon, writePidFile } from './daemon.ts';
+import { configOption, optionFor, sourcesOf } from './setting-options.ts';
 
 const HELP_FOOTER = `
 Each flag is also a variable (--relay-ports is ICEFLOE_RELAY_PORTS) and a key in the file.
-SIGHUP reloads secrets, users and the certificate. SIGTERM drains, and SIGINT stops at once.`;
+SIGHUP and SIGUSR2 reload secrets, users and the certificate. SIGTERM and SIGUSR1 drain, and SIGINT stops at once.`;
 
 export function addEdgeCommand(program: Command): void {
   const command = program
     .command('edge')
     .description('Serve STUN, TURN, signaling and the demo page on one port')
     .addOption(configOption())
+    .option('--check', 'Check the settings and print those in effect as TOML, without listening')
     .addHelpText('after', HELP_FOOTER)
-    .action(() => serve(command));
+    .action(({ check }: { check?: boolean }) => (check ? runCheck(command) : serve(command)));
   for (const [group, settings] of Object.entries(SETTING_GROUPS)) {
     for (const [name, setting] of Object.entries(settings)) {
       command.addOption(optionFor(name, setting).helpGroup(`${group}:`));
@@ -23,26 +27,60 @@ export function addEdgeCommand(program: Command): void {
   }
 }
 
-async function serve(command: Command): Promise<void> {
-  const settings = settingsOf(command);
-  // The other commands have no use for these, and start faster without them.
-  const [{ runEdge }, { createLogger }] = await Promise.all([import('../edge/start.ts'), import('./log.ts')]);
-  const logger = await createLogger(settings);
-  const starting = runEdge(settings, { logger });
-  // Set before the start-up line is out, since whoever reads that may send a signal at once.
-  const on = (signal: NodeJS.Signals, act: (edge: Awaited<typeof starting>) => unknown): void =>
-    void process.on(signal, () => starting.then(act, () => {}));
+function notesOf(sources: readonly Source[]): Note[] {
+  return sources.flatMap(({ notes = [] }) => notes);
+}
 
-  on('SIGHUP', (edge) => {
+async function runCheck(command: Command): Promise<void> {
+  const sources = sourcesOf(command);
+  const settings = readSettings(...sources);
+  const { checkSettings } = await import('../edge/settings/check.ts');
+  const { toml, warnings } = await checkSettings(settings);
+  for (const text of [...notesOf(sources).map((note) => note.text), ...warnings])
+    console.error(`icefloe: ${text}`);
+  console.log(toml);
+}
+
+async function serve(command: Command): Promise<void> {
+  const sources = sourcesOf(command);
+  const starting = start(readSettings(...sources), notesOf(sources));
+  // Set before anything is awaited. Without a handler a signal ends the process, or opens Node's debugger.
+  const on = (signals: readonly NodeJS.Signals[], act: (started: Started) => unknown): void => {
+    for (const signal of signals) process.on(signal, () => starting.then(act, () => {}));
+  };
+  on(['SIGHUP', 'SIGUSR2'], ({ edge, logger }) => {
     try {
-      edge.reload(settingsOf(command));
+      const now = sourcesOf(command);
+      edge.reload(readSettings(...now));
+      for (const { level, text } of notesOf(now)) if (level === 'warn') logger.warn({}, text);
     } catch (error) {
       logger.error({}, `Not reloaded, so the old settings stay in force. ${toError(error).message}`);
     }
   });
+  // coturn's drain lasts for as long as any call does.
+  const hasDrainTime = sources.some(({ values }) => values.drainTime !== undefined);
+  on(['SIGUSR1'], ({ edge }) =>
+    edge.drain(hasDrainTime ? undefined : Number.POSITIVE_INFINITY).then(exitSoon),
+  );
   let terminations = 0;
-  on('SIGTERM', (edge) => (terminations++ === 0 ? edge.drain() : edge.close()));
-  on('SIGINT', (edge) => edge.close());
+  on(['SIGTERM'], ({ edge }) => (terminations++ === 0 ? edge.drain() : edge.close()).then(exitSoon));
+  on(['SIGINT'], ({ edge }) => edge.close().then(exitSoon));
   await starting;
-  for (const warning of misspeltVariables(process.env)) logger.warn({}, warning);
+}
+
+interface Started {
+  readonly edge: RunningEdge;
+  readonly logger: EdgeLogger;
+}
+
+async function start(settings: Settings, notes: readonly Note[]): Promise<Started> {
+  // The other commands have no use for these, and start faster without them.
+  const [{ runEdge }, { createLogger }] = await Promise.all([import('../edge/start.ts'), import('./log.ts')]);
+  const logger = await createLogger(settings);
+  for (const { level, text } of notes) logger[level]({}, text);
+  const onListening = async (): Promise<void> => {
+    writePidFile(settings, logger);
+    await dropPrivileges(settings, logger);
+  };
+  return { edge: await runEdge(settings, { logger }, onListening), logger };
 }

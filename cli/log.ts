@@ -7,6 +7,10 @@ const MAX_BACKLOG_SIZE = 16 << 20;
 
 export async function createLogger({ logLevel, logFormat }: Settings): Promise<EdgeLogger> {
   const output = destination({ dest: 1, sync: false, maxLength: MAX_BACKLOG_SIZE });
+  // A full disk or a closed terminal costs the log, and not the calls. The flush at exit would try for ever.
+  output.on('error', () => {
+    output.flushSync = () => {};
+  });
   const options = { level: logLevel, base: undefined };
   if (logFormat === 'json' || (logFormat === 'auto' && !process.stdout.isTTY)) {
     const formatters = { level: (level: string) => ({ level }) };

@@ -1,9 +1,8 @@
 // Makes command-line flags of the edge's settings.
 import { type Command, Option } from 'commander';
-import { readSettings, type Source } from '../edge/settings/read.ts';
+import type { Source } from '../edge/settings/read.ts';
 import { keyOf, type Setting } from '../edge/settings/setting.ts';
 import { fromEnvironment, fromFile, fromFlags } from '../edge/settings/sources.ts';
-import type { Settings } from '../edge/settings/table.ts';
 
 export function collect(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, value];
@@ -11,7 +10,10 @@ export function collect(value: string, earlier: readonly string[] = []): string[
 
 /** The value stays text. Commander's message for a value that it refuses would repeat a secret. */
 export function optionFor(name: string, { kind, help, repeats, fallback }: Setting): Option {
-  const notes = [fallback ? `default ${fallback}` : [], repeats ? 'may be repeated' : []].flat();
+  const notes = [
+    fallback ? `default ${[fallback].flat().join(', ')}` : [],
+    repeats ? 'may be repeated' : [],
+  ].flat();
   const option = new Option(
     `--${keyOf(name)}${kind.placeholder ? ` <${kind.placeholder}>` : ''}`,
     notes.length > 0 ? `${help} (${notes.join('; ')})` : help,
@@ -20,13 +22,14 @@ export function optionFor(name: string, { kind, help, repeats, fallback }: Setti
 }
 
 export function configOption(): Option {
-  return new Option('--config <FILE>', 'TOML file whose keys are the flags of "icefloe edge"').env(
-    'ICEFLOE_CONFIG',
-  );
+  return new Option(
+    '--config <FILE>',
+    'TOML file whose keys are the flags of "icefloe edge", or a *.conf file of coturn',
+  ).env('ICEFLOE_CONFIG');
 }
 
 /** A flag comes before a variable, and a variable before the file. */
-export function settingsOf(command: Command): Settings {
+export function sourcesOf(command: Command): Source[] {
   const { config, ...flags } = command.opts<Source['values'] & { config?: string }>();
-  return readSettings(fromFlags(flags), fromEnvironment(process.env), ...(config ? [fromFile(config)] : []));
+  return [fromFlags(flags), fromEnvironment(process.env), ...(config ? [fromFile(config)] : [])];
 }

@@ -9,7 +9,8 @@ RUN npm install --prefix /app /tmp/icefloe-*.tgz
 
 FROM node:22-bookworm-slim
 COPY --from=build /app /app
-USER node
+# By number, because Kubernetes' runAsNonRoot cannot check a name.
+USER 1000:1000
 ENV ICEFLOE_HOST=0.0.0.0
 EXPOSE 3478/tcp 3478/udp
 ENTRYPOINT ["/app/node_modules/.bin/icefloe"]

@@ -12,9 +12,10 @@ export type { Edge, EdgeOptions, EdgeSettings };
 export async function startEdge(options: EdgeOptions = {}): Promise<Edge> {
   const { authorize, authorizeAllocation, logger, ...first } = options;
   const edge = await runEdge(readSettings(fromCode(first)), { authorize, authorizeAllocation, logger });
-  const { reload } = edge;
+  const { reload, drain } = edge;
   let given: EdgeSettings = first;
   return Object.assign(edge, {
+    drain: () => drain(),
     reload(changes: EdgeSettings = {}): void {
       const next = { ...given, ...changes };
       reload(readSettings(fromCode(next)));

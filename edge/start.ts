@@ -1,22 +1,31 @@
-// Puts an edge together from its parts, and drains and closes it.
+// Puts an edge together from its parts, and closes it.
+
 import { Hono } from 'hono';
 import { formatEndpoint } from '../src/net/endpoint.ts';
+import type { Platform } from '../src/net/platform.ts';
 import { selectIo } from '../src/platform/node/io.ts';
 import { createNodePlatform } from '../src/platform/node/platform.ts';
 import { base64Url } from '../src/support/bytes.ts';
 import { errorCode } from '../src/support/error.ts';
 import { TurnServer } from '../src/turn/server/server.ts';
-import { joinCluster } from './cluster/join-cluster.ts';
+import { joinCluster, relayRangesOf } from './cluster/join-cluster.ts';
 import type { EdgeContext } from './context.ts';
+import { Drain } from './drain.ts';
 import { operatorRoutes } from './http/operator.ts';
 import { clientRoutes } from './http/routes.ts';
 import { createWebSocketServer } from './http/websocket.ts';
-import { planAddresses, urlOf } from './listeners/address-plan.ts';
+import { planAddresses } from './listeners/address-plan.ts';
+import { AddressWatcher } from './listeners/address-watcher.ts';
 import { Connections } from './listeners/connections.ts';
+import { Descriptors } from './listeners/descriptors.ts';
+import { ExternalNames } from './listeners/external-names.ts';
 import { listen, listenForOperator, type OnClose } from './listeners/listen.ts';
 import { SILENT } from './monitoring/logger.ts';
+import { ReceiveDrops, smallBufferWarning } from './monitoring/socket-buffers.ts';
 import { logStartup } from './monitoring/startup-log.ts';
+import { throttledWarnings } from './monitoring/throttle.ts';
 import { logAllocations } from './monitoring/usage-log.ts';
+import { watchCertificate } from './settings/certificate-watcher.ts';
 import { configure } from './settings/configuration.ts';
 import { limitsFor, limitsOf } from './settings/limits.ts';
 import { reload } from './settings/reload.ts';
@@ -27,11 +36,18 @@ import { DEFAULT_SIGNALING_LIMITS } from './signaling/limits.ts';
 import type { Edge, EdgeHooks } from './types.ts';
 
 /** An edge that takes settings which have been read already. */
-export interface RunningEdge extends Omit<Edge, 'reload'> {
+export interface RunningEdge extends Omit<Edge, 'reload' | 'drain'> {
   reload(settings: Settings): void;
+  /** `time` is in milliseconds, and may be infinite. Of several calls, the earliest deadline holds. */
+  drain(time?: number): Promise<void>;
 }
 
-export async function runEdge(settings: Settings, hooks: EdgeHooks): Promise<RunningEdge> {
+/** `onListening` runs once the ports are open, and before the start-up line says so. */
+export async function runEdge(
+  settings: Settings,
+  hooks: EdgeHooks,
+  onListening?: () => Promise<void>,
+): Promise<RunningEdge> {
   const closers: (() => unknown)[] = [];
   const onClose: OnClose = (closer) => void closers.push(closer);
   let closing: Promise<void> | undefined;
@@ -43,36 +59,47 @@ export async function runEdge(settings: Settings, hooks: EdgeHooks): Promise<Run
     return closing;
   };
   try {
-    const context = await assemble(settings, hooks, onClose);
-    const websocket = { server: createWebSocketServer() };
+    const platform = createNodePlatform();
+    const names = new ExternalNames(platform, hooks.logger ?? SILENT, settings);
+    onClose(() => names.stop());
+    await names.refresh();
+    const context = await assemble(platform, settings, hooks, names, onClose);
     const routes = new Hono()
       .route('/', clientRoutes(context))
       .route('/', operatorRoutes(context, { ownListener: false }));
-    await listen(context, { routes, websocket }, onClose);
+    const addresses = new AddressWatcher(context, names, await listen(context, routes, onClose));
+    closers.unshift(() => addresses.stop(), watchCertificate(context));
     const operator =
       settings.operatorListen && (await listenForOperator(context, settings.operatorListen, onClose));
     onClose(() => context.connections.destroyAll());
 
+    await onListening?.();
+
+    const { listening } = addresses;
     const [port = 0] = context.ports;
-    const url = urlOf(settings, context.plan, port);
+    const address =
+      settings.host.find((each) => listening.includes(each)) ??
+      listening[0] ??
+      context.plan.udp[0] ??
+      'localhost';
+    const url = `http://${formatEndpoint({ address, port })}`;
     const operatorUrl = operator && `http://${formatEndpoint(operator)}`;
-    logStartup(context, url, operatorUrl);
-    let draining: Promise<void> | undefined;
+    logStartup(context, { address, listening, operatorUrl, smallBuffers: await smallBufferWarning() });
+    addresses.start();
+    const drain = new Drain(context, close);
+    closers.unshift(() => drain.stop());
     return {
       url,
       port,
       operatorUrl,
       routes,
-      websocket,
+      websocket: { server: createWebSocketServer() },
       get allocations() {
         return context.turn.allocations;
       },
       endAllocation: (id) => context.turn.endAllocation(id),
       reload: (next) => reload(context, next),
-      drain() {
-        draining ??= drain(context).then(close);
-        return draining;
-      },
+      drain: (time = context.configuration.settings.drainTime) => drain.start(time),
       close,
     };
   } catch (error) {
@@ -81,14 +108,23 @@ export async function runEdge(settings: Settings, hooks: EdgeHooks): Promise<Run
   }
 }
 
-async function assemble(settings: Settings, hooks: EdgeHooks, onClose: OnClose): Promise<EdgeContext> {
+async function assemble(
+  system: Platform,
+  settings: Settings,
+  hooks: EdgeHooks,
+  { resolved }: ExternalNames,
+  onClose: OnClose,
+): Promise<EdgeContext> {
   const { logger: log = SILENT, authorize, authorizeAllocation } = hooks;
   const io = selectIo(settings.io);
-  const platform = { ...createNodePlatform(), bind: io.bind, now: io.now };
+  const warn = throttledWarnings(log, system);
+  const descriptors: Descriptors = new Descriptors(() => connections.size + turn.relayPortCount, warn);
+  const platform = { ...system, bind: descriptors.guard(io.bind), now: io.now };
   const configuration = configure(settings, base64Url(platform.randomBytes(32)), authorize !== undefined);
   const machine = platform.localAddresses().map(({ address }) => address);
-  const plan = planAddresses(settings, machine);
+  const plan = planAddresses(settings, machine, { resolved });
   const limits = limitsOf(settings);
+  const connections = new Connections(limits, descriptors);
   const turn = new TurnServer(
     { ...turnOptionsOf(configuration, plan), authorize: authorizeAllocation },
     platform,
@@ -98,7 +134,7 @@ async function assemble(settings: Settings, hooks: EdgeHooks, onClose: OnClose):
     ? await joinCluster(platform, log, {
         url: settings.redis,
         realm: settings.realm,
-        relays: plan.relays.map(({ external }) => ({ address: external, ports: settings.relayPorts })),
+        relays: relayRangesOf(plan, settings),
         onSiblings: (siblings) => turn.setSiblings(siblings),
       })
     : undefined;
@@ -113,10 +149,10 @@ async function assemble(settings: Settings, hooks: EdgeHooks, onClose: OnClose):
   });
   onClose(() => Promise.all([hub.close(), turn.close()]));
   onClose(() => cluster?.stop());
-  const connections = new Connections(limits);
   return {
     platform,
     log,
+    warn,
     io,
     plan,
     ports: [],
@@ -124,21 +160,10 @@ async function assemble(settings: Settings, hooks: EdgeHooks, onClose: OnClose):
     hub,
     cluster,
     connections,
+    descriptors,
+    receiveDrops: new ReceiveDrops(),
     authorize,
     configuration,
     draining: false,
   };
-}
-
-/** Refuses newcomers, and resolves when the last client has gone, or at the deadline. */
-async function drain(context: EdgeContext): Promise<void> {
-  const { platform, turn, hub, log, configuration } = context;
-  const { drainTime } = configuration.settings;
-  context.draining = true;
-  const emptied = Promise.all([turn.drain(), hub.drain()]);
-  log.info({ allocations: turn.allocationCount, members: hub.members, drainTime }, 'Draining');
-  await new Promise<void>((resolve) => {
-    const cancel = platform.setTimer(drainTime, resolve);
-    void emptied.then(cancel).then(resolve);
-  });
 }

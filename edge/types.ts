@@ -6,8 +6,11 @@ import type { Authorize } from './access/authorize.ts';
 import type { EdgeLogger } from './monitoring/logger.ts';
 import type { SettingOptions } from './settings/table.ts';
 
-/** The flags of `icefloe edge` in camel case. The logger decides on its own level and format. */
-export type EdgeSettings = Omit<SettingOptions, 'logLevel' | 'logFormat'>;
+/** The flags of `icefloe edge` in camel case. A time that is a number is in seconds. Those for the log and the process are the embedder's affair. */
+export type EdgeSettings = Omit<
+  SettingOptions,
+  'logLevel' | 'logFormat' | 'pidFile' | 'runAsUser' | 'runAsGroup'
+>;
 
 export interface EdgeHooks {
   /** Decides who gets credentials and rooms, in place of the token check. */

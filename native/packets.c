@@ -48,6 +48,8 @@ int open_socket(const char *address, int port, int buffer_size) {
   int fd = socket(local.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
   if (fd < 0) return -errno;
   if (local.any.sa_family == AF_INET6) set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1);
+  // RFC 8656 §14: without DONT-FRAGMENT, packets leave with DF clear. IPv6 has no such bit.
+  if (local.any.sa_family == AF_INET) set_option(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
   if (buffer_size > 0) {
     // A socket that takes large bursts also sends them.
     set_option(fd, SOL_SOCKET, SO_RCVBUF, buffer_size);

@@ -1,5 +1,7 @@
 // Recognises the private addresses to which the doctor must not send.
+
 import ipaddr from 'ipaddr.js';
+import { isWildcard } from '../../src/net/address.ts';
 
 const PRIVATE_RANGES = ['unspecified', 'loopback', 'private', 'carrierGradeNat', 'linkLocal', 'uniqueLocal'];
 
@@ -10,5 +12,6 @@ export function isPrivate(address: string): boolean {
 
 /** True when a public server names a private address. Nothing is sent there: it would go to our own network. */
 export function isOutOfReach(advertised: string, server: string): boolean {
-  return isPrivate(advertised) && !isPrivate(server);
+  // Behind a proxy the server's address is not known.
+  return isPrivate(advertised) && (isWildcard(server) || !isPrivate(server));
 }

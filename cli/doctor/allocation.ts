@@ -40,8 +40,7 @@ export async function checkAllocation(
     const observed = await challenge(probe, target);
     const challengedAt = platform.now();
     const result = await allocateOn(runner, target).catch(toError);
-    if (errorCode(result) === 'unauthorized')
-      throw explainRefusal(target, toError(result), platform.unixTime());
+    if (refusesCredentials(result)) throw explainRefusal(target, toError(result), platform.unixTime());
     return {
       ...observed,
       milliseconds: challengedAt - startedAt,
@@ -78,6 +77,12 @@ async function challenge(probe: Probe, { account }: Target): Promise<StepResult>
   const realm = `realm ${quote(message.get(Realm) ?? '')}`;
   if (!account) throw new FaultError('credentials-missing', `The server asks for an account in ${realm}.`);
   return { detail: `${quote(account.username)} in ${realm}` };
+}
+
+/** A server that cannot check the signature cannot sign its answer. pion's says 400 then. */
+function refusesCredentials(result: unknown): boolean {
+  if (errorCode(result) !== 'unauthentic-response') return errorCode(result) === 'unauthorized';
+  return !(result instanceof ServerError) || result.status === 400;
 }
 
 function explainRefusal({ account }: Target, { message }: Error, now: number): FaultError {

@@ -1,10 +1,12 @@
 // The steps `websocket` and `binding`.
+
 import { formatEndpoint } from '../../src/net/endpoint.ts';
 import { firstToSucceed } from '../../src/net/race.ts';
 import { Software } from '../../src/stun/attributes.ts';
 import { refusedBy, statusOf } from '../../src/stun/server-error.ts';
 import type { ServerUrl } from '../../src/stun/server-url.ts';
 import { errorCode, quote, toError } from '../../src/support/error.ts';
+import { preferServerError } from '../../src/turn/client/connect.ts';
 import { checkTcpConnection, explainUdpSilence, lookUp } from './connection.ts';
 import { FaultError } from './faults.ts';
 import { mappedAddress, Probe } from './probe.ts';
@@ -45,7 +47,8 @@ async function requestBindingOverUdp(
         (host) => async (signal) => requestBinding(await Probe.open(runner, { ...url, host }), signal),
       ),
       discard: ({ probe }) => probe.close(),
-      pickError: (earlier, later) => (errorCode(earlier) === 'unreachable' ? later : earlier),
+      pickError: (earlier, later) =>
+        errorCode(earlier) === 'unreachable' ? later : preferServerError(earlier, later),
     });
   } catch (error) {
     throw errorCode(error) === 'timeout'

@@ -1,8 +1,6 @@
-import { isIP } from 'node:net';
-import { connect } from 'node:tls';
 import type { Endpoint } from '../../src/net/endpoint.ts';
 import { describeCause } from '../../src/platform/node/errors.ts';
-import { onAbort } from '../../src/support/abort.ts';
+import { openSocket, startTls } from '../../src/platform/node/open-socket.ts';
 import { quote } from '../../src/support/error.ts';
 import { type FaultCode, FaultError } from './faults.ts';
 
@@ -28,36 +26,26 @@ const PROBLEMS: Readonly<Record<string, FaultCode>> = {
 };
 
 /** Completes the handshake whatever the certificate, so as to describe it, and sends nothing over it. */
-export const readCertificate: CertificateReader = (name, { address, port }, signal) =>
-  new Promise((resolve, reject) => {
-    const servername = isIP(name) ? undefined : name;
-    const socket = connect({ host: address, port, servername, rejectUnauthorized: false });
-    const stopListening = onAbort(signal, () => {
-      reject(signal.reason);
-      socket.destroy();
-    });
-    socket.once('close', stopListening);
-    socket.on('error', (error: Error & { reason?: string }) => {
-      reject(
-        new FaultError(
-          'wrong-protocol',
-          `The TLS handshake failed: ${error.reason ?? describeCause(error)}.`,
-        ),
-      );
-    });
-    socket.once('secureConnect', () => {
-      const { subjectaltname, subject, issuer, valid_to } = socket.getPeerCertificate();
-      resolve({
-        names: subjectaltname?.split(', ').map((entry) => entry.replace(/^[^:]*:/, '')) ?? [
-          String(subject?.CN),
-        ],
-        issuer: String(issuer?.O ?? issuer?.CN),
-        expiresAt: Date.parse(valid_to),
-        problem: socket.authorized ? undefined : String(socket.authorizationError),
-      });
-      socket.destroy();
-    });
-  });
+export const readCertificate: CertificateReader = async (name, { address: host, port }, signal) => {
+  try {
+    const plain = await openSocket({ host, port }, { ca: undefined }, signal);
+    const socket = await startTls(plain, name, { rejectUnauthorized: false }, signal);
+    const { subjectaltname, subject, issuer, valid_to } = socket.getPeerCertificate();
+    socket.destroy();
+    return {
+      names: subjectaltname?.split(', ').map((entry) => entry.replace(/^[^:]*:/, '')) ?? [
+        String(subject?.CN),
+      ],
+      issuer: String(issuer?.O ?? issuer?.CN),
+      expiresAt: Date.parse(valid_to),
+      problem: socket.authorized ? undefined : String(socket.authorizationError),
+    };
+  } catch (error) {
+    signal.throwIfAborted();
+    const reason = error instanceof Error && 'reason' in error ? error.reason : describeCause(error);
+    throw new FaultError('wrong-protocol', `The TLS handshake failed: ${reason}.`);
+  }
+};
 
 /** Throws if a client would refuse the certificate. */
 export function evaluateCertificate(

@@ -1,5 +1,5 @@
 // The steps `look-up`, `connection` and `certificate`.
-import { canonicalAddress } from '../../src/net/address.ts';
+import { canonicalAddress, isWildcard } from '../../src/net/address.ts';
 import { type Endpoint, formatEndpoint } from '../../src/net/endpoint.ts';
 import { toError } from '../../src/support/error.ts';
 import { addressesOf } from '../../src/turn/client/connect.ts';
@@ -33,11 +33,15 @@ export async function checkTcpConnection(
   place: HostAndPort,
   tls: boolean,
 ): Promise<void> {
-  const { platform, readCertificate } = runner.environment;
-  await lookUp(runner, place.host);
+  const { platform, readCertificate, usesProxy } = runner.environment;
+  if (!usesProxy?.(place)) await lookUp(runner, place.host);
   const { server } = await runner.step('connection', async () => {
     const remote = await tryTcpConnection(runner, place);
-    return { server: remote, detail: `to ${formatEndpoint(remote)}` };
+    const server = isWildcard(remote.address) ? { address: place.host, port: place.port } : remote;
+    return {
+      server,
+      detail: `to ${formatEndpoint(server)}${isWildcard(remote.address) ? ' through the proxy' : ''}`,
+    };
   });
   if (tls) {
     await runner.step('certificate', async () => {

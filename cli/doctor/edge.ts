@@ -1,12 +1,12 @@
 // The steps `ice-servers` and `signaling`.
 import * as v from 'valibot';
 import { describeCause } from '../../src/platform/node/errors.ts';
-import { fetchIceServers, refusalReason } from '../../src/session/invite/edge-credentials.ts';
+import { busyCodeOf, fetchIceServers, refusalReason } from '../../src/session/invite/edge-credentials.ts';
 import { baseUrlOf, webSocketUrlOf } from '../../src/session/signaling/edge-url.ts';
 import { parseServerUrl } from '../../src/stun/server-url.ts';
 import { errorCode, quote, toError } from '../../src/support/error.ts';
 import { checkTcpConnection } from './connection.ts';
-import { FaultError } from './faults.ts';
+import { type FaultCode, FaultError } from './faults.ts';
 import type { StepRunner } from './step-runner.ts';
 import { type Target, type TurnAccount, targetsOf } from './targets.ts';
 
@@ -56,10 +56,7 @@ export async function checkEdge(
       return { detail: "needs a token; testing the account on the edge's own port" };
     }
     if (status !== 200) {
-      throw new FaultError(
-        status === 401 || status === 403 ? 'token-refused' : 'not-an-edge',
-        `HTTP ${status} ${refusalReason(body)}`,
-      );
+      throw new FaultError(faultOfStatus(status, body), `HTTP ${status} ${refusalReason(body)}`);
     }
     const advertised = readTargets(body, access.account);
     targets.push(...advertised);
@@ -74,6 +71,12 @@ export async function checkEdge(
     await connection.close();
     return { detail: `${url} opens` };
   });
+}
+
+function faultOfStatus(status: number, body: string): FaultCode {
+  if (status === 401 || status === 403) return 'token-refused';
+  if (status === 503 && /"code":\s*"draining"/.test(body)) return 'draining';
+  return busyCodeOf(status) ? 'unavailable' : 'not-an-edge';
 }
 
 function readTargets(body: string, given: TurnAccount | undefined): Target[] {

@@ -43,6 +43,18 @@ const FAULTS = {
     'The server does not answer /ice-servers as an icefloe edge does.',
     'Check the URL and any proxy in front. For a plain STUN or TURN server give a stun: or turn: URL.',
   ],
+  draining: [
+    'The edge is shutting down, and takes no new clients.',
+    'Wait for its successor. A load balancer should ask /readyz, which fails meanwhile.',
+  ],
+  unavailable: [
+    'The edge, or a proxy in front of it, turns clients away: it has too many connections, or the edge is down.',
+    "Look at the edge's log, and at icefloe_limit_hits_total in its metrics.",
+  ],
+  'request-refused': [
+    'The server is up, and refuses the request.',
+    'Look at the reason that it gives, and at its log.',
+  ],
   'token-refused': [
     'The edge wants a valid token, or does not serve this host name.',
     'Make a token with `icefloe token` and pass it with --token, or pass a TURN account with --user.',

@@ -1,6 +1,9 @@
 // Times each step of the doctor, and records its outcome.
+
 import type { Platform } from '../../src/net/platform.ts';
 import { withDeadline } from '../../src/net/timer.ts';
+import { busyCodeOf } from '../../src/session/invite/edge-credentials.ts';
+import { ServerError } from '../../src/stun/server-error.ts';
 import { errorCode, IcefloeError, inSeconds, toError } from '../../src/support/error.ts';
 import type { CertificateReader } from './certificate.ts';
 import { type FaultCode, FaultError, fault } from './faults.ts';
@@ -10,6 +13,8 @@ import type { Step, StepName } from './report.ts';
 export interface DoctorEnvironment {
   readonly platform: Platform;
   readonly readCertificate: CertificateReader;
+  /** Whether connections to there go through a proxy, which then looks up the name. */
+  readonly usesProxy?: (place: { host: string; port: number }) => boolean;
   /** The longest wait for one answer, in milliseconds. */
   readonly timeout: number;
 }
@@ -90,15 +95,14 @@ export class StepRunner {
 }
 
 export function wasRefused(error: unknown): boolean {
-  const { cause } = toError(error);
-  return (cause instanceof AggregateError ? cause.errors : [cause]).some(
-    (each) => errorCode(each) === 'ECONNREFUSED',
-  );
+  return errorCode(toError(error).cause) === 'ECONNREFUSED';
 }
 
 function faultOf(error: unknown, previous: Step | undefined): FaultCode {
   if (error instanceof FaultError) return error.fault;
   if (wasRefused(error)) return 'not-listening';
+  if (error instanceof ServerError) return 'request-refused';
+  if (errorCode(error) === 'refused' && busyCodeOf(toError(error).cause)) return 'unavailable';
   const code = BY_ERROR_CODE[String(errorCode(error))] ?? 'unexpected';
   // What accepts a connection and then says nothing is up, and is waiting for some other protocol.
   return code === 'no-answer' && previous && OPENING_STEPS.includes(previous.name) ? 'wrong-protocol' : code;

@@ -2,7 +2,7 @@
 import { IcefloeError } from '../../src/support/error.ts';
 import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
 import type { EdgeContext } from '../context.ts';
-import { advertisedHosts } from '../listeners/address-plan.ts';
+import { advertisedHosts } from '../listeners/advertising.ts';
 import { clientPrefixOf } from '../listeners/connections.ts';
 import type { Grant } from '../signaling/session.ts';
 import type { AuthorizeRequest } from './authorize.ts';
@@ -56,7 +56,8 @@ async function readClaims(
   { token, room }: Pick<AuthorizeRequest, 'room' | 'token'>,
   now: number,
 ): ReturnType<typeof checkToken> {
-  if (token && settings.secret.length > 0) return checkToken(token, settings.secret, room, now);
+  if (token && settings.secret.length > 0)
+    return checkToken(token, settings.secret, room, now, settings.audience);
   throw new IcefloeError(
     'token-required',
     settings.secret.length > 0
@@ -65,17 +66,22 @@ async function readClaims(
   );
 }
 
-function addressesFor(
-  { configuration, plan, ports }: EdgeContext,
-  { base, local, client }: ClientInfo,
-): EdgeAddresses {
-  const { settings, certificate } = configuration;
+function addressesFor(context: EdgeContext, { base, local, client, viaProxy }: ClientInfo): EdgeAddresses {
+  const { settings, certificate } = context.configuration;
+  const ports = settings.advertisePort.length > 0 ? settings.advertisePort : context.ports;
   const [port = 0] = ports;
   const name = hostOf(base);
   return {
-    hosts: advertisedHosts(settings, plan, { reached: local.address, client: client.address, name }),
+    hosts: advertisedHosts(settings, context.plan, {
+      reached: local.address,
+      client: client.address,
+      name,
+      viaProxy,
+    }),
     port,
+    transports: (['udp', 'tcp'] as const).filter((transport) => settings.transport.includes(transport)),
     tls: certificate && { host: certificate.nameFor(name), port: ports.at(-1) ?? port },
     webSocketUrl: new URL('turn', base).href.replace(/^http/, 'ws'),
+    advertised: settings.advertiseUrl,
   };
 }

@@ -9,18 +9,40 @@ export interface EdgeAddresses {
   readonly hosts: readonly string[];
   /** The port that takes UDP and TCP. */
   readonly port: number;
+  /** Both unless set. */
+  readonly transports?: readonly ('udp' | 'tcp')[];
   /** TURN over TLS, by the name in the certificate. */
   readonly tls?: { readonly host: string; readonly port: number };
   readonly webSocketUrl: string;
+  /** The operator's URLs. Those of TURN, of STUN and of the WebSocket each replace the edge's own. */
+  readonly advertised?: readonly string[];
 }
 
 /** The `iceServers` of an `RTCConfiguration`. */
 export function iceServersFor(
-  { hosts, port, tls, webSocketUrl }: EdgeAddresses,
+  addresses: EdgeAddresses,
   credentials: TimeLimitedCredentials,
 ): EdgeIceServer[] {
-  const places = hosts.map((address) => formatEndpoint({ address, port }));
-  const urls = places.flatMap((place) => [`turn:${place}?transport=udp`, `turn:${place}?transport=tcp`]);
-  if (tls) urls.push(`turns:${formatEndpoint({ address: tls.host, port: tls.port })}?transport=tcp`);
-  return [{ urls: places.map((place) => `stun:${place}`) }, { urls, ...credentials, webSocketUrl }];
+  const given = (scheme: string): string[] | undefined => {
+    const urls = addresses.advertised?.filter((url) => url.toLowerCase().startsWith(scheme));
+    return urls?.length ? urls : undefined;
+  };
+  const urls = given('turn') ?? ownTurnUrls(addresses);
+  const stun =
+    given('stun') ??
+    urls
+      .flatMap((url) => /^turn(:[^?]*)(\?transport=udp)?$/.exec(url)?.[1] ?? [])
+      .map((place) => `stun${place}`);
+  const webSocketUrl = given('ws')?.[0] ?? addresses.webSocketUrl;
+  // A browser throws on an entry without a URL.
+  return [stun.length > 0 ? { urls: stun } : [], { urls, ...credentials, webSocketUrl }].flat();
+}
+
+function ownTurnUrls({ hosts, port, tls, transports = ['udp', 'tcp'] }: EdgeAddresses): string[] {
+  const urls = hosts.flatMap((address) =>
+    transports.map((transport) => `turn:${formatEndpoint({ address, port })}?transport=${transport}`),
+  );
+  return tls
+    ? [...urls, `turns:${formatEndpoint({ address: tls.host, port: tls.port })}?transport=tcp`]
+    : urls;
 }

@@ -1,4 +1,4 @@
-import { sign, verify } from 'hono/jwt';
+import { decode, sign, verify } from 'hono/jwt';
 import * as v from 'valibot';
 import { IcefloeError, inSeconds, quote } from '../../src/support/error.ts';
 
@@ -9,6 +9,9 @@ const Claims = v.looseObject({
   room: v.optional(v.union([v.string(), v.array(v.string())])),
   roomPrefix: v.optional(v.string()),
 });
+
+/** RFC 7519 §5.1, and RFC 9068 §2.1 for an access token. Other types are made for other purposes. */
+const TYPES = ['JWT', 'at+jwt'];
 
 /** What a token says. With neither `room` nor `roomPrefix` it opens `/ice-servers` and no room. */
 export interface TokenClaims {
@@ -47,10 +50,16 @@ export async function checkToken(
   secrets: readonly string[],
   room: string | undefined,
   now: number,
+  audience: readonly string[] = [],
 ): Promise<{ claims: TokenClaims; secret: string }> {
   const checks = secrets.map(async (secret) => ({
     secret,
-    claims: await verify(token, await keyOf(secret), SIGNATURE_ONLY),
+    claims: withoutNulls(
+      await verify(token, await keyOf(secret), {
+        ...SIGNATURE_ONLY,
+        typ: decode(token).header.typ ? TYPES : undefined,
+      }),
+    ),
   }));
   // The library's errors repeat the token, so none of them is passed on.
   const { claims, secret } = await Promise.any(checks).catch(() => {
@@ -69,10 +78,19 @@ export async function checkToken(
     throw new IcefloeError('token-expired', `The token expired ${inSeconds(age)} ago. Get a new one.`);
   if ((claims.nbf ?? 0) > now / 1000 + CLOCK_SKEW)
     throw new IcefloeError('bad-token', 'The token is not valid yet.');
+  if (audience.length > 0 && !audience.some((name) => [claims.aud].flat().includes(name)))
+    throw new IcefloeError('bad-token', 'The token\'s "aud" does not name this edge\'s audience.');
   if (room !== undefined && !opens(claims, room)) {
     throw new IcefloeError('forbidden', `The token's "room" and "roomPrefix" do not include ${quote(room)}.`);
   }
   return { claims, secret };
+}
+
+/** Many libraries write a claim that has no value as null. The application's own claims stay as they are. */
+function withoutNulls(claims: object): object {
+  return Object.fromEntries(
+    Object.entries(claims).filter(([name, value]) => value !== null || !Object.hasOwn(Claims.entries, name)),
+  );
 }
 
 function opens({ room, roomPrefix }: TokenClaims, name: string): boolean {

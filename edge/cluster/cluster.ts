@@ -23,6 +23,9 @@ const HEARTBEAT_INTERVAL = 1000;
 /** After this many missed heartbeats, another edge is dead, or our own connection is. */
 const MAX_MISSED_HEARTBEATS = 5;
 const JOIN_TIME = 3000;
+/** So many rooms are brought up to date at a time, with a pause in which the edge relays. */
+const RESYNC_BATCH = 50;
+const RESYNC_PAUSE = 5;
 
 export interface ClusterEvents {
   available: [available: boolean];
@@ -38,19 +41,29 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   readonly #platform: Platform;
   readonly #bus: Bus;
   readonly #prefix: string;
-  readonly #relays: RelayRange[];
+  readonly #database: number;
   readonly #id: string;
   readonly #timer: Timer;
+  readonly #resyncTimer: Timer;
+  /** The rooms that may have missed a message, and wait for their turn to ask. */
+  readonly #stale = new Set<SharedRoom>();
   /** By channel. */
   readonly #rooms = new Map<string, SharedRoom>();
   /** An edge has no `relays` until its first heartbeat. */
   readonly #siblings = new Map<string, { missedHeartbeats: number; relays?: RelayRange[] }>();
+  #relays: RelayRange[];
   /** False from any sign of a lost message, until one of our own has come back. */
   #available = false;
   #missedOwnHeartbeats = 0;
 
-  constructor(platform: Platform, bus: Bus, { realm, relays }: { realm: string; relays: RelayRange[] }) {
+  constructor(
+    platform: Platform,
+    bus: Bus,
+    { realm, relays, database = 0 }: { realm: string; relays: RelayRange[]; database?: number },
+  ) {
     super();
+    this.#database = database;
+    this.#resyncTimer = new Timer(platform, () => this.#resynchroniseSome());
     this.#platform = platform;
     this.#bus = bus;
     this.#prefix = `icefloe:${CLUSTER_VERSION}:${encodeURIComponent(realm)}`;
@@ -73,6 +86,11 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
     return this.#siblings.size;
   }
 
+  /** The other edges hear of it with the next heartbeat. */
+  setRelays(relays: RelayRange[]): void {
+    this.#relays = relays;
+  }
+
   open(room: Room): Promise<void> {
     return this.#withJoinDeadline((signal) => abortable(this.#shared(room).open(), signal));
   }
@@ -87,19 +105,25 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
 
   signal(room: Room, from: string, to: string, payload: string): void {
     if (!this.#available) throw unavailableError();
-    this.#shared(room).signal(from, to, payload);
+    const shared = this.#shared(room);
+    // The answer must find the room subscribed.
+    this.#refresh(shared);
+    shared.signal(from, to, payload);
   }
 
   close(room: Room): void {
     const channel = this.#channelOf(room);
+    const shared = this.#rooms.get(channel);
+    if (shared) this.#stale.delete(shared);
     if (this.#rooms.delete(channel)) this.#bus.unsubscribe(channel);
   }
 
   async stop(): Promise<void> {
     this.#timer.stop();
+    this.#resyncTimer.stop();
     this.#bus.onMessage = ignore;
     this.#bus.onConnect = ignore;
-    this.#bus.publish(this.#prefix, JSON.stringify({ type: 'gone', edge: this.#id })).catch(ignore);
+    this.#bus.publish(this.#prefix, this.#encode({ type: 'gone', edge: this.#id })).catch(ignore);
     await this.#bus.close();
   }
 
@@ -126,7 +150,15 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   }
 
   #publish(channel: string, message: ClusterMessage | RoomMessage): Promise<number> {
-    return this.#trackAvailability(this.#bus.publish(channel, JSON.stringify(message)));
+    return this.#trackAvailability(this.#bus.publish(channel, this.#encode(message)));
+  }
+
+  #encode(message: ClusterMessage | RoomMessage): string {
+    return JSON.stringify({ ...message, db: this.#database });
+  }
+
+  #isForeign({ db = this.#database }: { db?: number }): boolean {
+    return db !== this.#database;
   }
 
   #trackAvailability<Result>(command: Promise<Result>): Promise<Result> {
@@ -156,13 +188,18 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   #receive(channel: string, text: string): void {
     if (channel === this.#prefix) {
       const message = parseClusterMessage(text);
-      if (message?.type === 'gone') this.#forget(message.edge);
-      else if (message?.edge === this.#id) this.#handleOwnHeartbeat(message.beat);
-      else if (message) this.#handleSiblingHeartbeat(message.edge, message.relays);
+      if (!message || this.#isForeign(message)) return;
+      if (message.type === 'gone') this.#forget(message.edge);
+      else if (message.edge === this.#id) this.#handleOwnHeartbeat(message.beat);
+      else this.#handleSiblingHeartbeat(message.edge, message.relays);
       return;
     }
     const message = parseRoomMessage(text);
     if (!message) return;
+    if (this.#isForeign(message)) {
+      this.#rooms.get(channel)?.countOrAnswer(message);
+      return;
+    }
     if (message.edge !== this.#id && !this.#siblings.has(message.edge))
       this.#siblings.set(message.edge, { missedHeartbeats: 0 });
     this.#rooms.get(channel)?.receive(message);
@@ -183,10 +220,10 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   }
 
   #handleSiblingHeartbeat(edge: string, relays: RelayRange[]): void {
-    const known = this.#siblings.get(edge)?.relays !== undefined;
+    const known = this.#siblings.get(edge)?.relays;
     this.#siblings.set(edge, { missedHeartbeats: 0, relays });
+    if (JSON.stringify(known) !== JSON.stringify(relays)) this.#emitSiblings();
     if (known) return;
-    this.#emitSiblings();
     this.#publishAlive(false);
     // It may be one that we took for dead, with members that we have dropped.
     this.#resynchronise();
@@ -199,7 +236,26 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   }
 
   #resynchronise(): void {
-    for (const shared of this.#rooms.values()) shared.resynchronise().catch(ignore);
+    for (const shared of this.#rooms.values()) {
+      shared.markStale();
+      this.#stale.add(shared);
+    }
+    if (!this.#resyncTimer.running) this.#resynchroniseSome();
+  }
+
+  #resynchroniseSome(): void {
+    // When Redis is back, all rooms are marked anew.
+    if (!this.#available) return;
+    let left = RESYNC_BATCH;
+    for (const shared of this.#stale) {
+      if (left-- === 0) break;
+      this.#refresh(shared);
+    }
+    if (this.#stale.size > 0) this.#resyncTimer.start(RESYNC_PAUSE);
+  }
+
+  #refresh(shared: SharedRoom): void {
+    if (this.#stale.delete(shared)) shared.open().catch(ignore);
   }
 
   #emitSiblings(): void {

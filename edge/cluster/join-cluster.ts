@@ -1,10 +1,14 @@
 // Connects an edge to Redis at its start, and logs when that comes and goes.
+
 import type { Platform } from '../../src/net/platform.ts';
 import { describeCause } from '../../src/platform/node/errors.ts';
+import type { AddressPlan } from '../listeners/address-plan.ts';
 import type { EdgeLogger } from '../monitoring/logger.ts';
+import type { Settings } from '../settings/table.ts';
 import { Cluster } from './cluster.ts';
 import type { RelayRange } from './messages.ts';
 import { redisBus } from './redis.ts';
+import { parseRedisUrl } from './redis-url.ts';
 
 const FIRST_TRY = 3000;
 
@@ -15,6 +19,27 @@ export interface ClusterOptions {
   readonly onSiblings: (relays: RelayRange[]) => void;
 }
 
+export function relayRangesOf({ relays }: AddressPlan, { relayPorts }: Settings): RelayRange[] {
+  return relays.map(({ external }) => ({ address: external, ports: relayPorts }));
+}
+
+/** What Redis's refusals mean for the operator, by their first word. */
+const CURES: readonly (readonly [RegExp, string])[] = [
+  [
+    /^NOPERM/,
+    "Its ACL must allow the edge's channels: ACL SETUSER NAME &icefloe:* +publish +subscribe +unsubscribe",
+  ],
+  [/^(WRONGPASS|NOAUTH)/, 'Check the user and the password in the URL, where a % must be written as %25'],
+];
+
+function explain(error: Error, password: string | undefined): string {
+  // Redis repeats the arguments of a command that it does not know.
+  const cause =
+    password && /args beginning/.test(error.message) ? 'it does not know a command' : describeCause(error);
+  const cure = CURES.find(([pattern]) => pattern.test(error.message))?.[1];
+  return cure ? `${cause}. ${cure}` : cause;
+}
+
 /** Waits for the first attempt only: an edge without its Redis still relays, and keeps trying. */
 export async function joinCluster(
   platform: Platform,
@@ -23,19 +48,24 @@ export async function joinCluster(
 ): Promise<Cluster> {
   const redis = new URL(options.url).host;
   let settle = (): void => {};
-  let reported = false;
-  const lost = (cause: string): void => {
-    if (!reported) log.warn({ redis }, `Cannot use Redis: ${cause}. Calls go on, and joins are refused`);
-    reported = true;
+  /** Of one outage the first cause is logged, and the first refusal by Redis itself, which says more. */
+  const reported = new Set<'any' | 'refusal'>();
+  const lost = (cause: string, kind: 'any' | 'refusal' = 'any'): void => {
+    if (!reported.has(kind))
+      log.warn({ redis }, `Cannot use Redis: ${cause}. Calls go on, and joins are refused`);
+    reported.add(kind).add('any');
     settle();
   };
-  const bus = await redisBus(options.url, (error) => lost(describeCause(error)));
-  const cluster = new Cluster(platform, bus, options);
+  const { options: client, database } = parseRedisUrl(options.url);
+  const bus = await redisBus(client, (error) =>
+    lost(explain(error, client.password), error.name === 'ReplyError' ? 'refusal' : 'any'),
+  );
+  const cluster = new Cluster(platform, bus, { ...options, database });
   cluster.on('siblings', options.onSiblings);
   cluster.on('available', (available) => {
     if (!available) return lost('the connection was lost');
     log.info({ redis }, 'Sharing rooms through Redis');
-    reported = false;
+    reported.clear();
     settle();
   });
   await new Promise<void>((resolve) => {

@@ -40,12 +40,19 @@ export type RelayRange = v.InferOutput<typeof RelayRange>;
 export type ClusterMessage = v.InferOutput<typeof ClusterMessage>;
 export type RoomMessage = v.InferOutput<typeof RoomMessage>;
 
+/**
+ * Redis's channels ignore the database, so each message names that of its sender. Those of the first release name
+ * none, and are taken by all.
+ */
+const Envelope = v.object({ db: v.optional(v.number()) });
+
 function reader<Schema extends v.GenericSchema>(
   schema: Schema,
-): (text: string) => v.InferOutput<Schema> | undefined {
+): (text: string) => (v.InferOutput<Schema> & v.InferOutput<typeof Envelope>) | undefined {
   return (text) => {
-    const result = v.safeParse(schema, parseJson(text));
-    return result.success ? result.output : undefined;
+    const json = parseJson(text);
+    const [message, envelope] = [v.safeParse(schema, json), v.safeParse(Envelope, json)];
+    return message.success && envelope.success ? Object.assign(envelope.output, message.output) : undefined;
   };
 }
 

@@ -41,10 +41,9 @@ export class SharedRoom {
     return this.#opening;
   }
 
-  /** For when messages may have been missed, in either direction. */
-  resynchronise(): Promise<void> {
+  /** For when messages may have been missed, in either direction. The next `open` asks again. */
+  markStale(): void {
     this.#opening = undefined;
-    return this.open();
   }
 
   /** The member is added when the join comes back, so of two that cross exactly one finds the other there. */
@@ -92,10 +91,18 @@ export class SharedRoom {
       if (moved) this.leave(message.id, 'lost');
     } else {
       room.reconcile(message.edge, message.ids);
-      if (message.type === 'ask')
-        this.#send({ type: 'answer', edge: this.#edge, ids: this.#ids(), asker: message.edge });
-      else if (message.asker === this.#edge) this.#onAnswer();
+      this.countOrAnswer(message);
     }
+  }
+
+  /**
+   * An edge that asks waits for as many answers as the channel has subscribers. So this much is done for the edges
+   * of another database too, whose members are never taken in.
+   */
+  countOrAnswer(message: RoomMessage): void {
+    if (message.type === 'ask')
+      this.#send({ type: 'answer', edge: this.#edge, ids: this.#ids(), asker: message.edge });
+    else if (message.type === 'answer' && message.asker === this.#edge) this.#onAnswer();
   }
 
   async #ask(): Promise<void> {

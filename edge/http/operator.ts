@@ -20,7 +20,7 @@ export function operatorRoutes(context: EdgeContext, { ownListener }: { ownListe
   const status = (): string =>
     context.draining ? 'draining' : context.cluster?.available === false ? 'no-redis' : 'ok';
   return new Hono()
-    .onError(errorHandler(context.log))
+    .onError(errorHandler(context))
     .get('/healthz', (c) => c.json({ status: status() }))
     .get('/readyz', (c) => c.json({ status: status() }, context.draining ? 503 : 200))
     .get(

@@ -20,7 +20,7 @@ const POLICY = [
 export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
   const files = readFiles(fileURLToPath(new URL('../../web', import.meta.url)));
   return new Hono<EdgeEnv>()
-    .onError(errorHandler(context.log))
+    .onError(errorHandler(context))
     .get('/*', guard(context, { checkOrigin: false }), (c) => {
       const path = c.req.path === '/' ? '/index.html' : c.req.path;
       const file = files.get(path);

@@ -11,26 +11,34 @@ import { upgrade } from './websocket.ts';
 /** The routes that clients use. There is no middleware for `*`, so they can be mounted in any app. */
 export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
   const guarded = guard(context, { checkOrigin: true });
-  return new Hono<EdgeEnv>()
-    .onError(errorHandler(context.log))
-    .options('/ice-servers', guarded, (c) =>
+  const { serve } = context.configuration.settings;
+  const routes = new Hono<EdgeEnv>().onError(errorHandler(context));
+  if (serve.includes('credentials')) {
+    routes.options('/ice-servers', guarded, (c) =>
       c.body(null, 204, { 'Access-Control-Allow-Headers': 'Authorization', 'Access-Control-Max-Age': '600' }),
-    )
-    .get('/ice-servers', guarded, async (c) => {
+    );
+    routes.get('/ice-servers', guarded, async (c) => {
       c.header('Cache-Control', 'no-store');
       const asked = { room: undefined, token: bearerToken(c), request: c.req.raw };
       const grant = await admit(context, c.var.clientInfo, asked);
       if (context.draining) throw drainingError();
       return c.json({ iceServers: grant.iceServers() });
-    })
-    .get('/turn', guarded, (c) =>
-      upgrade(context, c, (connection) => context.turn.accept(connection, 'websocket')),
-    )
-    .get('/signal', guarded, (c) =>
+    });
+  }
+  if (serve.includes('rooms')) {
+    routes.get('/signal', guarded, (c) =>
       upgrade(context, c, (connection) =>
         context.hub.accept(connection, (join) =>
           admit(context, c.var.clientInfo, { ...join, request: c.req.raw }),
         ),
       ),
     );
+  }
+  // It goes with whatever gives out its URL.
+  if (serve.includes('credentials') || serve.includes('rooms')) {
+    routes.get('/turn', guarded, (c) =>
+      upgrade(context, c, (connection) => context.turn.accept(connection, 'websocket')),
+    );
+  }
+  return routes;
 }

@@ -1,4 +1,4 @@
-import type { Server } from 'node:http';
+import { IncomingMessage, type Server } from 'node:http';
 import type { Http2Bindings, HttpBindings, WebSocketServerLike } from '@hono/node-server';
 import { createAdaptorServer } from '@hono/node-server';
 import type { Hono } from 'hono';
@@ -19,6 +19,26 @@ function countRequest({ incoming: { socket }, outgoing }: HttpBindings | Http2Bi
   return !socket.destroyed;
 }
 
+const ASKS_UPGRADE = Symbol();
+
+/**
+ * Node takes every request with an `Upgrade` header away from the routes. RFC 9110 §7.8 lets a server ignore one,
+ * and Java's HTTP client offers `h2c` on every plain request.
+ */
+class WebSocketOnlyUpgrades extends IncomingMessage {
+  declare [ASKS_UPGRADE]: boolean;
+
+  get upgrade(): boolean {
+    return (
+      this[ASKS_UPGRADE] && (this.method === 'CONNECT' || this.headers.upgrade?.toLowerCase() === 'websocket')
+    );
+  }
+
+  set upgrade(asks: boolean) {
+    this[ASKS_UPGRADE] = asks;
+  }
+}
+
 /** An HTTP server that is not listening, on which every request must arrive within the handshake time. */
 export function createHttpServer(
   { configuration, connections }: EdgeContext,
@@ -30,9 +50,12 @@ export function createHttpServer(
     fetch: (request, env) =>
       countRequest(env) ? app.fetch(request, env) : new Response(null, { status: 429 }),
     websocket,
+    // For a request without `Host`, as HAProxy's health check is.
+    hostname: 'localhost',
     // The process may be an embedder's, whose Request and Response are not ours to replace.
     overrideGlobalObjects: false,
     serverOptions: {
+      IncomingMessage: WebSocketOnlyUpgrades,
       headersTimeout: time,
       requestTimeout: time,
       connectionsCheckingInterval: Math.ceil(time / 4),

@@ -1,10 +1,13 @@
 // Upgrades a request to a WebSocket, and pings it for as long as it is open.
+
+import type { IncomingMessage } from 'node:http';
 import { upgradeWebSocket } from '@hono/node-server';
 import type { Context } from 'hono';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { Connection } from '../../src/net/connection.ts';
-import { Unmasker } from '../../src/platform/node/unmasker.ts';
-import { MAX_WEBSOCKET_MESSAGE_SIZE, WebSocketConnection } from '../../src/platform/node/websocket.ts';
+import { ignore } from '../../src/net/socket.ts';
+import { ServerWebSocketConnection, unmaskAhead } from '../../src/platform/node/server-websocket.ts';
+import { MAX_WEBSOCKET_MESSAGE_SIZE } from '../../src/platform/node/websocket.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 import { WEBSOCKET_PROTOCOL } from '../../src/turn/protocol.ts';
 import type { EdgeEnv } from '../access/client-info.ts';
@@ -13,15 +16,26 @@ import { TOO_MANY_CONNECTIONS } from '../listeners/connections.ts';
 
 /** A connection is given up when this many pings in a row have had no answer. */
 const PINGS = 2;
-/** What pongs may queue beyond all that the servers allow. */
-const PONG_RESERVE = 512 * 1024;
+/** Each pong that waits for a stalled reader keeps the whole chunk alive in which its ping came. */
+const MAX_WAITING_PONGS = 32;
+/** RFC 6455 §5.5. */
+const MAX_PONG_SIZE = 127;
+
+/** The requests that the edge's routes have taken. An embedder's server may have WebSocket routes of its own. */
+const ours = new WeakSet<IncomingMessage>();
+
+class SharedWebSocketServer extends WebSocketServer {
+  /** Hono's adapter calls this when its HTTP server closes. It holds nothing, and the embedder may serve again. */
+  override close(): void {}
+}
 
 export function createWebSocketServer(): WebSocketServer {
-  return new WebSocketServer({
+  return new SharedWebSocketServer({
     noServer: true,
     clientTracking: false,
     maxPayload: MAX_WEBSOCKET_MESSAGE_SIZE,
-    handleProtocols: (offered) => offered.has(WEBSOCKET_PROTOCOL) && WEBSOCKET_PROTOCOL,
+    handleProtocols: (offered, request) =>
+      ours.has(request) ? offered.has(WEBSOCKET_PROTOCOL) && WEBSOCKET_PROTOCOL : ([...offered][0] ?? false),
   });
 }
 
@@ -39,19 +53,33 @@ export function upgrade(
       'This route is a WebSocket. A proxy in front must pass on the Upgrade and Connection headers.',
     );
   }
-  if (viaProxy && !context.connections.countForAddress(socket, client.address)) {
-    throw new IcefloeError('too-many-connections', TOO_MANY_CONNECTIONS);
-  }
-  const unmasker = new Unmasker();
-  // Unlike `on`, this does not start the flow, so it sees just what `ws` is about to.
-  socket.prependListener('data', (chunk: Buffer) => unmasker.push(chunk));
-  return upgradeWebSocket(c, {
-    onOpen(_event, { raw }) {
-      const webSocket = raw as WebSocket;
-      startPings(context, webSocket);
-      accept(new WebSocketConnection(webSocket, { local, remote: client }, socket));
-    },
+  const { connections } = context;
+  const counted = connections.has(socket);
+  const fits =
+    (counted || connections.add(socket)) &&
+    ((counted && !viaProxy) || connections.countForAddress(socket, client.address));
+  if (!fits) throw new IcefloeError('too-many-connections', TOO_MANY_CONNECTIONS);
+  ours.add(c.env.incoming);
+  unmaskAhead(socket);
+  return acceptUpgrade(c, (webSocket) => {
+    startPings(context, webSocket);
+    accept(new ServerWebSocketConnection(webSocket, socket, { local, remote: client }));
   });
+}
+
+/**
+ * `upgradeWebSocket` finds its server through a symbol that is private to one copy of Hono's adapter. An application
+ * in CommonJS, or with another version, serves with another copy, whose symbol has the same description.
+ */
+async function acceptUpgrade(c: Context<EdgeEnv>, onOpen: (webSocket: WebSocket) => void): Promise<Response> {
+  const response = await upgradeWebSocket(c, { onOpen: (_event, { raw }) => onOpen(raw as WebSocket) });
+  const key = Object.getOwnPropertySymbols(c.env).find(
+    ({ description }) => description === 'WAIT_FOR_WEBSOCKET_SYMBOL',
+  );
+  if (response.ok || !key) return response;
+  const waitForWebSocket: (request: IncomingMessage) => Promise<WebSocket> = Reflect.get(c.env, key);
+  waitForWebSocket(c.env.incoming).then(onOpen, ignore);
+  return new Response();
 }
 
 /**
@@ -59,8 +87,9 @@ export function upgrade(
  * proxy from closing a quiet connection.
  */
 function startPings({ configuration, connections }: EdgeContext, socket: WebSocket): void {
-  const { maxHandshakeTime, maxQueuedBytes } = configuration.settings;
+  const { maxHandshakeTime } = configuration.settings;
   let unanswered = 0;
+  let waitingPongs = 0;
   const giveUp = (limit: 'handshakeTime' | 'queuedBytes'): void => {
     if (socket.readyState === socket.OPEN) connections.hit(limit);
     socket.terminate();
@@ -72,6 +101,10 @@ function startPings({ configuration, connections }: EdgeContext, socket: WebSock
   socket.on('pong', () => {
     unanswered = 0;
   });
-  socket.on('ping', () => socket.bufferedAmount > maxQueuedBytes + PONG_RESERVE && giveUp('queuedBytes'));
+  socket.on('ping', () => {
+    // Over TLS a pong is always still on its way here, so only what waited before it counts.
+    waitingPongs = socket.bufferedAmount > MAX_PONG_SIZE ? waitingPongs + 1 : 0;
+    if (waitingPongs > MAX_WAITING_PONGS) giveUp('queuedBytes');
+  });
   socket.once('close', () => clearInterval(timer));
 }

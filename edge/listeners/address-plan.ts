@@ -1,9 +1,17 @@
-// Decides which addresses the edge listens on, relays on and advertises.
-import { type AddressFamily, familyOf, isLinkLocal, isLoopback, isWildcard } from '../../src/net/address.ts';
-import { formatEndpoint } from '../../src/net/endpoint.ts';
+// Decides which addresses the edge listens on and relays on.
+import {
+  type AddressFamily,
+  canonicalAddress,
+  familyOf,
+  isLinkLocal,
+  isLoopback,
+  isWildcard,
+} from '../../src/net/address.ts';
+import { expandWildcard } from '../../src/net/listener-set.ts';
 import { isGlobal } from '../../src/turn/server/address-ranges.ts';
 import type { RelayAddress } from '../../src/turn/server/relay-ports.ts';
-import { badSetting } from '../settings/read.ts';
+import { badSetting } from '../settings/bad-setting.ts';
+import type { ExternalAddress } from '../settings/kinds.ts';
 import type { Settings } from '../settings/table.ts';
 
 /** What the settings come to on a machine with certain addresses. */
@@ -19,36 +27,73 @@ export interface AddressPlan {
 
 const FAMILIES: readonly AddressFamily[] = [4, 6];
 
-export function planAddresses(settings: Settings, machine: readonly string[]): AddressPlan {
-  const plans = FAMILIES.map((family) => planFamily(settings, machine, family));
+/** What is known of the machine and its names at one moment. */
+export interface Surroundings {
+  /** The addresses that each name in `external-ip` has. One that could not be looked up is missing. */
+  readonly resolved?: ReadonlyMap<string, readonly string[]>;
+  /** Addresses that could not be bound, which are the last choice for a relay. */
+  readonly unbound?: readonly string[];
+}
+
+export function planAddresses(
+  settings: Settings,
+  machine: readonly string[],
+  { resolved, unbound = [] }: Surroundings = {},
+): AddressPlan {
+  const externalIp = settings.externalIp.flatMap((each) => resolveExternal(each, resolved));
+  const isPresent = (address: string): boolean =>
+    (isLoopback(address) || machine.includes(address)) && !unbound.includes(address);
+  const plans = FAMILIES.map((family) => planFamily({ ...settings, externalIp }, machine, family, isPresent));
   const relays = plans.flatMap((plan) => plan.relays);
   if (relays.length === 0) throw badSetting('This machine has no address to relay on. Set --relay-ip.');
+  const absent = relays.filter(({ address }) => !isLoopback(address) && !machine.includes(address));
   return {
     udp: plans.flatMap((plan) => plan.udp),
     tcp: plans.flatMap((plan) => plan.tcp),
     relays,
     discovery: plans.flatMap((plan) => plan.discovery),
-    warnings: relays.flatMap(warningsAbout),
+    warnings: [
+      ...absent.map(
+        ({ address }) =>
+          `This machine does not have ${address}, so the edge cannot relay on it yet. Behind a NAT, use --external-ip.`,
+      ),
+      ...relays.filter((relay) => !absent.includes(relay)).flatMap(warningsAbout),
+    ],
   };
 }
 
+/** A name stands for its IPv4 address, unless it has none or its local address is IPv6: a NAT is for IPv4. */
+function resolveExternal(
+  { external, local }: ExternalAddress,
+  resolved: Surroundings['resolved'],
+): ExternalAddress[] {
+  if (canonicalAddress(external)) return [{ external, local }];
+  const addresses = resolved?.get(external) ?? [];
+  const found = (local ? [familyOf(local)] : FAMILIES).flatMap((family) =>
+    addresses.filter((address) => familyOf(address) === family),
+  );
+  return found.slice(0, 1).map((address) => ({ external: address, local }));
+}
+
 function planFamily(
-  { host, relayIp, externalIp }: Settings,
+  { host, relayIp, externalIp, disableDiscovery, transport }: Settings,
   machine: readonly string[],
   family: AddressFamily,
+  isPresent: (address: string) => boolean,
 ): Omit<AddressPlan, 'warnings'> {
   const ofFamily = (address: string): boolean => familyOf(address) === family;
-  const missing = relayIp.find((address) => !isLoopback(address) && !machine.includes(address));
-  if (missing) {
-    throw badSetting(`This machine does not have ${missing} to relay on. Behind a NAT, use --external-ip.`);
-  }
   const named = host.filter((address) => ofFamily(address) && !isWildcard(address));
   const wildcard = host.find((address) => ofFamily(address) && isWildcard(address));
-  const found = wildcard ? machine.filter((address) => ofFamily(address) && !isLinkLocal(address)) : [];
+  const found = wildcard ? expandWildcard(wildcard, machine) : [];
   const udp = [...new Set([...named, ...found.filter(isGlobal), ...found])];
+  const routable = udp.filter((address) => named.includes(address) || !isLinkLocal(address));
   // A client that comes through a proxy on loopback must not get a relay there, if there is a better one.
-  const outward = udp.some((address) => !isLoopback(address)) ? udp.filter((one) => !isLoopback(one)) : udp;
-  const candidates = relayIp.length > 0 ? relayIp.filter(ofFamily) : outward;
+  const outward = routable.some((one) => !isLoopback(one))
+    ? routable.filter((one) => !isLoopback(one))
+    : routable;
+  const candidates = (relayIp.length > 0 ? relayIp.filter(ofFamily) : outward).toSorted(
+    (a, b) => Number(isPresent(b)) - Number(isPresent(a)),
+  );
   const externals = externalIp.filter(({ external }) => ofFamily(external));
   const [first, second] = named.filter((address) => outward.includes(address));
   return {
@@ -56,21 +101,31 @@ function planFamily(
     tcp: wildcard ? [wildcard] : named,
     relays:
       externals.length > 0
-        ? mapExternals(externals, candidates)
+        ? mapExternals(externals, candidates, wildcard !== undefined && relayIp.length === 0)
         : candidates.map((address) => ({ address, external: address })),
-    discovery: first && second ? [[first, second]] : [],
+    discovery: first && second && !disableDiscovery && transport.includes('udp') ? [[first, second]] : [],
   };
 }
 
-/** Once a family has external addresses, it relays only where the world can reach it. */
-function mapExternals(externals: Settings['externalIp'], candidates: readonly string[]): RelayAddress[] {
-  const relays = externals.map(({ external, local = candidates[0] }) => {
-    if (local && candidates.includes(local)) return { address: local, external };
-    throw badSetting(
-      `--external-ip ${external} stands for ${local ?? 'no address'}, and the edge relays on ` +
-        `${candidates.join(', ') || `no IPv${familyOf(external)} address`}. Add one with --host or --relay-ip.`,
-    );
-  });
+/**
+ * Once a family has external addresses, it relays only where the world can reach it. Under a `wildcard`, a local
+ * address that is missing may yet come.
+ */
+function mapExternals(
+  externals: readonly ExternalAddress[],
+  candidates: readonly string[],
+  wildcard: boolean,
+): RelayAddress[] {
+  const relays = externals.flatMap(
+    ({ external, local = candidates.includes(external) ? external : candidates[0] }) => {
+      if (local && (wildcard || candidates.includes(local))) return { address: local, external };
+      if (wildcard) return [];
+      throw badSetting(
+        `--external-ip ${external} stands for ${local ?? 'no address'}, and the edge relays on ` +
+          `${candidates.join(', ') || `no IPv${familyOf(external)} address`}. Add one with --host or --relay-ip.`,
+      );
+    },
+  );
   if (new Set(relays.map(({ address }) => address)).size === relays.length) return relays;
   throw badSetting('Two external addresses stand for one local address. Write each as PUBLIC/LOCAL.');
 }
@@ -84,34 +139,4 @@ function warningsAbout({ address, external }: RelayAddress): string[] {
   return isGlobal(external)
     ? []
     : [`The relay address ${external} is not a public one. If a NAT stands in front, set --external-ip.`];
-}
-
-/**
- * The hosts to put in one client's URLs, one for each family: an external address, or else one that the
- * edge listens on, or else the name that the client used.
- */
-export function advertisedHosts(
-  { host }: Settings,
-  { relays }: AddressPlan,
-  asked: { readonly reached: string; readonly client: string; readonly name: string },
-): string[] {
-  const hosts = FAMILIES.flatMap((family) => {
-    const listening = host.filter((address) => familyOf(address) === family);
-    if (listening.length === 0) return [];
-    const mapped = relays.filter(
-      ({ address, external }) => familyOf(address) === family && address !== external,
-    );
-    const usable = listening.filter(
-      (one) => !isWildcard(one) && (!isLoopback(one) || isLoopback(asked.client)),
-    );
-    const relay = mapped.find(({ address }) => address === asked.reached) ?? mapped[0];
-    return relay?.external ?? usable.find((address) => address === asked.reached) ?? usable[0] ?? asked.name;
-  });
-  return [...new Set(hosts)];
-}
-
-/** The edge's own URL: plain HTTP on its first address. */
-export function urlOf({ host }: Settings, plan: AddressPlan, port: number): string {
-  const address = host.find((each) => !isWildcard(each)) ?? plan.udp[0] ?? 'localhost';
-  return `http://${formatEndpoint({ address, port })}`;
 }

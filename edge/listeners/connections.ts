@@ -1,7 +1,9 @@
 // Counts TCP connections, and enforces the limits on them.
+
 import type { Socket } from 'node:net';
 import { addressFromBytes, addressToBytes } from '../../src/net/address.ts';
 import type { Limits } from '../settings/limits.ts';
+import type { Descriptors } from './descriptors.ts';
 
 export type ConnectionLimit = 'connections' | 'connectionsPerAddress' | 'handshakeTime' | 'queuedBytes';
 
@@ -16,10 +18,13 @@ export class Connections {
   /** How often each limit refused or ended a connection. */
   readonly limited: Partial<Record<ConnectionLimit, number>> = {};
   readonly #limits: Limits;
+  readonly #descriptors: Descriptors;
+  readonly #inner = new WeakSet<Socket>();
   readonly #all = new Set<Socket>();
   readonly #byAddress = new Map<string, number>();
 
-  constructor(limits: Limits) {
+  constructor(limits: Limits, descriptors: Descriptors) {
+    this.#descriptors = descriptors;
     this.#limits = limits;
   }
 
@@ -35,9 +40,20 @@ export class Connections {
   add(socket: Socket): boolean {
     this.#all.add(socket);
     socket.once('close', () => this.#all.delete(socket));
-    if (this.#all.size <= this.#limits.connections) return true;
-    this.hit('connections');
+    if (this.#all.size > this.#limits.connections) this.hit('connections');
+    else if (this.#descriptors.free < 0) this.#descriptors.refused();
+    else return true;
     return false;
+  }
+
+  /** Notes a TLS socket on top of one that is counted. */
+  addInner(socket: Socket): void {
+    this.#inner.add(socket);
+  }
+
+  /** False for a connection to an embedder's own server. */
+  has(socket: Socket): boolean {
+    return this.#all.has(socket) || this.#inner.has(socket);
   }
 
   /** Counts the socket against an address until it closes. False if that address has too many. */
@@ -46,6 +62,12 @@ export class Connections {
     const held = this.#byAddress.get(prefix) ?? 0;
     if (held >= this.#limits.connectionsPerAddress) {
       this.hit('connectionsPerAddress');
+      return false;
+    }
+    // Where the process has few descriptors, one address must not get the last of them.
+    const { budget, free } = this.#descriptors;
+    if (held > budget / 2 && free < budget / 4) {
+      this.#descriptors.refused();
       return false;
     }
     if (socket.destroyed) return true;
@@ -64,4 +86,4 @@ export class Connections {
 }
 
 export const TOO_MANY_CONNECTIONS =
-  'Too many connections, from this address or in all (--max-connections-per-address, --max-connections).';
+  'Too many connections, from this address or in all (--max-connections-per-address, --max-connections, or the limit on file descriptors).';

@@ -1,58 +1,96 @@
-// Opens one port number for TCP and UDP on several addresses.
+// Keeps one port number open for TCP and UDP on several addresses.
 import { createServer, type Server, type Socket } from 'node:net';
-import type { Endpoint } from '../../src/net/endpoint.ts';
-import type { Platform } from '../../src/net/platform.ts';
+import { familyOf, wildcardAddress } from '../../src/net/address.ts';
+import { ListenerSet } from '../../src/net/listener-set.ts';
+import type { Clock, Platform } from '../../src/net/platform.ts';
 import { isAddressInUse } from '../../src/net/ports.ts';
-import type { DatagramSocket } from '../../src/net/socket.ts';
+import { type DatagramSocket, ignore } from '../../src/net/socket.ts';
 import { startListening } from '../../src/platform/node/tcp.ts';
+import { errorCode } from '../../src/support/error.ts';
+import { LISTENER_BUFFER } from '../../src/turn/server/wildcard-listener.ts';
 
-/** A listener takes the packets of every client, so it gets a larger buffer than a relay port does. */
-const RECEIVE_BUFFER = 4 << 20;
 /** The port that the system gives for TCP may be taken for UDP, or on another address. */
 const ATTEMPTS_AT_ANY_PORT = 16;
+/** The machine does not have the address, or its family, yet. */
+const MAY_PASS: readonly unknown[] = ['EADDRNOTAVAIL', 'EAFNOSUPPORT'];
 
-/** One port number, open on several addresses. */
-export interface OpenPort {
-  readonly port: number;
-  readonly sockets: readonly DatagramSocket[];
-  /** Connections that come before this is called are turned away. */
-  serve(accept: (socket: Socket) => void): void;
-  close(): Promise<void>;
+export interface PortOptions {
+  readonly clock: Clock;
+  readonly bind: NonNullable<Platform['bind']>;
+  /** 0 takes any. */
+  readonly number: number;
+  readonly udp: boolean;
+  readonly tcp: boolean;
 }
 
-export async function openPort(
-  bind: NonNullable<Platform['bind']>,
-  addresses: { readonly tcp: readonly string[]; readonly udp: readonly string[] },
-  wanted: number,
-  attempts = ATTEMPTS_AT_ANY_PORT,
-): Promise<OpenPort> {
-  const servers: Server[] = [];
-  const sockets: DatagramSocket[] = [];
-  let accept = (socket: Socket): void => void socket.destroy();
-  let port = wanted;
-  const at = (address: string): Endpoint => ({ address, port });
-  const close = async (): Promise<void> => {
-    for (const server of servers.splice(0)) server.close();
-    await Promise.all(sockets.map((socket) => socket.close()));
-  };
-  try {
-    for (const address of addresses.tcp) {
-      const server = createServer({ noDelay: true }, (socket) => accept(socket));
-      ({ port } = await startListening(server, at(address)));
-      servers.push(server);
-    }
-    for (const address of addresses.udp) {
-      const socket = await bind(at(address), { receiveBufferSize: RECEIVE_BUFFER });
-      ({ port } = socket.local);
-      sockets.push(socket);
-    }
-  } catch (error) {
-    await close();
-    if (wanted !== 0 || attempts <= 1 || !isAddressInUse(error)) throw error;
-    return openPort(bind, addresses, wanted, attempts - 1);
+interface Addresses {
+  readonly tcp: readonly string[];
+  readonly udp: readonly string[];
+}
+
+export class Port {
+  number: number;
+  /** The addresses that could not be opened at the last try. */
+  failures = new Map<string, Error>();
+  /** Gets the UDP sockets that are opened from now on. */
+  onSocket: (socket: DatagramSocket) => void = ignore;
+  onConnection = (socket: Socket): void => void socket.destroy();
+  readonly #options: PortOptions;
+  readonly #tcp: ListenerSet<Server>;
+  readonly #udp: ListenerSet<DatagramSocket>;
+
+  private constructor(options: PortOptions) {
+    this.#options = options;
+    this.number = options.number;
+    this.#tcp = new ListenerSet(options.clock, async (address) => {
+      const server = createServer({ noDelay: true }, (socket) => this.onConnection(socket));
+      this.number = (await startListening(server, { address, port: this.number })).port;
+      return server;
+    });
+    this.#udp = new ListenerSet(options.clock, async (address) => {
+      const socket = await options.bind({ address, port: this.number }, LISTENER_BUFFER);
+      this.number = socket.local.port;
+      this.onSocket(socket);
+      return socket;
+    });
   }
-  const serve: OpenPort['serve'] = (handler) => {
-    accept = handler;
-  };
-  return { port, sockets, serve, close };
+
+  /** An address that the machine does not have yet goes into `failures`. Any other failure rejects. */
+  static async open(
+    options: PortOptions,
+    addresses: Addresses,
+    attempts = ATTEMPTS_AT_ANY_PORT,
+  ): Promise<Port> {
+    const port = new Port(options);
+    const fatal = (await port.update(addresses)).find(
+      ({ cause }) => port.number === 0 || !MAY_PASS.includes(errorCode(cause)),
+    );
+    if (!fatal) return port;
+    await port.close();
+    if (options.number !== 0 || attempts <= 1 || !isAddressInUse(fatal)) throw fatal;
+    return Port.open(options, addresses, attempts - 1);
+  }
+
+  get sockets(): DatagramSocket[] {
+    return this.#udp.listeners;
+  }
+
+  isOpenOn(address: string): boolean {
+    const overTcp = this.#tcp.has(address) || this.#tcp.has(wildcardAddress(familyOf(address)));
+    return this.#options.udp ? this.#udp.has(address) : overTcp;
+  }
+
+  /** Gives every failure. */
+  async update({ tcp, udp }: Addresses): Promise<Error[]> {
+    const failures = [
+      ...(await this.#tcp.update(this.#options.tcp ? tcp : [])),
+      ...(await this.#udp.update(this.#options.udp ? udp : [])),
+    ];
+    this.failures = new Map(failures);
+    return failures.map(([, error]) => error);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#tcp.close(), this.#udp.close()]);
+  }
 }

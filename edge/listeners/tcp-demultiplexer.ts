@@ -1,17 +1,18 @@
 // Tells TURN, HTTP, TLS and the PROXY protocol apart on one TCP port.
+
 import type { Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { CLOSE_GRACE } from '../../src/net/connection.ts';
-import type { Endpoint } from '../../src/net/endpoint.ts';
 import { ignore } from '../../src/net/socket.ts';
 import { FirstBytesRouter } from '../../src/platform/node/first-bytes-router.ts';
-import { endsOf } from '../../src/platform/node/interfaces.ts';
+import { endsOf, setRemote } from '../../src/platform/node/interfaces.ts';
 import { FirstBytes } from '../../src/platform/node/shared-port.ts';
 import { TcpConnection } from '../../src/platform/node/tcp.ts';
 import { REFUSAL_HEADER } from '../../src/platform/node/websocket.ts';
 import type { EdgeContext } from '../context.ts';
 import { TOO_MANY_CONNECTIONS } from './connections.ts';
+import { RESERVE } from './descriptors.ts';
 import { parseProxyHeader } from './proxy-protocol.ts';
 
 /** Enough for every test in `FirstBytes`. */
@@ -25,15 +26,21 @@ const TOO_MANY = [
   TOO_MANY_CONNECTIONS,
 ].join('\r\n');
 
+/** For connections from trusted proxies, and for all others. */
+export interface HttpServers {
+  readonly proxies: Server;
+  readonly clients: Server;
+}
+
 /** Takes each new TCP connection through a PROXY header and TLS, if it has them, to TURN or to HTTP. */
 export class TcpDemultiplexer {
   readonly #context: EdgeContext;
-  readonly #http: Server;
+  readonly #http: HttpServers;
   readonly #fromProxy: FirstBytesRouter;
   readonly #plain: FirstBytesRouter;
   readonly #insideTls: FirstBytesRouter;
 
-  constructor(context: EdgeContext, http: Server) {
+  constructor(context: EdgeContext, http: HttpServers) {
     this.#context = context;
     this.#http = http;
     this.#fromProxy = this.#router();
@@ -44,7 +51,7 @@ export class TcpDemultiplexer {
     this.#plain = this.#router();
     for (const router of [this.#fromProxy, this.#plain]) {
       router.route(FirstBytes.tls, (socket) => this.#startTls(socket));
-      this.#routeProtocols(router, 'tcp');
+      if (context.configuration.settings.transport.includes('tcp')) this.#routeProtocols(router, 'tcp');
     }
     this.#plain.route(
       (head) => head.length >= SNIFF_LENGTH,
@@ -57,6 +64,8 @@ export class TcpDemultiplexer {
   accept(socket: Socket): void {
     socket.on('error', ignore);
     if (this.#context.connections.add(socket)) this.#admit(socket, this.#fromProxy);
+    // A refusal in words holds its descriptor for a while.
+    else if (this.#context.descriptors.free < -RESERVE / 2) socket.destroy();
     else refuseConnection(socket);
   }
 
@@ -83,7 +92,8 @@ export class TcpDemultiplexer {
     router.route(FirstBytes.http, (socket) => {
       // Node's HTTP server ends the connection by itself, once it has answered.
       socket.allowHalfOpen = true;
-      this.#http.emit('connection', socket);
+      const isProxy = this.#context.configuration.isTrustedProxy(endsOf(socket).remote.address);
+      this.#http[isProxy ? 'proxies' : 'clients'].emit('connection', socket);
     });
   }
 
@@ -111,13 +121,9 @@ export class TcpDemultiplexer {
     setRemote(secured, endsOf(socket).remote);
     // Node does not close a server's socket after a failed handshake, or after a refused renegotiation.
     secured.on('_tlsError', () => secured.destroy()).on('error', () => secured.destroy());
+    this.#context.connections.addInner(secured);
     this.#insideTls.add(secured);
   }
-}
-
-/** Everything that is later given the socket, the HTTP server too, then sees the real client. */
-function setRemote(socket: Socket, { address, port }: Endpoint): void {
-  Object.defineProperties(socket, { remoteAddress: { value: address }, remotePort: { value: port } });
 }
 
 /** Only plain HTTP has a way to say why. */

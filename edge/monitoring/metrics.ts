@@ -20,7 +20,9 @@ export async function renderMetrics(context: EdgeContext): Promise<Response> {
     collectDefaultMetrics({ register: processMetrics });
   }
   const registry = Registry.merge([processMetrics]);
-  for (const [name, help, values, label] of rowsOf(context)) {
+  const relayPorts = context.turn.allocations.flatMap(({ relayed }) => relayed.map(({ port }) => port));
+  const overflowed = await context.receiveDrops.count(new Set([...context.ports, ...relayPorts]));
+  for (const [name, help, values, label] of rowsOf(context, overflowed)) {
     if (values === undefined) continue;
     const options = {
       name: `icefloe_${name}`,
@@ -35,7 +37,7 @@ export async function renderMetrics(context: EdgeContext): Promise<Response> {
   return new Response(await registry.metrics(), { headers: { 'Content-Type': registry.contentType } });
 }
 
-function rowsOf(context: EdgeContext): Row[] {
+function rowsOf(context: EdgeContext, overflowed: number): Row[] {
   const { turn, hub, cluster, connections, io, configuration, draining } = context;
   const { packetsToPeers, packetsToClients, bytesToPeers, bytesToClients, dropped, refusals } = turn.counters;
   const allocations = { udp: 0, tcp: 0, tls: 0, websocket: 0 };
@@ -45,7 +47,12 @@ function rowsOf(context: EdgeContext): Row[] {
     ['allocations', 'Live allocations.', allocations, 'transport'],
     ['relayed_packets_total', 'Relayed packets.', { peer: packetsToPeers, client: packetsToClients }, 'to'],
     ['relayed_bytes_total', 'Relayed payload.', { peer: bytesToPeers, client: bytesToClients }, 'to'],
-    ['dropped_packets_total', 'Packets not relayed.', { ...dropped, system: io.discarded }, 'reason'],
+    [
+      'dropped_packets_total',
+      'Packets not relayed.',
+      { ...dropped, system: io.discarded, 'receive-buffer': overflowed },
+      'reason',
+    ],
     ['turn_errors_total', 'TURN error responses.', refusals, 'status'],
     [
       'limit_hits_total',
@@ -65,11 +72,15 @@ function rowsOf(context: EdgeContext): Row[] {
 }
 
 /** By the key of the setting that raises each limit. */
-function limitHits({ turn, hub, connections, configuration }: EdgeContext): Totals {
+function limitHits({ turn, hub, connections, descriptors, configuration }: EdgeContext): Totals {
   const parts: Partial<Totals>[] = [turn.counters.limited, hub.counters.limited, connections.limited];
   const hits = Object.keys(limitsOf(configuration.settings)).map((limit) => [
     `max-${keyOf(limit)}`,
     parts.reduce((sum, part) => sum + (part[limit] ?? 0), 0),
   ]);
-  return { ...Object.fromEntries(hits), 'relay-ports': turn.counters.limited.relayPorts };
+  return {
+    ...Object.fromEntries(hits),
+    'relay-ports': turn.counters.limited.relayPorts,
+    descriptors: descriptors.refusals,
+  };
 }

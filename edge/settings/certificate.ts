@@ -1,39 +1,64 @@
 import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
-import { createSecureContext, type SecureContext } from 'node:tls';
+import { createSecureContext, DEFAULT_MIN_VERSION, type SecureContext } from 'node:tls';
 import { errorCode } from '../../src/support/error.ts';
-import { badSetting } from './read.ts';
-import { readTextFile } from './text-file.ts';
+import { badSetting } from './bad-setting.ts';
+import type { Settings } from './table.ts';
+import { decodeText, readBytes } from './text-file.ts';
 
 export interface Certificate {
   readonly context: SecureContext;
+  /** The chain as it is in its file. */
+  readonly pem: string;
   /** In milliseconds since 1970. */
   readonly expiresAt: number;
   /** `wanted` if the certificate is for it, or else a name that it is for. */
   nameFor(wanted: string): string;
 }
 
-export function loadCertificate(certFile: string, keyFile: string): Certificate {
-  const cert = readTextFile(certFile, 'the certificate');
-  const key = readTextFile(keyFile, 'the private key');
+/** Undefined for an edge without TLS. */
+export function loadCertificate(settings: Settings): Certificate | undefined {
+  const { cert: certFile, key: keyFile, keyPassphrase: passphrase, tlsMinVersion, transport } = settings;
+  if (!certFile || !keyFile || !transport.includes('tls')) return undefined;
+  const cert = readPem(certFile, 'the certificate', 'x509');
+  const key = readPem(keyFile, 'the private key', 'pkey');
   const leaf = attempt(
     () => new X509Certificate(cert),
     () => `${certFile} holds no certificate in PEM.`,
   );
+  // Node's own flags, such as --tls-min-v1.0, still count unless the setting is stricter.
+  const minVersion = tlsMinVersion === 'TLSv1.3' ? tlsMinVersion : DEFAULT_MIN_VERSION;
   const context = attempt(
-    () => createSecureContext({ cert, key }),
-    (code) =>
-      code === 'ERR_OSSL_X509_KEY_VALUES_MISMATCH'
-        ? `The key in ${keyFile} does not belong to the certificate in ${certFile}.`
-        : `${keyFile} holds no unencrypted private key in PEM, or the chain in ${certFile} is damaged.`,
+    () => createSecureContext({ cert, key, passphrase, minVersion }),
+    (code) => {
+      if (code === 'ERR_OSSL_X509_KEY_VALUES_MISMATCH')
+        return `The key in ${keyFile} does not belong to the certificate in ${certFile}.`;
+      return key.includes('ENCRYPTED')
+        ? `The key in ${keyFile} is encrypted. Give the right passphrase with --key-passphrase-file.`
+        : `${keyFile} holds no private key in PEM, or the chain in ${certFile} is damaged.`;
+    },
   );
   const ownName = /(?:^|, )DNS:([\w.-]+)(?:,|$)/.exec(leaf.subjectAltName ?? '')?.[1];
   return {
     context,
+    pem: cert,
     expiresAt: Date.parse(leaf.validTo),
     nameFor: (wanted) =>
       (isIP(wanted) ? leaf.checkIP(wanted) : leaf.checkHost(wanted)) ? wanted : (ownName ?? wanted),
   };
+}
+
+/** `command` is the one of openssl that converts such a file. */
+function readPem(path: string, what: string, command: string): string {
+  const bytes = readBytes(path, what);
+  // DER begins with a SEQUENCE and its length. In PKCS #12 the INTEGER 3 follows.
+  const isDer = bytes[0] === 0x30 && !Buffer.from(bytes).includes('-----BEGIN');
+  if (!isDer) return decodeText(bytes, path);
+  throw badSetting(
+    Buffer.from(bytes.subarray(2, 8)).includes(Buffer.of(2, 1, 3))
+      ? `${path} is in PKCS #12, and the edge needs PEM. Convert it with: openssl pkcs12 -in ${path} -nodes -out converted.pem`
+      : `${path} is in DER, and the edge needs PEM. Convert it with: openssl ${command} -inform DER -in ${path} -out converted.pem`,
+  );
 }
 
 function attempt<Result>(work: () => Result, explain: (code: unknown) => string): Result {

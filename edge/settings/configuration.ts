@@ -20,7 +20,7 @@ export interface Configuration {
 }
 
 export function configure(settings: Settings, ownSecret: string, hasAuthorize: boolean): Configuration {
-  const { host, relayIp, externalIp, trustedProxy, publicUrl, secret, open, cert, key } = settings;
+  const { host, relayIp, externalIp, trustedProxy, publicUrl, secret, open } = settings;
   const [signing = ownSecret, ...others] = secret;
   const proxies = trustedProxy.map(parseAddressRange);
   const loopback =
@@ -29,7 +29,7 @@ export function configure(settings: Settings, ownSecret: string, hasAuthorize: b
     settings,
     ownSecret,
     secrets: [signing, ...others],
-    certificate: cert && key ? loadCertificate(cert, key) : undefined,
+    certificate: loadCertificate(settings),
     loopback,
     tokenlessAccess: open
       ? 'anyone'

@@ -1,6 +1,8 @@
 // The types that a setting can have, each with its parser.
+
 import { canonicalAddress, familyOf, isUnicast } from '../../src/net/address.ts';
-import type { Endpoint, PortRange } from '../../src/net/endpoint.ts';
+import { type Endpoint, formatEndpoint, type PortRange } from '../../src/net/endpoint.ts';
+import { parseServerUrl } from '../../src/stun/server-url.ts';
 import { MAX_DELAY } from '../../src/support/error.ts';
 import { parseAddressRange } from '../../src/turn/server/address-ranges.ts';
 
@@ -12,14 +14,22 @@ export interface Kind<Input, Value> {
   readonly expected: string;
   /** Undefined for what is not of this kind. */
   read(raw: Input): Value | undefined;
+  /** As an operator would write it, where that is not the value itself. */
+  write?(value: Value): string;
 }
 
 function fromText<Value>(
   placeholder: string,
   expected: string,
   read: (text: string) => Value | undefined,
+  write?: (value: Value) => string,
 ): Kind<string, Value> {
-  return { placeholder, expected, read: (raw) => (typeof raw === 'string' ? read(raw.trim()) : undefined) };
+  return {
+    placeholder,
+    expected,
+    write,
+    read: (raw) => (typeof raw === 'string' ? read(raw.trim()) : undefined),
+  };
 }
 
 function within(value: number, min: number, max: number): number | undefined {
@@ -57,6 +67,7 @@ export function duration(min = 1, max = MAX_DELAY): Kind<string | number, number
       const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?) ?(ms|[smhd])?$/.exec(String(raw).trim()) ?? [];
       return within(Math.round(Number(amount) * Number(UNITS[unit])), min, max);
     },
+    write: formatDuration,
   };
 }
 
@@ -73,6 +84,8 @@ export function text(placeholder: string): Kind<string, string> {
     read: (raw) => (typeof raw === 'string' && raw !== '' ? raw : undefined),
   };
 }
+
+export const file = text('FILE');
 
 export function choice<const Choice extends string>(choices: readonly Choice[]): Kind<Choice, Choice> {
   const expected = `one of ${choices.join(', ')}`;
@@ -91,31 +104,50 @@ export const unicastAddress = fromText('IP', 'the IP address of one host', (word
 });
 
 export interface ExternalAddress {
+  /** An address, or a name to look up. */
   readonly external: string;
   readonly local: string | undefined;
 }
 
+/** The last label begins with a letter, so that a mistyped address is not taken for a name. */
+const HOST_NAME = /^(?=.{1,254}$)([\w-]{1,63}\.)*[a-z][\w-]{0,62}\.?$/i;
+
 export const externalAddress = fromText<ExternalAddress>(
-  'IP[/LOCAL_IP]',
-  'an IP address, or PUBLIC/LOCAL with two of one family',
+  'IP|NAME[/LOCAL_IP]',
+  'an IP address or a name, or PUBLIC/LOCAL with two addresses of one family',
   (word) => {
-    const parts = word.split('/').map((part) => unicastAddress.read(part));
-    const [external, local] = parts;
-    if (!external || parts.length > 2 || parts.includes(undefined)) return undefined;
-    return familyOf(local ?? external) === familyOf(external) ? { external, local } : undefined;
+    const [first = '', second, ...more] = word.split('/');
+    const [address, local] = [
+      unicastAddress.read(first),
+      second === undefined ? undefined : unicastAddress.read(second),
+    ];
+    if (more.length > 0 || (second !== undefined && !local)) return undefined;
+    if (!address) return HOST_NAME.test(first) ? { external: first, local } : undefined;
+    return familyOf(local ?? address) === familyOf(address) ? { external: address, local } : undefined;
   },
+  ({ external, local }) => (local ? `${external}/${local}` : external),
 );
 
-export const endpoint = fromText<Endpoint>('IP:PORT', 'like 192.0.2.1:3478 or [2001:db8::1]:3478', (word) => {
-  const [, host = '', digits] = /^(\[.*\]|[^:]*):(\d+)$/.exec(word) ?? [];
-  const [address, port] = [readAddress(host), within(Number(digits), 0, 65_535)];
-  return address && port !== undefined ? { address, port } : undefined;
-});
+export const endpoint = fromText<Endpoint>(
+  'IP:PORT',
+  'like 192.0.2.1:3478 or [2001:db8::1]:3478',
+  (word) => {
+    const [, host = '', digits] = /^(\[.*\]|[^:]*):(\d+)$/.exec(word) ?? [];
+    const [address, port] = [readAddress(host), within(Number(digits), 0, 65_535)];
+    return address && port !== undefined ? { address, port } : undefined;
+  },
+  formatEndpoint,
+);
 
-export const portRange = fromText<PortRange>('FROM-TO', 'a range of ports such as 49152-65535', (word) => {
-  const [, from, to] = (/^(\d+) ?- ?(\d+)$/.exec(word) ?? []).map(Number);
-  return from && to && within(to, from, 65_535) ? { from, to } : undefined;
-});
+export const portRange = fromText<PortRange>(
+  'FROM-TO',
+  'a range of ports such as 49152-65535',
+  (word) => {
+    const [, from, to] = (/^(\d+) ?- ?(\d+)$/.exec(word) ?? []).map(Number);
+    return from && to && within(to, from, 65_535) ? { from, to } : undefined;
+  },
+  ({ from, to }) => `${from}-${to}`,
+);
 
 function addressRange(placeholder: string, example: string, withPorts: boolean): Kind<string, string> {
   return fromText(placeholder, `an address range such as ${example}`, (word) => {
@@ -128,7 +160,11 @@ function addressRange(placeholder: string, example: string, withPorts: boolean):
 }
 
 export const network = addressRange('CIDR', '10.0.0.0/8 or 127.0.0.1', false);
-export const networkAndPorts = addressRange('CIDR[:PORTS]', '10.0.0.0/8 or 127.0.0.1/32:5000-5010', true);
+export const networkAndPorts = addressRange(
+  'CIDR[:PORTS]',
+  '10.0.0.0/8, 127.0.0.1/32:5000-5010 or 10.0.0.1-10.0.0.9',
+  true,
+);
 
 export const account = fromText<[name: string, password: string]>(
   'NAME:PASSWORD',
@@ -144,9 +180,9 @@ function readUrl(word: string, protocols: RegExp): URL | undefined {
   return url?.host && protocols.test(url.protocol) ? url : undefined;
 }
 
-/** Any scheme will do, because apps in a web view have origins such as capacitor://localhost. */
+/** Any scheme will do, because apps in a web view have origins such as capacitor://localhost. Pages from disk send `file://` or `null`. */
 export const origin = fromText('ORIGIN', 'an origin such as https://app.example, or *', (word) => {
-  if (word === '*') return word;
+  if (['*', 'file://', 'null'].includes(word)) return word;
   const url = readUrl(word, /./);
   return url && url.pathname.length <= 1 && !url.host.includes('*')
     ? `${url.protocol}//${url.host}`
@@ -158,6 +194,36 @@ export const httpUrl = fromText('URL', 'a URL such as https://edge.example', (wo
   return url && url.origin + url.pathname.replace(/\/$/, '');
 });
 
-export const redisUrl = fromText('URL', 'a URL such as redis://10.0.0.5:6379', (word) =>
-  readUrl(word, /^rediss?:$/) ? word : undefined,
+/** Gives it in the form that browsers take. */
+export const serverUrl = fromText(
+  'URL',
+  'a URL such as turn:edge.example:3478, turns:edge.example:443, stun:edge.example or wss://edge.example/turn',
+  (word) => {
+    try {
+      const { kind, transport, host, port, url } = parseServerUrl(word);
+      const place = formatEndpoint({ address: host, port });
+      if (transport === 'websocket') return url;
+      if (kind === 'stun') return transport === 'udp' ? `stun:${place}` : undefined;
+      if (transport === 'tls') return `turns:${place}?transport=tcp`;
+      // Without a transport, a client may use either.
+      return word.includes('?') ? `turn:${place}?transport=${transport}` : `turn:${place}`;
+    } catch {
+      return undefined;
+    }
+  },
+);
+
+export const redisUrl = fromText(
+  'URL',
+  'a URL such as redis://:PASSWORD@10.0.0.5:6379/0. In the password, write % as %25, # as %23, / as %2F and ? as %3F',
+  (word) => {
+    const url = readUrl(word, /^rediss?:$/);
+    try {
+      decodeURIComponent(`${url?.username}:${url?.password}`);
+    } catch {
+      return undefined;
+    }
+    // An @ after the host is the end of a password that had a character which ends the host.
+    return url && !`${url.pathname}${url.hash}`.includes('@') ? word : undefined;
+  },
 );

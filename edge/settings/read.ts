@@ -1,22 +1,29 @@
 // Merges the sources of settings, and checks each value.
 import { closest, distance } from 'fastest-levenshtein';
-import { IcefloeError, quote } from '../../src/support/error.ts';
+import { quote } from '../../src/support/error.ts';
+import { badSetting } from './bad-setting.ts';
 import type { Setting } from './setting.ts';
 import { SETTINGS, type Settings } from './table.ts';
+import { readSecretFile } from './text-file.ts';
 
 export type SettingName = keyof typeof SETTINGS;
 
 export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];
+
+export interface Note {
+  readonly level: 'info' | 'warn';
+  readonly text: string;
+}
 
 /** Values from one place: flags, the environment, a file or code. */
 export interface Source {
   readonly values: Readonly<Partial<Record<SettingName, unknown>>>;
   /** Names a setting in a message, so that the operator knows where to mend it. */
   label(name: SettingName): string;
-}
-
-export function badSetting(message: string, cause?: unknown): IcefloeError {
-  return new IcefloeError('bad-setting', message, { cause });
+  /** What the operator should be told of it at the start. */
+  readonly notes?: readonly Note[];
+  /** Has the last word, once the sources are merged. */
+  readonly complete?: (settings: Settings) => Settings;
 }
 
 /** The first source that has a setting decides it. A mistake in any of them is an error. */
@@ -28,12 +35,36 @@ export function readSettings(...sources: readonly Source[]): Settings {
       .map((source) => readValue(row, source.values[name], source.label(name)));
     return [name, given[0] ?? readValue(row, row.fallback, name)];
   });
-  const settings: Settings = Object.fromEntries(entries);
+  const merged: Settings = Object.fromEntries([...entries, ...readSecretFiles(sources)]);
+  const settings = sources.reduce((before, { complete }) => complete?.(before) ?? before, merged);
   if (settings.host.length === 0 || settings.port.length === 0) {
     throw badSetting('The edge needs a host and a port to listen on.');
   }
   if (Boolean(settings.cert) !== Boolean(settings.key)) throw badSetting('TLS needs both --cert and --key.');
+  if (!settings.transport.some((transport) => transport !== 'tls' || settings.cert)) {
+    throw badSetting('No transport is left for clients. Allow UDP or TCP, or give a certificate for TLS.');
+  }
+  if (![0, settings.port.length].includes(settings.advertisePort.length)) {
+    throw badSetting('Give --advertise-port once for each --port, in the same order.');
+  }
   return settings;
+}
+
+/** A secret and its file are one setting, which the first source that has either decides. */
+function readSecretFiles(sources: readonly Source[]): [SettingName, unknown][] {
+  return SETTING_NAMES.flatMap((name): [SettingName, unknown][] => {
+    const fileName = SETTING_NAMES.find((each) => each === `${name}File`);
+    const source = fileName && sources.find(({ values }) => (values[name] ?? values[fileName]) !== undefined);
+    if (!source) return [];
+    const { [name]: own, [fileName]: path } = source.values;
+    if (typeof path !== 'string') return [[fileName, undefined]];
+    const row: Setting = SETTINGS[name];
+    if (own !== undefined && !row.repeats)
+      throw badSetting(`Give only one of ${source.label(name)} and ${source.label(fileName)}.`);
+    const text = readSecretFile(path);
+    const raw = row.repeats ? [own ?? [], text.split('\n').filter(Boolean)].flat() : text;
+    return [[name, readValue(row, raw, `${row.repeats ? 'Each line of' : 'The text in'} ${path}`)]];
+  });
 }
 
 export function readValue(row: Setting, raw: unknown, label: string): unknown {

@@ -39,7 +39,7 @@ export function optional<Input, Value>(
 export function list<Input, Value>(
   kind: Kind<Input, Value>,
   help: string,
-  traits?: Traits & { readonly fallback?: NoInfer<Input> },
+  traits?: Traits & { readonly fallback?: NoInfer<Input> | readonly NoInfer<Input>[] },
 ): Setting<Input | readonly Input[], readonly Value[]> {
   return { kind, help, fallback: undefined, repeats: true, ...traits };
 }

@@ -70,6 +70,10 @@ export class EndpointMap<Value> {
     if (byPort.size === 0) this.#byAddress.delete(address);
   }
 
+  valuesAt(address: string): Value[] {
+    return [...(this.#byAddress.get(address)?.values() ?? [])];
+  }
+
   /** A snapshot, so the map may change while it is walked. */
   values(): Value[] {
     return [...this.#byAddress.values()].flatMap((byPort) => [...byPort.values()]);

@@ -2,12 +2,17 @@
 import { errorCode, IcefloeError } from '../support/error.ts';
 import type { Connection, ConnectionListener } from './connection.ts';
 import type { Endpoint, PortRange } from './endpoint.ts';
-import type { Platform } from './platform.ts';
+import type { BindOptions, Platform } from './platform.ts';
 import { randomBetween } from './random.ts';
 import type { DatagramSocket } from './socket.ts';
 
 export function isAddressInUse(error: unknown): boolean {
   return errorCode(error) === 'address-in-use';
+}
+
+/** True when a socket could not be opened because the process, or the whole system, may have no more. */
+export function isOutOfDescriptors(error: unknown): boolean {
+  return error instanceof Error && /^E[MN]FILE$/.test(String(errorCode(error.cause)));
 }
 
 /** Every port of the range once, from a random one on, so that the choice cannot be guessed (RFC 6056). */
@@ -46,10 +51,11 @@ export async function openUdpAndTcp(
   { bind, listen }: Platform,
   local: Endpoint,
   onConnection: (connection: Connection) => void,
+  options?: BindOptions,
 ): Promise<{ udp: DatagramSocket; tcp: ConnectionListener }> {
   if (!bind || !listen) throw new IcefloeError('unsupported', 'A page cannot listen on a port.');
   for (let attempt = 1; ; attempt++) {
-    const udp = await bind(local);
+    const udp = await bind(local, options);
     try {
       return { udp, tcp: await listen(udp.local, onConnection) };
     } catch (error) {

@@ -1,11 +1,22 @@
 // Staggered attempts of which the first success wins, as in Happy Eyeballs (RFC 8305).
 import { onAbort } from '../support/abort.ts';
 import { toError } from '../support/error.ts';
+import { familyOf } from './address.ts';
 import type { Clock } from './platform.ts';
 import { Timer } from './timer.ts';
 
 /** The head start of each attempt over the next (RFC 8305 §5). */
 const ATTEMPT_DELAY = 250;
+
+/** RFC 8305 §4: the families take turns, so that one that is broken delays the other by one attempt only. */
+export function interleaveFamilies(addresses: readonly string[]): string[] {
+  const preferred = addresses.filter((address) => familyOf(address) === familyOf(addresses[0] ?? ''));
+  const others = addresses.filter((address) => !preferred.includes(address));
+  return [
+    ...preferred.flatMap((address, i) => [address, others[i] ?? []].flat()),
+    ...others.slice(preferred.length),
+  ];
+}
 
 export interface RaceOptions<Result> {
   readonly clock: Clock;
@@ -14,6 +25,8 @@ export interface RaceOptions<Result> {
   readonly attempts: readonly ((signal: AbortSignal) => Promise<Result>)[];
   /** Takes a result that came too late. */
   readonly discard: (result: Result) => Promise<void>;
+  /** In milliseconds. 250 unless set. */
+  readonly headStart?: number;
   /** Which of two failures to report when all fail. The earlier one unless set. */
   readonly pickError?: (earlier: Error, later: Error) => Error;
 }
@@ -41,7 +54,7 @@ export function firstToSucceed<Result>(options: RaceOptions<Result>): Promise<Re
       if (!attempt) return;
       const controller = new AbortController();
       running.add(controller);
-      if (waiting.length > 0) timer.start(ATTEMPT_DELAY);
+      if (waiting.length > 0) timer.start(options.headStart ?? ATTEMPT_DELAY);
       else timer.stop();
       try {
         const result = await attempt(controller.signal);

@@ -7,7 +7,14 @@ import { invalidArgument, quote } from '../support/error.ts';
 import type { AttributeValue } from './attribute.ts';
 import { Nonce, PasswordAlgorithm, PasswordAlgorithms, Realm, Userhash, Username } from './attributes.ts';
 import type { IntegrityAlgorithm } from './integrity.ts';
-import { longTermKey, opaqueString, passwordHashOf, securityFeatures, userhash } from './keys.ts';
+import {
+  longTermKey,
+  opaqueString,
+  passwordHashOf,
+  securityFeatures,
+  unpreparedKey,
+  userhash,
+} from './keys.ts';
 import type { StunMessage } from './message.ts';
 import { refusedBy, statusOf } from './server-error.ts';
 import type { TransactionRequest, Transactions } from './transactions.ts';
@@ -31,6 +38,8 @@ export function accountOf(given: { username?: unknown; credential?: unknown }): 
 /** What the server's last challenge asks every request to carry. */
 interface Signature {
   readonly realm: string;
+  /** False when the username and the key are taken from the text as it was given. */
+  readonly prepared: boolean;
   readonly attributes: readonly AttributeValue[];
   readonly key: Uint8Array;
   readonly integrity: IntegrityAlgorithm;
@@ -91,10 +100,15 @@ export class Authenticator {
       this.#accepted++;
       return message;
     }
-    const next = this.#signatureFor(message);
-    // §9.2.5: after a 401, a request that would change nothing must not be repeated.
-    if (!next || (statusOf(message) === 401 && signature?.realm === next.realm))
-      throw this.#credentialsError(message);
+    const refused =
+      statusOf(message) === 401 && signature?.realm === (message.get(Realm) ?? signature?.realm);
+    // §9.2.5: after a 401, a request that would change nothing must not be repeated. A backend may have made
+    // the password from a username that was not prepared, so that spelling gets one try.
+    const next =
+      refused && signature
+        ? signature.prepared && this.#signatureFor(message, false)
+        : this.#signatureFor(message, signature?.prepared ?? true);
+    if (!next) throw this.#credentialsError(message);
     this.#signature = next;
     return message;
   }
@@ -106,7 +120,7 @@ export class Authenticator {
     return abortable(response, signal);
   }
 
-  #signatureFor(challenge: StunMessage): Signature | undefined {
+  #signatureFor(challenge: StunMessage, prepared: boolean): Signature | undefined {
     const realm = challenge.get(Realm) ?? this.#signature?.realm;
     const nonce = challenge.get(Nonce);
     if (!this.#account || realm === undefined || nonce === undefined) return undefined;
@@ -116,15 +130,21 @@ export class Authenticator {
     const chosen = offered?.find(({ algorithm }) => passwordHashOf(algorithm));
     // A list that the nonce announces and that is missing was removed on the way.
     if (!chosen && (offered || features.passwordAlgorithms)) return undefined;
+    const [credentials, hash] = [{ username, realm, password }, passwordHashOf(chosen?.algorithm)];
+    const key = prepared ? longTermKey(credentials, { hash }) : unpreparedKey(credentials, hash);
+    if (!key) return undefined;
     return {
       realm,
+      prepared,
       attributes: [
-        features.anonymity ? Userhash.of(userhash(username, realm)) : Username.of(opaqueString(username)),
+        features.anonymity
+          ? Userhash.of(userhash(username, realm))
+          : Username.of(prepared ? opaqueString(username) : username),
         Realm.of(realm),
         Nonce.of(nonce),
         ...(offered && chosen ? [PasswordAlgorithms.of(offered), PasswordAlgorithm.of(chosen)] : []),
       ],
-      key: longTermKey({ username, realm, password }, { hash: passwordHashOf(chosen?.algorithm) }),
+      key,
       integrity: chosen ? 'sha256' : 'sha1',
     };
   }

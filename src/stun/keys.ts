@@ -52,6 +52,15 @@ export function longTermKey(
   return hash(utf8([username, realm, password].map(prepare).join(':')));
 }
 
+/** The key of text that is taken as it is, as browsers and coturn take it. Undefined if preparing changes nothing. */
+export function unpreparedKey(
+  { username, realm, password }: LongTermCredentials,
+  hash: PasswordHash | undefined,
+): Uint8Array | undefined {
+  const text = `${username}:${realm}:${password}`;
+  return text === opaqueString(text) ? undefined : (hash === 'sha256' ? sha256 : md5)(utf8(text));
+}
+
 /** RFC 8489 §14.4. */
 export function userhash(username: string, realm: string): Uint8Array {
   return sha256(utf8(`${opaqueString(username)}:${opaqueString(realm)}`));

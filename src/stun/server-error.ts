@@ -33,6 +33,10 @@ export function statusOf(response: StunMessage): number | undefined {
   return response.class === 'error' ? (response.get(ErrorCode)?.code ?? 500) : undefined;
 }
 
+export function adviceOn(status: number): string {
+  return EXPLANATIONS[status]?.[1] ?? '';
+}
+
 /** `what` completes "refused ...". */
 export function refusedBy(server: string, what: string, response: StunMessage, advice?: string): ServerError {
   const status = statusOf(response) ?? 500;

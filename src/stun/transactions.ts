@@ -1,15 +1,16 @@
+import { isWildcard } from '../net/address.ts';
 import { type Endpoint, formatEndpoint, sameEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import type { DatagramSocket } from '../net/socket.ts';
 import { Timer } from '../net/timer.ts';
 import { onAbort } from '../support/abort.ts';
 import { latin1 } from '../support/bytes.ts';
-import { IcefloeError, inSeconds, invalidArgument } from '../support/error.ts';
+import { errorCode, IcefloeError, inSeconds, invalidArgument } from '../support/error.ts';
 import { encodeMessage, type MessageInit } from './encode.ts';
 import { TRANSACTION_ID_LENGTH } from './header.ts';
 import type { StunMessage } from './message.ts';
 import { type RetransmissionSchedule, RFC_8489_SCHEDULE, waitsOf } from './schedule.ts';
-import { statusOf } from './server-error.ts';
+import { adviceOn, ServerError, statusOf } from './server-error.ts';
 import type { Tracer } from './trace.ts';
 
 export interface StunResponse {
@@ -35,6 +36,8 @@ export interface Transaction {
   stopResending(): void;
   /** Forgets the request; the callback is not called. */
   cancel(): void;
+  /** The error for the last answer that had to be ignored, if there was one. */
+  unauthenticError(): Error | undefined;
 }
 
 interface Pending {
@@ -69,11 +72,12 @@ export class Transactions {
     let sends = 0;
     let resending = true;
     let unauthentic: StunMessage | undefined;
+    const unauthenticError = (): Error | undefined => unauthentic && unsignedError(to, unauthentic);
 
     const step = (): void => {
       const wait = waits.shift();
       if (wait === undefined) {
-        pending.finish(noResponseError(to, this.#platform.now() - startedAt, unauthentic));
+        pending.finish(unauthenticError() ?? timeoutError(to, this.#platform.now() - startedAt));
         return;
       }
       timer.start(wait);
@@ -93,7 +97,7 @@ export class Transactions {
         if (!authentic(response, from)) {
           unauthentic = response.keep();
           // RFC 8489 §9.1.4: on a stream no better answer can follow.
-          if (this.#socket.reliable) pending.finish(noResponseError(to, 0, unauthentic));
+          if (this.#socket.reliable) pending.finish(unsignedError(to, unauthentic));
           return;
         }
         const roundTripTime = sends === 1 ? this.#platform.now() - startedAt : undefined;
@@ -108,6 +112,7 @@ export class Transactions {
     step();
     return {
       cancel,
+      unauthenticError,
       stopResending() {
         resending = false;
       },
@@ -125,7 +130,8 @@ export class Transactions {
       });
       const stopListening = onAbort(signal, () => {
         transaction.cancel();
-        reject(signal?.reason);
+        // The caller's deadline would otherwise report a server that has answered as a silent one.
+        reject((errorCode(signal?.reason) === 'timeout' && transaction.unauthenticError()) || signal?.reason);
       });
     });
   }
@@ -155,12 +161,21 @@ export class Transactions {
   }
 }
 
-function noResponseError(to: Endpoint, elapsed: number, unauthentic: StunMessage | undefined): IcefloeError {
-  const who = to.port === 0 ? 'The server' : formatEndpoint(to);
-  if (!unauthentic) return new IcefloeError('timeout', `${who} did not answer in ${inSeconds(elapsed)}.`);
-  const status = statusOf(unauthentic);
-  return new IcefloeError(
-    'unauthentic-response',
-    `${who} answered${status ? ` with the error ${status}` : ''} without the right signature. Check the password.`,
-  );
+function nameOf(to: Endpoint): string {
+  return isWildcard(to.address) ? 'The server' : formatEndpoint(to);
+}
+
+function timeoutError(to: Endpoint, elapsed: number): IcefloeError {
+  return new IcefloeError('timeout', `${nameOf(to)} did not answer in ${inSeconds(elapsed)}.`);
+}
+
+/** Some servers, such as pion's, refuse a wrong password with an unsigned 400, and sign no other refusal either. */
+function unsignedError(to: Endpoint, response: StunMessage): IcefloeError {
+  const status = statusOf(response);
+  const what = `${nameOf(to)} answered${status ? ` with the error ${status}` : ''} without the right signature.`;
+  const message =
+    `${what} ${status === undefined || status === 400 ? 'Check the password.' : adviceOn(status)}`.trimEnd();
+  return status
+    ? new ServerError('unauthentic-response', status, message)
+    : new IcefloeError('unauthentic-response', message);
 }

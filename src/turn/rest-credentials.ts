@@ -1,6 +1,8 @@
 // Time-limited TURN credentials that are derived from a shared secret.
+
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha1 } from '@noble/hashes/legacy.js';
+import { opaqueString } from '../stun/keys.ts';
 import { base64, utf8 } from '../support/bytes.ts';
 
 export interface TimeLimitedCredentials {
@@ -21,7 +23,7 @@ export function timeLimitedCredentials(
   user: string,
   expiresAt: number,
 ): TimeLimitedCredentials {
-  const username = `${Math.floor(expiresAt / 1000)}:${user}`;
+  const username = `${Math.floor(expiresAt / 1000)}:${opaqueString(String(user))}`;
   return { username, credential: restPassword(secret, username) };
 }
 

@@ -1,6 +1,8 @@
 // Gathers server-reflexive candidates, and keeps their NAT mappings open.
+
 import { isLoopback } from '../../net/address.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
+import { firstToSucceed } from '../../net/race.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { MappedAddress, XorMappedAddress } from '../../stun/attributes.ts';
@@ -10,7 +12,7 @@ import { refusedBy } from '../../stun/server-error.ts';
 import type { Transactions } from '../../stun/transactions.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
-import { addressesOf, connectToServer, noUdpError } from '../../turn/client/connect.ts';
+import { addressesOf, connectToServer, noUdpError, preferServerError } from '../../turn/client/connect.ts';
 import { Base } from '../candidates/base.ts';
 import { DISCARD_PORT } from '../candidates/candidate.ts';
 import type { LocalCandidate } from '../candidates/local-candidate.ts';
@@ -35,11 +37,12 @@ export async function harvestReflexive(
   const addresses = await addressesOf(context.platform, server.host, signal);
   const requests = hosts.flatMap((host) => {
     const from = host.endpoint.address;
-    const address = addresses.find((to) => canReach(from, to));
+    const reachable = addresses.filter((to) => canReach(from, to));
+    const [address] = reachable;
     if (host.tcpType || !address) return [];
     // There is no NAT on the way to a loopback server.
     if (isLoopback(address) && !isLoopback(from)) return [Promise.resolve()];
-    return [overUdp(context, server, host, { address, port: server.port }, signal)];
+    return [overUdp(context, server, host, reachable, signal)];
   });
   if (requests.length > 0) return requests;
   throw new IcefloeError('unreachable', `No local address has a way to ${server.url}.`);
@@ -78,11 +81,21 @@ async function overUdp(
   context: HarvestContext,
   server: Server,
   host: LocalCandidate,
-  to: Endpoint,
+  addresses: readonly string[],
   signal: AbortSignal,
 ): Promise<void> {
-  const requestMapping = bindingRequester(context, server, host.base.transactions, to);
-  let candidate = reflexive(context, server, host, { endpoint: await requestMapping(signal), to });
+  const { requestMapping, ...answer } = await firstToSucceed({
+    clock: context.platform,
+    signal,
+    attempts: addresses.map((address) => async (own: AbortSignal) => {
+      const to = { address, port: server.port };
+      const requestMapping = bindingRequester(context, server, host.base.transactions, to);
+      return { requestMapping, to, endpoint: await requestMapping(own) };
+    }),
+    discard: async () => {},
+    pickError: preferServerError,
+  });
+  let candidate = reflexive(context, server, host, answer);
   if (sameEndpoint(candidate.endpoint, host.endpoint)) return;
   context.add(candidate);
   const refresh = new Timer(context.platform, async () => {

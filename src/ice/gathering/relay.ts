@@ -86,6 +86,7 @@ async function attempt(
       credential: server.account?.password,
       family,
       portRange: settings.portRange,
+      receiveBufferSize: settings.receiveBufferSize,
       schedule: SERVER_SCHEDULE,
       timeout: settings.gatherTimeout,
       trace: context.tracer(server),

@@ -14,10 +14,15 @@ const CAUSES: Readonly<Record<string, string>> = {
   EISDIR: 'it is a directory',
   EMFILE: 'the process has too many open files',
   ENETUNREACH: 'there is no route to the network',
+  ENFILE: 'the system has too many open files',
   ENOENT: 'there is no such file',
   ENOTFOUND: 'the name does not exist',
   ETIMEDOUT: 'it did not answer',
 };
+
+const PRIVILEGED_PORT =
+  'A port below 1024 needs root or the capability CAP_NET_BIND_SERVICE. Grant that (in a systemd unit: ' +
+  'AmbientCapabilities=CAP_NET_BIND_SERVICE), lower the sysctl net.ipv4.ip_unprivileged_port_start, or use a higher port.';
 
 /** A system error in plain words, with its code. */
 export function describeCause(thrown: unknown): string {
@@ -32,13 +37,16 @@ export function unreachable(what: string, cause: unknown): IcefloeError {
   return new IcefloeError(isCertificate ? 'bad-certificate' : 'unreachable', message, { cause });
 }
 
+/** For `catch`: passes on the reason of `signal`, and makes an `unreachable` of any other failure. */
+export function failedToReach(what: string, signal: AbortSignal): (error: unknown) => never {
+  return (error) => {
+    throw signal.aborted && error === signal.reason ? error : unreachable(what, error);
+  };
+}
+
 export function cannotOpen(protocol: 'UDP' | 'TCP', local: Endpoint, cause: unknown): IcefloeError {
   const code = errorCode(cause) === 'EADDRINUSE' ? 'address-in-use' : 'cannot-listen';
-  return new IcefloeError(
-    code,
-    `Could not open ${protocol} ${formatEndpoint(local)}: ${describeCause(cause)}.`,
-    {
-      cause,
-    },
-  );
+  const advice = errorCode(cause) === 'EACCES' && local.port < 1024 ? ` ${PRIVILEGED_PORT}` : '';
+  const message = `Could not open ${protocol} ${formatEndpoint(local)}: ${describeCause(cause)}.${advice}`;
+  return new IcefloeError(code, message, { cause });
 }

@@ -48,3 +48,11 @@ export function endsOf(socket: Socket): { local: Endpoint; remote: Endpoint } {
     remote: endpointOf(socket.remoteAddress, socket.remotePort),
   };
 }
+
+/** For a socket whose real other end lies behind a proxy. Everything that is later given the socket sees that one. */
+export function setRemote(socket: Socket, { address, port }: Endpoint): void {
+  Object.defineProperties(socket, {
+    remoteAddress: { value: address, configurable: true },
+    remotePort: { value: port, configurable: true },
+  });
+}

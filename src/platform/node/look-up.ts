@@ -20,10 +20,15 @@ export async function lookUp(name: string, signal: AbortSignal): Promise<string[
   }
 }
 
+/** In the order that the system prefers. Rejects with its own error. */
+export async function systemAddresses(name: string, signal: AbortSignal): Promise<string[]> {
+  const results = await abortable(lookup(name, { all: true }), signal);
+  return [...new Set(results.map(({ address }) => endpointOf(address, 0).address))];
+}
+
 async function lookUpBySystem(name: string, signal: AbortSignal): Promise<string[]> {
   try {
-    const results = await abortable(lookup(name, { all: true }), signal);
-    return [...new Set(results.map(({ address }) => endpointOf(address, 0).address))];
+    return await systemAddresses(name, signal);
   } catch (cause) {
     signal.throwIfAborted();
     throw new IcefloeError('name-not-found', `Could not look up ${name}: ${describeCause(cause)}.`, {

@@ -1,5 +1,4 @@
-import { connect, createServer, isIP, type Server, type Socket } from 'node:net';
-import { connect as connectTls } from 'node:tls';
+import { createServer, type Server, type Socket } from 'node:net';
 import { familyOf } from '../../net/address.ts';
 import {
   CLOSE_GRACE,
@@ -9,50 +8,21 @@ import {
 } from '../../net/connection.ts';
 import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
 import { ignore } from '../../net/socket.ts';
-import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
-import { cannotOpen, describeCause, unreachable } from './errors.ts';
+import { cannotOpen, describeCause, failedToReach } from './errors.ts';
 import { readFairly } from './fair-reading.ts';
 import { endsOf, zoneOf } from './interfaces.ts';
-import { WriteBatch } from './write-batch.ts';
+import { openSocket, type TlsTrust } from './open-socket.ts';
+import { WriteQueue } from './write-queue.ts';
 
-export interface TlsTrust {
-  readonly ca: Buffer | '' | undefined;
-}
-
-export function connectTcp(
-  target: Extract<ConnectionTarget, { host: string }>,
-  { ca }: TlsTrust,
+export async function connectTcp(
+  { transport, host, port, localAddress, serverName = host }: Extract<ConnectionTarget, { host: string }>,
+  trust: TlsTrust,
   signal: AbortSignal,
 ): Promise<Connection> {
-  const { transport, host, port, localAddress, serverName = host } = target;
-  return new Promise((resolve, reject) => {
-    signal.throwIfAborted();
-    const zone = localAddress ? zoneOf(localAddress) : '';
-    const options = { host: host + zone, port, localAddress: localAddress && localAddress + zone };
-    const socket =
-      transport === 'tls'
-        ? connectTls({
-            ...options,
-            ca: ca || undefined,
-            servername: isIP(serverName) ? undefined : serverName,
-          })
-        : connect(options);
-    const stopListening = onAbort(signal, () => {
-      socket.destroy();
-      reject(signal.reason);
-    });
-    socket.on('error', (error) => {
-      stopListening();
-      reject(
-        unreachable(`${formatEndpoint({ address: host, port })} over ${transport.toUpperCase()}`, error),
-      );
-    });
-    socket.once(transport === 'tls' ? 'secureConnect' : 'connect', () => {
-      stopListening();
-      resolve(new TcpConnection(socket));
-    });
-  });
+  const target = { host, port, localAddress, serverName: transport === 'tls' ? serverName : undefined };
+  const what = `${formatEndpoint({ address: host, port })} over ${transport.toUpperCase()}`;
+  return new TcpConnection(await openSocket(target, trust, signal).catch(failedToReach(what, signal)));
 }
 
 export async function listenTcp(
@@ -74,7 +44,14 @@ export function startListening(server: Server, local: Endpoint): Promise<Endpoin
     server.on('error', (error) => reject(cannotOpen('TCP', local, error)));
     const { address, port } = local;
     server.listen(
-      { host: address + zoneOf(address), port, ipv6Only: familyOf(address) === 6, backlog: 4096 },
+      // Without `exclusive`, the workers of node:cluster would share one listener, even for port 0.
+      {
+        host: address + zoneOf(address),
+        port,
+        ipv6Only: familyOf(address) === 6,
+        backlog: 4096,
+        exclusive: true,
+      },
       () => {
         const bound = server.address();
         resolve({ address, port: typeof bound === 'object' && bound ? bound.port : port });
@@ -90,8 +67,7 @@ export class TcpConnection implements Connection {
   onData: Connection['onData'] = ignore;
   onClose: Connection['onClose'] = ignore;
   readonly #socket: Socket;
-  /** None over TLS, where each write is a record: coturn's client takes a record for one message. */
-  readonly #batch: WriteBatch | undefined;
+  readonly #queue: WriteQueue;
   readonly #closed: Promise<void>;
 
   constructor(socket: Socket) {
@@ -99,8 +75,8 @@ export class TcpConnection implements Connection {
     this.local = local;
     this.remote = remote;
     this.#socket = socket;
-    if ('encrypted' in socket) socket._writev = undefined;
-    else this.#batch = new WriteBatch(socket);
+    // Over TLS each write is a record, and coturn's client takes a record for one message.
+    this.#queue = new WriteQueue(socket, { gather: !('encrypted' in socket) });
     let reason: Error | undefined;
     socket.setNoDelay(true);
     readFairly(socket, (data) => this.onData(data));
@@ -119,17 +95,16 @@ export class TcpConnection implements Connection {
   }
 
   get queued(): number {
-    return this.#socket.writableLength + (this.#batch?.size ?? 0);
+    return this.#queue.size;
   }
 
   write(data: Uint8Array | string): void {
-    if (this.#batch) this.#batch.add(typeof data === 'string' ? Buffer.from(data) : data);
-    else if (this.#socket.writable) this.#socket.write(data);
+    this.#queue.add(typeof data === 'string' ? Buffer.from(data) : data);
   }
 
   close(): Promise<void> {
     const socket = this.#socket;
-    this.#batch?.flush();
+    this.#queue.handOver();
     if (!socket.destroyed && !socket.writableEnded) {
       const timer = setTimeout(() => socket.destroy(), CLOSE_GRACE);
       socket.once('close', () => clearTimeout(timer));

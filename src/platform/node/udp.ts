@@ -25,14 +25,27 @@ export function bindUdp(local: Endpoint, { receiveBufferSize }: BindOptions = {}
     socket.once('error', failed);
     socket.bind({ address: local.address + zone, port: local.port, exclusive: true }, () => {
       socket.off('error', failed);
-      try {
-        if (receiveBufferSize) socket.setRecvBufferSize(receiveBufferSize);
-      } catch {
-        // Linux grants less than is asked for, where BSD and macOS refuse; both go on with what there is.
-      }
+      if (receiveBufferSize) enlargeBuffers(socket, receiveBufferSize);
       resolve(new UdpSocket(socket, zone));
     });
   });
+}
+
+/**
+ * A socket that takes large bursts also sends them, and what waits for a dead host on the LAN to answer ARP fills
+ * its send buffer. Linux grants less than is asked for, where BSD and macOS refuse.
+ */
+export function enlargeBuffers(socket: NodeSocket, wanted: number): void {
+  setLargest(wanted, (size) => socket.setRecvBufferSize(size));
+  setLargest(wanted, (size) => size > socket.getSendBufferSize() && socket.setSendBufferSize(size));
+}
+
+function setLargest(wanted: number, set: (size: number) => unknown): void {
+  try {
+    set(wanted);
+  } catch {
+    if (wanted > 1) setLargest(wanted >> 1, set);
+  }
 }
 
 class UdpSocket extends Socket {

@@ -56,12 +56,20 @@ export async function fetchTurnService(
       `${edge} refused (${status}): ${refusalReason(text)}`,
     );
   }
+  const busy = busyCodeOf(status);
+  if (busy) throw new IcefloeError(busy, `${edge} refused (${status}): ${refusalReason(text)}`);
   const service = status === 200 ? readService(text) : undefined;
   if (service) return username === undefined ? service : { urls: service.urls, username, credential };
   throw new IcefloeError(
     'not-an-edge',
     `${url} gave no TURN server (HTTP ${status}). Is this an edge's URL?`,
   );
+}
+
+/** The error code for an HTTP status with which an edge, or a proxy in front, turns clients away for now. */
+export function busyCodeOf(status: unknown): 'too-many-connections' | 'unavailable' | undefined {
+  if (status === 429) return 'too-many-connections';
+  return typeof status === 'number' && status >= 500 ? 'unavailable' : undefined;
 }
 
 /** What a refusal says, quoted. An edge's is JSON, and a proxy's may be anything. */

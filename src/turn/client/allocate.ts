@@ -19,7 +19,13 @@ import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedu
 import { refusedBy, requireUnderstood, statusOf } from '../../stun/server-error.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import type { Tracer } from '../../stun/trace.ts';
-import { errorCode, IcefloeError, invalidArgument, requireDuration } from '../../support/error.ts';
+import {
+  errorCode,
+  IcefloeError,
+  invalidArgument,
+  requireDuration,
+  requireInteger,
+} from '../../support/error.ts';
 import { SOFTWARE, UDP_PROTOCOL } from '../protocol.ts';
 import { type AllocationSettings, grantedLifetime, TurnAllocation } from './allocation.ts';
 import { connectToServer, type TimeoutOptions, tryServerAddresses } from './connect.ts';
@@ -39,6 +45,8 @@ export interface AllocateOptions extends TimeoutOptions {
   readonly automaticChannels?: boolean | 'expected';
   /** The local ports to choose from, over UDP. */
   readonly portRange?: PortRange;
+  /** Of the socket to the server, over UDP, in bytes. The system may grant less. */
+  readonly receiveBufferSize?: number;
   readonly schedule?: Partial<RetransmissionSchedule>;
   /** @internal */
   readonly trace?: Tracer;
@@ -91,6 +99,7 @@ class AllocateAttempt {
       automaticChannels: options.automaticChannels ?? true,
     };
     if (options.portRange) requirePortRange('portRange', options.portRange);
+    requireInteger('receiveBufferSize', options.receiveBufferSize ?? 1, 1, 2 ** 30);
     if (![4, 6].includes(options.family ?? 4)) throw invalidArgument('family must be 4 or 6.');
   }
 
@@ -118,8 +127,13 @@ class AllocateAttempt {
   }
 
   async #open(url: ServerUrl, serverName: string | undefined, signal: AbortSignal): Promise<TurnClient> {
-    const { portRange, trace } = this.#options;
-    const link = await connectToServer(this.#platform, url, { serverName, portRange }, signal);
+    const { portRange, receiveBufferSize, trace } = this.#options;
+    const link = await connectToServer(
+      this.#platform,
+      url,
+      { serverName, portRange, receiveBufferSize },
+      signal,
+    );
     const account = accountOf(this.#options);
     return new TurnClient(this.#platform, url.url, link, { account, schedule: this.#schedule, trace });
   }

@@ -4,7 +4,7 @@ import { Method } from '../../stun/header.ts';
 import { ServerError } from '../../stun/server-error.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { CHANNEL_LIFETIME, CHANNEL_QUARANTINE, FIRST_CHANNEL, LAST_CHANNEL } from '../protocol.ts';
-import { once, Renewal } from './renewal.ts';
+import { isFinalRefusal, once, Renewal } from './renewal.ts';
 import type { TurnClient } from './turn-client.ts';
 
 /** After a refusal, data goes by indication for this long before a channel is asked for again. */
@@ -89,10 +89,12 @@ export class Channels {
     const outcome = new Promise<Error | undefined>((resolve) => {
       settle = resolve;
     });
-    const renewal = new Renewal(this.#client.platform, this.#margin, {
+    let wasBound = false;
+    const renewal: Renewal = new Renewal(this.#client.platform, this.#margin, {
       renew: async () => {
         await this.#request(channel);
         if (channel.state === state) state.kind = 'bound';
+        wasBound = true;
         settle();
         return CHANNEL_LIFETIME;
       },
@@ -103,6 +105,12 @@ export class Channels {
         return wanted;
       },
       lost: (reason) => {
+        if (wasBound && this.isHeld(peer) && !isFinalRefusal(reason)) {
+          // Data goes by indication until the channel is back.
+          if (channel.state === state) state.kind = 'binding';
+          renewal.retry(reason, RETRY_AFTER_REFUSAL);
+          return;
+        }
         this.#stopRenewing(channel, reason instanceof ServerError ? RETRY_AFTER_REFUSAL : 0);
         settle(reason);
       },

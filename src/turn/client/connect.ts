@@ -4,12 +4,12 @@ import type { Endpoint, PortRange } from '../../net/endpoint.ts';
 import { FramedSocket } from '../../net/framed-socket.ts';
 import type { Platform } from '../../net/platform.ts';
 import { openInRange } from '../../net/ports.ts';
-import { firstToSucceed } from '../../net/race.ts';
+import { firstToSucceed, interleaveFamilies } from '../../net/race.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
 import { withDeadline } from '../../net/timer.ts';
 import { ServerError } from '../../stun/server-error.ts';
 import type { ServerUrl } from '../../stun/server-url.ts';
-import { IcefloeError, inSeconds, requireDuration } from '../../support/error.ts';
+import { errorCode, IcefloeError, inSeconds, requireDuration } from '../../support/error.ts';
 import { TURN_FRAMING } from '../framing.ts';
 import { WEBSOCKET_PROTOCOL } from '../protocol.ts';
 
@@ -23,14 +23,19 @@ export interface ConnectOptions {
   /** The name that the server's certificate must have, if not the URL's host. */
   readonly serverName?: string;
   readonly portRange?: PortRange;
+  readonly receiveBufferSize?: number;
 }
 
 /** Of a name with many addresses, only this many are tried. */
-const MAX_ADDRESSES = 4;
+const MAX_ADDRESSES = 8;
+
+const ANSWERS: readonly unknown[] = ['refused', 'bad-certificate', 'bad-response', 'unauthentic-response'];
 
 export async function addressesOf(platform: Platform, host: string, signal: AbortSignal): Promise<string[]> {
   const literal = canonicalAddress(host);
-  return literal ? [literal] : (await platform.lookUp(host, signal)).slice(0, MAX_ADDRESSES);
+  return literal
+    ? [literal]
+    : interleaveFamilies(await platform.lookUp(host, signal)).slice(0, MAX_ADDRESSES);
 }
 
 export interface TimeoutOptions {
@@ -73,22 +78,27 @@ export function supportedServers<Server extends ServerUrl>(platform: Platform, s
   return platform.bind || webSockets.length === 0 ? servers : webSockets;
 }
 
-/** A server's own refusal says more than a silence or a missing route. */
+/** A server's own refusal says more than any other answer, and that more than a silence or a missing route. */
 export function preferServerError<Failure extends Error>(earlier: Failure, later: Failure): Failure {
-  return later instanceof ServerError && !(earlier instanceof ServerError) ? later : earlier;
+  const weight = (error: Error): number =>
+    error instanceof ServerError ? 2 : Number(ANSWERS.includes(errorCode(error)));
+  return weight(later) > weight(earlier) ? later : earlier;
 }
 
 /** Over UDP the URL's host must be an IP address. */
 export async function connectToServer(
   platform: Platform,
   url: ServerUrl,
-  { serverName, portRange }: ConnectOptions,
+  { serverName, portRange, receiveBufferSize }: ConnectOptions,
   signal: AbortSignal,
 ): Promise<ServerLink> {
   const { transport, host, port } = url;
   if (transport === 'udp') {
-    if (!platform.bind) throw noUdpError(url);
-    const socket = await openInRange(platform, wildcardAddress(familyOf(host)), portRange, platform.bind);
+    const { bind } = platform;
+    if (!bind) throw noUdpError(url);
+    const socket = await openInRange(platform, wildcardAddress(familyOf(host)), portRange, (local) =>
+      bind(local, { receiveBufferSize }),
+    );
     return { socket, server: { address: host, port } };
   }
   const connection = await platform.connect(

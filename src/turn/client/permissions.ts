@@ -6,7 +6,7 @@ import { copy } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { PERMISSION_LIFETIME } from '../protocol.ts';
 import { indication } from '../relayed-data.ts';
-import { once, Renewal } from './renewal.ts';
+import { isFinalRefusal, once, Renewal } from './renewal.ts';
 import { closedError, type TurnClient } from './turn-client.ts';
 
 /** What one allocation keeps at most: peer addresses, and datagrams that wait for their permissions. */
@@ -33,7 +33,13 @@ interface Permission {
 interface Holder {
   readonly peer: Endpoint;
   installed?(): void;
+  /** Hears of a failure in place of `onUnreachable`, until the permission has been installed once. */
   failed?(reason: Error): void;
+}
+
+function confirm(holder: Holder): void {
+  holder.failed = undefined;
+  holder.installed?.();
 }
 
 /** The permissions of an allocation (RFC 8656 §9), counted, and the Send indications that need them. */
@@ -62,7 +68,7 @@ export class Permissions {
       return () => {};
     }
     permission.holders.add(holder);
-    if (permission.state.kind === 'installed') holder.installed?.();
+    if (permission.state.kind === 'installed') confirm(holder);
     return once(() => {
       permission.holders.delete(holder);
       const { state } = permission;
@@ -110,6 +116,7 @@ export class Permissions {
     const now = this.#client.platform.now();
     if (known && (known.state.kind !== 'failed' || (!askAgain && now < known.state.retryAt))) return known;
     if (!known && !this.#makeRoom()) return undefined;
+    known?.renewal.stop();
     const permission: Permission = {
       address: peer.address,
       holders: new Set(),
@@ -143,7 +150,7 @@ export class Permissions {
     ]);
     for (const { data, to } of this.#settle(permission, { kind: 'installed' }))
       this.#sendIndication(data, to);
-    for (const holder of permission.holders) holder.installed?.();
+    for (const holder of permission.holders) confirm(holder);
     return PERMISSION_LIFETIME;
   }
 
@@ -162,6 +169,9 @@ export class Permissions {
       if (holder.failed) holder.failed(reason);
       else peers.set(holder.peer, holder.peer);
     }
+    // A holder that only receives sends nothing that would ask for the permission again.
+    if (permission.holders.size > 0 && !isFinalRefusal(reason))
+      permission.renewal.retry(reason, RETRY_AFTER_REFUSAL);
     for (const peer of peers.values()) this.#unreachable(peer, reason);
   }
 

@@ -59,15 +59,20 @@ export class Renewal {
     }
   }
 
+  /** For a grant that was lost and is still needed. A server that has refused is left alone for `afterRefusal`. */
+  retry(reason: Error, afterRefusal: number): void {
+    if (!this.#stopped) this.#timer.start(reason instanceof ServerError ? afterRefusal : RETRY_PAUSE);
+  }
+
   stop(): void {
     this.#stopped = true;
     this.#timer.stop();
   }
 }
 
-/** A server that refuses so will not grant the same request a moment later. */
+/** A server that refuses so will not grant the same request a moment later. An unsigned refusal may be forged. */
 export function isFinalRefusal(error: unknown): error is ServerError {
-  return error instanceof ServerError && error.status < 500;
+  return error instanceof ServerError && error.status < 500 && error.code !== 'unauthentic-response';
 }
 
 /** Makes a function that gives something up safe to call twice. */

@@ -1,10 +1,11 @@
+import { hexToBytes } from '@noble/hashes/utils.js';
 import { opaqueString } from '../../stun/keys.ts';
 import { invalidArgument } from '../../support/error.ts';
 import { parseRestUsername, restPassword } from '../rest-credentials.ts';
 
 /** Who may allocate. */
 export interface AccountOptions {
-  /** Passwords by username. */
+  /** Passwords by username. In place of one, `0x` and the MD5 key in hex, as `turnadmin -k` prints it. */
   readonly users?: Readonly<Record<string, string>>;
   /** Time-limited credentials made with any of these are valid. */
   readonly secrets?: readonly string[];
@@ -21,6 +22,11 @@ export interface Identity {
 /** A username with a password that it may have. */
 export interface PossibleIdentity extends Identity {
   readonly password: string;
+}
+
+/** The key that stands in place of a password, if it is one. */
+export function storedKeyOf(password: string): Uint8Array | undefined {
+  return /^0x[\da-fA-F]{32}$/.test(password) ? hexToBytes(password.slice(2)) : undefined;
 }
 
 export class Accounts {

@@ -38,8 +38,8 @@ export class Admission {
       if (response) reply((response.status === 508 && redirect()) || response);
     };
     const refused =
-      (this.#redirects.always ? redirect() : undefined) ??
-      validateAllocate(request, this.#context) ??
+      (this.#redirects.always(allocation.listener.transport) ? redirect() : undefined) ??
+      validateAllocate(request, allocation, this.#context) ??
       (this.draining ? errorResponse(508, 'the server is shutting down') : this.#registry.admit(allocation));
     if (refused) respond(refused);
     else this.#pending.add(this.#complete(request, allocation).then(respond));

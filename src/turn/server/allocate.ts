@@ -1,5 +1,7 @@
 // Checks the attributes of an Allocate request, binds its ports and builds its response.
-import type { AddressFamily } from '../../net/address.ts';
+
+import { type AddressFamily, familyOf } from '../../net/address.ts';
+import { isOutOfDescriptors } from '../../net/ports.ts';
 import {
   AdditionalAddressFamily,
   AddressErrorCode,
@@ -23,7 +25,8 @@ import type { RelayPort } from './relay-ports.ts';
 /** Steps 3 to 9 of RFC 8656 §7.2: what is wrong with the request's attributes, if anything. */
 export function validateAllocate(
   request: StunMessage,
-  { ports }: ServerContext,
+  allocation: Allocation,
+  context: ServerContext,
 ): UnsignedResponse | undefined {
   const transport = request.get(RequestedTransport);
   if (transport === undefined) return errorResponse(400, 'REQUESTED-TRANSPORT is missing');
@@ -42,8 +45,8 @@ export function validateAllocate(
     const additional = familyFromCode(request.get(AdditionalAddressFamily));
     return additional === 6 ? undefined : errorResponse(400, 'ADDITIONAL-ADDRESS-FAMILY must be IPv6');
   }
-  const [family] = familiesOf(request);
-  return family && ports.supports(family) ? undefined : errorResponse(440);
+  const [family] = familiesOf(request, allocation, context);
+  return family && context.ports.supports(family) ? undefined : errorResponse(440);
 }
 
 /** Binds the ports of an admitted allocation. Undefined when its client has gone in the meantime. */
@@ -53,7 +56,7 @@ export async function completeAllocate(
   registry: AllocationRegistry,
   context: ServerContext,
 ): Promise<UnsignedResponse | undefined> {
-  const relays = await openRelays(request, allocation, context);
+  const { relays, failure } = await openRelays(request, allocation, context);
   if (!registry.all.has(allocation)) {
     // Its quota was given back before there was a reservation to count.
     const reserved = allocation.reservation && context.ports.claim(allocation.reservation.token);
@@ -63,6 +66,8 @@ export async function completeAllocate(
   if (relays.length === 0) {
     registry.end(allocation, 'relay-failed');
     if (request.has(ReservationToken)) return errorResponse(508, 'the reservation is unknown');
+    if (isOutOfDescriptors(failure)) return errorResponse(508, 'the server has run out of file descriptors');
+    if (failure) return errorResponse(508, 'the server cannot open a port on its relay address');
     context.counters.hit('relayPorts');
     return errorResponse(508, 'no relay port is free');
   }
@@ -80,7 +85,7 @@ export function allocateSuccess(
   const timeLeft = Math.min(...expiries.values()) - context.platform.now();
   const granted = relays.map(({ family }) => family);
   const missing = request.has(AdditionalAddressFamily)
-    ? familiesOf(request).filter((f) => !granted.includes(f))
+    ? familiesOf(request, allocation, context).filter((f) => !granted.includes(f))
     : [];
   return successResponse(
     ...relays.map(({ advertised }) => XorRelayedAddress.of(advertised)),
@@ -95,31 +100,40 @@ export function allocateSuccess(
   );
 }
 
-function familiesOf(request: StunMessage): AddressFamily[] {
+function familiesOf(request: StunMessage, { client }: Allocation, context: ServerContext): AddressFamily[] {
   if (request.has(AdditionalAddressFamily)) return [4, 6];
-  const family = request.has(RequestedAddressFamily)
-    ? familyFromCode(request.get(RequestedAddressFamily))
-    : 4;
-  return family ? [family] : [];
+  if (request.has(RequestedAddressFamily))
+    return [familyFromCode(request.get(RequestedAddressFamily)) ?? []].flat();
+  const preferred = ({ ipv4: 4, ipv6: 6, client: familyOf(client.address) } as const)[context.defaultFamily];
+  return [context.ports.supports(preferred) ? preferred : 4];
 }
 
+/** `failure` is the system's, if it was anything but a port in use. */
 async function openRelays(
   request: StunMessage,
   allocation: Allocation,
-  { ports }: ServerContext,
-): Promise<RelayPort[]> {
+  context: ServerContext,
+): Promise<{ relays: RelayPort[]; failure?: unknown }> {
+  const { ports } = context;
   const token = request.get(ReservationToken);
-  if (token) {
-    const reserved = ports.claim(token);
-    return reserved ? [reserved] : [];
-  }
+  if (token) return { relays: [ports.claim(token) ?? []].flat() };
   const evenPort = request.get(EvenPort);
   const relays: RelayPort[] = [];
-  for (const family of familiesOf(request)) {
+  let failure: unknown;
+  for (const family of familiesOf(request, allocation, context)) {
     const near = allocation.listener.socket.local.address;
-    const opened = await ports.open({ family, near, even: !!evenPort, reserveNext: !!evenPort?.reserveNext });
-    if (opened) relays.push(opened.relay);
-    allocation.reservation ??= opened?.reservation;
+    try {
+      const opened = await ports.open({
+        family,
+        near,
+        even: !!evenPort,
+        reserveNext: !!evenPort?.reserveNext,
+      });
+      if (opened) relays.push(opened.relay);
+      allocation.reservation ??= opened?.reservation;
+    } catch (error) {
+      failure = error;
+    }
   }
-  return relays;
+  return { relays, failure };
 }

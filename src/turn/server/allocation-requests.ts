@@ -86,6 +86,7 @@ function permit(
     granted.set(address, access);
   }
   for (const [address, access] of granted) allocation.peers.permit(address, access, now);
+  for (const peer of peers) allocation.welcome(peer);
   return undefined;
 }
 

@@ -43,8 +43,6 @@ export class Allocation {
   readonly #outbound: TokenBucket;
   readonly #inbound: TokenBucket;
   readonly #unanswered: TokenBucket;
-  /** The relays of this server that have sent to it. They share an address, so no permission tells them apart. */
-  readonly #receivedFrom = new WeakSet<RelayPort>();
 
   constructor(
     context: ServerContext,
@@ -80,8 +78,18 @@ export class Allocation {
     this.applyPeerPolicy();
   }
 
-  applyPeerPolicy(): void {
-    this.peers.applyPolicy((address) => this.relayFor(address) && this.#context.policy.accessFor(address));
+  /** To the peers at `addresses`, or to all. */
+  applyPeerPolicy(addresses?: readonly string[]): void {
+    this.peers.applyPolicy(
+      (address) => this.relayFor(address) && this.#context.policy.accessFor(address),
+      addresses,
+    );
+  }
+
+  /** If `peer` is another allocation of this server, it may send here at its full rate without an answer. */
+  welcome(peer: Endpoint): void {
+    const other = this.#context.ports.at(peer);
+    if (other) this.relayFor(peer.address)?.welcomes.add(other);
   }
 
   relayFor(address: string): RelayPort | undefined {
@@ -106,7 +114,10 @@ export class Allocation {
     const cost = Math.max(data.length, MIN_PACKET_COST);
     const found = permission?.access.ownRelay ? ports.at(peer) : undefined;
     const localRelay = found?.deliver && found;
-    const answered = localRelay ? this.#receivedFrom.has(localRelay) : permission?.answered;
+    const answered =
+      localRelay && relay
+        ? localRelay.welcomes.has(relay)
+        : permission?.answered || permission?.access.isSiblingRelay(peer.port);
     if (!permission || !relay) counters.dropped['no-permission']++;
     else if (!localRelay && !permission.access.allows(peer.port)) counters.dropped['forbidden-peer']++;
     else if (!answered && !this.#unanswered.take(now, cost)) counters.hit('unansweredBandwidth');
@@ -119,7 +130,9 @@ export class Allocation {
       counters.bytesToPeers += data.length;
       this.packetsToPeers++;
       this.bytesToPeers += data.length;
-      localRelay?.deliver?.(data, relay);
+      if (!localRelay) return;
+      relay.welcomes.add(localRelay);
+      localRelay.deliver?.(data, relay);
     }
   }
 
@@ -140,8 +153,7 @@ export class Allocation {
     else if (data.length > MAX_PAYLOAD_SIZE) counters.dropped['send-failed']++;
     else if (!this.#inbound.take(now, Math.max(data.length, MIN_PACKET_COST))) counters.hit('bandwidth');
     else {
-      if (localRelay) this.#receivedFrom.add(localRelay);
-      else permission.answered = true;
+      if (!localRelay) permission.answered = true;
       const channel = this.peers.channelByPeer(peer, now);
       this.#toClient(
         channel ? channelData(channel.number, data, headroom) : indication(platform, Method.Data, peer, data),

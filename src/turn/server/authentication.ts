@@ -14,12 +14,13 @@ import {
   PASSWORD_ALGORITHMS_PREFIX,
   type PasswordHash,
   passwordHashOf,
+  unpreparedKey,
 } from '../../stun/keys.ts';
 import type { StunMessage } from '../../stun/message.ts';
 import { errorResponse, type UnsignedResponse } from '../../stun/response.ts';
 import { constantTimeEqual, utf8 } from '../../support/bytes.ts';
 import { invalidArgument } from '../../support/error.ts';
-import { Accounts, type Identity, type PossibleIdentity } from './accounts.ts';
+import { Accounts, type Identity, type PossibleIdentity, storedKeyOf } from './accounts.ts';
 import { Nonces } from './nonces.ts';
 import type { TurnServerOptions } from './options.ts';
 
@@ -79,16 +80,16 @@ export class Authentication {
   ): Signer | undefined {
     if (known?.username === username && request.verify(known.key)) return known;
     for (const identity of this.accounts.identitiesFor(username)) {
-      const key = this.#keyOf(identity, hash);
-      if (request.verify(key))
-        return { username, user: identity.user, expiresAt: identity.expiresAt, key, hash };
+      const key = this.#keysOf(identity, hash).find((each) => request.verify(each));
+      if (key) return { username, user: identity.user, expiresAt: identity.expiresAt, key, hash };
     }
     return undefined;
   }
 
   /** True for an account that is gone or has another password. Time-limited credentials run out instead. */
   isRevoked({ username, expiresAt, key, hash }: Signer): boolean {
-    const fits = (identity: PossibleIdentity): boolean => constantTimeEqual(key, this.#keyOf(identity, hash));
+    const fits = (identity: PossibleIdentity): boolean =>
+      this.#keysOf(identity, hash).some((each) => constantTimeEqual(key, each));
     return expiresAt === undefined && !this.accounts.identitiesFor(username).some(fits);
   }
 
@@ -103,8 +104,11 @@ export class Authentication {
     );
   }
 
-  #keyOf({ username, password }: PossibleIdentity, hash: PasswordHash): Uint8Array {
-    return longTermKey({ username, password, realm: this.#realm }, { hash });
+  /** The key of the RFC, that of a client which does not prepare its text, and one that was given for a password. */
+  #keysOf({ username, password, expiresAt }: PossibleIdentity, hash: PasswordHash): Uint8Array[] {
+    const credentials = { username, password, realm: this.#realm };
+    const stored = hash === 'md5' && expiresAt === undefined ? storedKeyOf(password) : undefined;
+    return [longTermKey(credentials, { hash }), unpreparedKey(credentials, hash) ?? [], stored ?? []].flat();
   }
 }
 

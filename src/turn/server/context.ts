@@ -1,4 +1,5 @@
 // The state that the parts of one TURN server share.
+
 import type { EndpointMap } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
@@ -7,6 +8,7 @@ import type { AddressRateLimiter } from './address-rate-limiter.ts';
 import type { Alternates } from './binding.ts';
 import type { TurnCounters } from './counters.ts';
 import type { TurnLimits } from './limits.ts';
+import type { TurnServerOptions } from './options.ts';
 import type { PeerPolicy } from './peer-policy.ts';
 import type { RelayPorts } from './relay-ports.ts';
 
@@ -14,6 +16,8 @@ import type { RelayPorts } from './relay-ports.ts';
 export interface ServerContext {
   readonly platform: Platform;
   readonly limits: TurnLimits;
+  readonly answers: NonNullable<TurnServerOptions['answers']>;
+  readonly defaultFamily: NonNullable<TurnServerOptions['defaultFamily']>;
   readonly counters: TurnCounters;
   readonly policy: PeerPolicy;
   readonly ports: RelayPorts;

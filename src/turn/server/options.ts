@@ -28,9 +28,9 @@ export interface TurnServerOptions extends AccountOptions {
   readonly relayPorts?: PortRange;
   /** `icefloe` unless set. */
   readonly realm?: string;
-  /** Special, own or denied addresses to relay to all the same, each as `CIDR[:PORTS]`. */
+  /** Special, own or denied addresses to relay to all the same, each as `CIDR[:PORTS]` or `FIRST-LAST`. */
   readonly allowPeers?: readonly string[];
-  /** Public addresses not to relay to, each as `CIDR[:PORTS]`. */
+  /** Public addresses not to relay to, each as `CIDR[:PORTS]` or `FIRST-LAST`. */
   readonly denyPeers?: readonly string[];
   readonly limits?: Partial<TurnLimits>;
   /** Has the last word on each allocation. Anything but true gives 403; a throw or a long wait gives 500. */
@@ -41,9 +41,19 @@ export interface TurnServerOptions extends AccountOptions {
   readonly redirect?: 'when-full' | 'always';
   /** Offers SHA-256 keys beside MD5 ones (RFC 8489 §9.2). Off unless set: some clients refuse the offer. */
   readonly passwordAlgorithms?: boolean;
+  /** @internal Which requests get an answer: Binding (`stun`), the others (`turn`), or `all` unless set. */
+  readonly answers?: 'all' | 'stun' | 'turn';
+  /** @internal The relay's family when a request names none: that of the `client`, or `ipv4` unless set. */
+  readonly defaultFamily?: 'ipv4' | 'ipv6' | 'client';
+  /** @internal The server's own public addresses count as those of any other peer, but for its listeners. */
+  readonly allowOwnAddress?: boolean;
+  /** @internal Clients over TLS are redirected only when the server is full. */
+  readonly keepTlsClients?: boolean;
 }
 
-export function relayAddressesOf({ relayAddresses }: TurnServerOptions): RelayAddress[] {
+export function relayAddressesOf({
+  relayAddresses,
+}: Pick<TurnServerOptions, 'relayAddresses'>): RelayAddress[] {
   if (!relayAddresses?.length) throw invalidArgument('relayAddresses must name at least one address.');
   return relayAddresses.map((given) => {
     const address = requireAddress('A relay address', given.address);

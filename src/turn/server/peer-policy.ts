@@ -9,6 +9,7 @@ import {
 import { type Endpoint, type PortRange, requireAddress, requirePortRange } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { type AddressRange, isGlobal, parseAddressRange } from './address-ranges.ts';
+import type { TurnServerOptions } from './options.ts';
 import type { RelayAddress } from './relay-ports.ts';
 
 /** What a permission for one address opens. It is worked out once, and asked for each packet. */
@@ -16,10 +17,12 @@ export interface PeerAccess {
   /** The address is one that this server relays on, so its live relay ports are open too. */
   readonly ownRelay: boolean;
   allows(port: number): boolean;
+  /** A relay of another server of ours is no stranger: that server decides what its client gets. */
+  isSiblingRelay(port: number): boolean;
 }
 
 const ALL_PORTS: PortRange = { from: 0, to: 65535 };
-const EVERYTHING: PeerAccess = { ownRelay: false, allows: () => true };
+const EVERYTHING: PeerAccess = { ownRelay: false, allows: () => true, isSiblingRelay: () => false };
 
 /**
  * IPv6 ranges that stand for IPv4 addresses, which would get around the rules for those: mapped,
@@ -48,20 +51,26 @@ export interface Sibling {
 /** Which peers the server relays to and from. */
 export class PeerPolicy {
   readonly #platform: Platform;
-  readonly #relays: readonly RelayAddress[];
+  readonly #allowOwnAddress: boolean;
   readonly #allowed: readonly AddressRange[];
   readonly #denied: readonly AddressRange[];
   readonly #listenerPorts = new Set<number>();
   readonly #listenerAddresses = new Set<string>();
+  #relays: readonly RelayAddress[];
   #siblings: readonly Sibling[] = [];
 
   constructor(
     platform: Platform,
     relays: readonly RelayAddress[],
-    { allowPeers = [], denyPeers = [] }: { allowPeers?: readonly string[]; denyPeers?: readonly string[] },
+    {
+      allowPeers = [],
+      denyPeers = [],
+      allowOwnAddress = false,
+    }: Pick<TurnServerOptions, 'allowPeers' | 'denyPeers' | 'allowOwnAddress'>,
   ) {
     this.#platform = platform;
     this.#relays = relays;
+    this.#allowOwnAddress = allowOwnAddress;
     this.#allowed = allowPeers.map(parseAddressRange);
     this.#denied = denyPeers.map(parseAddressRange);
   }
@@ -72,16 +81,22 @@ export class PeerPolicy {
     if (!isWildcard(address)) this.#listenerAddresses.add(address);
   }
 
-  /** True when that changes the rules. */
-  setSiblings(siblings: readonly Sibling[]): boolean {
-    const spell = (list: readonly Sibling[]): string =>
-      String(list.map(({ address, ports }) => [address, ports.from, ports.to]).sort());
-    const before = spell(this.#siblings);
+  /** Gives the addresses whose rules that changes. */
+  setSiblings(siblings: readonly Sibling[]): string[] {
+    const before = this.#siblings;
     this.#siblings = siblings.map(({ address, ports }) => ({
       address: requireAddress('The address of a sibling', address),
       ports: { ...requirePortRange('the ports of a sibling', ports) },
     }));
-    return spell(this.#siblings) !== before;
+    const spell = ({ address, ports }: Sibling): string => `${address} ${ports.from} ${ports.to}`;
+    return [...new Set(inOnlyOne(before, this.#siblings, spell).map(({ address }) => address))];
+  }
+
+  /** Gives the addresses whose rules that changes. */
+  setRelays(relays: readonly RelayAddress[]): string[] {
+    const changed = inOnlyOne(this.#relays, relays, ({ address, external }) => `${address} ${external}`);
+    this.#relays = relays;
+    return [...new Set(changed.flatMap(({ address, external }) => [address, external]))];
   }
 
   /** Undefined when no permission may be installed for `peer`. */
@@ -92,14 +107,16 @@ export class PeerPolicy {
     const ownRelay = this.#relays.some((relay) => relay.external === peer);
     const portsIn = (rules: readonly AddressRange[], ...spellings: string[]): PortRange[] =>
       rules.filter((rule) => spellings.some(rule.contains)).map(({ ports }) => ports ?? ALL_PORTS);
-    const siblings = this.#siblings.filter((sibling) => sibling.address === peer);
-    const allowed = [...portsIn(this.#allowed, address), ...siblings.map(({ ports }) => ports)];
-    const isPublic = !own && isGlobal(address) && this.#relaysBeyondLoopback(peer);
+    const siblings = this.#siblings.filter((sibling) => sibling.address === peer).map(({ ports }) => ports);
+    const allowed = [...portsIn(this.#allowed, address), ...siblings];
+    const isPublic = (!own || this.#allowOwnAddress) && isGlobal(address) && this.#relaysBeyondLoopback(peer);
     const denied = isPublic ? portsIn(this.#denied, address, peer) : [ALL_PORTS];
-    if (!own && (denied.length === 0 || allowed.includes(ALL_PORTS))) return EVERYTHING;
+    if (!own && siblings.length === 0 && (denied.length === 0 || allowed.includes(ALL_PORTS)))
+      return EVERYTHING;
     if (denied.includes(ALL_PORTS) && allowed.length === 0 && !ownRelay) return undefined;
     return {
       ownRelay,
+      isSiblingRelay: (port) => covers(siblings, port),
       allows: (port) =>
         !(own && this.#listenerPorts.has(port)) && (covers(allowed, port) || !covers(denied, port)),
     };
@@ -126,6 +143,11 @@ function effectiveAddress(peer: string): string | undefined {
   if (ISATAP.test(peer) || EMBEDDED_IPV4_RANGES.some((range) => range.contains(peer))) return undefined;
   const bytes = addressToBytes(peer);
   return bytes && NAT64.contains(peer) ? addressFromBytes(bytes.subarray(12)) : peer;
+}
+
+function inOnlyOne<Item>(a: readonly Item[], b: readonly Item[], keyOf: (item: Item) => string): Item[] {
+  const [inA, inB] = [new Set(a.map(keyOf)), new Set(b.map(keyOf))];
+  return [...a, ...b].filter((item) => inA.has(keyOf(item)) !== inB.has(keyOf(item)));
 }
 
 function covers(ranges: readonly PortRange[], port: number): boolean {

@@ -79,15 +79,24 @@ export class PeerTable {
   }
 
   /** Applies new rules. An address that `accessFor` now refuses loses its permission and its channels. */
-  applyPolicy(accessFor: (address: string) => PeerAccess | undefined): void {
+  applyPolicy(
+    accessFor: (address: string) => PeerAccess | undefined,
+    addresses: readonly string[] = [
+      ...this.#permissions.keys(),
+      ...this.#byPeer.values().map(({ peer }) => peer.address),
+    ],
+  ): void {
     this.#lastPermission = undefined;
-    for (const [address, permission] of this.#permissions) {
+    for (const address of addresses) {
+      const permission = this.#permissions.get(address);
+      const channels = this.#byPeer.valuesAt(address);
+      if (!permission && channels.length === 0) continue;
       const access = accessFor(address);
-      if (access) permission.access = access;
-      else this.#permissions.delete(address);
+      if (!access) {
+        this.#permissions.delete(address);
+        for (const channel of channels) this.#unbind(channel);
+      } else if (permission) permission.access = access;
     }
-    for (const channel of this.#byNumber.values())
-      if (!accessFor(channel.peer.address)) this.#unbind(channel);
   }
 
   /** RFC 8656 §12.2: neither the number nor the peer may be bound to something else. */

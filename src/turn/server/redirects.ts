@@ -8,16 +8,23 @@ import type { AllocationRequest, AlternateTurnServer, TurnServerOptions } from '
 
 /** Sends clients to other servers (RFC 8489 §10). */
 export class Redirects {
-  readonly always: boolean;
+  readonly #always: boolean;
+  readonly #keepTlsClients: boolean;
   /** The one that was used last is at the end. */
   readonly #servers: AlternateTurnServer[];
 
-  constructor({ alternateServers = [], redirect }: TurnServerOptions) {
-    this.always = redirect === 'always';
+  constructor({ alternateServers = [], redirect, keepTlsClients = false }: TurnServerOptions) {
+    this.#keepTlsClients = keepTlsClients;
+    this.#always = redirect === 'always';
     this.#servers = alternateServers.map(({ domain, ...endpoint }) => {
       if (utf8(domain ?? '').length > 255) throw invalidArgument('A domain has 255 bytes at most.');
       return { ...requireEndpoint('an alternate server', endpoint), domain };
     });
+  }
+
+  /** Whether a client is sent on even while this server has room. */
+  always(transport: AllocationRequest['transport']): boolean {
+    return this.#always && !(transport === 'tls' && this.#keepTlsClients);
   }
 
   /** Undefined when there is no server that this client could go to. */

@@ -17,6 +17,8 @@ export interface RelayPort {
   readonly socket: DatagramSocket;
   readonly advertised: Endpoint;
   readonly family: AddressFamily;
+  /** The relays of this server that its client has named or sent to. They share an address, and so a permission. */
+  readonly welcomes: WeakSet<RelayPort>;
   /** Takes a packet from another allocation of this server. Unset while no allocation has the port. */
   deliver?: (data: Uint8Array, from: RelayPort) => void;
 }
@@ -46,9 +48,10 @@ const RELAY_BUFFER = { receiveBufferSize: 256 * 1024 };
 
 /** The relay ports of a server: free, in use and reserved. */
 export class RelayPorts {
+  /** Those that new ports are opened on, best first. */
+  addresses: readonly RelayAddress[];
   readonly #platform: Platform;
   readonly #bind: NonNullable<Platform['bind']>;
-  readonly #addresses: readonly RelayAddress[];
   readonly #range: PortRange;
   /** By advertised endpoint. Null while a port is being bound or closed. */
   readonly #taken = new EndpointMap<RelayPort | null>();
@@ -63,12 +66,16 @@ export class RelayPorts {
   ) {
     this.#platform = platform;
     this.#bind = bind;
-    this.#addresses = addresses;
+    this.addresses = addresses;
     this.#range = range;
   }
 
+  get count(): number {
+    return this.#taken.size;
+  }
+
   supports(family: AddressFamily): boolean {
-    return this.#addresses.some(({ address }) => familyOf(address) === family);
+    return this.addresses.some(({ address }) => familyOf(address) === family);
   }
 
   at(advertised: Endpoint): RelayPort | undefined {
@@ -77,13 +84,13 @@ export class RelayPorts {
 
   /** How the world knows a local endpoint. */
   advertise(local: Endpoint): Endpoint {
-    const external = this.#addresses.find(({ address }) => address === local.address)?.external;
+    const external = this.addresses.find(({ address }) => address === local.address)?.external;
     return external ? { address: external, port: local.port } : local;
   }
 
-  /** Undefined when no port can be had. */
+  /** Undefined when no port is free. Rejects when the system gives none for another reason. */
   async open(request: PortRequest): Promise<{ relay: RelayPort; reservation?: Reservation } | undefined> {
-    const ofFamily = this.#addresses.filter(({ address }) => familyOf(address) === request.family);
+    const ofFamily = this.addresses.filter(({ address }) => familyOf(address) === request.family);
     const host = ofFamily.find(({ address }) => address === request.near) ?? ofFamily[0];
     if (!host) return undefined;
     const isFree = (port: number): boolean =>
@@ -100,10 +107,9 @@ export class RelayPorts {
       const [relay, next] = relays;
       if (relay && relays.length === ports.length) return { relay, reservation: next && this.#reserve(next) };
       for (const unused of relays) this.release(unused);
-      const hopeless = results.some(
-        (result) => result.status === 'rejected' && !isAddressInUse(result.reason),
-      );
-      if (hopeless || ++attempts >= MAX_BIND_ATTEMPTS) break;
+      for (const result of results)
+        if (result.status === 'rejected' && !isAddressInUse(result.reason)) throw result.reason;
+      if (++attempts >= MAX_BIND_ATTEMPTS) break;
     }
     return undefined;
   }
@@ -139,6 +145,7 @@ export class RelayPorts {
         socket: await this.#bind({ address, port }, RELAY_BUFFER),
         advertised,
         family: familyOf(address),
+        welcomes: new WeakSet(),
         deliver: undefined,
       };
       this.#taken.set(advertised, relay);

@@ -31,7 +31,7 @@ import { bindingReply, type Reply } from './binding.ts';
 import type { Listener, ServerContext } from './context.ts';
 import type { AllocationRegistry } from './registry.ts';
 
-/** DONT-FRAGMENT is left out: no platform can set the bit, and RFC 8656 §7.2 then has it count as unknown. */
+/** DONT-FRAGMENT is left out: the bit cannot be set for single packets, and RFC 8656 §7.2 then has it count as unknown. */
 export const TURN_ATTRIBUTES = understoodAttributes(
   AdditionalAddressFamily,
   ChannelNumber,
@@ -77,6 +77,8 @@ export class RequestHandler {
 
   handle(incoming: IncomingRequest): void {
     const { request, listener, client } = incoming;
+    const { answers } = this.#context;
+    if (answers === (request.method === Method.Binding ? 'turn' : 'stun')) return;
     if (request.method === Method.Binding) {
       if (!this.#mayReply(incoming, this.#bindingLimiter)) return;
       this.#send(request, bindingReply(request, client, listener, this.#context.ports));

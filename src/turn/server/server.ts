@@ -1,3 +1,4 @@
+import { isWildcard } from '../../net/address.ts';
 import type { Connection, ConnectionListener } from '../../net/connection.ts';
 import { type Endpoint, EndpointMap, requireEndpoint, requirePortRange } from '../../net/endpoint.ts';
 import { FramedSocket } from '../../net/framed-socket.ts';
@@ -26,9 +27,10 @@ import { completeLimits } from './limits.ts';
 import { relayAddressesOf, type TurnServerOptions } from './options.ts';
 import { PeerPolicy, type Sibling } from './peer-policy.ts';
 import { AllocationRegistry } from './registry.ts';
-import { RelayPorts } from './relay-ports.ts';
+import { type RelayPort, RelayPorts } from './relay-ports.ts';
 import { RequestHandler, TURN_ATTRIBUTES } from './request-handler.ts';
 import { serveTicks } from './ticks.ts';
+import { LISTENER_BUFFER, listenOnWildcard } from './wildcard-listener.ts';
 
 export type { AllocationInfo, TurnServerOptions };
 
@@ -61,6 +63,8 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     this.#context = {
       platform,
       limits,
+      answers: options.answers ?? 'all',
+      defaultFamily: options.defaultFamily ?? 'ipv4',
       counters: this.counters,
       policy: new PeerPolicy(platform, relays, options),
       ports: new RelayPorts(platform, platform.bind, relays, range),
@@ -89,10 +93,24 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     return this.#allocationCount;
   }
 
-  /** Answers on UDP and TCP at one endpoint, and gives that. Port 0 takes any. */
+  /**
+   * Answers on UDP and TCP at one endpoint, and gives that. Port 0 takes any. A wildcard stands for every address
+   * of its family that the machine has, now or later.
+   */
   async listen(local: Endpoint): Promise<Endpoint> {
     const wanted = requireEndpoint('a listener', local, 0);
-    const { udp, tcp } = await openUdpAndTcp(this.#context.platform, wanted, (client) => this.accept(client));
+    const { platform } = this.#context;
+    if (isWildcard(wanted.address) && platform.bind) {
+      const listener = await listenOnWildcard(platform, platform.bind, wanted, this);
+      this.#track(listener);
+      return listener.local;
+    }
+    const { udp, tcp } = await openUdpAndTcp(
+      platform,
+      wanted,
+      (client) => this.accept(client),
+      LISTENER_BUFFER,
+    );
     this.serve(udp);
     this.#track(tcp);
     return udp.local;
@@ -137,8 +155,34 @@ export class TurnServer extends Emitter<TurnServerEvents> {
 
   /** Replaces the other servers whose relay ports are reachable wherever they are. */
   setSiblings(siblings: readonly Sibling[]): void {
-    if (!this.#context.policy.setSiblings(siblings)) return;
-    for (const allocation of this.#registry.all) allocation.applyPeerPolicy();
+    this.#applyPeerPolicy(this.#context.policy.setSiblings(siblings));
+  }
+
+  /**
+   * @internal Replaces the addresses that new allocations get. An old allocation ends if its local address now has
+   * another external one, so that its client gets a relay that peers can reach.
+   */
+  setRelayAddresses(relayAddresses: TurnServerOptions['relayAddresses']): void {
+    const relays = relayAddressesOf({ relayAddresses });
+    const moved = ({ socket, advertised }: RelayPort): boolean =>
+      relays.some(
+        ({ address, external }) => address === socket.local.address && external !== advertised.address,
+      );
+    for (const allocation of this.#registry.all)
+      if (allocation.relays.some(moved)) this.#registry.end(allocation, 'relay-failed');
+    const inUse = [...this.#registry.all]
+      .flatMap((allocation) => allocation.relays)
+      .map(
+        ({ socket, advertised }) =>
+          [advertised.address, { address: socket.local.address, external: advertised.address }] as const,
+      );
+    this.#context.ports.addresses = relays;
+    this.#applyPeerPolicy(this.#context.policy.setRelays([...relays, ...new Map(inUse).values()]));
+  }
+
+  /** @internal Counts those that are reserved or being opened too. */
+  get relayPortCount(): number {
+    return this.#context.ports.count;
   }
 
   /** False when there is no allocation with that id. */
@@ -164,6 +208,10 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     await this.#context.ports.close();
   }
 
+  #applyPeerPolicy(changed: readonly string[]): void {
+    if (changed.length > 0) for (const allocation of this.#registry.all) allocation.applyPeerPolicy(changed);
+  }
+
   #ended(allocation: Allocation, reason: EndReason): void {
     if (allocation.relays.length > 0) {
       this.#allocationCount--;
@@ -181,6 +229,7 @@ export class TurnServer extends Emitter<TurnServerEvents> {
 
   #serve(socket: DatagramSocket, alternates: Alternates | undefined): void {
     this.#context.policy.addListener(socket.local);
+    this.#applyPeerPolicy([socket.local.address]);
     const listener = this.#listen(socket, 'udp', alternates);
     socket.onDatagram = (data, from) => this.#receive(listener, data, from);
     socket.onClose = () => this.#removeListener(listener);

@@ -1,0 +1,89 @@
+// Follows the addresses of the machine and of `external-ip`, and has the edge listen and relay accordingly.
+import { isDeepStrictEqual } from 'node:util';
+import { ADDRESS_CHECK_INTERVAL } from '../../src/net/listener-set.ts';
+import { Timer } from '../../src/net/timer.ts';
+import { toError } from '../../src/support/error.ts';
+import { relayRangesOf } from '../cluster/join-cluster.ts';
+import type { EdgeContext } from '../context.ts';
+import { describeRelays } from '../monitoring/startup-log.ts';
+import { type AddressPlan, planAddresses } from './address-plan.ts';
+import type { ExternalNames } from './external-names.ts';
+import type { Port } from './ports.ts';
+
+export class AddressWatcher {
+  readonly #context: EdgeContext;
+  readonly #names: ExternalNames;
+  readonly #ports: readonly Port[];
+  readonly #timer: Timer;
+  /** Each is logged when it first appears. */
+  #problems: readonly string[];
+  #listening: readonly string[];
+  #stopped = false;
+
+  constructor(context: EdgeContext, names: ExternalNames, ports: readonly Port[]) {
+    this.#context = context;
+    this.#names = names;
+    this.#ports = ports;
+    this.#problems = context.plan.warnings;
+    this.#listening = this.listening;
+    this.#timer = new Timer(context.platform, () => void this.#check());
+  }
+
+  /** The machine's addresses on which clients are served now. */
+  get listening(): string[] {
+    return this.#context.plan.udp.filter((address) => this.#ports.some((port) => port.isOpenOn(address)));
+  }
+
+  start(): void {
+    this.#report([...this.#context.plan.warnings, ...this.#bindFailures()]);
+    this.#timer.start(ADDRESS_CHECK_INTERVAL);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#timer.stop();
+  }
+
+  async #check(): Promise<void> {
+    const context = this.#context;
+    const machine = context.platform.localAddresses().map(({ address }) => address);
+    const unbound = this.#ports.flatMap((port) => [...port.failures.keys()]);
+    const problems: string[] = [];
+    try {
+      this.#apply(
+        planAddresses(context.configuration.settings, machine, { resolved: this.#names.resolved, unbound }),
+      );
+    } catch (error) {
+      problems.push(toError(error).message);
+    }
+    await Promise.all(this.#ports.map((port) => port.update(context.plan)));
+    if (this.#stopped) return;
+    this.#report([...problems, ...context.plan.warnings, ...this.#bindFailures()]);
+    const added = this.listening.filter((address) => !this.#listening.includes(address));
+    if (added.length > 0) context.log.info({ addresses: added }, `Now listening on ${added.join(', ')} too`);
+    this.#listening = this.listening;
+    this.#timer.start(ADDRESS_CHECK_INTERVAL);
+  }
+
+  #apply(plan: AddressPlan): void {
+    const { turn, cluster, log, configuration, plan: before } = this.#context;
+    this.#context.plan = plan;
+    if (isDeepStrictEqual(plan.relays, before.relays)) return;
+    turn.setRelayAddresses(plan.relays);
+    cluster?.setRelays(relayRangesOf(plan, configuration.settings));
+    const relays = describeRelays(plan);
+    log.info({ relays }, `Now relaying on ${relays.join(', ')}`);
+  }
+
+  #bindFailures(): string[] {
+    return this.#ports.flatMap(({ failures }) =>
+      [...failures.values()].map(({ message }) => `${message} The edge keeps trying.`),
+    );
+  }
+
+  #report(problems: readonly string[]): void {
+    for (const problem of problems)
+      if (!this.#problems.includes(problem)) this.#context.log.warn({}, problem);
+    this.#problems = problems;
+  }
+}

@@ -1,0 +1,64 @@
+// Looks up the names in `external-ip`, again and again, for a machine whose public address changes.
+import { canonicalAddress, isLoopback, isUnicast } from '../../src/net/address.ts';
+import type { Platform } from '../../src/net/platform.ts';
+import { Timer, withDeadline } from '../../src/net/timer.ts';
+import { toError } from '../../src/support/error.ts';
+import type { EdgeLogger } from '../monitoring/logger.ts';
+import type { Settings } from '../settings/table.ts';
+
+const INTERVAL = 10_000;
+const LOOK_UP_TIME = 5000;
+
+export class ExternalNames {
+  /** A name keeps its last addresses while it cannot be looked up. */
+  readonly resolved = new Map<string, readonly string[]>();
+  readonly #platform: Platform;
+  readonly #log: EdgeLogger;
+  readonly #names: readonly string[];
+  readonly #failing = new Set<string>();
+  readonly #stop = new AbortController();
+  readonly #timer: Timer;
+
+  constructor(platform: Platform, log: EdgeLogger, { externalIp }: Settings) {
+    this.#platform = platform;
+    this.#log = log;
+    this.#names = [...new Set(externalIp.map(({ external }) => external))].filter(
+      (each) => !canonicalAddress(each),
+    );
+    this.#timer = new Timer(platform, () => void this.refresh());
+  }
+
+  /** Looks each name up now, and from then on at intervals. */
+  async refresh(): Promise<void> {
+    await Promise.all(this.#names.map((name) => this.#lookUp(name)));
+    if (this.#names.length > 0 && !this.#stop.signal.aborted) this.#timer.start(INTERVAL);
+  }
+
+  stop(): void {
+    this.#stop.abort();
+    this.#timer.stop();
+  }
+
+  async #lookUp(name: string): Promise<void> {
+    const { signal } = this.#stop;
+    try {
+      const all = await withDeadline(
+        { clock: this.#platform, delay: LOOK_UP_TIME, signal },
+        () => new Error(`Could not look up ${name}: the name server did not answer.`),
+        (deadline) => this.#platform.lookUp(name, deadline),
+      );
+      // /etc/hosts often gives the machine's own name a loopback address.
+      const found = all.filter((address) => isUnicast(address) && !isLoopback(address));
+      if (found.length === 0)
+        throw new Error(`On this machine ${name} leads to ${all[0]}, which peers cannot reach.`);
+      // A name server may rotate its answers, and a change of address ends allocations.
+      const kept = (this.resolved.get(name) ?? []).filter((address) => found.includes(address));
+      this.resolved.set(name, [...new Set([...kept, ...found])]);
+      this.#failing.delete(name);
+    } catch (error) {
+      if (signal.aborted || this.#failing.has(name)) return;
+      this.#failing.add(name);
+      this.#log.warn({}, `${toError(error).message} The edge needs it for --external-ip, and keeps trying.`);
+    }
+  }
+}

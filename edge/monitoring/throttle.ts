@@ -1,0 +1,22 @@
+import type { Clock } from '../../src/net/platform.ts';
+import type { EdgeLogger } from './logger.ts';
+
+const PERIOD = 60_000;
+const MAX_IN_PERIOD = 20;
+
+export type Warn = (message: string) => void;
+
+/** For warnings that clients can cause: each text at most once a minute, and only so many different ones. */
+export function throttledWarnings(log: EdgeLogger, clock: Clock): Warn {
+  const said = new Set<string>();
+  let since = Number.NEGATIVE_INFINITY;
+  return (message) => {
+    if (clock.now() - since >= PERIOD) {
+      said.clear();
+      since = clock.now();
+    }
+    if (said.has(message) || said.size >= MAX_IN_PERIOD) return;
+    said.add(message);
+    log.warn({}, message);
+  };
+}

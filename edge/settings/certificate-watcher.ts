@@ -1,0 +1,49 @@
+// Takes up a renewed certificate without a signal.
+import { readFile } from 'node:fs/promises';
+import { Timer } from '../../src/net/timer.ts';
+import { toError } from '../../src/support/error.ts';
+import type { EdgeContext } from '../context.ts';
+import { loadCertificate } from './certificate.ts';
+
+const INTERVAL = 1000;
+
+/**
+ * Compares the files' contents, because certbot and Kubernetes replace them by moving symbolic links, of which a
+ * watch on the file hears nothing. Gives the function that stops it.
+ */
+export function watchCertificate(context: EdgeContext): () => void {
+  let stopped = false;
+  let inForce: string | undefined;
+  let failures = 0;
+  const check = async (): Promise<void> => {
+    const { configuration, log } = context;
+    const { cert, key } = configuration.settings;
+    if (!cert || !key || !configuration.certificate) return;
+    const contents = (
+      await Promise.all([cert, key].map((path) => readFile(path, 'latin1').catch(() => '')))
+    ).join();
+    if (stopped || contents === inForce || configuration !== context.configuration) return;
+    try {
+      const certificate = loadCertificate(configuration.settings);
+      [inForce, failures] = [contents, 0];
+      if (!certificate || certificate.pem === configuration.certificate.pem) return;
+      context.configuration = { ...configuration, certificate };
+      log.info(
+        { expires: new Date(certificate.expiresAt).toISOString() },
+        `Took up the new certificate in ${cert}`,
+      );
+    } catch (error) {
+      // The first failure may be a renewal that has written only one of the two files.
+      if (++failures === 2) log.warn({}, `The old certificate stays in force. ${toError(error).message}`);
+    }
+  };
+  const timer = new Timer(context.platform, async () => {
+    await check();
+    if (!stopped) timer.start(INTERVAL);
+  });
+  timer.start(INTERVAL);
+  return () => {
+    stopped = true;
+    timer.stop();
+  };
+}
