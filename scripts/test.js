@@ -1,4 +1,5 @@
 // Runs the test files whose paths contain one of the arguments, or all of them.
+// `--unit` leaves out those that need other implementations, a browser, a release or the installed package.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { providePeers } from './peers.js';
@@ -36,7 +37,11 @@ function findSuites(filters) {
 // Debian keeps daemons and network tools outside a user's PATH.
 if (process.platform === 'linux') process.env.PATH += ':/usr/sbin:/sbin';
 await import('./build.js');
-const suites = findSuites(process.argv.slice(2));
+const words = process.argv.slice(2);
+const isUnit = ({ group, path }) => group === GROUPS.at(-1) && !path.startsWith('test/package/');
+const suites = findSuites(words.filter((word) => word !== '--unit')).filter(
+  (suite) => !words.includes('--unit') || isUnit(suite),
+);
 const missing = providePeers([...new Set(suites.flatMap(({ needs }) => needs))]);
 const leftOut = suites.filter(({ needs }) => needs.some((name) => missing.includes(name)));
 

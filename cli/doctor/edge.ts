@@ -6,7 +6,7 @@ import { baseUrlOf, webSocketUrlOf } from '../../src/session/signaling/edge-url.
 import { parseServerUrl } from '../../src/stun/server-url.ts';
 import { errorCode, quote, toError } from '../../src/support/error.ts';
 import { checkTcpConnection } from './connection.ts';
-import { type FaultCode, FaultError } from './faults.ts';
+import { FaultError } from './faults.ts';
 import type { StepRunner } from './step-runner.ts';
 import { type Target, type TurnAccount, targetsOf } from './targets.ts';
 
@@ -56,7 +56,7 @@ export async function checkEdge(
       return { detail: "needs a token; testing the account on the edge's own port" };
     }
     if (status !== 200) {
-      throw new FaultError(faultOfStatus(status, body), `HTTP ${status} ${refusalReason(body)}`);
+      throw explainStatus(status, body);
     }
     const advertised = readTargets(body, access.account);
     targets.push(...advertised);
@@ -73,10 +73,11 @@ export async function checkEdge(
   });
 }
 
-function faultOfStatus(status: number, body: string): FaultCode {
-  if (status === 401 || status === 403) return 'token-refused';
-  if (status === 503 && /"code":\s*"draining"/.test(body)) return 'draining';
-  return busyCodeOf(status) ? 'unavailable' : 'not-an-edge';
+function explainStatus(status: number, body: string): FaultError {
+  const observed = `HTTP ${status} ${refusalReason(body)}`;
+  if (status === 401 || status === 403) return new FaultError('token-refused', observed);
+  if (status === 503 && /"code":\s*"draining"/.test(body)) return new FaultError('draining', observed);
+  return new FaultError(busyCodeOf(status) ? 'unavailable' : 'not-an-edge', observed);
 }
 
 function readTargets(body: string, given: TurnAccount | undefined): Target[] {

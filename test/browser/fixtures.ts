@@ -92,3 +92,25 @@ export async function probeIn(edge) {
 }
 
 export const ALL_CAME_BACK = { whole: 1150, route: 'relayed', webRtc: false };
+
+/** Runs in a page: opens a data channel between two relayed connections. Gives its message and the relay's transport. */
+export async function relayIn(configuration) {
+  const [a, b] = [1, 2].map(() => new RTCPeerConnection({ ...configuration, iceTransportPolicy: 'relay' }));
+  a.onicecandidate = ({ candidate }) => candidate && b.addIceCandidate(candidate);
+  b.onicecandidate = ({ candidate }) => candidate && a.addIceCandidate(candidate);
+  const channel = a.createDataChannel('data');
+  channel.onopen = () => channel.send('hello');
+  const heard = new Promise((resolve) => {
+    b.ondatachannel = (event) => event.channel.addEventListener('message', ({ data }) => resolve(data));
+  });
+  const offer = await a.createOffer();
+  await b.setRemoteDescription(offer);
+  await a.setLocalDescription(offer);
+  const answer = await b.createAnswer();
+  await a.setRemoteDescription(answer);
+  await b.setLocalDescription(answer);
+  return [
+    await heard,
+    [...(await a.getStats()).values()].find(({ relayProtocol }) => relayProtocol).relayProtocol,
+  ];
+}

@@ -2,7 +2,7 @@
 import { IceAgent, readIceAttributes, writeIceAttributes } from 'icefloe';
 import { IN_LAB, next } from '../support/edge.ts';
 import { aioice, bareSdp, gathered, otherRole } from '../support/foreign-agent.ts';
-import { expect, test } from './fixtures.ts';
+import { expect, relayIn, test } from './fixtures.ts';
 
 /** Runs in a page. Answers `offer`, or makes one, and gives the description with all its candidates. */
 async function describeIn({ offer, iceRestart, iceServers }) {
@@ -62,40 +62,15 @@ for (const name of ['Chromium', 'Firefox']) {
       `opens a data channel through the edge over ${transport}, configured from /ice-servers`,
       async (page, edgeWith, site) => {
         const { url } = await edgeWith(`${IN_LAB} --allow-origin ${site}`);
-        const outcome = await page.evaluate(
-          async ({ url, transport }) => {
-            const configuration = await (await fetch(`${url}/ice-servers`)).json();
-            new RTCPeerConnection(configuration).close();
-            configuration.iceServers[1].urls = configuration.iceServers[1].urls.filter((each) =>
-              each.endsWith(transport),
-            );
-            const [a, b] = [1, 2].map(
-              () => new RTCPeerConnection({ ...configuration, iceTransportPolicy: 'relay' }),
-            );
-            for (const [from, to] of [
-              [a, b],
-              [b, a],
-            ])
-              from.onicecandidate = ({ candidate }) => candidate && to.addIceCandidate(candidate);
-            const channel = a.createDataChannel('data');
-            channel.onopen = () => channel.send('hello');
-            const heard = new Promise((resolve) => {
-              b.ondatachannel = (event) =>
-                event.channel.addEventListener('message', ({ data }) => resolve(data));
-            });
-            const offer = await a.createOffer();
-            await b.setRemoteDescription(offer);
-            await a.setLocalDescription(offer);
-            const answer = await b.createAnswer();
-            await a.setRemoteDescription(answer);
-            await b.setLocalDescription(answer);
-            return [
-              await heard,
-              [...(await a.getStats()).values()].find(({ relayProtocol }) => relayProtocol).relayProtocol,
-            ];
-          },
-          { url, transport },
+        const configuration = await page.evaluate(async (url) => {
+          const given = await (await fetch(`${url}/ice-servers`)).json();
+          new RTCPeerConnection(given).close();
+          return given;
+        }, url);
+        configuration.iceServers[1].urls = configuration.iceServers[1].urls.filter((each) =>
+          each.endsWith(transport),
         );
+        const outcome = await page.evaluate(relayIn, configuration);
         expect(outcome).toEqual(['hello', transport]);
       },
     );

@@ -1,6 +1,8 @@
 import { clientBehind } from '../../edge/access/client-info.ts';
 import { parseClusterMessage, parseRoomMessage } from '../../edge/cluster/messages.ts';
 import { parseProxyHeader } from '../../edge/listeners/proxy-protocol.ts';
+import { fromCoturnFile } from '../../edge/settings/coturn/source.ts';
+import { readSettings } from '../../edge/settings/read.ts';
 import { SETTINGS } from '../../edge/settings/table.ts';
 import { parseClientMessage } from '../../edge/signaling/parse.ts';
 import {
@@ -206,6 +208,13 @@ export const TARGETS = {
     onText((text) =>
       [...new Set(Object.values(SETTINGS).map(({ kind }) => kind))].map((kind) => kind.read(text)),
     ),
+  ],
+  "coturn's files": [
+    [
+      'user=ada:x\nrealm "a b"\ndenied-peer-ip=10.0.0.0-10.0.0.9\nallowed-peer-ip=::/64\nallow-loopback-peers',
+      'static-auth-secret=s\nexternal-ip=11.0.0.1/10.0.0.1\nmin-port=5 # x\nalternate-server=[::1]\nno-udp=on',
+    ],
+    onText((text) => readSettings(fromCoturnFile(text, 'turnserver.conf', new Error('It is not TOML.')))),
   ],
   'trace files': [
     json({

@@ -1,9 +1,12 @@
 // needs: redis
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { expect, test, vi } from 'vitest';
 import { join, systemPlatform } from '../../src/entries/index.ts';
 import { record } from '../support/agents.ts';
 import { closedAfterTest, stoppedAfterTest } from '../support/cleanup.ts';
 import { carry, next, runEdge } from '../support/edge.ts';
+import { finish } from '../support/processes.ts';
 import { startRedis } from '../support/redis.ts';
 import { signalingClient } from '../support/signaling-client.ts';
 
@@ -52,4 +55,36 @@ test('while Redis is away calls go on and joins are told why, and rooms recover 
   const newcomer = await enter(urls[0]);
   await next(newcomer, 'peer', () => newcomer.peers.length === 2);
   expect([await carry(...peers), events.flat()]).toEqual([[0xab], []]);
+});
+
+test('an ACL that forbids channels is named with a cure that works, and the database is never selected', async () => {
+  const redis = stoppedAfterTest(await startRedis());
+  const command = (line) => finish('redis-cli', ['-p', redis.port, ...line.split(' ')]);
+  await command('ACL SETUSER edge on >p%w resetchannels');
+  const edge = stoppedAfterTest(await runEdge(`--redis redis://edge:p%25w@127.0.0.1:${redis.port}/99`));
+  const [cure] = await edge.waitFor(/ACL SETUSER NAME [^.]+/);
+  await command(cure.replace('NAME', 'edge'));
+  await edge.waitFor(/Sharing rooms/);
+  expect(edge.output.stdout).not.toMatch(/p%(25)?w/);
+});
+
+test.each(['rediss', 'REDISS'])('%s: begins with TLS, and names the server', async (scheme) => {
+  const server = closedAfterTest(createServer().listen(0, '127.0.0.1'));
+  await once(server, 'listening');
+  const hello = once(server, 'connection').then(([socket]) =>
+    once(
+      socket.on('error', () => {}),
+      'data',
+    ),
+  );
+  stoppedAfterTest(await runEdge(`--redis ${scheme}://:hunter2@localhost:${server.address().port}`));
+  expect((await hello)[0].toString('latin1')).toMatch(/^.\cC.*localhost/s);
+});
+
+test('a Redis that is demoted to a replica is left', async () => {
+  const [redis, primary] = [stoppedAfterTest(await startRedis()), stoppedAfterTest(await startRedis())];
+  const edge = stoppedAfterTest(await runEdge(`--redis ${redis.url}`));
+  await finish('redis-cli', ['-p', redis.port, 'REPLICAOF', '127.0.0.1', primary.port]);
+  await edge.waitFor(/has become a replica/);
+  await edge.next(/Sharing rooms/);
 });

@@ -8,7 +8,7 @@ import type { AddressRateLimiter } from './address-rate-limiter.ts';
 import type { Alternates } from './binding.ts';
 import type { TurnCounters } from './counters.ts';
 import type { TurnLimits } from './limits.ts';
-import type { TurnServerOptions } from './options.ts';
+import type { Answers, DefaultFamily } from './options.ts';
 import type { PeerPolicy } from './peer-policy.ts';
 import type { RelayPorts } from './relay-ports.ts';
 
@@ -16,8 +16,8 @@ import type { RelayPorts } from './relay-ports.ts';
 export interface ServerContext {
   readonly platform: Platform;
   readonly limits: TurnLimits;
-  readonly answers: NonNullable<TurnServerOptions['answers']>;
-  readonly defaultFamily: NonNullable<TurnServerOptions['defaultFamily']>;
+  readonly answers: Answers;
+  readonly defaultFamily: DefaultFamily;
   readonly counters: TurnCounters;
   readonly policy: PeerPolicy;
   readonly ports: RelayPorts;

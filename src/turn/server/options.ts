@@ -21,6 +21,9 @@ export interface AlternateTurnServer extends Endpoint {
   readonly domain?: string;
 }
 
+export type Answers = 'all' | 'stun' | 'turn';
+export type DefaultFamily = 'ipv4' | 'ipv6' | 'client';
+
 export interface TurnServerOptions extends AccountOptions {
   /** The local addresses to relay on, each with the address to advertise if a 1:1 NAT stands in front. */
   readonly relayAddresses: readonly { readonly address: string; readonly external?: string }[];
@@ -42,9 +45,9 @@ export interface TurnServerOptions extends AccountOptions {
   /** Offers SHA-256 keys beside MD5 ones (RFC 8489 §9.2). Off unless set: some clients refuse the offer. */
   readonly passwordAlgorithms?: boolean;
   /** @internal Which requests get an answer: Binding (`stun`), the others (`turn`), or `all` unless set. */
-  readonly answers?: 'all' | 'stun' | 'turn';
+  readonly answers?: Answers;
   /** @internal The relay's family when a request names none: that of the `client`, or `ipv4` unless set. */
-  readonly defaultFamily?: 'ipv4' | 'ipv6' | 'client';
+  readonly defaultFamily?: DefaultFamily;
   /** @internal The server's own public addresses count as those of any other peer, but for its listeners. */
   readonly allowOwnAddress?: boolean;
   /** @internal Clients over TLS are redirected only when the server is full. */

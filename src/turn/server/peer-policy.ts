@@ -9,7 +9,6 @@ import {
 import { type Endpoint, type PortRange, requireAddress, requirePortRange } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { type AddressRange, isGlobal, parseAddressRange } from './address-ranges.ts';
-import type { TurnServerOptions } from './options.ts';
 import type { RelayAddress } from './relay-ports.ts';
 
 /** What a permission for one address opens. It is worked out once, and asked for each packet. */
@@ -66,7 +65,7 @@ export class PeerPolicy {
       allowPeers = [],
       denyPeers = [],
       allowOwnAddress = false,
-    }: Pick<TurnServerOptions, 'allowPeers' | 'denyPeers' | 'allowOwnAddress'>,
+    }: { allowPeers?: readonly string[]; denyPeers?: readonly string[]; allowOwnAddress?: boolean },
   ) {
     this.#platform = platform;
     this.#relays = relays;

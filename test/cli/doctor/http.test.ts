@@ -14,6 +14,9 @@ function* endlessAnswer() {
 test.each([
   ['an endless answer', () => endlessAnswer(), 'not-an-edge'],
   ['a redirect', () => ['HTTP/1.1 302 Found\r\nLocation: http://127.0.0.1:1/\r\n\r\n'], 'not-an-edge'],
+  ['a draining edge', () => ['HTTP/1.1 503 No\r\n\r\n{"code":"draining"}'], 'draining'],
+  ['a full edge', () => ['HTTP/1.1 429 No\r\n\r\n'], 'unavailable'],
+  ['a proxy without its edge', () => ['HTTP/1.1 502 No\r\n\r\n'], 'unavailable'],
   ['another protocol', () => ['SSH-2.0-OpenSSH\r\n'], 'wrong-protocol'],
   ['no answer but a close', () => [], 'wrong-protocol'],
 ])('on real sockets, %s is named', async (_what, answer, code) => {
