@@ -1,10 +1,12 @@
 // What the edge does as a process: its pid file, giving up root, and ending.
-import { execFileSync } from 'node:child_process';
+
+import { spawnSync } from 'node:child_process';
 import { rmSync, writeFileSync } from 'node:fs';
 import type { EdgeLogger } from '../edge/monitoring/logger.ts';
 import { badSetting } from '../edge/settings/bad-setting.ts';
 import type { Settings } from '../edge/settings/table.ts';
 import { describeCause } from '../src/platform/node/errors.ts';
+import { quote } from '../src/support/error.ts';
 
 /** How long the last lines of the log may wait for their reader. */
 const EXIT_TIME = 5000;
@@ -32,23 +34,42 @@ export function writePidFile({ pidFile }: Settings, log: EdgeLogger): void {
   });
 }
 
-/** A process that is not root has nothing to give up. */
-export async function dropPrivileges({ runAsUser, runAsGroup }: Settings, log: EdgeLogger): Promise<void> {
-  if ((!runAsUser && !runAsGroup) || process.getuid?.() !== 0) return;
+/** The user and the group to change to. Undefined for a process that is not root, which has nothing to give up. */
+export function accountToRunAs({
+  runAsUser,
+  runAsGroup,
+}: Settings): { user?: string; group: string } | undefined {
+  if ((!runAsUser && !runAsGroup) || process.getuid?.() !== 0) return undefined;
+  const ask = (command: string, ...args: string[]): string | undefined => {
+    const { status, stdout, error } = spawnSync(command, args, { encoding: 'utf8' });
+    // Without the command, the change itself will tell.
+    return error ? '' : status === 0 ? stdout.trim() : undefined;
+  };
+  const isNumber = (name: string): boolean => /^\d+$/.test(name);
+  const ownGroup = runAsUser
+    ? (ask('id', '-g', '--', runAsUser) ?? (isNumber(runAsUser) ? runAsUser : undefined))
+    : '';
+  if (ownGroup === undefined) throw badSetting(`There is no user ${quote(String(runAsUser))} to run as.`);
+  if (runAsGroup && !isNumber(runAsGroup) && ask('getent', 'group', '--', runAsGroup) === undefined)
+    throw badSetting(`There is no group ${quote(runAsGroup)} to run as.`);
+  return { user: runAsUser, group: runAsGroup ?? ownGroup };
+}
+
+export async function dropPrivileges(settings: Settings, log: EdgeLogger): Promise<void> {
+  const account = accountToRunAs(settings);
+  if (!account) return;
   // It is loaded on first use otherwise, from files that the new user may not be able to read.
   await import('../edge/monitoring/metrics.ts');
   const idOf = (name: string): string | number => (/^\d+$/.test(name) ? Number(name) : name);
   try {
-    const group =
-      runAsGroup ?? execFileSync('id', ['-g', '--', String(runAsUser)], { encoding: 'utf8', stdio: 'pipe' });
     process.setgroups?.([]);
-    process.setgid?.(idOf(group.trim()));
-    if (runAsUser) process.setuid?.(idOf(runAsUser));
+    process.setgid?.(idOf(account.group));
+    if (account.user) process.setuid?.(idOf(account.user));
   } catch (cause) {
-    const who = [runAsUser && `the user ${runAsUser}`, runAsGroup && `the group ${runAsGroup}`].filter(
-      Boolean,
+    throw badSetting(
+      `Could not give up root for --run-as-user and --run-as-group: ${describeCause(cause)}.`,
+      cause,
     );
-    throw badSetting(`Could not change from root to ${who.join(' and ')}. Check that each exists.`, cause);
   }
   log.info({ uid: process.getuid?.(), gid: process.getgid?.() }, 'Gave up root');
 }

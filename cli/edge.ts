@@ -5,7 +5,7 @@ import { type Note, readSettings, type Source } from '../edge/settings/read.ts';
 import { SETTING_GROUPS, type Settings } from '../edge/settings/table.ts';
 import type { RunningEdge } from '../edge/start.ts';
 import { toError } from '../src/support/error.ts';
-import { dropPrivileges, exitSoon, writePidFile } from './daemon.ts';
+import { accountToRunAs, dropPrivileges, exitSoon, writePidFile } from './daemon.ts';
 import { configOption, optionFor, sourcesOf } from './setting-options.ts';
 
 const HELP_FOOTER = `
@@ -34,6 +34,7 @@ function notesOf(sources: readonly Source[]): Note[] {
 async function runCheck(command: Command): Promise<void> {
   const sources = sourcesOf(command);
   const settings = readSettings(...sources);
+  accountToRunAs(settings);
   const { checkSettings } = await import('../edge/settings/check.ts');
   const { toml, warnings } = await checkSettings(settings);
   for (const text of [...notesOf(sources).map((note) => note.text), ...warnings])

@@ -53,7 +53,7 @@ export async function listen(context: EdgeContext, routes: Hono, onClose: OnClos
     ports.push(port);
     context.ports.push(port.number);
   }
-  const discovering = await serveDiscovery(context, ports[0]?.sockets ?? [], onClose);
+  const discovering = await serveDiscovery(context, ports, onClose);
   for (const port of ports) {
     port.onSocket = (socket) => context.turn.serve(socket);
     port.onConnection = (socket) => demultiplexer.accept(socket);
@@ -63,24 +63,27 @@ export async function listen(context: EdgeContext, routes: Hono, onClose: OnClos
 }
 
 /**
- * RFC 5780 needs a second port on each of two addresses, which the machine must have at the start. Gives those of
- * `sockets` that it has served.
+ * RFC 5780 needs a second port on each of two addresses, which the machine must have at the start. Gives the
+ * sockets that it has served.
  */
 async function serveDiscovery(
-  { plan, io, turn, configuration, ports, platform: clock }: EdgeContext,
-  sockets: readonly DatagramSocket[],
+  { plan, io, turn, configuration, platform: clock }: EdgeContext,
+  [first, ...others]: readonly Port[],
   onClose: OnClose,
 ): Promise<DatagramSocket[]> {
-  if (plan.discovery.length === 0) return [];
+  if (plan.discovery.length === 0 || !first) return [];
   const { discoveryPort, port } = configuration.settings;
-  const number = discoveryPort ?? (port[0] === 0 ? 0 : Number(ports[0]) + 1);
+  const { sockets } = first;
+  const number = discoveryPort ?? (port[0] === 0 ? 0 : first.number + 1);
   const pairs = plan.discovery.filter(
     (pair) => sockets.filter(({ local }) => pair.includes(local.address)).length === 2,
   );
-  const second = await Port.open(
-    { clock, bind: io.bind, number, udp: true, tcp: false },
-    { tcp: [], udp: pairs.flat() },
-  );
+  const second =
+    others.find((other) => other.number === number) ??
+    (await Port.open(
+      { clock, bind: io.bind, number, udp: true, tcp: false },
+      { tcp: [], udp: pairs.flat() },
+    ));
   onClose(() => second.close());
   const all = [...sockets, ...second.sockets];
   const groups = pairs.map((pair) => all.filter(({ local }) => pair.includes(local.address)));

@@ -224,6 +224,8 @@ export const redisUrl = fromText(
       return undefined;
     }
     // An @ after the host is the end of a password that had a character which ends the host.
-    return url && !`${url.pathname}${url.hash}`.includes('@') ? word : undefined;
+    return url && ![url.pathname, url.hash, ...url.searchParams.keys()].join().includes('@')
+      ? word
+      : undefined;
   },
 );

@@ -8,11 +8,19 @@ import type { Settings } from './table.ts';
 const MIN_SAFE_SECRET_LENGTH = 20;
 
 export function secretWarnings({ secret }: Settings): string[] {
-  return secret.some(({ length }) => length < MIN_SAFE_SECRET_LENGTH)
-    ? [
-        'A secret is short enough to be guessed from one token or credential. Make one with: openssl rand -base64 32',
-      ]
-    : [];
+  // openssl and base64 break their output at these widths. Two whole secrets in hex may have 64 digits each.
+  const isWrapped = (line: string, i: number): boolean =>
+    /^([A-Za-z\d+/]{64}|[A-Za-z\d+/]{76})$/.test(line) &&
+    /[^\da-f]/i.test(line) &&
+    (secret[i + 1] ?? line).length < line.length;
+  return [
+    secret.some(({ length }) => length < MIN_SAFE_SECRET_LENGTH)
+      ? 'A secret is short enough to be guessed from one token or credential. Make one with: openssl rand -base64 32'
+      : [],
+    secret.some(isWrapped)
+      ? 'A secret looks like Base64 that is broken over lines, and each line counts as a secret of its own. Put it on one line.'
+      : [],
+  ].flat();
 }
 
 export function warningsAbout(

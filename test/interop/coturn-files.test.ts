@@ -8,7 +8,7 @@ import { freePort } from '../support/coturn.ts';
 import { COTURN_SECRET, COTURN_TRANSPORTS, edgeOnCoturnFile } from '../support/coturn-files.ts';
 import { runEdge } from '../support/edge.ts';
 import { ask, UPGRADE } from '../support/local-edge.ts';
-import { finish, start } from '../support/processes.ts';
+import { CLI, finish, start } from '../support/processes.ts';
 
 let peer;
 beforeAll(async () => {
@@ -52,6 +52,24 @@ test('a key from turnadmin lets in its password', async () => {
   const allocation = await allocate(`turn:198.51.100.1:${port}`, { username: 'ada', credential: 'lovelace' });
   await allocation.close();
   expect(allocation.local.address).toBe('198.51.100.1');
+});
+
+test('a second port that the file names serves clients over TCP, and NAT discovery', async () => {
+  const [folder, second] = [folderForTest(), await freePort()];
+  const lines = [
+    'user=ada:x',
+    'listening-ip=198.51.100.1',
+    'listening-ip=198.51.100.2',
+    `listening-port=${await freePort()}`,
+  ];
+  writeFileSync(folder.file('t.conf'), [...lines, `alt-listening-port=${second}`].join('\n'));
+  const edge = stoppedAfterTest(start(process.execPath, [CLI, 'edge', '--config', folder.file('t.conf')]));
+  await edge.waitFor(/Listening on/);
+  await (
+    await allocate(`turn:198.51.100.2:${second}?transport=tcp`, { username: 'ada', credential: 'x' })
+  ).close();
+  const { stdout } = await finish(process.execPath, [CLI, 'doctor', '--json', `stun:198.51.100.1:${second}`]);
+  expect(JSON.parse(stdout).nat.mapping).toBe('endpoint-independent');
 });
 
 test("every option in coturn's help is in the table", async () => {

@@ -77,6 +77,12 @@ describe('addresses', () => {
     ]);
   });
 
+  test.each(['user', 'group'])('--check finds that the %s to run as does not exist', async (what) => {
+    const { edge } = await machineForTest();
+    const { code, stderr } = await edge(`--check --run-as-${what} nosuch`).exited;
+    expect([code, stderr]).toEqual([2, expect.stringContaining(`no ${what} "nosuch"`)]);
+  });
+
   // A user's own namespace has no other user to change to.
   const hasOtherUsers = !/\s1\n$/.test(readFileSync('/proc/self/uid_map', 'utf8'));
   test.runIf(hasOtherUsers || process.env.CI)('root is given up once port 443 is open', async () => {
@@ -184,6 +190,17 @@ describe('clients', () => {
     expect(await run('visit', { name: '198.51.100.1' }, 'env HTTP_PROXY=http://127.0.0.1:3128')).toEqual(
       ALL_OK,
     );
+  });
+
+  test('where the proxy makes a tunnel and cuts it, HTTP and WebSockets go directly', async () => {
+    const { run } = await machineWithEdge(OPEN);
+    await run('proxy', { status: 200, cuts: true });
+    const [joined, hosted] = await run(
+      'visit',
+      { name: '198.51.100.1' },
+      'env HTTP_PROXY=http://127.0.0.1:3128',
+    );
+    expect([joined, hosted]).toEqual(['ok', 'ok']);
   });
 
   test("where both ways fail, the proxy's refusal is told, without its password", async () => {

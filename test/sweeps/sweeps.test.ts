@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { finish } from '../support/processes.ts';
+import { sweepAgents } from './agents.ts';
 
 // A sample, which keeps `npm test` short. `.ci/run` runs hundreds.
 // A seed that fails is repeated, with its story, by: npm run sweep -- NAME --from SEED --seeds 1
@@ -16,3 +17,6 @@ test.each([
   ]);
   expect(stdout + stderr).toBe(`${seeds} of ${seeds} seeds passed.\n`);
 });
+
+test("an agent completes though its relay dies between the peer's nomination and its own check", () =>
+  sweepAgents(19_643));

@@ -15,7 +15,7 @@ const refusedFlag = (reason: string): Treatment => ({ kind: 'refused', reason, f
 
 const ROWS: readonly (readonly [options: string, treatment: Treatment])[] = [
   ['listening-ip', taken('host')],
-  ['listening-port tls-listening-port', taken('port')],
+  ['listening-port tls-listening-port alt-tls-listening-port', taken('port')],
   ['alt-listening-port', taken('discovery-port')],
   ['no-rfc5780 rfc5780', taken('disable-discovery')],
   ['no-udp no-tcp no-tls', taken('transport')],
@@ -66,10 +66,7 @@ const ROWS: readonly (readonly [options: string, treatment: Treatment])[] = [
     'channel-lifetime permission-lifetime secret-ts-exp-time mobility dtls dtls-half-open-timeout',
     harmless(),
   ],
-  [
-    'alt-tls-listening-port tls-alternate-server tcp-alternate-server udp-alternate-server udp-self-balance',
-    harmless(),
-  ],
+  ['tls-alternate-server tcp-alternate-server udp-alternate-server udp-self-balance', harmless()],
   // Node chooses these for TLS 1.2 and later.
   ['cipher-list dh-file dh566 dh1066 dh2066 ec-curve-name tlsv1 tlsv1_1 raw-public-keys', harmless()],
   // These matter only beside an option that is refused.

@@ -1,9 +1,11 @@
 // Gives the options of a turnserver.conf that are taken as our settings, with coturn's defaults.
+
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { canonicalAddress, familyOf, isWildcard } from '../../../src/net/address.ts';
 import { formatEndpoint } from '../../../src/net/endpoint.ts';
 import { storedKeyOf } from '../../../src/turn/server/accounts.ts';
+import { isGlobal } from '../../../src/turn/server/address-ranges.ts';
 import type { Source } from '../read.ts';
 import { type CoturnFile, type Line, withoutComment } from './file.ts';
 import { peerRulesOf } from './peers.ts';
@@ -43,27 +45,41 @@ function words(file: CoturnFile, option: string): string[] {
     .filter(Boolean);
 }
 
-function listening(file: CoturnFile): Translation {
+/** coturn's `::` takes IPv4 too. */
+function hostsOf(file: CoturnFile): string[] {
   const hosts = words(file, 'listening-ip');
+  return hosts.length === 0 || hosts.some((host) => canonicalAddress(host) === '::')
+    ? ['0.0.0.0', '::']
+    : hosts;
+}
+
+function listening(file: CoturnFile): Translation {
+  const hosts = hostsOf(file);
+  const disableDiscovery = file.last('no-rfc5780') !== undefined && !file.last('rfc5780');
+  // coturn opens its second ports only for NAT discovery, and then takes every client there.
+  const hasSecondPorts = !disableDiscovery && (hosts.length > 1 || hosts.some(isWildcard));
+  const second = (option: string): number[] => [(hasSecondPorts && file.number(option)) || []].flat();
   const tls = file.flag('no-tls') ? undefined : certificateOf(file);
   const plain = (['udp', 'tcp'] as const).filter((transport) => !file.flag(`no-${transport}`));
   const ports = [
-    ...(plain.length > 0 || !tls ? [file.number('listening-port') ?? 3478] : []),
-    ...(tls ? [file.number('tls-listening-port') ?? 5349] : []),
+    ...(plain.length > 0 || !tls
+      ? [file.number('listening-port') ?? 3478, ...second('alt-listening-port')]
+      : []),
+    ...(tls ? [...second('alt-tls-listening-port'), file.number('tls-listening-port') ?? 5349] : []),
   ];
   const stunOnly = file.last('stun-only');
   if (stunOnly && file.isOn(stunOnly) && file.flag('no-stun'))
     throw file.error(stunOnly, 'and no-stun leave nothing.');
   return {
     values: {
-      host: hosts.length > 0 ? hosts : ['0.0.0.0', '::'],
+      host: hosts,
       port: ports,
       transport: [...plain, ...(file.flag('no-tls') ? [] : ['tls'])],
       ...tls,
       tlsMinVersion: file.flag('no-tlsv1_2') ? 'TLSv1.3' : undefined,
       serve: [],
       answer: file.flag('stun-only') ? 'stun' : file.flag('no-stun') ? 'turn' : 'all',
-      disableDiscovery: file.last('no-rfc5780') !== undefined && !file.last('rfc5780'),
+      disableDiscovery,
       discoveryPort: file.number('alt-listening-port') || undefined,
     },
     ignored: tls
@@ -109,16 +125,44 @@ function accounts(file: CoturnFile): Translation {
   return { values: { realm, user }, ignored: [] };
 }
 
+/** coturn takes one external address that names no local one, and makes no use of one that fits no relay. */
+function externalsOf(file: CoturnFile, relays: readonly string[]): { externalIp: string[]; ignored: Line[] } {
+  const lines = file.all('external-ip').filter(({ value }) => value !== '');
+  const entries = lines.map((line) => {
+    const [external = '', local] = withoutComment(line.value).split('/');
+    return { line, external, local: local && (canonicalAddress(local) ?? local) };
+  });
+  const hasRelay = (address: string): boolean =>
+    relays.some((relay) =>
+      isWildcard(relay) ? familyOf(relay) === familyOf(address) : canonicalAddress(relay) === address,
+    );
+  const pairs = entries.filter(
+    ({ local }, i) =>
+      local &&
+      (hasRelay(local) || !canonicalAddress(local)) &&
+      entries.findIndex((other) => other.local === local) === i,
+  );
+  const bare = entries.find(({ local }) => local === undefined);
+  const inFamily = (address: string): boolean => familyOf(address) === familyOf(bare?.external ?? '');
+  const bareIsUsed = relays.some(inFamily) && !pairs.some(({ local = '' }) => inFamily(local));
+  const used = entries
+    .filter((entry) => pairs.includes(entry) || (entry === bare && bareIsUsed))
+    .map(({ line }) => line);
+  return {
+    externalIp: used.map(({ value }) => withoutComment(value)),
+    ignored: lines.filter((line) => !used.includes(line)),
+  };
+}
+
 function relaying(file: CoturnFile): Translation {
   const relayIp = words(file, 'relay-ip').filter((address) => !isWildcard(canonicalAddress(address) ?? ''));
-  const local = relayIp.length > 0 ? relayIp : words(file, 'listening-ip');
-  // coturn takes one external address that names no local one, and uses it for the relays of its own family.
-  const externals = file.all('external-ip').filter(({ value }) => value !== '');
-  const [bare, ...surplus] = externals.filter(({ value }) => !withoutComment(value).includes('/'));
-  const family = familyOf(withoutComment(bare?.value ?? ''));
-  const unused =
-    bare && local.length > 0 && !local.some((address) => familyOf(address) === family) ? [bare] : [];
-  const ignored = [...unused, ...surplus];
+  const { externalIp, ignored } = externalsOf(file, relayIp.length > 0 ? relayIp : hostsOf(file));
+  const { allowPeer, denyPeer } = peerRulesOf(file);
+  // PUBLIC/LOCAL lets coturn's clients reach the machine, whatever is denied. Here that is by the public address only.
+  const ownPublic = externalIp.flatMap((text) => {
+    const address = canonicalAddress(/^(.*)\//.exec(text)?.[1] ?? '');
+    return address && isGlobal(address) ? address : [];
+  });
   const alternateServer = words(file, 'alternate-server').map((server) => {
     const address = canonicalAddress(server.replace(/^\[(.*)\]$/, '$1'));
     return address ? formatEndpoint({ address, port: 3478 }) : server;
@@ -127,12 +171,11 @@ function relaying(file: CoturnFile): Translation {
   return {
     values: {
       relayIp,
-      externalIp: externals
-        .filter((line) => !ignored.includes(line))
-        .map(({ value }) => withoutComment(value)),
+      externalIp,
       relayPorts: `${file.number('min-port') ?? 49_152}-${file.number('max-port') ?? 65_535}`,
       relayFamily: defaultFamily === 'keep' || file.flag('keep-address-family') ? 'client' : defaultFamily,
-      ...peerRulesOf(file),
+      allowPeer: [...allowPeer, ...ownPublic],
+      denyPeer,
       // Jitsi's and Nextcloud's media servers are commonly on the same machine.
       allowOwnAddress: true,
       alternateServer,

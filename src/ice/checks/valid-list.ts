@@ -74,7 +74,13 @@ export class ValidList {
     if (!nominatedPair || pair === nominatedPair) return false;
     if (pair.late && pair.base === nominatedPair.base && this.#isSilent(nominatedPair)) return true;
     const unchecked = platform.now() - nominatedPair.keptAliveAt > SILENT_AFTER;
-    return unchecked && pair.nomination === 'done' && role.value === 'controlled';
+    // Our end of the peer's nominee has died before our own check, and the peer has followed our checks elsewhere.
+    const followedUs =
+      nominatedPair.state === 'failed' &&
+      nominatedPair.nomination === 'theirs' &&
+      pair === this.#selected &&
+      pair.keptAliveAt - nominatedPair.keptAliveAt > SILENT_AFTER;
+    return unchecked && (pair.nomination === 'done' || followedUs) && role.value === 'controlled';
   }
 
   /** Checks the selected pair now, out of turn. */

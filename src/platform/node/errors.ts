@@ -31,16 +31,21 @@ export function describeCause(thrown: unknown): string {
   return CAUSES[code] ? `${CAUSES[code]} (${code})` : error.message.trim().replace(/\.$/, '');
 }
 
-export function unreachable(what: string, cause: unknown): IcefloeError {
-  const isCertificate = /CERT|SIGNATURE|ISSUER/.test(String(errorCode(cause)));
-  const message = `Could not reach ${what}: ${describeCause(cause)}.`;
-  return new IcefloeError(isCertificate ? 'bad-certificate' : 'unreachable', message, { cause });
+export function isCertificateError(error: unknown): boolean {
+  return /CERT|SIGNATURE|ISSUER/.test(String(errorCode(error)));
 }
 
-/** For `catch`: passes on the reason of `signal`, and makes an `unreachable` of any other failure. */
+export function unreachable(what: string, cause: unknown): IcefloeError {
+  const message = `Could not reach ${what}: ${describeCause(cause)}.`;
+  return new IcefloeError(isCertificateError(cause) ? 'bad-certificate' : 'unreachable', message, { cause });
+}
+
+/** For `catch`: passes on the reason of `signal` and a server's refusal, and makes an `unreachable` of any other failure. */
 export function failedToReach(what: string, signal: AbortSignal): (error: unknown) => never {
   return (error) => {
-    throw signal.aborted && error === signal.reason ? error : unreachable(what, error);
+    throw (signal.aborted && error === signal.reason) || errorCode(error) === 'refused'
+      ? error
+      : unreachable(what, error);
   };
 }
 

@@ -6,9 +6,9 @@ import { UNKNOWN_ENDPOINT } from '../../net/endpoint.ts';
 import { firstToSucceed, interleaveFamilies } from '../../net/race.ts';
 import { ignore } from '../../net/socket.ts';
 import { onAbort } from '../../support/abort.ts';
-import { errorCode, toError } from '../../support/error.ts';
+import { errorCode } from '../../support/error.ts';
 import { system } from '../system.ts';
-import { describeCause } from './errors.ts';
+import { describeCause, isCertificateError } from './errors.ts';
 import { setRemote, zoneOf } from './interfaces.ts';
 import { systemAddresses } from './look-up.ts';
 import { type Destination, openTunnel, proxyFor } from './proxy.ts';
@@ -40,14 +40,35 @@ export function targetOf(url: string | URL): SocketTarget {
 }
 
 /** Rejects with the system's error, or with the signal's reason. The socket's later errors are the caller's. */
-export async function openSocket(
+export function openSocket(target: SocketTarget, trust: TlsTrust, signal: AbortSignal): Promise<Socket> {
+  return overSocket(target, trust, signal, { use: async (socket) => socket, discard: destroy });
+}
+
+/** The first exchange on a new socket. If it fails, it has destroyed the socket. */
+export interface Exchange<Result> {
+  use(socket: Socket, signal: AbortSignal): Promise<Result>;
+  discard(late: Result): Promise<void>;
+}
+
+/** A proxy that filters may make a tunnel and refuse what comes through it, so `exchange` is part of each attempt. */
+export function overSocket<Result>(
   target: SocketTarget,
   { ca }: TlsTrust,
   signal: AbortSignal,
-): Promise<Socket> {
+  { use, discard }: Exchange<Result>,
+): Promise<Result> {
+  const proceed = async (opening: Promise<Socket>, own: AbortSignal): Promise<Result> => {
+    const { serverName } = target;
+    return use(
+      serverName ? await startTls(await opening, serverName, { ca: ca || undefined }, own) : await opening,
+      own,
+    );
+  };
+  const directly = (own: AbortSignal): Promise<Result> => proceed(connectDirectly(target, own), own);
   const proxy = target.localAddress ? undefined : proxyFor(target);
-  const socket = await (proxy ? connectByProxy(proxy, target, signal) : connectDirectly(target, signal));
-  return target.serverName ? startTls(socket, target.serverName, { ca: ca || undefined }, signal) : socket;
+  if (!proxy) return directly(signal);
+  const byProxy = (own: AbortSignal): Promise<Result> => proceed(connectByProxy(proxy, target, own), own);
+  return eitherWay(proxy, [byProxy, directly], discard, signal);
 }
 
 export function startTls(
@@ -85,45 +106,45 @@ async function connectDirectly(
 }
 
 async function connectByProxy(proxy: URL, target: SocketTarget, signal: AbortSignal): Promise<Socket> {
-  let proxyFailure: unknown;
-  let directFailure: unknown;
-  const tunnel = async (own: AbortSignal): Promise<Socket> => {
-    const first = targetOf(proxy);
-    const plain = await connectDirectly(first, own);
-    const socket = first.serverName ? await startTls(plain, first.serverName, {}, own) : plain;
-    await whileOpen(socket, own, (done, fail) => void openTunnel(socket, proxy, target).then(done, fail));
-    // Only the proxy knows which address a name has led to.
-    setRemote(socket, {
-      address: canonicalAddress(target.host) ?? UNKNOWN_ENDPOINT.address,
-      port: target.port,
-    });
-    return socket;
-  };
+  const first = targetOf(proxy);
+  const plain = await connectDirectly(first, signal);
+  const socket = first.serverName ? await startTls(plain, first.serverName, {}, signal) : plain;
+  await whileOpen(socket, signal, (done, fail) => void openTunnel(socket, proxy, target).then(done, fail));
+  // Only the proxy knows which address a name has led to.
+  setRemote(socket, {
+    address: canonicalAddress(target.host) ?? UNKNOWN_ENDPOINT.address,
+    port: target.port,
+  });
+  return socket;
+}
+
+/** `ways` are the one through the proxy and the direct one. If both fail, the error tells of both. */
+async function eitherWay<Result>(
+  proxy: URL,
+  ways: readonly ((signal: AbortSignal) => Promise<Result>)[],
+  discard: Exchange<Result>['discard'],
+  signal: AbortSignal,
+): Promise<Result> {
+  const failures: unknown[] = [];
+  const attempts = ways.map(
+    (way, i) => (own: AbortSignal) =>
+      way(own).catch((error) => {
+        if (!own.aborted) failures[i] = error;
+        throw error;
+      }),
+  );
   try {
-    return await firstToSucceed<Socket>({
-      clock: system,
-      signal,
-      headStart: PROXY_HEAD_START,
-      attempts: [
-        (own) =>
-          tunnel(own).catch((error) => {
-            if (!own.aborted) proxyFailure = error;
-            throw error;
-          }),
-        (own) =>
-          connectDirectly(target, own).catch((error) => {
-            directFailure = error;
-            throw error;
-          }),
-      ],
-      discard: destroy,
-    });
+    return await firstToSucceed({ clock: system, signal, headStart: PROXY_HEAD_START, attempts, discard });
   } catch (error) {
-    if (!proxyFailure || (signal.aborted && errorCode(signal.reason) !== 'timeout'))
-      throw signal.reason ?? error;
-    const direct = signal.aborted ? 'it did not answer' : describeCause(directFailure);
-    throw new Error(`${direct}, and the proxy ${proxy.host} failed too: ${describeCause(proxyFailure)}`, {
-      cause: toError(directFailure),
+    const [byProxy, direct] = failures;
+    if (signal.aborted && errorCode(signal.reason) !== 'timeout') throw signal.reason;
+    const answer = [direct, byProxy].find(
+      (each) => errorCode(each) === 'refused' || isCertificateError(each),
+    );
+    if (answer || !byProxy) throw answer ?? error;
+    const why = direct ? describeCause(direct) : 'it did not answer';
+    throw new Error(`${why}, and the proxy ${proxy.host} failed too: ${describeCause(byProxy)}`, {
+      cause: direct,
     });
   }
 }

@@ -1,6 +1,8 @@
 // Chooses an outgoing proxy from the environment, and opens a tunnel through it (RFC 9110 §9.3.6).
+
 import { request } from 'node:http';
 import { BlockList, isIP, type Socket } from 'node:net';
+import { hostname } from 'node:os';
 import { unescape as percentDecode } from 'node:querystring';
 import { getProxyForUrl } from 'proxy-from-env';
 import { isLoopback, isWildcard } from '../../net/address.ts';
@@ -36,8 +38,13 @@ function parseProxy(text: string): URL | undefined {
 }
 
 function isThisMachine(host: string): boolean {
-  if (!isIP(host)) return /(^|\.)localhost\.?$/i.test(host);
-  const { address } = endpointOf(endpointOf(host, 0).address, 0);
+  // A URL writes out short forms such as 127.1.
+  const name = !isIP(host) && URL.canParse(`http://${host}`) ? new URL(`http://${host}`).hostname : host;
+  if (!isIP(name))
+    return (
+      /(^|\.)(localhost6?|ip6-localhost|ip6-loopback)\.?$/.test(name) || name === hostname().toLowerCase()
+    );
+  const { address } = endpointOf(endpointOf(name, 0).address, 0);
   return isLoopback(address) || isWildcard(address);
 }
 

@@ -7,9 +7,9 @@ import { onAbort } from '../../support/abort.ts';
 import { IcefloeError, quote } from '../../support/error.ts';
 import { closeReason } from '../websocket-close.ts';
 import { BurstAllowance } from './burst-allowance.ts';
-import { failedToReach, unreachable } from './errors.ts';
+import { failedToReach } from './errors.ts';
 import { endsOf } from './interfaces.ts';
-import { openSocket, type TlsTrust, targetOf } from './open-socket.ts';
+import { overSocket, type TlsTrust, targetOf } from './open-socket.ts';
 
 /** The longest message that either side of a WebSocket takes. */
 export const MAX_WEBSOCKET_MESSAGE_SIZE = 256 * 1024;
@@ -22,7 +22,21 @@ export async function connectWebSocket(
   trust: TlsTrust,
   signal: AbortSignal,
 ): Promise<Connection> {
-  const stream = await openSocket(targetOf(url), trust, signal).catch(failedToReach(url, signal));
+  const outcome = await overSocket<Connection | IcefloeError>(targetOf(url), trust, signal, {
+    use: (stream, own) => handshake(stream, url, protocol, own),
+    discard: async (late) => (late instanceof Error ? undefined : late.close()),
+  }).catch(failedToReach(url, signal));
+  if (outcome instanceof Error) throw outcome;
+  return outcome;
+}
+
+/** An edge's own refusal is a result, since no other way to that edge would do better. */
+function handshake(
+  stream: Socket,
+  url: string,
+  protocol: string | undefined,
+  signal: AbortSignal,
+): Promise<Connection | IcefloeError> {
   if (signal.aborted) stream.destroy();
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
@@ -37,19 +51,17 @@ export async function connectWebSocket(
       socket.terminate();
     };
     const stopListening = onAbort(signal, () => failed(signal.reason));
-    const onError = (error: Error): void => failed(unreachable(url, error));
-    socket.on('error', onError);
+    socket.on('error', failed);
     socket.once('unexpected-response', (_request, { statusCode, headers }) => {
       const why = headers[REFUSAL_HEADER] ? ` ${quote(String(headers[REFUSAL_HEADER]), 300)}` : '';
-      failed(
-        new IcefloeError('refused', `${url} answered HTTP ${statusCode}${why}, not with a WebSocket.`, {
-          cause: statusCode,
-        }),
-      );
+      const message = `${url} answered HTTP ${statusCode}${why}, not with a WebSocket.`;
+      const refusal = new IcefloeError('refused', message, { cause: statusCode });
+      if (why) resolve(refusal);
+      failed(refusal);
     });
     socket.once('open', () => {
       stopListening();
-      socket.off('error', onError);
+      socket.off('error', failed);
       resolve(new ClientConnection(socket, stream));
     });
   });

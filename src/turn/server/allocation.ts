@@ -66,7 +66,14 @@ export class Allocation {
 
   attach(relay: RelayPort): void {
     this.relays = [...this.relays, relay];
-    relay.socket.onDatagram = (data, from, headroom) => this.#fromPeer(data, from, undefined, headroom);
+    const { address: local } = relay.socket.local;
+    relay.socket.onDatagram = (data, from, headroom) =>
+      this.#fromPeer(
+        data,
+        from.address === local ? this.#asAddressed(from, relay) : from,
+        undefined,
+        headroom,
+      );
     relay.deliver = (data, from) => this.#fromPeer(data, from.advertised, from);
   }
 
@@ -124,7 +131,8 @@ export class Allocation {
     else if (!answered && !localRelay && !this.#takeShared(permission, peer, cost, now)) {
       counters.hit('unansweredBandwidthPerPeer');
     } else if (!this.#outbound.take(now, cost)) counters.hit('bandwidth');
-    else if (!localRelay && !relay.socket.send(data, peer)) counters.dropped['send-failed']++;
+    else if (!localRelay && !relay.socket.send(data, destinationOf(peer, permission)))
+      counters.dropped['send-failed']++;
     else {
       counters.packetsToPeers++;
       counters.bytesToPeers += data.length;
@@ -134,6 +142,13 @@ export class Allocation {
       relay.welcomes.add(localRelay);
       localRelay.deliver?.(data, relay);
     }
+  }
+
+  /** A program on this machine that the client knows by the external address answers from the local one. */
+  #asAddressed(from: Endpoint, { advertised: { address } }: RelayPort): Endpoint {
+    const now = this.#context.platform.now();
+    const byExternal = this.peers.permission(address, now)?.access.local === from.address;
+    return byExternal && !this.peers.permission(from.address, now) ? { address, port: from.port } : from;
   }
 
   #takeShared(permission: Permission, { address }: Endpoint, cost: number, now: number): boolean {
@@ -173,4 +188,8 @@ export class Allocation {
     } else if (socket.reliable) counters.hit('queuedBytes');
     else counters.dropped['send-failed']++;
   }
+}
+
+function destinationOf(peer: Endpoint, { access: { local } }: Permission): Endpoint {
+  return local === undefined ? peer : { address: local, port: peer.port };
 }

@@ -15,6 +15,8 @@ import type { RelayAddress } from './relay-ports.ts';
 export interface PeerAccess {
   /** The address is one that this server relays on, so its live relay ports are open too. */
   readonly ownRelay: boolean;
+  /** Where to send instead, for our own external address: the NAT in front may not hairpin. */
+  readonly local?: string;
   allows(port: number): boolean;
   /** A relay of another server of ours is no stranger: that server decides what its client gets. */
   isSiblingRelay(port: number): boolean;
@@ -107,14 +109,18 @@ export class PeerPolicy {
     const portsIn = (rules: readonly AddressRange[], ...spellings: string[]): PortRange[] =>
       rules.filter((rule) => spellings.some(rule.contains)).map(({ ports }) => ports ?? ALL_PORTS);
     const siblings = this.#siblings.filter((sibling) => sibling.address === peer).map(({ ports }) => ports);
-    const allowed = [...portsIn(this.#allowed, address), ...siblings];
+    const mapped = this.#allowOwnAddress ? this.#relays.find(({ external }) => external === peer) : undefined;
+    const local =
+      mapped && mapped.address !== peer && !isLoopback(mapped.address) ? mapped.address : undefined;
+    const allowed = [...portsIn(this.#allowed, address, local ?? address), ...siblings];
     const isPublic = (!own || this.#allowOwnAddress) && isGlobal(address) && this.#relaysBeyondLoopback(peer);
-    const denied = isPublic ? portsIn(this.#denied, address, peer) : [ALL_PORTS];
+    const denied = isPublic ? portsIn(this.#denied, address, local ?? peer) : [ALL_PORTS];
     if (!own && siblings.length === 0 && (denied.length === 0 || allowed.includes(ALL_PORTS)))
       return EVERYTHING;
     if (denied.includes(ALL_PORTS) && allowed.length === 0 && !ownRelay) return undefined;
     return {
       ownRelay,
+      local,
       isSiblingRelay: (port) => covers(siblings, port),
       allows: (port) =>
         !(own && this.#listenerPorts.has(port)) && (covers(allowed, port) || !covers(denied, port)),

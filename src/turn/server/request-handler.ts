@@ -178,6 +178,7 @@ export class RequestHandler {
 
   #send(request: StunMessage, { response, via, to }: Reply, key?: Uint8Array): void {
     if (response.status) this.#context.counters.refusals[response.status]++;
-    via.send(encodeResponse(request, response, key), to);
+    if (!via.send(encodeResponse(request, response, key), to))
+      this.#context.counters.dropped['send-failed']++;
   }
 }

@@ -74,6 +74,20 @@ test.each([
   ],
   ['cert=/c.pem\npkey=/k.pem\nno-udp\nno-tcp\ntls-listening-port=443', { port: [443], transport: ['tls'] }],
   ['cert=/c.pem\nCA-file=/ca.pem\nno-tls', { port: [3478], cert: undefined }],
+  [
+    'listening-ip=::\nexternal-ip=14.0.0.1',
+    { host: ['0.0.0.0', '::'], externalIp: [{ external: '14.0.0.1' }] },
+  ],
+  ['cert=/c\npkey=/k\nalt-listening-port=80\nalt-tls-listening-port=443', { port: [3478, 80, 443, 5349] }],
+  ['alt-listening-port=80\nno-rfc5780', { port: [3478] }],
+  [
+    'external-ip=14.0.0.1\nexternal-ip=14.0.0.1/10.0.0.5',
+    { externalIp: [{ local: '10.0.0.5' }], allowPeer: ['14.0.0.1'] },
+  ],
+  [
+    'relay-ip=10.0.0.6\nexternal-ip=14.0.0.1/10.0.0.5\nexternal-ip=14.0.0.2/10.0.0.6',
+    { externalIp: [{ local: '10.0.0.6' }] },
+  ],
   ['min-port=50000', { relayPorts: { from: 50_000, to: 65_535 } }],
   ['max-bps=1000\nbps-capacity=50000\ntotal-quota=70', { maxBandwidth: 1000, maxAllocations: 50 }],
   [

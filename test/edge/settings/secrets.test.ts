@@ -70,6 +70,7 @@ test.each([
   [() => ({ operatorToken: 'a', operatorTokenFile: fileWith('b') }), /Give only one of/],
   [() => ({ redis: 'redis://:hunter2%@cache' }), /^(?!.*hunter2).*write % as %25/],
   [() => ({ redis: 'redis://:12/hunter2@cache' }), /^(?!.*hunter2).*\/ as %2F/],
+  [() => ({ redis: 'redis://ada:12?hunter2@cache' }), /^(?!.*hunter2).*\? as %3F/],
   [() => ({ redis: 'redis://ada:12#hunter2@cache' }), /^(?!.*hunter2).*# as %23/],
 ])('mistake %# is named with its cure', (options, message) =>
   expect(() => readSettings(fromCode(options()))).toThrow(message),
@@ -96,6 +97,11 @@ test('a short secret is a warning, at the start and at a reload', async () => {
   edge.reload({ secret: 'brief' });
   edge.reload({ secret: 'long enough not to be guessed' });
   expect(edge.logs.filter((line) => line.includes('openssl rand'))).toHaveLength(2);
+});
+
+test('Base64 that is broken over two lines is a warning', async () => {
+  const { logs } = await localEdge({ secretFile: fileWith(`${'x'.repeat(64)}\n${'x'.repeat(22)}==\n`) });
+  expect(logs.join()).toContain('Put it on one line');
 });
 
 describe('certificates', () => {

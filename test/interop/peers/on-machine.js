@@ -32,13 +32,14 @@ const FUNCTIONS = {
       ].map((opening) => outcome(opening, () => 'ok')),
     ),
 
-  /** Prints each CONNECT, and answers it with `status`, or not at all. Every tunnel leads to the edge. */
-  async proxy({ status }) {
+  /** Prints each CONNECT, and answers it with `status`, or not at all. A tunnel leads to the edge, unless it `cuts` it. */
+  async proxy({ status, cuts }) {
     const server = createServer().on('connect', ({ url, headers }, outer) => {
       console.log(`CONNECT ${url} ${atob(headers['proxy-authorization']?.slice(6) ?? '')}`);
       outer.on('error', () => {});
       if (status) outer.write(`HTTP/1.1 ${status} So\r\n\r\n`);
-      if (status === 200) outer.pipe(connect(3478, '198.51.100.1').on('error', () => {})).pipe(outer);
+      if (cuts) outer.once('data', () => outer.destroy());
+      else if (status === 200) outer.pipe(connect(3478, '198.51.100.1').on('error', () => {})).pipe(outer);
     });
     await once(server.listen(3128, '127.0.0.1'), 'listening');
     return 'stay';

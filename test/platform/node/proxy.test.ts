@@ -14,12 +14,16 @@ test.each([
   [{ HTTP_PROXY: 'http://plain:1' }, 'edge.example', 'https', undefined],
   [{ HTTPS_PROXY: 'socks5://secure:2' }, 'edge.example', 'https', undefined],
   [{ HTTPS_PROXY: 'http://[' }, 'edge.example', 'https', undefined],
-  ...['localhost', 'app.LOCALHOST.', '127.8.0.1', '::1', '::ffff:7f00:1', '0.0.0.0'].map((host) => [
-    BOTH,
-    host,
-    'http',
-    undefined,
-  ]),
+  ...[
+    'localhost',
+    'app.LOCALHOST.',
+    'ip6-localhost',
+    '127.1',
+    '127.8.0.1',
+    '::1',
+    '::ffff:7f00:1',
+    '0.0.0.0',
+  ].map((host) => [BOTH, host, 'http', undefined]),
   ...['*', 'example', '.example', 'a, edge.example', 'edge.example:443'].map((NO_PROXY) => [
     { ...BOTH, NO_PROXY },
     'edge.example',

@@ -183,3 +183,23 @@ test.each([
     expect(statusOf(await client.permit('127.0.0.1'))).toBe(403);
   },
 );
+
+test.each([
+  [{}, ['14.0.0.1']],
+  [{ denyPeers: ['11.0.0.1'] }, []],
+  [{ denyPeers: ['0.0.0.0/0'], allowPeers: ['11.0.0.1'] }, ['14.0.0.1']],
+])(
+  'with %j, a program behind its own NAT answers through the external address from %j',
+  async (rules, sources) => {
+    const relayAddresses = [{ address: '11.0.0.1', external: '14.0.0.1' }];
+    const { client, peer, host, settle } = await turnWorld({
+      relayAddresses,
+      allowOwnAddress: true,
+      ...rules,
+    });
+    const [{ allocation, inbox }] = [await client(), await peer({ host, echo: true })];
+    allocation.send(VIDEO, { address: '14.0.0.1', port: 5000 });
+    await settle();
+    expect(inbox.map(({ from }) => from.address)).toEqual(sources);
+  },
+);
