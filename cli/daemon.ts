@@ -12,7 +12,8 @@ import { quote } from '../src/support/error.ts';
 const EXIT_TIME = 5000;
 
 export function writePidFile({ pidFile }: Settings, log: EdgeLogger): void {
-  if (!pidFile || pidFile === '/dev/null') return;
+  // /dev/null is the usual way to have none.
+  if (!pidFile || /^\/dev\/(?!shm\/)/.test(pidFile)) return;
   try {
     // In a shared folder such as /var/tmp, someone else may have put a link there.
     rmSync(pidFile, { force: true });

@@ -66,14 +66,9 @@ export class Allocation {
 
   attach(relay: RelayPort): void {
     this.relays = [...this.relays, relay];
-    const { address: local } = relay.socket.local;
+    const isMapped = relay.socket.local.address !== relay.advertised.address;
     relay.socket.onDatagram = (data, from, headroom) =>
-      this.#fromPeer(
-        data,
-        from.address === local ? this.#asAddressed(from, relay) : from,
-        undefined,
-        headroom,
-      );
+      this.#fromPeer(data, isMapped ? this.#asAddressed(from, relay) : from, undefined, headroom);
     relay.deliver = (data, from) => this.#fromPeer(data, from.advertised, from);
   }
 
@@ -145,7 +140,8 @@ export class Allocation {
   }
 
   /** A program on this machine that the client knows by the external address answers from the local one. */
-  #asAddressed(from: Endpoint, { advertised: { address } }: RelayPort): Endpoint {
+  #asAddressed(from: Endpoint, { socket, advertised: { address } }: RelayPort): Endpoint {
+    if (from.address !== socket.local.address) return from;
     const now = this.#context.platform.now();
     const byExternal = this.peers.permission(address, now)?.access.local === from.address;
     return byExternal && !this.peers.permission(from.address, now) ? { address, port: from.port } : from;
