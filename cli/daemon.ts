@@ -46,7 +46,6 @@ export function accountToRunAs({
     // Without the command, the change itself will tell.
     return error ? '' : status === 0 ? stdout.trim() : undefined;
   };
-  const isNumber = (name: string): boolean => /^\d+$/.test(name);
   const ownGroup = runAsUser
     ? (ask('id', '-g', '--', runAsUser) ?? (isNumber(runAsUser) ? runAsUser : undefined))
     : '';
@@ -61,7 +60,7 @@ export async function dropPrivileges(settings: Settings, log: EdgeLogger): Promi
   if (!account) return;
   // It is loaded on first use otherwise, from files that the new user may not be able to read.
   await import('../edge/monitoring/metrics.ts');
-  const idOf = (name: string): string | number => (/^\d+$/.test(name) ? Number(name) : name);
+  const idOf = (name: string): string | number => (isNumber(name) ? Number(name) : name);
   try {
     process.setgroups?.([]);
     process.setgid?.(idOf(account.group));
@@ -78,4 +77,8 @@ export async function dropPrivileges(settings: Settings, log: EdgeLogger): Promi
 /** A write to a reader that has stalled would keep the process for ever, and `process.exit` waits for it too. */
 export function exitSoon(): void {
   setTimeout(() => process.kill(process.pid, 'SIGKILL'), EXIT_TIME).unref();
+}
+
+function isNumber(name: string): boolean {
+  return /^\d+$/.test(name);
 }

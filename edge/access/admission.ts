@@ -1,4 +1,5 @@
 // Decides who gets a room or TURN credentials, by token or by the embedder's hook.
+import { hostOf } from '../../src/net/endpoint.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
 import type { EdgeContext } from '../context.ts';
@@ -6,7 +7,7 @@ import { advertisedHosts } from '../listeners/advertising.ts';
 import { clientPrefixOf } from '../listeners/connections.ts';
 import type { Grant } from '../signaling/session.ts';
 import type { AuthorizeRequest } from './authorize.ts';
-import { type ClientInfo, hostOf } from './client-info.ts';
+import type { ClientInfo } from './client-info.ts';
 import { type EdgeAddresses, iceServersFor } from './ice-servers.ts';
 import { checkToken } from './tokens.ts';
 

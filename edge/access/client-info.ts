@@ -60,8 +60,3 @@ export function clientBehind(
   }
   return client;
 }
-
-/** The host of a URL, without the brackets of an IPv6 address. */
-export function hostOf(url: URL): string {
-  return url.hostname.replace(/^\[|\]$/g, '');
-}

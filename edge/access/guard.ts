@@ -1,10 +1,12 @@
 // The checks of `Host`, `Origin` and forwarding that come before each route.
+
 import type { Context, MiddlewareHandler } from 'hono';
 import { canonicalAddress, isLoopback } from '../../src/net/address.ts';
+import { hostOf } from '../../src/net/endpoint.ts';
 import { IcefloeError, quote } from '../../src/support/error.ts';
 import type { EdgeContext } from '../context.ts';
 import type { Configuration } from '../settings/configuration.ts';
-import { type ClientInfo, clientInfoOf, type EdgeEnv, hostOf } from './client-info.ts';
+import { type ClientInfo, clientInfoOf, type EdgeEnv } from './client-info.ts';
 
 const PROXY_HEADER = /^(forwarded|via|x-forwarded-.*|x-real-ip|(cf-connecting|true-client|x-client)-ip)$/;
 

@@ -2,6 +2,7 @@
 // `rediss:` for TLS, and lets the query overrule our options with strings.
 import { isIP } from 'node:net';
 import type { RedisOptions } from 'ioredis';
+import { hostOf } from '../../src/net/endpoint.ts';
 
 export interface RedisTarget {
   readonly options: RedisOptions;
@@ -11,7 +12,7 @@ export interface RedisTarget {
 
 export function parseRedisUrl(text: string): RedisTarget {
   const { protocol, hostname, port, username, password, pathname, searchParams } = new URL(text);
-  const host = hostname.replace(/^\[|\]$/g, '');
+  const host = hostOf({ hostname });
   const query = [...searchParams].map(([key, value]) => [
     key,
     /^(username|password)$/.test(key) ? value : typed(value),

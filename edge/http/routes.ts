@@ -5,15 +5,16 @@ import type { EdgeEnv } from '../access/client-info.ts';
 import { drainingError } from '../access/errors.ts';
 import { bearerToken, guard } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
+import { givesCredentials } from '../settings/configuration.ts';
 import { errorHandler } from './error-handler.ts';
 import { upgrade } from './websocket.ts';
 
 /** The routes that clients use. There is no middleware for `*`, so they can be mounted in any app. */
 export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
   const guarded = guard(context, { checkOrigin: true });
-  const { serve } = context.configuration.settings;
+  const { settings } = context.configuration;
   const routes = new Hono<EdgeEnv>().onError(errorHandler(context));
-  if (serve.includes('credentials')) {
+  if (settings.serve.includes('credentials')) {
     routes.options('/ice-servers', guarded, (c) =>
       c.body(null, 204, { 'Access-Control-Allow-Headers': 'Authorization', 'Access-Control-Max-Age': '600' }),
     );
@@ -25,7 +26,7 @@ export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
       return c.json({ iceServers: grant.iceServers() });
     });
   }
-  if (serve.includes('rooms')) {
+  if (settings.serve.includes('rooms')) {
     routes.get('/signal', guarded, (c) =>
       upgrade(context, c, (connection) =>
         context.hub.accept(connection, (join) =>
@@ -35,7 +36,7 @@ export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
     );
   }
   // It goes with whatever gives out its URL.
-  if (serve.includes('credentials') || serve.includes('rooms')) {
+  if (givesCredentials(settings)) {
     routes.get('/turn', guarded, (c) =>
       upgrade(context, c, (connection) => context.turn.accept(connection, 'websocket')),
     );

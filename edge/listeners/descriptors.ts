@@ -20,9 +20,10 @@ export class Descriptors {
   readonly #used: () => number;
   readonly #warn: Warn;
 
-  constructor(used: () => number, warn: Warn, available = availableDescriptors()) {
+  constructor(used: () => number, warn: Warn) {
     this.#used = used;
     this.#warn = warn;
+    const available = availableDescriptors();
     this.budget = Math.max(available - RESERVE, Math.floor(available / 2));
   }
 

@@ -3,6 +3,7 @@ import { formatEndpoint } from '../../src/net/endpoint.ts';
 import type { EdgeContext } from '../context.ts';
 import type { AddressPlan } from '../listeners/address-plan.ts';
 import { RAISE_THE_LIMIT } from '../listeners/descriptors.ts';
+import { givesCredentials } from '../settings/configuration.ts';
 import { warningsAbout } from '../settings/warnings.ts';
 
 const ACCESS_LABELS = {
@@ -35,8 +36,7 @@ export function logStartup(context: EdgeContext, startup: Startup): void {
     io: io.name,
     tls: certificate !== undefined,
   };
-  const hasClients = settings.serve.includes('rooms') || settings.serve.includes('credentials');
-  const label = hasClients ? ACCESS_LABELS[tokenlessAccess] : 'STUN and TURN only';
+  const label = givesCredentials(settings) ? ACCESS_LABELS[tokenlessAccess] : 'STUN and TURN only';
   log.info(fields, `Listening on ${describePlaces(context, startup)} (${label}; ${io.name} I/O)`);
   if (operatorUrl) log.info({}, `Serving the operator on ${operatorUrl} (metrics without a token)`);
   if (io.fallbackReason) log.info({}, `No batch I/O: ${io.fallbackReason}`);

@@ -39,3 +39,8 @@ export function configure(settings: Settings, ownSecret: string, hasAuthorize: b
     isTrustedProxy: (address) => proxies.some((range) => range.contains(address)),
   };
 }
+
+/** A room's members get credentials too, with or without `/ice-servers`. */
+export function givesCredentials({ serve }: Settings): boolean {
+  return serve.includes('credentials') || serve.includes('rooms');
+}

@@ -2,13 +2,15 @@
 import { closest, distance } from 'fastest-levenshtein';
 import { quote } from '../../src/support/error.ts';
 import { badSetting } from './bad-setting.ts';
-import type { Setting } from './setting.ts';
+import { keyOf, type Setting } from './setting.ts';
 import { SETTINGS, type Settings } from './table.ts';
 import { readSecretFile } from './text-file.ts';
 
 export type SettingName = keyof typeof SETTINGS;
 
 export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];
+/** As a settings file spells them. */
+export const SETTING_KEYS = SETTING_NAMES.map(keyOf);
 
 export interface Note {
   readonly level: 'info' | 'warn';
@@ -44,10 +46,14 @@ export function readSettings(...sources: readonly Source[]): Settings {
   if (!settings.transport.some((transport) => transport !== 'tls' || settings.cert)) {
     throw badSetting('No transport is left for clients. Allow UDP or TCP, or give a certificate for TLS.');
   }
-  if (![0, settings.port.length].includes(settings.advertisePort.length)) {
+  if (!advertisedPortsFit(settings)) {
     throw badSetting('Give --advertise-port once for each --port, in the same order.');
   }
   return settings;
+}
+
+export function advertisedPortsFit({ port, advertisePort }: Settings): boolean {
+  return advertisePort.length === 0 || advertisePort.length === port.length;
 }
 
 /** A secret and its file are one setting, which the first source that has either decides. */

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { EdgeContext } from '../context.ts';
 import { badSetting } from './bad-setting.ts';
 import { configure } from './configuration.ts';
-import { SETTING_NAMES } from './read.ts';
+import { advertisedPortsFit, SETTING_NAMES } from './read.ts';
 import { keyOf } from './setting.ts';
 import { SETTINGS, type Settings } from './table.ts';
 import { accountsOf } from './turn-options.ts';
@@ -14,7 +14,7 @@ export function reload(context: EdgeContext, wanted: Settings): void {
   const changed = SETTING_NAMES.filter((name) => !isDeepStrictEqual(present[name], wanted[name]));
   const taken = changed.filter((name) => SETTINGS[name].reloads);
   const settings = { ...present, ...Object.fromEntries(taken.map((name) => [name, wanted[name]])) };
-  if (![0, settings.port.length].includes(settings.advertisePort.length))
+  if (!advertisedPortsFit(settings))
     throw badSetting(
       'A change of --port needs a restart, and --advertise-port no longer fits the present ones.',
     );

@@ -6,7 +6,14 @@ import { badSetting } from './bad-setting.ts';
 import { adviceOnCoturnOption } from './coturn/options.ts';
 import { fromCoturnFile } from './coturn/source.ts';
 import { file } from './kinds.ts';
-import { nearestSpelling, readValue, requireKnown, SETTING_NAMES, type Source } from './read.ts';
+import {
+  nearestSpelling,
+  readValue,
+  requireKnown,
+  SETTING_KEYS,
+  SETTING_NAMES,
+  type Source,
+} from './read.ts';
 import { keyOf, type Setting, variableOf } from './setting.ts';
 import { SETTINGS } from './table.ts';
 import {
@@ -67,10 +74,10 @@ export function fromFile(path: string): Source {
 
 function fromToml(text: string, path: string): Source {
   const table = parseToml(text, path);
-  const unknown = Object.keys(table).find((key) => !SETTING_NAMES.some((name) => keyOf(name) === key));
+  const unknown = Object.keys(table).find((key) => !SETTING_KEYS.includes(key));
   const advice = unknown && adviceOnCoturnOption(unknown);
   if (advice) throw badSetting(`${path}: there is no setting "${unknown}". ${advice}`);
-  requireKnown(Object.keys(table), SETTING_NAMES.map(keyOf), path);
+  requireKnown(Object.keys(table), SETTING_KEYS, path);
   const entries = SETTING_NAMES.map((name) => {
     const value = table[keyOf(name)];
     const isPath = SETTINGS[name].kind === file && typeof value === 'string' && value !== '';
@@ -90,7 +97,7 @@ function parseToml(text: string, path: string): Record<string, unknown> {
     // The rest of the library's message shows the lines around the mistake, which may hold a secret.
     const fault = error.message.split('\n')[0]?.replace(/^Invalid TOML document: /, '');
     const key = /^\s*([\w-]+)\s*(=|$)/.exec(line)?.[1] ?? '';
-    const coturn = SETTING_NAMES.map(keyOf).includes(key) ? undefined : adviceOnCoturnOption(key);
+    const coturn = SETTING_KEYS.includes(key) ? undefined : adviceOnCoturnOption(key);
     const named = key && (coturn || line.includes('=')) && key.length < 40 ? `, "${key}"` : '';
     throw badSetting(
       `${path}, line ${error.line}${named}: ${fault}. ${coturn ?? 'Write TOML, as in realm = "example.org".'}`,

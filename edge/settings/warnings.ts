@@ -2,7 +2,7 @@
 import { storedKeyOf } from '../../src/turn/server/accounts.ts';
 import type { AddressPlan } from '../listeners/address-plan.ts';
 import { advertisesAskedName } from '../listeners/advertising.ts';
-import type { Configuration } from './configuration.ts';
+import { type Configuration, givesCredentials } from './configuration.ts';
 import type { Settings } from './table.ts';
 
 const MIN_SAFE_SECRET_LENGTH = 20;
@@ -28,9 +28,8 @@ export function warningsAbout(
   plan: AddressPlan,
   hasAuthorize: boolean,
 ): string[] {
-  const { secret, user, redis, publicUrl, trustedProxy, serve } = settings;
-  const givesCredentials = serve.includes('rooms') || serve.includes('credentials');
-  const sharesName = givesCredentials && Boolean(redis || publicUrl || trustedProxy.length > 0);
+  const { secret, user, redis, publicUrl, trustedProxy } = settings;
+  const sharesName = givesCredentials(settings) && Boolean(redis || publicUrl || trustedProxy.length > 0);
   const rows: (readonly [applies: unknown, warning: string])[] = [
     [certificate && certificate.expiresAt < Date.now(), `${settings.cert} has expired.`],
     [
@@ -51,7 +50,7 @@ export function warningsAbout(
         'Set --external-ip or --advertise-url.',
     ],
     [
-      givesCredentials && redis && secret.length === 0,
+      givesCredentials(settings) && redis && secret.length === 0,
       'Without --secret, no other edge takes the credentials that this one gives out, so they fail behind a shared ' +
         'name. Give all edges the same --secret.',
     ],

@@ -24,6 +24,11 @@ export function formatEndpoint({ address, port }: Endpoint): string {
   return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
 }
 
+/** The host of a URL, without the brackets of an IPv6 address. */
+export function hostOf({ hostname }: { readonly hostname: string }): string {
+  return hostname.replace(/^\[|\]$/g, '');
+}
+
 export function requireAddress(name: string, text: string): string {
   const address = canonicalAddress(String(text));
   if (address) return address;

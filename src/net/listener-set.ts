@@ -1,6 +1,6 @@
 // Keeps listeners open on addresses that come and go.
 import { toError } from '../support/error.ts';
-import { familyOf, isLinkLocal, isWildcard } from './address.ts';
+import { familyOf, isLinkLocal } from './address.ts';
 import type { Clock } from './platform.ts';
 
 /** How often the machine's addresses are looked at. */
@@ -9,13 +9,12 @@ export const ADDRESS_CHECK_INTERVAL = 1000;
 const KEEP_TIME = 600_000;
 
 /**
- * The addresses that `wanted` stands for on a machine that has `machine`. A UDP socket on a wildcard cannot reply
+ * The addresses that `wildcard` stands for on a machine that has `machine`. A UDP socket on a wildcard cannot reply
  * from the address that was asked (RFC 8489 §6.3.1.2), so each needs its own. An IPv6 link-local address is left
  * out, since it names no one interface.
  */
-export function expandWildcard(wanted: string, machine: readonly string[]): string[] {
-  if (!isWildcard(wanted)) return [wanted];
-  const family = familyOf(wanted);
+export function expandWildcard(wildcard: string, machine: readonly string[]): string[] {
+  const family = familyOf(wildcard);
   return machine.filter((address) => familyOf(address) === family && !(family === 6 && isLinkLocal(address)));
 }
 

@@ -1,4 +1,5 @@
 import { canonicalAddress } from '../net/address.ts';
+import { hostOf } from '../net/endpoint.ts';
 import { IcefloeError, quote } from '../support/error.ts';
 
 export type ServerTransport = 'udp' | 'tcp' | 'tls' | 'websocket';
@@ -30,7 +31,7 @@ export function parseServerUrl(text: string): ServerUrl {
     if (!URL.canParse(url) || url.includes('#')) throw invalid('write it like wss://edge.example/turn');
     const { protocol, hostname, port, username, password } = new URL(url);
     if (username || password) throw invalid(NO_CREDENTIALS);
-    const host = hostname.replace(/^\[|\]$/g, '');
+    const host = hostOf({ hostname });
     return {
       url,
       kind: 'turn',

@@ -1,12 +1,10 @@
 // needs: openssl
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { connect } from 'node:tls';
 import { expect, onTestFinished, test } from 'vitest';
 import { join } from '../../src/entries/index.ts';
 import { createNodePlatform } from '../../src/entries/node.ts';
 import { allocate, timeLimitedCredentials } from '../../src/entries/turn.ts';
-import { selfSigned } from '../support/certificate.ts';
+import { selfSigned, subjectAt } from '../support/certificate.ts';
 import { carry, next, runEdge, scratchFolder } from '../support/edge.ts';
 import { ask, bearer, localEdge, metric } from '../support/local-edge.ts';
 import { CLI, finish, start } from '../support/processes.ts';
@@ -26,14 +24,6 @@ async function call(url, options) {
   );
   onTestFinished(() => Promise.all(rooms.map((room) => room.close())));
   return Promise.all(rooms.map((room) => next(room, 'peer')));
-}
-
-async function subjectAt(port) {
-  const socket = connect({ port, host: '127.0.0.1', rejectUnauthorized: false });
-  await once(socket, 'secureConnect');
-  const { subject } = socket.getPeerCertificate();
-  socket.destroy();
-  return subject.CN;
 }
 
 test('SIGHUP replaces secrets, users and the certificate during a call, and a broken file changes nothing', async () => {
@@ -57,7 +47,7 @@ test('SIGHUP replaces secrets, users and the certificate during a call, and a br
   const state = async () => [
     await admits('old'),
     await admits('new'),
-    await subjectAt(edge.port),
+    await subjectAt(edge),
     await carry(...peers),
   ];
   const reload = (outcome) => edge.child.kill('SIGHUP') && edge.next(outcome);

@@ -1,5 +1,7 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { connect } from 'node:tls';
 import { finish } from './processes.ts';
 
 /** Writes cert.pem and key.pem, for localhost and `addresses` (`// needs: openssl`). */
@@ -11,4 +13,13 @@ export async function selfSigned(directory, addresses = [], subject = 'test') {
   const { code, stderr } = await finish('openssl', args);
   if (code !== 0) throw new Error(stderr);
   return { cert, key, ca: readFileSync(cert, 'utf8') };
+}
+
+/** The common name of the certificate that an edge on loopback serves. */
+export async function subjectAt({ port }, options) {
+  const socket = connect({ port, host: '127.0.0.1', rejectUnauthorized: false, ...options });
+  await once(socket, 'secureConnect');
+  const { subject } = socket.getPeerCertificate();
+  socket.destroy();
+  return subject.CN;
 }

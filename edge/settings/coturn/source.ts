@@ -1,6 +1,6 @@
 // A turnserver.conf as a source of settings.
 import { badSetting } from '../bad-setting.ts';
-import { type Note, nearestSpelling, SETTING_NAMES, type Source } from '../read.ts';
+import { type Note, nearestSpelling, SETTING_KEYS, type Source } from '../read.ts';
 import { keyOf } from '../setting.ts';
 import type { Settings } from '../table.ts';
 import { CoturnFile, type Line } from './file.ts';
@@ -12,7 +12,7 @@ export function fromCoturnFile(text: string, path: string, asToml: Error): Sourc
   const file = new CoturnFile(text, path);
   const unknown = file.lines.filter(({ option }) => !COTURN_OPTIONS.has(option));
   // Read as coturn's, a file of ours with one mistake would lose its `host`, and listen everywhere.
-  const ours = unknown.find(({ option }) => SETTING_NAMES.map(keyOf).includes(option));
+  const ours = unknown.find(({ option }) => SETTING_KEYS.includes(option));
   if (ours) {
     throw badSetting(
       `${asToml.message} Nor is the file coturn's, which has no option "${ours.option}" (line ${ours.number}).`,

@@ -2,7 +2,7 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls, type TLSSocket } from 'node:tls';
 import { canonicalAddress } from '../../net/address.ts';
-import { UNKNOWN_ENDPOINT } from '../../net/endpoint.ts';
+import { hostOf, UNKNOWN_ENDPOINT } from '../../net/endpoint.ts';
 import { firstToSucceed, interleaveFamilies } from '../../net/race.ts';
 import { ignore } from '../../net/socket.ts';
 import { onAbort } from '../../support/abort.ts';
@@ -33,7 +33,7 @@ const NO_ROUTE: readonly unknown[] = ['ENETUNREACH', 'EADDRNOTAVAIL', 'EAFNOSUPP
 /** Where an `http:`, `https:`, `ws:` or `wss:` URL leads. */
 export function targetOf(url: string | URL): SocketTarget {
   const { protocol, hostname, port } = new URL(url);
-  const host = hostname.replace(/^\[|\]$/g, '');
+  const host = hostOf({ hostname });
   return /^(https|wss):$/.test(protocol)
     ? { host, port: Number(port || 443), scheme: 'https', serverName: host }
     : { host, port: Number(port || 80), scheme: 'http' };

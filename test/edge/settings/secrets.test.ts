@@ -1,14 +1,12 @@
 // needs: openssl
 import { X509Certificate } from 'node:crypto';
-import { once } from 'node:events';
 import { mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
-import { connect } from 'node:tls';
 import { describe, expect, test, vi } from 'vitest';
 import { startEdge } from '../../../edge/index.ts';
 import { fromCode, readSettings } from '../../../edge/settings/read.ts';
 import { fromEnvironment, fromFile, fromFlags } from '../../../edge/settings/sources.ts';
 import { SETTINGS } from '../../../edge/settings/table.ts';
-import { selfSigned } from '../../support/certificate.ts';
+import { selfSigned, subjectAt } from '../../support/certificate.ts';
 import { folderForTest } from '../../support/cleanup.ts';
 import { localEdge } from '../../support/local-edge.ts';
 import { finish } from '../../support/processes.ts';
@@ -105,14 +103,6 @@ test('Base64 that is broken over two lines is a warning', async () => {
 });
 
 describe('certificates', () => {
-  async function subjectAt({ port }, options) {
-    const socket = connect({ port, host: '127.0.0.1', rejectUnauthorized: false, ...options });
-    await once(socket, 'secureConnect');
-    const { subject } = socket.getPeerCertificate();
-    socket.destroy();
-    return subject.CN;
-  }
-
   test('one that is renewed behind a link is served without a signal, and a broken one is not', async () => {
     const folder = folderForTest();
     const publish = async (name, spoil = () => {}) => {
