@@ -1,5 +1,5 @@
 import { invalidArgument, quote, requireInteger } from '../support/error.ts';
-import { canonicalAddress } from './address.ts';
+import { canonicalAddress, isWildcard } from './address.ts';
 
 /** An IP address in its canonical spelling (RFC 5952), and a port. */
 export interface Endpoint {
@@ -22,6 +22,11 @@ export function sameEndpoint(a: Endpoint, b: Endpoint): boolean {
 
 export function formatEndpoint({ address, port }: Endpoint): string {
   return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
+}
+
+/** To begin a sentence with. A page's WebSocket and a proxy both hide the server's address. */
+export function nameOfRemote(remote: Endpoint): string {
+  return remote.port === 0 || isWildcard(remote.address) ? 'The server' : formatEndpoint(remote);
 }
 
 /** The host of a URL, without the brackets of an IPv6 address. */

@@ -2,7 +2,7 @@
 import { IcefloeError } from '../support/error.ts';
 import type { Connection } from './connection.ts';
 import { Deframer, type Framing } from './deframer.ts';
-import { type Endpoint, formatEndpoint } from './endpoint.ts';
+import { type Endpoint, nameOfRemote } from './endpoint.ts';
 import { Socket } from './socket.ts';
 
 /** Data is dropped once this many bytes wait for a slow reader. */
@@ -62,7 +62,6 @@ export class FramedSocket extends Socket {
   }
 
   #error(code: string, what: string): IcefloeError {
-    const who = this.remote.port === 0 ? 'The server' : formatEndpoint(this.remote);
-    return new IcefloeError(code, `${who} ${what}.`);
+    return new IcefloeError(code, `${nameOfRemote(this.remote)} ${what}.`);
   }
 }

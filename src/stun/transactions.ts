@@ -1,5 +1,4 @@
-import { isWildcard } from '../net/address.ts';
-import { type Endpoint, formatEndpoint, sameEndpoint } from '../net/endpoint.ts';
+import { type Endpoint, nameOfRemote, sameEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import type { DatagramSocket } from '../net/socket.ts';
 import { Timer } from '../net/timer.ts';
@@ -161,18 +160,14 @@ export class Transactions {
   }
 }
 
-function nameOf(to: Endpoint): string {
-  return isWildcard(to.address) ? 'The server' : formatEndpoint(to);
-}
-
 function timeoutError(to: Endpoint, elapsed: number): IcefloeError {
-  return new IcefloeError('timeout', `${nameOf(to)} did not answer in ${inSeconds(elapsed)}.`);
+  return new IcefloeError('timeout', `${nameOfRemote(to)} did not answer in ${inSeconds(elapsed)}.`);
 }
 
 /** Some servers, such as pion's, refuse a wrong password with an unsigned 400, and sign no other refusal either. */
 function unsignedError(to: Endpoint, response: StunMessage): IcefloeError {
   const status = statusOf(response);
-  const what = `${nameOf(to)} answered${status ? ` with the error ${status}` : ''} without the right signature.`;
+  const what = `${nameOfRemote(to)} answered${status ? ` with the error ${status}` : ''} without the right signature.`;
   const message =
     `${what} ${status === undefined || status === 400 ? 'Check the password.' : adviceOn(status)}`.trimEnd();
   return status

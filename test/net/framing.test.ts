@@ -39,8 +39,7 @@ test('however a stream is cut up, the same messages come out', () => {
   fc.assert(property, { seed: 4571, numRuns: 500 });
 });
 
-function framed() {
-  const remote = { address: '192.0.2.1', port: 1 };
+function framed(remote = { address: '192.0.2.1', port: 1 }) {
   const connection = { local: remote, remote, queued: 0, write() {}, close: async () => {} };
   const socket = new FramedSocket(connection, TURN_FRAMING, 1000);
   const closed = new Promise((resolve) => {
@@ -48,6 +47,16 @@ function framed() {
   });
   return { connection, socket, closed };
 }
+
+test.each([
+  ['a known address', '192.0.2.1', 3478, '192.0.2.1:3478'],
+  ['a name behind a proxy', '0.0.0.0', 3478, 'The server'],
+  ['the WebSocket of a page', '0.0.0.0', 0, 'The server'],
+])('the error for a closed connection names the other end: %s', async (_, address, port, name) => {
+  const { connection, closed } = framed({ address, port });
+  connection.onClose();
+  expect((await closed).message).toBe(`${name} closed the connection.`);
+});
 
 test('a stream that loses its framing is closed', async () => {
   const { connection, closed } = framed();
