@@ -24,9 +24,9 @@ export function formatEndpoint({ address, port }: Endpoint): string {
   return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
 }
 
-/** To begin a sentence with. A page's WebSocket and a proxy both hide the server's address. */
-export function nameOfRemote(remote: Endpoint): string {
-  return remote.port === 0 || isWildcard(remote.address) ? 'The server' : formatEndpoint(remote);
+/** A page's WebSocket and a proxy both hide the server's address. `ifHidden` then stands for it. */
+export function nameOfRemote(remote: Endpoint, ifHidden = 'The server'): string {
+  return remote.port === 0 || isWildcard(remote.address) ? ifHidden : formatEndpoint(remote);
 }
 
 /** The host of a URL, without the brackets of an IPv6 address. */

@@ -6,7 +6,7 @@ import {
   type ConnectionListener,
   type ConnectionTarget,
 } from '../../net/connection.ts';
-import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
+import { type Endpoint, formatEndpoint, nameOfRemote } from '../../net/endpoint.ts';
 import { ignore } from '../../net/socket.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { cannotOpen, describeCause, failedToReach } from './errors.ts';
@@ -82,7 +82,7 @@ export class TcpConnection implements Connection {
     readFairly(socket, (data) => this.onData(data));
     socket.on('end', () => void this.close());
     socket.on('error', (cause) => {
-      const message = `The connection to ${formatEndpoint(remote)} broke: ${describeCause(cause)}.`;
+      const message = `The connection to ${nameOfRemote(remote, 'the server')} broke: ${describeCause(cause)}.`;
       reason = new IcefloeError('connection-lost', message, { cause });
     });
     this.#closed = new Promise((resolve) => {
