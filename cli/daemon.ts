@@ -12,7 +12,7 @@ import { quote } from '../src/support/error.ts';
 const EXIT_TIME = 5000;
 
 export function writePidFile({ pidFile }: Settings, log: EdgeLogger): void {
-  // /dev/null is the usual way to have none.
+  // /dev/null is the usual way to have none, and no other device may be removed either.
   if (!pidFile || /^\/dev\/(?!shm\/)/.test(pidFile)) return;
   try {
     // In a shared folder such as /var/tmp, someone else may have put a link there.

@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { openSync, readFileSync, writeFileSync } from 'node:fs';
 import { parse } from 'smol-toml';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { writePidFile } from '../../cli/daemon.ts';
 import { allocate } from '../../src/entries/turn.ts';
 import { closedAfterTest, folderForTest, stoppedAfterTest } from '../support/cleanup.ts';
 import { freePort } from '../support/coturn.ts';
@@ -86,4 +87,13 @@ test.runIf(process.platform === 'linux')('a log that cannot be written does not 
   await expect(allocate(`turn:127.0.0.1:${port}?transport=tcp`, ADA)).rejects.toMatchObject({ status: 401 });
   child.kill('SIGTERM');
   expect(await once(child, 'exit')).toEqual([0, null]);
+});
+
+test.each([
+  ['/dev/no-such-folder/pid', 0],
+  ['/dev/shm/no-such-folder/pid', 1],
+])('a pid file among the devices is left alone, but not one in shared memory: %s', (pidFile, attempts) => {
+  const warn = vi.fn();
+  writePidFile({ pidFile }, { warn });
+  expect(warn).toHaveBeenCalledTimes(attempts);
 });
