@@ -1,0 +1,186 @@
+// Congestion control by a model of the path: BBR version 1 (draft-cardwell-iccrg-bbr-congestion-control-00).
+// Sizes are in bytes, times in milliseconds, and rates in bytes per millisecond.
+import type { DeliverySnapshot } from './delivery-rate.ts';
+import { MAX_PACKET_SIZE, SHARED_CREDIT } from './limits.ts';
+
+/** About what the headers of sealing, TURN, UDP and IP add. It keeps many small packets from looking free. */
+export const PACKET_OVERHEAD = 56;
+export const FULL_PACKET = MAX_PACKET_SIZE + PACKET_OVERHEAD;
+
+const INITIAL_WINDOW = 32 * FULL_PACKET;
+const MIN_WINDOW = 4 * FULL_PACKET;
+/** 2/ln 2, the least gain that doubles the rate in each round. */
+const STARTUP_GAIN = 2.885;
+const WINDOW_GAIN = 2;
+const GAIN_CYCLE = [1.25, 0.75, 1, 1, 1, 1, 1, 1];
+/** A little below the estimate, so that a queue at the bottleneck drains. */
+const PACING_MARGIN = 0.99;
+const FILTER_ROUNDS = 10;
+const MIN_RTT_LIFETIME = 10_000;
+const PROBE_RTT_TIME = 200;
+/** On a shorter path, a round trip measures our own event loops, so rounds and phases last at least this long. */
+const MIN_ROUND_TIME = 8;
+/** The window also covers this much delay in the two event loops. */
+const HOST_DELAY = 3;
+
+/** What one acknowledgement has shown. */
+export interface AckSample {
+  readonly acked: number;
+  readonly lost: number;
+  /** After this acknowledgement. */
+  readonly inFlight: number;
+  readonly delivered: number;
+  readonly rate: number;
+  /** Of the last packet that it covers. */
+  readonly newest: DeliverySnapshot;
+}
+
+/** The largest value of the last few rounds. */
+class MaxFilter {
+  value = 0;
+  readonly #rounds = [0];
+
+  add(sample: number, inNewRound: boolean): void {
+    const rounds = this.#rounds;
+    if (inNewRound && rounds.unshift(0) > FILTER_ROUNDS) rounds.pop();
+    rounds[0] = Math.max(rounds[0] ?? 0, sample);
+    this.value = inNewRound ? Math.max(...rounds) : Math.max(this.value, sample);
+  }
+}
+
+export class Bbr {
+  /** How many bytes may be in flight. */
+  window = INITIAL_WINDOW;
+  pacingRate: number;
+  #mode: 'startup' | 'drain' | 'probe-bandwidth' | 'probe-rtt' = 'startup';
+  readonly #bandwidth = new MaxFilter();
+  /** How far acknowledgements have run ahead of the rate, as they do when they come in bunches. */
+  readonly #extraAcked = new MaxFilter();
+  #bunch = { startedAt: 0, acked: 0 };
+  #minRtt = Number.POSITIVE_INFINITY;
+  #minRttAt = 0;
+  #round = { startedAt: 0, endsAfter: 0, isInFilter: false };
+  #bestBandwidth = 0;
+  #roundsWithoutGrowth = 0;
+  #phase = 0;
+  #phaseStartedAt = 0;
+  #probeRttEndsAt: number | undefined;
+  #windowBeforeProbe = 0;
+
+  constructor(roundTripTime: number) {
+    this.pacingRate = (STARTUP_GAIN * INITIAL_WINDOW) / roundTripTime;
+  }
+
+  get bandwidth(): number {
+    return this.#bandwidth.value;
+  }
+
+  onAck(now: number, sample: AckSample): void {
+    const { newest, rate } = sample;
+    const newRound =
+      newest.delivered >= this.#round.endsAfter && now >= this.#round.startedAt + MIN_ROUND_TIME;
+    if (newRound) this.#round = { startedAt: now, endsAfter: sample.delivered, isInFilter: false };
+    // Rounds in which we had little to send do not age the estimate.
+    const limited = newest.appLimited || this.#mode === 'probe-rtt';
+    if (!limited || rate > this.bandwidth) {
+      this.#bandwidth.add(rate, !this.#round.isInFilter);
+      this.#round.isInFilter = true;
+    }
+    if (newRound && !limited) this.#checkGrowth();
+    this.#measureBunching(now, sample.acked, newRound);
+    this.#updateMinRtt(now, now - newest.sentAt);
+    this.#updateMode(now, sample);
+    this.#updateControls(sample);
+  }
+
+  /** Packets that the loss timer found. */
+  onLoss(lost: number): void {
+    this.window = Math.max(this.window - lost, MIN_WINDOW);
+  }
+
+  get #isPipeFull(): boolean {
+    return this.#roundsWithoutGrowth >= 3;
+  }
+
+  /** What must be in flight to keep the path busy at `gain` times the estimated rate. */
+  #inFlightFor(gain: number): number {
+    return this.bandwidth * (gain * this.#minRtt + HOST_DELAY) + MIN_WINDOW;
+  }
+
+  #checkGrowth(): void {
+    if (this.#isPipeFull) return;
+    const grew = this.bandwidth >= 1.25 * this.#bestBandwidth;
+    if (grew) this.#bestBandwidth = this.bandwidth;
+    this.#roundsWithoutGrowth = grew ? 0 : this.#roundsWithoutGrowth + 1;
+  }
+
+  #measureBunching(now: number, acked: number, newRound: boolean): void {
+    if (this.#bunch.acked <= this.bandwidth * (now - this.#bunch.startedAt))
+      this.#bunch = { startedAt: now, acked: 0 };
+    this.#bunch.acked += acked;
+    const extra = this.#bunch.acked - this.bandwidth * (now - this.#bunch.startedAt);
+    this.#extraAcked.add(Math.min(extra, this.window, 100 * this.bandwidth), newRound);
+  }
+
+  #updateMinRtt(now: number, rtt: number): void {
+    const expired = Number.isFinite(this.#minRtt) && now > this.#minRttAt + MIN_RTT_LIFETIME;
+    if (rtt < this.#minRtt || expired) {
+      this.#minRtt = rtt;
+      this.#minRttAt = now;
+    }
+    if (!expired || this.#mode === 'probe-rtt') return;
+    this.#mode = 'probe-rtt';
+    this.#probeRttEndsAt = undefined;
+    this.#windowBeforeProbe = this.window;
+  }
+
+  #updateMode(now: number, { inFlight, acked, lost, newest }: AckSample): void {
+    if (this.#mode === 'startup' && this.#isPipeFull) this.#mode = 'drain';
+    if (this.#mode === 'drain' && inFlight <= this.#inFlightFor(1)) this.#startCycle(now);
+    else if (this.#mode === 'probe-bandwidth') {
+      const gain = this.#pacingGain;
+      const before = inFlight + acked + lost;
+      const timeIsUp = now - this.#phaseStartedAt > Math.max(this.#minRtt, MIN_ROUND_TIME);
+      const probed = lost > 0 || newest.appLimited || before >= this.#inFlightFor(gain);
+      const drained = gain < 1 && before <= this.#inFlightFor(1);
+      if (!drained && !(timeIsUp && (gain <= 1 || probed))) return;
+      this.#phase = (this.#phase + 1) % GAIN_CYCLE.length;
+      this.#phaseStartedAt = now;
+    } else if (this.#mode === 'probe-rtt') {
+      if (inFlight <= MIN_WINDOW) this.#probeRttEndsAt ??= now + Math.max(PROBE_RTT_TIME, this.#minRtt);
+      // A connection that was idle has just measured an empty queue.
+      const wasIdle = newest.appLimited && newest.firstSentAt === newest.sentAt;
+      if (!wasIdle && now < (this.#probeRttEndsAt ?? Number.POSITIVE_INFINITY)) return;
+      this.#minRttAt = now;
+      this.window = Math.max(this.window, this.#windowBeforeProbe);
+      if (this.#isPipeFull) this.#startCycle(now);
+      else this.#mode = 'startup';
+    }
+  }
+
+  /** Flows that share a path should not probe in step. The clock is random enough for that. */
+  #startCycle(now: number): void {
+    this.#mode = 'probe-bandwidth';
+    this.#phase = (2 + (Math.floor(now) % 7)) % GAIN_CYCLE.length;
+    this.#phaseStartedAt = now;
+  }
+
+  get #pacingGain(): number {
+    if (this.#mode === 'probe-bandwidth') return GAIN_CYCLE[this.#phase] ?? 1;
+    if (this.#mode === 'probe-rtt') return 1;
+    return this.#mode === 'startup' ? STARTUP_GAIN : 1 / STARTUP_GAIN;
+  }
+
+  #updateControls({ acked, lost, delivered }: AckSample): void {
+    const full = this.#isPipeFull;
+    const rate = PACING_MARGIN * this.#pacingGain * this.bandwidth;
+    if (full || rate > this.pacingRate) this.pacingRate = rate;
+    const gain = this.#mode === 'probe-bandwidth' ? WINDOW_GAIN : STARTUP_GAIN;
+    const target = this.#inFlightFor(gain) + this.#extraAcked.value;
+    let window = this.window - lost;
+    if (full) window = Math.min(window + acked, target);
+    else if (window < Math.max(target, INITIAL_WINDOW) || delivered < INITIAL_WINDOW) window += acked;
+    this.window =
+      this.#mode === 'probe-rtt' ? MIN_WINDOW : Math.min(Math.max(window, MIN_WINDOW), SHARED_CREDIT);
+  }
+}

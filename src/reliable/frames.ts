@@ -1,0 +1,149 @@
+// Reads and writes the packets of the reliable transport. docs/wire-formats.md describes them.
+import { readUint8 } from '../support/bytes.ts';
+import { MAX_ACK_RANGES, MAX_PACKET_SIZE, violation } from './limits.ts';
+import { RangeSet } from './range-set.ts';
+
+/** The first byte has the version in its high half, and flags in its low half. */
+const VERSION = 1;
+const ACK_NOW = 1;
+
+export const FrameType = { ack: 0, data: 1, lastData: 2, credit: 3, reset: 4, stop: 5 } as const;
+type Types = typeof FrameType;
+
+export interface DataFrame {
+  readonly type: Types['data' | 'lastData'];
+  readonly id: number;
+  readonly offset: number;
+  /** Shares memory with the packet. */
+  readonly data: Uint8Array;
+}
+
+/** `value` is how many bytes the reader has taken, or else the code with which a direction ends. */
+export interface ControlFrame {
+  readonly type: Types['credit' | 'reset' | 'stop'];
+  readonly id: number;
+  readonly value: number;
+}
+
+export interface Packet {
+  readonly number: number;
+  /** The sender waits for an acknowledgement. Without this, another packet follows at once. */
+  readonly ackNow: boolean;
+  readonly ack: RangeSet | undefined;
+  readonly frames: readonly (DataFrame | ControlFrame)[];
+}
+
+/** Seven bytes hold 49 bits. */
+const MAX_NUMBER_LENGTH = 7;
+/** No frame has more than a type and three numbers before its data. */
+export const MAX_FRAME_HEADER = 1 + 2 * MAX_NUMBER_LENGTH + 2;
+
+/** Throws `protocol-violation` for anything but a whole packet of this version. */
+export function readPacket(bytes: Uint8Array): Packet {
+  let at = 1;
+  const readNumber = (): number => {
+    for (let i = 0, value = 0, weight = 1; i < MAX_NUMBER_LENGTH && at < bytes.length; i++, weight *= 128) {
+      const byte = readUint8(bytes, at++);
+      value += (byte & 127) * weight;
+      if (byte < 128) return value;
+    }
+    throw malformed();
+  };
+  const first = readUint8(bytes, 0);
+  if (first >> 4 !== VERSION || bytes.length > MAX_PACKET_SIZE) throw malformed();
+  const number = readNumber();
+  const frames: (DataFrame | ControlFrame)[] = [];
+  let ack: RangeSet | undefined;
+  while (at < bytes.length) {
+    const type = bytes[at++];
+    if (type === FrameType.data || type === FrameType.lastData) {
+      const id = readNumber();
+      const offset = readNumber();
+      const length = readNumber();
+      at += length;
+      if (at > bytes.length) throw malformed();
+      frames.push({ type, id, offset, data: bytes.subarray(at - length, at) });
+    } else if (type === FrameType.credit || type === FrameType.reset || type === FrameType.stop) {
+      frames.push({ type, id: readNumber(), value: readNumber() });
+    } else if (type === FrameType.ack && !ack) ack = readRanges(readNumber);
+    else throw malformed();
+  }
+  return { number, ackNow: (first & ACK_NOW) !== 0, ack, frames };
+}
+
+/** The number of ranges, the start of the lowest, and then each bound as its distance from the one before. */
+function readRanges(readNumber: () => number): RangeSet {
+  const count = readNumber();
+  if (count < 1 || count > MAX_ACK_RANGES) throw malformed();
+  let bound = readNumber();
+  const bounds = [bound];
+  while (bounds.length < 2 * count) {
+    const distance = readNumber();
+    if (distance === 0) throw malformed();
+    bound += distance;
+    bounds.push(bound);
+  }
+  return new RangeSet(bounds);
+}
+
+function malformed(): Error {
+  return violation('a malformed packet');
+}
+
+/** Builds one packet after another in the same memory. */
+export class PacketWriter {
+  readonly #bytes = new Uint8Array(MAX_PACKET_SIZE);
+  #length = 0;
+
+  get length(): number {
+    return this.#length;
+  }
+
+  /** How much data one more frame can carry. Below zero, no frame fits. */
+  get room(): number {
+    return MAX_PACKET_SIZE - this.#length - MAX_FRAME_HEADER;
+  }
+
+  begin(number: number): void {
+    this.#length = 1;
+    this.#writeNumber(number);
+  }
+
+  ack({ bounds, size }: RangeSet): void {
+    this.#writeNumber(FrameType.ack);
+    this.#writeNumber(size);
+    let previous = 0;
+    for (const bound of bounds) {
+      this.#writeNumber(bound - previous);
+      previous = bound;
+    }
+  }
+
+  control({ type, id, value }: ControlFrame): void {
+    this.#writeNumber(type);
+    this.#writeNumber(id);
+    this.#writeNumber(value);
+  }
+
+  /** Gives the place that the caller fills with the data. */
+  data(id: number, offset: number, length: number, last: boolean): Uint8Array {
+    this.#writeNumber(last ? FrameType.lastData : FrameType.data);
+    this.#writeNumber(id);
+    this.#writeNumber(offset);
+    this.#writeNumber(length);
+    this.#length += length;
+    return this.#bytes.subarray(this.#length - length, this.#length);
+  }
+
+  /** The result is good until the next `begin`. */
+  finish(ackNow: boolean): Uint8Array {
+    this.#bytes[0] = (VERSION << 4) | (ackNow ? ACK_NOW : 0);
+    return this.#bytes.subarray(0, this.#length);
+  }
+
+  #writeNumber(value: number): void {
+    let rest = value;
+    for (; rest >= 128; rest = Math.floor(rest / 128)) this.#bytes[this.#length++] = 128 + (rest % 128);
+    this.#bytes[this.#length++] = rest;
+  }
+}

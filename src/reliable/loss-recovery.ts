@@ -1,0 +1,162 @@
+// Follows the packets in flight on one path, and finds which have arrived and which are lost (RFC 9002 §6).
+import { Bbr } from './bbr.ts';
+import { DeliveryRateSampler, type DeliverySnapshot } from './delivery-rate.ts';
+import type { RangeSet } from './range-set.ts';
+import { GRANULARITY, RttEstimator } from './rtt-estimator.ts';
+
+/** RFC 9002 §6.1.1 and §6.1.2. */
+const PACKET_THRESHOLD = 3;
+const TIME_THRESHOLD = 9 / 8;
+/** How far the time threshold grows on a path that reorders. */
+const MAX_TIME_THRESHOLD = 3;
+/** So many lost packets are remembered, to notice those that were only late. */
+const REMEMBERED_LOSSES = 128;
+/** The waits between probes stop doubling here, so that a path that comes back is soon found. */
+const MAX_PROBE_INTERVAL = 1000;
+/** After so many probes in a row, what is in flight is given up, which bounds what we remember. */
+const MAX_PROBES = 16;
+
+/** Something that a packet carries, and that must arrive. Either method may be called more than once. */
+export interface SentFrame {
+  onAcked(): void;
+  onLost(): void;
+}
+
+interface SentPacket {
+  readonly number: number;
+  readonly size: number;
+  readonly frames: readonly SentFrame[];
+  readonly delivery: DeliverySnapshot;
+}
+
+export class LossRecovery {
+  readonly rtt: RttEstimator;
+  readonly congestion: Bbr;
+  /** In bytes. */
+  inFlight = 0;
+  packetsLost = 0;
+  readonly #sampler = new DeliveryRateSampler();
+  /** Oldest first. */
+  readonly #packets: SentPacket[] = [];
+  #lost: SentPacket[] = [];
+  #largestAcked = -1;
+  #lossTime: number | undefined;
+  #lastSentAt = 0;
+  #probes = 0;
+  #timeThreshold = TIME_THRESHOLD;
+  #reorders = false;
+
+  constructor(roundTripTime?: number) {
+    this.rtt = new RttEstimator(roundTripTime);
+    this.congestion = new Bbr(this.rtt.smoothed);
+  }
+
+  /** When `onTimeout` is due. Never, with nothing in flight. */
+  get deadline(): number {
+    if (this.inFlight === 0) return Number.POSITIVE_INFINITY;
+    const { probeTimeout } = this.rtt;
+    const wait = Math.min(probeTimeout * 2 ** this.#probes, Math.max(probeTimeout, MAX_PROBE_INTERVAL));
+    return this.#lossTime ?? this.#lastSentAt + wait;
+  }
+
+  onSent(now: number, number: number, size: number, frames: readonly SentFrame[]): void {
+    this.#packets.push({ number, size, frames, delivery: this.#sampler.onSend(now, this.inFlight) });
+    this.inFlight += size;
+    this.#lastSentAt = now;
+  }
+
+  markAppLimited(): void {
+    this.#sampler.markAppLimited(this.inFlight);
+  }
+
+  onAck(now: number, ranges: RangeSet): void {
+    this.#largestAcked = Math.max(this.#largestAcked, ranges.end - 1);
+    let acked = this.#findLateArrivals(now, ranges);
+    let newest: DeliverySnapshot | undefined;
+    this.#take(({ number, size, frames, delivery }) => {
+      if (!ranges.has(number)) return false;
+      for (const frame of frames) frame.onAcked();
+      acked += size;
+      newest = delivery;
+      return true;
+    });
+    if (!newest) {
+      this.#sampler.delivered += acked;
+      return;
+    }
+    this.#probes = 0;
+    this.rtt.update(now - newest.sentAt);
+    const lost = this.#detectLosses(now);
+    const rate = this.#sampler.onAck(now, acked, newest);
+    const { delivered } = this.#sampler;
+    this.congestion.onAck(now, { acked, lost, inFlight: this.inFlight, delivered, rate, newest });
+  }
+
+  /** True if probes must be sent, whatever the window says (RFC 9002 §6.2.4). They carry the oldest data again. */
+  onTimeout(now: number): boolean {
+    if (this.#lossTime !== undefined) {
+      this.congestion.onLoss(this.#detectLosses(now));
+      return false;
+    }
+    this.#lastSentAt = now;
+    if (++this.#probes % MAX_PROBES === 0) this.congestion.onLoss(this.abandon());
+    for (const { frames } of this.#packets.slice(0, 2)) for (const frame of frames) frame.onLost();
+    return true;
+  }
+
+  /** All that is in flight will be sent again. Gives its size. */
+  abandon(): number {
+    const { inFlight } = this;
+    for (const { frames } of this.#packets.splice(0)) for (const frame of frames) frame.onLost();
+    this.inFlight = 0;
+    this.#lossTime = undefined;
+    return inFlight;
+  }
+
+  #detectLosses(now: number): number {
+    const wait = Math.max(this.#timeThreshold * Math.max(this.rtt.smoothed, this.rtt.latest), GRANULARITY);
+    const before = this.inFlight;
+    this.#lossTime = undefined;
+    this.#take((packet) => {
+      const lostAt = packet.delivery.sentAt + wait;
+      if (now < lostAt && (this.#reorders || this.#largestAcked - packet.number < PACKET_THRESHOLD)) {
+        this.#lossTime ??= lostAt;
+        return false;
+      }
+      for (const frame of packet.frames) frame.onLost();
+      this.packetsLost++;
+      if (this.#lost.push(packet) > REMEMBERED_LOSSES) this.#lost.shift();
+      return true;
+    });
+    return before - this.inFlight;
+  }
+
+  /** A packet that we took for lost has arrived, so the path reorders, and we wait longer from now on. */
+  #findLateArrivals(now: number, ranges: RangeSet): number {
+    if (this.#lost.length === 0) return 0;
+    let bytes = 0;
+    const forgetBefore = now - MAX_TIME_THRESHOLD * this.rtt.probeTimeout;
+    this.#lost = this.#lost.filter(({ number, size, frames, delivery: { sentAt } }) => {
+      if (!ranges.has(number)) return sentAt > forgetBefore;
+      for (const frame of frames) frame.onAcked();
+      bytes += size;
+      this.packetsLost--;
+      this.#reorders = true;
+      const needed = (now - sentAt) / Math.max(this.rtt.smoothed, GRANULARITY);
+      this.#timeThreshold = Math.min(Math.max(this.#timeThreshold, needed), MAX_TIME_THRESHOLD);
+      return false;
+    });
+    return bytes;
+  }
+
+  /** Offers each packet up to the largest acknowledged, and removes those for which `settles` is true. */
+  #take(settles: (packet: SentPacket) => boolean): void {
+    const packets = this.#packets;
+    let [kept, seen] = [0, 0];
+    for (let packet = packets[0]; packet && packet.number <= this.#largestAcked; packet = packets[++seen]) {
+      if (settles(packet)) this.inFlight -= packet.size;
+      else packets[kept++] = packet;
+    }
+    if (seen > kept) packets.splice(kept, seen - kept);
+  }
+}

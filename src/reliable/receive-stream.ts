@@ -1,0 +1,116 @@
+// The direction of a stream in which we read.
+import { ignore } from '../net/socket.ts';
+import { Assembler } from './assembler.ts';
+import { type ControlFrame, type DataFrame, FrameType } from './frames.ts';
+import { BASE_CREDIT, excessOf, MAX_GAPS, MAX_STREAM_CREDIT, SHARED_CREDIT, violation } from './limits.ts';
+
+/** The code of a `stop` that says that every byte has arrived. The layer above gives meaning to all others. */
+export const COMPLETE = 0;
+/** The writer hears of the reader's progress in steps of this size. */
+const CREDIT_STEP = BASE_CREDIT / 4;
+
+/** What the receiving directions of one transport share. */
+export interface ReceiveContext {
+  /** How much of the shared credit they use. */
+  excess: number;
+  gaps: number;
+  sendControl(frame: ControlFrame): void;
+  remove(stream: ReceiveStream): void;
+}
+
+export class ReceiveStream {
+  readonly id: number;
+  /** There may be more to read, or the end. Called from inside the transport, like `onReset`. */
+  onReadable: () => void = ignore;
+  onReset: (code: number) => void = ignore;
+  readonly #context: ReceiveContext;
+  /** Undefined once the stream has been reset or stopped. */
+  #assembler: Assembler | undefined = new Assembler();
+  #length: number | undefined;
+  #reported = 0;
+  #excess = 0;
+  #gaps = 0;
+  #saidStop = false;
+  #isReceiving = false;
+
+  constructor(id: number, context: ReceiveContext) {
+    this.id = id;
+    this.#context = context;
+  }
+
+  /** Every byte has arrived. */
+  get complete(): boolean {
+    return this.#length !== undefined && this.#assembler?.received.prefix === this.#length;
+  }
+
+  /** Every byte has been read. */
+  get finished(): boolean {
+    return this.#length !== undefined && this.#assembler?.consumed === this.#length;
+  }
+
+  /** The next bytes that have arrived, at most `max`. They may be a view of a larger buffer. */
+  read(max = Number.POSITIVE_INFINITY): Uint8Array | undefined {
+    const bytes = this.#assembler?.take(max);
+    // An end that has just come is confirmed by `receiveData`, once the reader has had its chance to refuse.
+    if (bytes) this.#update(!this.#isReceiving);
+    return bytes;
+  }
+
+  /** Drops what has arrived, and tells the writer unless that has been told `COMPLETE`. */
+  stop(code: number): void {
+    this.#assembler = undefined;
+    this.#sayStop(code);
+    this.#update(false);
+    this.#context.remove(this);
+  }
+
+  /** False if the frame cannot be kept now, and must come again. */
+  receiveData({ type, offset, data }: DataFrame): boolean {
+    const assembler = this.#assembler;
+    if (!assembler) return true;
+    const { received } = assembler;
+    const end = offset + data.length;
+    const highest = Math.max(end, received.end);
+    if (type === FrameType.lastData) this.#length ??= end;
+    if (highest > (this.#length ?? highest) || (type === FrameType.lastData && end !== this.#length))
+      throw violation('data past the end of a stream');
+    const unread = highest - assembler.consumed;
+    if (unread > MAX_STREAM_CREDIT || this.#context.excess - this.#excess + excessOf(unread) > SHARED_CREDIT)
+      throw violation('more data than it had credit for');
+    if (this.#context.gaps >= MAX_GAPS && offset > received.prefix) return false;
+    assembler.insert(offset, data);
+    this.#isReceiving = true;
+    if (offset <= received.prefix) this.onReadable();
+    this.#isReceiving = false;
+    this.#update(true);
+    return true;
+  }
+
+  receiveReset(code: number): void {
+    if (code === COMPLETE) throw violation('a reset without a cause');
+    this.stop(code);
+    this.onReset(code);
+  }
+
+  #update(mayComplete: boolean): void {
+    const { id } = this;
+    const context = this.#context;
+    const { received, consumed = 0 } = this.#assembler ?? {};
+    const excess = excessOf((received?.end ?? 0) - consumed);
+    const gaps = Math.max(0, (received?.size ?? 0) - 1);
+    context.excess += excess - this.#excess;
+    context.gaps += gaps - this.#gaps;
+    [this.#excess, this.#gaps] = [excess, gaps];
+    // The writer forgets the stream when it hears this, so by then it must hold none of the shared credit.
+    if (mayComplete && this.complete && excess === 0) this.#sayStop(COMPLETE);
+    if (mayComplete && this.finished) context.remove(this);
+    if (this.#saidStop || consumed - this.#reported < CREDIT_STEP) return;
+    this.#reported = consumed;
+    context.sendControl({ type: FrameType.credit, id, value: consumed });
+  }
+
+  #sayStop(code: number): void {
+    if (!this.#saidStop) this.#context.sendControl({ type: FrameType.stop, id: this.id, value: code });
+    this.#saidStop = true;
+  }
+}

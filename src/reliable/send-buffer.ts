@@ -1,0 +1,68 @@
+/** Shorter writes are copied into shared blocks, so that a backlog of small values is not millions of objects. */
+export const SEND_BLOCK_SIZE = 16 * 1024;
+const MIN_BLOCK_SIZE = 256;
+
+interface Chunk {
+  readonly start: number;
+  readonly bytes: Uint8Array;
+  /** Less than the length of `bytes` for a block that is still being filled. */
+  length: number;
+}
+
+/** The bytes of a stream that have been written and may still have to be sent. */
+export class SendBuffer {
+  /** How many bytes have been written in all. */
+  end = 0;
+  readonly #chunks: Chunk[] = [];
+
+  /** The bytes held. A long write counts whole until its last byte is released. */
+  get size(): number {
+    return this.end - (this.#chunks[0]?.start ?? this.end);
+  }
+
+  /** Keeps `bytes` itself if it is longer than a block, so one value can serve many peers. */
+  append(bytes: Uint8Array): void {
+    const { length } = bytes;
+    const last = this.#chunks.at(-1);
+    if (last && last.length + length <= last.bytes.length) {
+      last.bytes.set(bytes, last.length);
+      last.length += length;
+    } else if (length > SEND_BLOCK_SIZE) this.#chunks.push({ start: this.end, bytes, length });
+    else {
+      const block = new Uint8Array(Math.max(length, Math.min(MIN_BLOCK_SIZE + this.size, SEND_BLOCK_SIZE)));
+      block.set(bytes);
+      this.#chunks.push({ start: this.end, bytes: block, length });
+    }
+    this.end += length;
+  }
+
+  /** Fills `target` with the bytes from `offset` on. */
+  copyTo(target: Uint8Array, offset: number): void {
+    let filled = 0;
+    for (let index = this.#indexOf(offset); filled < target.length; index++) {
+      const chunk = this.#chunks[index];
+      if (!chunk) return;
+      const from = offset + filled - chunk.start;
+      const count = Math.min(chunk.length - from, target.length - filled);
+      target.set(chunk.bytes.subarray(from, from + count), filled);
+      filled += count;
+    }
+  }
+
+  releaseBelow(offset: number): void {
+    const count = this.#indexOf(offset);
+    if (count > 0) this.#chunks.splice(0, count);
+  }
+
+  /** Of the first chunk that ends after `offset`. */
+  #indexOf(offset: number): number {
+    let low = 0;
+    for (let high = this.#chunks.length; low < high; ) {
+      const middle = (low + high) >> 1;
+      const chunk = this.#chunks[middle];
+      if (chunk && chunk.start + chunk.length <= offset) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+}

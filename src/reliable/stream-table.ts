@@ -1,0 +1,201 @@
+// The streams of one transport: it gives each frame to its stream, and decides whose turn it is to send.
+import { type ControlFrame, type DataFrame, FrameType, type PacketWriter } from './frames.ts';
+import { MAX_REMOTE_STREAMS, MAX_WAITING_FRAMES, violation } from './limits.ts';
+import type { SentFrame } from './loss-recovery.ts';
+import { COMPLETE, type ReceiveContext, ReceiveStream } from './receive-stream.ts';
+import { type SendContext, SendStream } from './send-stream.ts';
+
+/** As in RFC 9000 §2.1, an id's lowest bit says who opened the stream, and the next that it goes one way. */
+const ONE_WAY = 2;
+const ID_STEP = 4;
+
+export interface StreamTableOwner {
+  /** The two ends differ in this. */
+  readonly side: 0 | 1;
+  congestionWindow(): number;
+  /** There may be something to send. */
+  wake(): void;
+  /** The other end has opened a stream. One that goes one way has no `sender`. */
+  onStream(receiver: ReceiveStream, sender: SendStream | undefined): void;
+}
+
+export class StreamTable {
+  readonly #owner: StreamTableOwner;
+  readonly #senders = new Map<number, SendStream>();
+  readonly #receivers = new Map<number, ReceiveStream>();
+  /** For each kind of id. */
+  readonly #nextIds = [0, 1, 2, 3];
+  /** By stream and type, so that a newer credit replaces an older one. */
+  readonly #waitingFrames = new Map<number, ControlFrame>();
+  /** Streams of which every byte has arrived, while the writer may not know that yet. */
+  readonly #unconfirmed = new Set<number>();
+  readonly #turns = [new Set<SendStream>(), new Set<SendStream>()] as const;
+  readonly #sending: SendContext;
+  readonly #receiving: ReceiveContext;
+  #nextGroup: 0 | 1 = 0;
+  #remoteStreams = 0;
+
+  constructor(owner: StreamTableOwner) {
+    this.#owner = owner;
+    const sendControl = (frame: ControlFrame): void => this.#queueFrame(frame);
+    this.#sending = {
+      excess: 0,
+      progress: 0,
+      congestionWindow: owner.congestionWindow,
+      sendControl,
+      wake: (stream) => {
+        this.#turns[stream.group].add(stream);
+        owner.wake();
+      },
+      remove: ({ id }) => this.#remove(this.#senders, id),
+    };
+    this.#receiving = {
+      excess: 0,
+      gaps: 0,
+      sendControl,
+      remove: ({ id }) => this.#remove(this.#receivers, id),
+    };
+  }
+
+  /** Grows whenever data is acknowledged. */
+  get progress(): number {
+    return this.#sending.progress;
+  }
+
+  /** The bytes that have been written and not acknowledged. */
+  get backlog(): number {
+    let bytes = 0;
+    for (const { buffered, written, acknowledged } of this.#senders.values())
+      bytes += Math.min(buffered, written - acknowledged);
+    return bytes;
+  }
+
+  /** The number of directions that have not ended. */
+  get size(): number {
+    return this.#senders.size + this.#receivers.size;
+  }
+
+  /** A writer at the other end may still be waiting to hear that its stream has arrived. */
+  get owesConfirmation(): boolean {
+    return this.#unconfirmed.size > 0;
+  }
+
+  get canSend(): boolean {
+    return this.#waitingFrames.size > 0 || this.#nextSender() !== undefined;
+  }
+
+  openOneWay(): SendStream {
+    return this.#addSender(this.#takeId(this.#owner.side + ONE_WAY));
+  }
+
+  openBothWays(): [ReceiveStream, SendStream] {
+    const id = this.#takeId(this.#owner.side);
+    return [this.#addReceiver(id), this.#addSender(id)];
+  }
+
+  /** False if the frame cannot be kept now. Frames of streams that have ended are ignored. */
+  receive(frame: DataFrame | ControlFrame): boolean {
+    const { id } = frame;
+    const kind = id % ID_STEP;
+    // RFC 9000 §3.2: a stream also opens all those of its kind before it.
+    while (id >= (this.#nextIds[kind] ?? 0)) this.#accept(kind);
+    if (this.#waitingFrames.size + this.#unconfirmed.size > MAX_WAITING_FRAMES)
+      throw violation('streams without acknowledging our answers');
+    if ('data' in frame) return this.#receivers.get(id)?.receiveData(frame) ?? true;
+    if (frame.type === FrameType.reset) this.#receivers.get(id)?.receiveReset(frame.value);
+    else if (frame.type === FrameType.stop) this.#senders.get(id)?.receiveStop(frame.value);
+    else this.#senders.get(id)?.receiveCredit(frame.value);
+    return true;
+  }
+
+  /** Writes frames until the packet is full or nothing is left. */
+  fill(writer: PacketWriter): SentFrame[] {
+    const sent: SentFrame[] = [];
+    for (const [key, frame] of this.#waitingFrames) {
+      if (writer.room < 0) break;
+      this.#waitingFrames.delete(key);
+      writer.control(frame);
+      sent.push(this.#follow(frame));
+    }
+    // A few spare bytes are not worth a turn.
+    while (writer.room > 32) {
+      const stream = this.#nextSender();
+      if (!stream) break;
+      sent.push(stream.writeFrame(writer));
+      const turns = this.#turns[stream.group];
+      if (turns.size > 1 && turns.delete(stream)) turns.add(stream);
+      this.#nextGroup = stream.group ? 0 : 1;
+    }
+    return sent;
+  }
+
+  /** Forgets every stream. Their readers keep what has arrived. */
+  clear(): void {
+    for (const held of [
+      this.#senders,
+      this.#receivers,
+      this.#waitingFrames,
+      this.#unconfirmed,
+      ...this.#turns,
+    ])
+      held.clear();
+  }
+
+  #nextSender(): SendStream | undefined {
+    return this.#firstInTurn(this.#nextGroup) ?? this.#firstInTurn(this.#nextGroup ? 0 : 1);
+  }
+
+  #firstInTurn(group: 0 | 1): SendStream | undefined {
+    const turns = this.#turns[group];
+    if (turns.size === 0) return undefined;
+    for (const stream of turns) {
+      if (stream.canSend) return stream;
+      turns.delete(stream);
+    }
+    return undefined;
+  }
+
+  #queueFrame(frame: ControlFrame): void {
+    const key = frame.id * 8 + frame.type;
+    if (frame.value >= (this.#waitingFrames.get(key)?.value ?? 0)) this.#waitingFrames.set(key, frame);
+    if (frame.type === FrameType.stop && frame.value === COMPLETE) this.#unconfirmed.add(frame.id);
+    this.#owner.wake();
+  }
+
+  #follow(frame: ControlFrame): SentFrame {
+    return {
+      onAcked: () => frame.type === FrameType.stop && this.#unconfirmed.delete(frame.id),
+      onLost: () => this.#queueFrame(frame),
+    };
+  }
+
+  #accept(kind: number): void {
+    if (kind % 2 === this.#owner.side) throw violation('a frame for a stream that we have not opened');
+    if (++this.#remoteStreams > MAX_REMOTE_STREAMS) throw violation('too many streams');
+    const id = this.#takeId(kind);
+    this.#owner.onStream(this.#addReceiver(id), kind & ONE_WAY ? undefined : this.#addSender(id));
+  }
+
+  #takeId(kind: number): number {
+    const id = this.#nextIds[kind] ?? 0;
+    this.#nextIds[kind] = id + ID_STEP;
+    return id;
+  }
+
+  #addSender(id: number): SendStream {
+    const stream = new SendStream(id, this.#sending);
+    this.#senders.set(id, stream);
+    return stream;
+  }
+
+  #addReceiver(id: number): ReceiveStream {
+    const stream = new ReceiveStream(id, this.#receiving);
+    this.#receivers.set(id, stream);
+    return stream;
+  }
+
+  #remove(directions: Map<number, unknown>, id: number): void {
+    const ended = directions.delete(id) && !this.#senders.has(id) && !this.#receivers.has(id);
+    if (ended && id % 2 !== this.#owner.side) this.#remoteStreams--;
+  }
+}

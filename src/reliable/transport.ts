@@ -1,0 +1,198 @@
+// Reliable streams over any pipe of datagrams. This file numbers, acknowledges and sends the packets.
+import type { Clock } from '../net/platform.ts';
+import { Timer } from '../net/timer.ts';
+import { FULL_PACKET, PACKET_OVERHEAD } from './bbr.ts';
+import { PacketWriter, readPacket } from './frames.ts';
+import { MAX_ACK_RANGES, violation } from './limits.ts';
+import { LossRecovery } from './loss-recovery.ts';
+import { Pacer } from './pacer.ts';
+import { RangeSet } from './range-set.ts';
+import { StreamTable, type StreamTableOwner } from './stream-table.ts';
+
+/** It may lose, repeat and reorder packets, and never changes one. */
+export interface Pipe {
+  /** Done with `packet` when it returns, and calls nothing back. False if it was dropped. */
+  send(packet: Uint8Array): boolean;
+  /** The bytes that wait on this machine, other peers' too. */
+  queued(): number;
+  /** Runs `work`, and may send its packets together. */
+  batch(work: () => void): void;
+}
+
+export interface TransportOptions extends Pick<StreamTableOwner, 'side' | 'onStream'> {
+  readonly clock: Clock;
+  readonly pipe: Pipe;
+}
+
+/** What `getStats()` shows of channels and streams. As in WebRTC, rates are in bits per second and times in seconds. */
+export interface ReliableStats {
+  readonly availableOutgoingBitrate: number;
+  readonly smoothedRoundTripTime: number;
+  readonly packetsLost: number;
+  readonly bufferedAmount: number;
+  readonly bytesInFlight: number;
+  readonly congestionWindow: number;
+}
+
+/** We pause while the pipe has more queued, which leaves room for datagrams. A peer with little in flight gets twice that. */
+const MAX_QUEUED = 64 * 1024;
+/** A pipe does not say when it has room again. */
+const POLL_INTERVAL = 4;
+/** In a long burst, one packet in so many asks for an acknowledgement. */
+const ACK_INTERVAL = 12;
+
+/** Why no more can be sent now. */
+type Obstacle = 'no-data' | 'window' | 'pacer' | 'pipe';
+
+/** A packet is sent before the next is begun, so one writer serves all transports. */
+let sharedWriter: PacketWriter | undefined;
+
+/**
+ * Arriving packets drive both the sending and the acknowledging, and one timer covers the rest. The last packet of
+ * each burst asks for its acknowledgement, so the receiving side needs no timer at all.
+ */
+export class Transport {
+  readonly streams: StreamTable;
+  readonly #clock: Clock;
+  readonly #pipe: Pipe;
+  readonly #pacer = new Pacer();
+  readonly #timer: Timer;
+  readonly #received = new RangeSet();
+  #recovery = new LossRecovery();
+  #lostOnEarlierPaths = 0;
+  #state: 'no-path' | 'open' | 'closed' = 'no-path';
+  #nextNumber = 0;
+  #ack: 'none' | 'may-wait' | 'due' = 'none';
+  #obstacle: Obstacle | undefined;
+  #probesDue = 0;
+  #timerDueAt = 0;
+  #flushIsQueued = false;
+
+  constructor({ clock, pipe, side, onStream }: TransportOptions) {
+    this.#clock = clock;
+    this.#pipe = pipe;
+    this.#timer = new Timer(clock, () => this.flush());
+    this.streams = new StreamTable({
+      side,
+      onStream,
+      congestionWindow: () => this.#recovery.congestion.window,
+      wake: () => this.#flushSoon(),
+    });
+  }
+
+  get stats(): ReliableStats {
+    const { congestion, rtt, packetsLost, inFlight } = this.#recovery;
+    return {
+      availableOutgoingBitrate: Math.round(congestion.bandwidth * 8000),
+      smoothedRoundTripTime: rtt.smoothed / 1000,
+      packetsLost: this.#lostOnEarlierPaths + packetsLost,
+      bufferedAmount: this.streams.backlog,
+      bytesInFlight: inFlight,
+      congestionWindow: Math.round(congestion.window),
+    };
+  }
+
+  /** Nothing is sent before the first call. What is in flight on the old path is sent again on the new one. */
+  startPath(roundTripTime?: number): void {
+    if (this.#state === 'closed') return;
+    this.#state = 'open';
+    this.#recovery.abandon();
+    this.#lostOnEarlierPaths += this.#recovery.packetsLost;
+    this.#recovery = new LossRecovery(roundTripTime);
+    this.#flushSoon();
+  }
+
+  /** `bytes` is on loan. Throws `protocol-violation`, after which the transport must be closed. */
+  receive(bytes: Uint8Array): void {
+    if (this.#state === 'closed') return;
+    const { number, ackNow, ack, frames } = readPacket(bytes);
+    if (ack && ack.end > this.#nextNumber)
+      throw violation('an acknowledgement of a packet that we never sent');
+    if (ack) this.#recovery.onAck(this.#clock.now(), ack);
+    // Each frame may come twice without harm, so a repeated packet needs no test.
+    let kept = true;
+    for (const frame of frames) kept = this.streams.receive(frame) && kept;
+    const received = this.#received;
+    // RFC 9000 §13.2.1: the sender should hear of a hole at once.
+    if (ackNow || (frames.length > 0 && number !== received.end)) this.#ack = 'due';
+    else if (frames.length > 0 && this.#ack === 'none') this.#ack = 'may-wait';
+    if (kept) received.add(number, number + 1);
+    if (received.size > MAX_ACK_RANGES) received.bounds.splice(0, 2);
+    if (ack || this.#ack === 'due') this.#flushSoon();
+  }
+
+  /** Sends now what may be sent. */
+  flush(): void {
+    if (this.#state !== 'open') return;
+    const now = this.#clock.now();
+    if (now >= this.#recovery.deadline && this.#recovery.onTimeout(now)) this.#probesDue = 2;
+    const { congestion, inFlight } = this.#recovery;
+    const wasHeldUp = this.#obstacle === 'pacer' || this.#obstacle === 'pipe';
+    this.#pacer.refill(now, congestion.pacingRate, wasHeldUp ? congestion.window : 0, inFlight === 0);
+    this.#obstacle = this.#findObstacle(false);
+    if (!this.#obstacle || this.#ack === 'due') this.#pipe.batch(() => this.#sendBurst(now));
+    if (this.#obstacle === 'no-data') this.#recovery.markAppLimited();
+    this.#setTimer(now);
+  }
+
+  close(): void {
+    this.#state = 'closed';
+    this.#timer.stop();
+    this.#recovery = new LossRecovery();
+    this.streams.clear();
+  }
+
+  /** All that one batch of packets, or one step of the application, has caused is sent together. */
+  #flushSoon(): void {
+    if (this.#flushIsQueued) return;
+    this.#flushIsQueued = true;
+    queueMicrotask(() => {
+      this.#flushIsQueued = false;
+      this.flush();
+    });
+  }
+
+  #sendBurst(now: number): void {
+    sharedWriter ??= new PacketWriter();
+    const writer = sharedWriter;
+    for (let count = 1; !this.#obstacle || this.#ack === 'due'; count++) {
+      const number = this.#nextNumber++;
+      writer.begin(number);
+      if (this.#ack !== 'none' && this.#received.size > 0) writer.ack(this.#received);
+      this.#ack = 'none';
+      let ackNow = false;
+      if (!this.#obstacle) {
+        const frames = this.streams.fill(writer);
+        const size = writer.length + PACKET_OVERHEAD;
+        this.#recovery.onSent(now, number, size, frames);
+        this.#pacer.spend(size);
+        this.#probesDue = Math.max(0, this.#probesDue - 1);
+        this.#obstacle = this.#findObstacle(true);
+        ackNow = this.#obstacle !== undefined || count % ACK_INTERVAL === 0;
+      }
+      if (!this.#pipe.send(writer.finish(ackNow))) this.#obstacle ??= 'pipe';
+    }
+  }
+
+  #findObstacle(inBurst: boolean): Obstacle | undefined {
+    const { inFlight, congestion } = this.#recovery;
+    const queued = this.#pipe.queued();
+    if (this.#probesDue > 0) return queued > 2 * MAX_QUEUED ? 'pipe' : undefined;
+    if (inFlight >= congestion.window) return 'window';
+    if (!this.streams.canSend) return 'no-data';
+    if (queued > (inFlight < 4 * FULL_PACKET ? 2 : 1) * MAX_QUEUED) return 'pipe';
+    return this.#pacer.allows(inBurst) ? undefined : 'pacer';
+  }
+
+  /** A timer that is set too early only finds nothing to do, which is cheaper than setting it anew for each packet. */
+  #setTimer(now: number): void {
+    let dueAt = this.#recovery.deadline;
+    if (this.#obstacle === 'pacer') dueAt = Math.min(dueAt, this.#pacer.nextBurstAt);
+    else if (this.#obstacle === 'pipe') dueAt = Math.min(dueAt, now + POLL_INTERVAL);
+    if (!Number.isFinite(dueAt)) this.#timer.stop();
+    else if (!this.#timer.running || dueAt < this.#timerDueAt) {
+      this.#timerDueAt = dueAt;
+      this.#timer.start(dueAt - now);
+    }
+  }
+}
