@@ -11,6 +11,7 @@ interface TokenFlags {
   readonly room?: string[];
   readonly roomPrefix?: string;
   readonly subject?: string;
+  readonly peerIdentity?: string;
   readonly expiresIn?: string;
 }
 
@@ -27,6 +28,7 @@ export function addTokenCommand(program: Command): void {
     .option('--room <NAME>', 'A room that it opens (may be repeated)', collect)
     .option('--room-prefix <TEXT>', 'It opens the rooms whose names start so')
     .option('--subject <USER>', 'The user, for quotas and usage lines')
+    .option('--peer-identity <TEXT>', 'What the other members see as peer.identity')
     .addOption(optionFor('expiresIn', EXPIRES_IN))
     .action((flags: TokenFlags) => printToken(readSettings(...sourcesOf(command)), flags));
 }
@@ -36,7 +38,9 @@ async function printToken({ secret: [secret], audience: [aud] }: Settings, flags
     throw badSetting("Give the edge's secret, with --secret, --secret-file, ICEFLOE_SECRET or --config.");
   const { room, roomPrefix = room ? undefined : '', subject, expiresIn = EXPIRES_IN.fallback } = flags;
   const lifetime = Number(readValue(EXPIRES_IN, expiresIn, '--expires-in'));
-  const { createToken } = await import('../edge/access/tokens.ts');
+  const { createToken, requireIdentity } = await import('../edge/access/tokens.ts');
+  const { peerIdentity } = flags;
+  if (peerIdentity !== undefined) requireIdentity(peerIdentity);
   const exp = Math.ceil((Date.now() + lifetime) / 1000);
-  console.log(await createToken(secret, { exp, aud, sub: subject, room, roomPrefix }));
+  console.log(await createToken(secret, { exp, aud, sub: subject, room, roomPrefix, peerIdentity }));
 }

@@ -20,7 +20,7 @@ export async function admit(
   clientInfo: ClientInfo,
   asked: Pick<AuthorizeRequest, 'room' | 'token' | 'request'>,
 ): Promise<Grant> {
-  const { named, secret } = await identify(context, { ...asked, client: clientInfo.client });
+  const { named, identity, secret } = await identify(context, { ...asked, client: clientInfo.client });
   // Nobody must get a fresh quota by asking again, so those without a name go by their address.
   const anonymous = `guest-${clientPrefixOf(clientInfo.client.address).replaceAll(':', '.')}`;
   const user = (named || anonymous)
@@ -30,6 +30,7 @@ export async function admit(
   const lifetime = context.configuration.settings.credentialLifetime;
   return {
     lifetime,
+    identity,
     // Or whoever had a leaked secret would get credentials made with its successor.
     revoked: () => secret !== undefined && !context.configuration.secrets.includes(secret),
     iceServers() {
@@ -43,13 +44,15 @@ export async function admit(
 async function identify(
   { configuration, platform, authorize }: EdgeContext,
   asked: Omit<AuthorizeRequest, 'claims'>,
-): Promise<{ named: string | undefined; secret: string | undefined }> {
+): Promise<{ named: string | undefined; identity: string | undefined; secret: string | undefined }> {
   const checked = readClaims(configuration, asked, platform.unixTime());
   const optional = authorize !== undefined || configuration.tokenlessAccess !== 'nobody';
   const { claims, secret } = (await (optional ? checked.catch(() => undefined) : checked)) ?? {};
+  // Read first, so that it is the token's word whatever the hook does with the claims.
+  const identity = claims?.peerIdentity;
   const verdict = authorize ? await authorize({ ...asked, claims }) : true;
   if (!verdict) throw new IcefloeError('forbidden', 'The application does not allow this.');
-  return { named: verdict === true ? claims?.sub?.toString() : String(verdict.user), secret };
+  return { named: verdict === true ? claims?.sub?.toString() : String(verdict.user), identity, secret };
 }
 
 async function readClaims(

@@ -2,12 +2,16 @@ import { decode, sign, verify } from 'hono/jwt';
 import * as v from 'valibot';
 import { IcefloeError, inSeconds, quote } from '../../src/support/error.ts';
 
+/** In bytes, as JSON writes it. A welcome holds one for each member. */
+const MAX_IDENTITY_SIZE = 256;
+
 const Claims = v.looseObject({
   exp: v.number(),
   nbf: v.optional(v.number()),
   sub: v.optional(v.union([v.string(), v.number()])),
   room: v.optional(v.union([v.string(), v.array(v.string())])),
   roomPrefix: v.optional(v.string()),
+  peerIdentity: v.optional(v.string()),
 });
 
 /** RFC 7519 §5.1, and RFC 9068 §2.1 for an access token. Other types are made for other purposes. */
@@ -23,6 +27,8 @@ export interface TokenClaims {
   readonly room?: string | readonly string[];
   /** Every room whose name starts so. Empty for all rooms. */
   readonly roomPrefix?: string;
+  /** What the other members of a room get as `peer.identity`. No other claim is shown to them. */
+  readonly peerIdentity?: string;
   readonly [claim: string]: unknown;
 }
 
@@ -65,6 +71,7 @@ export async function checkToken(
   const { claims, secret } = await Promise.any(checks).catch(() => {
     throw new IcefloeError('bad-token', 'The token is not an HS256 JWT signed with a secret of this edge.');
   });
+  if ('peerIdentity' in claims) requireIdentity(claims.peerIdentity);
   if (!v.is(Claims, claims)) {
     throw new IcefloeError(
       'bad-token',
@@ -84,6 +91,14 @@ export async function checkToken(
     throw new IcefloeError('forbidden', `The token's "room" and "roomPrefix" do not include ${quote(room)}.`);
   }
   return { claims, secret };
+}
+
+export function requireIdentity(claim: unknown): void {
+  if (typeof claim === 'string' && Buffer.byteLength(JSON.stringify(claim)) - 2 <= MAX_IDENTITY_SIZE) return;
+  throw new IcefloeError(
+    'bad-token',
+    `The token's "peerIdentity" must be text of up to ${MAX_IDENTITY_SIZE} bytes.`,
+  );
 }
 
 /** Many libraries write a claim that has no value as null. The application's own claims stay as they are. */

@@ -6,7 +6,7 @@ import { abortable } from '../../src/support/abort.ts';
 import { base64Url } from '../../src/support/bytes.ts';
 import { Emitter } from '../../src/support/emitter.ts';
 import { IcefloeError } from '../../src/support/error.ts';
-import type { LeaveReason, Room } from '../signaling/room.ts';
+import type { LeaveReason, Listing, Room } from '../signaling/room.ts';
 import type { RoomSharing } from '../signaling/rooms.ts';
 import type { Bus } from './bus.ts';
 import {
@@ -95,8 +95,8 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
     return this.#withJoinDeadline((signal) => abortable(this.#shared(room).open(), signal));
   }
 
-  join(room: Room, id: string, addMember: () => void): Promise<void> {
-    return this.#withJoinDeadline((signal) => this.#shared(room).join(id, addMember, signal));
+  join(room: Room, member: Listing, addMember: () => void): Promise<void> {
+    return this.#withJoinDeadline((signal) => this.#shared(room).join(member, addMember, signal));
   }
 
   leave(room: Room, id: string, reason: LeaveReason): void {

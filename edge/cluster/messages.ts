@@ -8,6 +8,8 @@ export const CLUSTER_VERSION = 1;
 
 const edge = v.string();
 const ids = v.array(v.string());
+/** By id. The first release neither sends nor reads them. */
+const identities = v.optional(v.record(v.string(), v.string()));
 const port = v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(65_535));
 
 const RelayRange = v.object({
@@ -29,9 +31,15 @@ const ClusterMessage = v.variant('type', [
 
 const RoomMessage = v.variant('type', [
   /** Gives the sender's members, and asks for everyone else's. */
-  v.object({ type: v.literal('ask'), edge, ids }),
-  v.object({ type: v.literal('answer'), edge, ids, asker: edge }),
-  v.object({ type: v.literal('join'), edge, id: v.string(), ticket: v.number() }),
+  v.object({ type: v.literal('ask'), edge, ids, identities }),
+  v.object({ type: v.literal('answer'), edge, ids, identities, asker: edge }),
+  v.object({
+    type: v.literal('join'),
+    edge,
+    id: v.string(),
+    identity: v.optional(v.string()),
+    ticket: v.number(),
+  }),
   v.object({ type: v.literal('left'), edge, id: v.string(), reason: v.picklist(['left', 'lost']) }),
   v.object({ type: v.literal('signal'), edge, from: v.string(), to: v.string(), payload: v.string() }),
 ]);

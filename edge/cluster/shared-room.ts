@@ -1,6 +1,6 @@
 import type { Clock } from '../../src/net/platform.ts';
 import { ignore } from '../../src/net/socket.ts';
-import type { LeaveReason, Room } from '../signaling/room.ts';
+import { identitiesOf, type LeaveReason, type Listing, type Room } from '../signaling/room.ts';
 import type { RoomMessage } from './messages.ts';
 
 /** A subscriber that does not answer by now is stalled, or is no edge. Its members show up if it does. */
@@ -20,7 +20,7 @@ export class SharedRoom {
   readonly #edge: string;
   readonly #channel: RoomChannel;
   /** Joins that have been published and have not come back, by ticket. */
-  readonly #pending = new Map<number, { id: string; proceed(): void }>();
+  readonly #pending = new Map<number, Listing & { proceed(): void }>();
   #tickets = 0;
   #opening: Promise<void> | undefined;
   #onAnswer: () => void = ignore;
@@ -47,7 +47,7 @@ export class SharedRoom {
   }
 
   /** The member is added when the join comes back, so of two that cross exactly one finds the other there. */
-  join(id: string, addMember: () => void, signal: AbortSignal): Promise<void> {
+  join({ id, identity }: Listing, addMember: () => void, signal: AbortSignal): Promise<void> {
     const ticket = this.#tickets++;
     return new Promise((resolve, reject) => {
       const fail = (reason: unknown): void => {
@@ -63,14 +63,14 @@ export class SharedRoom {
           fail(refusal);
         }
       };
-      this.#pending.set(ticket, { id, proceed });
+      this.#pending.set(ticket, { id, identity, proceed });
       signal.addEventListener('abort', () => fail(signal.reason));
-      this.#channel.publish({ type: 'join', edge: this.#edge, id, ticket }).catch(fail);
+      this.#channel.publish({ type: 'join', edge: this.#edge, id, identity, ticket }).catch(fail);
     });
   }
 
   leave(id: string, reason: LeaveReason): void {
-    if (!this.#ids().includes(id)) this.#send({ type: 'left', edge: this.#edge, id, reason });
+    if (!this.#list().ids.includes(id)) this.#send({ type: 'left', edge: this.#edge, id, reason });
   }
 
   signal(from: string, to: string, payload: string): void {
@@ -86,11 +86,15 @@ export class SharedRoom {
     else if (message.type === 'left') room.removeRemote(message.edge, message.id, message.reason);
     else if (message.type === 'join') {
       const moved = room.localMembers.has(message.id);
-      room.addRemote(message.edge, message.id);
+      room.addRemote(message.edge, { id: message.id, identity: message.identity });
       // An answer of ours that lists the member may be on its way behind that join.
       if (moved) this.leave(message.id, 'lost');
     } else {
-      room.reconcile(message.edge, message.ids);
+      const identities = new Map(Object.entries(message.identities ?? {}));
+      room.reconcile(
+        message.edge,
+        message.ids.map((id) => ({ id, identity: identities.get(id) })),
+      );
       this.countOrAnswer(message);
     }
   }
@@ -101,7 +105,7 @@ export class SharedRoom {
    */
   countOrAnswer(message: RoomMessage): void {
     if (message.type === 'ask')
-      this.#send({ type: 'answer', edge: this.#edge, ids: this.#ids(), asker: message.edge });
+      this.#send({ type: 'answer', edge: this.#edge, ...this.#list(), asker: message.edge });
     else if (message.type === 'answer' && message.asker === this.#edge) this.#onAnswer();
   }
 
@@ -113,7 +117,7 @@ export class SharedRoom {
       answers++;
       check();
     };
-    const others = (await this.#channel.publish({ type: 'ask', edge: this.#edge, ids: this.#ids() })) - 1;
+    const others = (await this.#channel.publish({ type: 'ask', edge: this.#edge, ...this.#list() })) - 1;
     await new Promise<void>((resolve) => {
       const cancel = this.#clock.setTimer(ANSWER_TIME, resolve);
       check = () => {
@@ -126,8 +130,12 @@ export class SharedRoom {
   }
 
   /** With the pending ones, whose joins the other edges will have seen by the time they read this list. */
-  #ids(): string[] {
-    return [...this.room.localMembers.keys(), ...[...this.#pending.values()].map(({ id }) => id)];
+  #list(): { ids: string[]; identities: Record<string, string> | undefined } {
+    // The later listing of one id counts, as the later join does.
+    const byId = new Map(
+      [...this.room.localMembers.values(), ...this.#pending.values()].map((each) => [each.id, each]),
+    );
+    return { ids: [...byId.keys()], identities: identitiesOf([...byId.values()]) };
   }
 
   /** The cluster hears of a failure, and makes up for it when the bus is back. */

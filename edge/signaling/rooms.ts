@@ -1,14 +1,14 @@
 // Opens and closes rooms, keeps their limits, and routes signals.
 import { IcefloeError, quote } from '../../src/support/error.ts';
 import type { SignalingCounters, SignalingLimits } from './limits.ts';
-import { type LeaveReason, type LocalMember, Room } from './room.ts';
+import { type LeaveReason, type Listing, type LocalMember, Room } from './room.ts';
 
 /** How a room reaches the members that are on other edges. */
 export interface RoomSharing {
   /** Resolves once `room` knows who is in it elsewhere. */
   open(room: Room): Promise<void>;
   /** Calls `addMember` at the place that this join has in the order that all edges see. */
-  join(room: Room, id: string, addMember: () => void): Promise<void>;
+  join(room: Room, member: Listing, addMember: () => void): Promise<void>;
   leave(room: Room, id: string, reason: LeaveReason): void;
   signal(room: Room, from: string, to: string, payload: string): void;
   close(room: Room): void;
@@ -17,7 +17,7 @@ export interface RoomSharing {
 /** For an edge that is on its own. */
 const UNSHARED: RoomSharing = {
   open: async () => {},
-  join: async (_room, _id, addMember) => addMember(),
+  join: async (_room, _member, addMember) => addMember(),
   leave() {},
   signal() {},
   close() {},
@@ -48,7 +48,7 @@ export class Rooms {
       await this.#sharing.open(room);
       this.#requireSpace(room, member.id);
       if (!wanted()) return;
-      await this.#sharing.join(room, member.id, () => {
+      await this.#sharing.join(room, member, () => {
         // Joins that crossed may have filled the room.
         this.#requireSpace(room, member.id);
         room.add(member);

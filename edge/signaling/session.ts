@@ -24,6 +24,8 @@ export interface Grant {
   /** Each call makes new credentials, which are good for `lifetime` milliseconds. */
   iceServers(): readonly EdgeIceServer[];
   readonly lifetime: number;
+  /** The token's `peerIdentity`, which the other members are told. */
+  readonly identity?: string;
   /** Asked before credentials are renewed. */
   revoked?(): boolean;
 }
@@ -139,7 +141,8 @@ export class SignalingSession {
     const id = base64Url(bytes.subarray(0, ID_BYTES));
     const member: LocalMember = {
       id,
-      welcome: (members) => {
+      identity: grant.identity,
+      welcome: (members, identities) => {
         if (this.#state.kind === 'closed') return;
         this.#state = { kind: 'joined', room, member, grant };
         this.send({
@@ -147,6 +150,7 @@ export class SignalingSession {
           version: SIGNALING_VERSION,
           id,
           members,
+          identities,
           iceServers: grant.iceServers(),
         });
         if (this.#context.draining) this.send({ type: 'draining' });
