@@ -4,11 +4,14 @@ import type { Clock } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { utf8 } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
+import type { Link } from './link.ts';
 import { lend } from './loan.ts';
 
 /** What one end of a connection needs from its host and its network. */
 export interface ConnectionContext {
   readonly clock: Clock;
+  /** None for a connection within one host. */
+  readonly links: { readonly uplink: Link; readonly downlink: Link } | undefined;
   /** The time that the next write takes to arrive. */
   delay(): number;
   /** How a write is cut up on the way. */
@@ -28,6 +31,9 @@ export class SimulatedConnection implements Connection {
   readonly #inFlight: (() => void)[] = [];
   #other: SimulatedConnection | undefined;
   #lastArrival = 0;
+  /** The writes that wait for a slow link at either end, oldest first. */
+  readonly #unsent: { readonly until: number; readonly length: number }[] = [];
+  #unsentBytes = 0;
   #closed = false;
   /** What has arrived while the host does not read. It counts as queued at the other end. */
   #unread: (() => void)[] | undefined;
@@ -45,7 +51,8 @@ export class SimulatedConnection implements Connection {
   }
 
   get queued(): number {
-    return this.#other ? this.#other.#unreadBytes : 0;
+    this.#forgetSent();
+    return this.#unsentBytes + (this.#other ? this.#other.#unreadBytes : 0);
   }
 
   write(data: Uint8Array | string): void {
@@ -53,7 +60,11 @@ export class SimulatedConnection implements Connection {
     if (this.#closed || !other) return;
     for (const chunk of this.#context.split(typeof data === 'string' ? utf8(data) : data)) {
       if (other.#unread) other.#unreadBytes += chunk.length;
-      this.#transmit(other, () => lend(chunk, (loan) => other.onData(loan)));
+      this.#transmit(
+        other,
+        () => lend(chunk, (loan) => other.onData(loan)),
+        this.#waitForLinks(other, chunk.length),
+      );
     }
   }
 
@@ -84,10 +95,26 @@ export class SimulatedConnection implements Connection {
     this.onClose(reason);
   }
 
-  #transmit(other: SimulatedConnection, arrive: () => void): void {
+  /** A connection loses nothing to a full queue. Its writes wait at the sender, for the slower of the two links. */
+  #waitForLinks(other: SimulatedConnection, length: number): number {
+    const { clock, links } = this.#context;
+    const wait = Math.max(links?.uplink.take(length) ?? 0, other.#context.links?.downlink.take(length) ?? 0);
+    if (wait === 0) return 0;
+    this.#forgetSent();
+    this.#unsent.push({ until: clock.now() + wait, length });
+    this.#unsentBytes += length;
+    return wait;
+  }
+
+  #forgetSent(): void {
+    while (this.#unsent[0] && this.#unsent[0].until <= this.#context.clock.now())
+      this.#unsentBytes -= this.#unsent.shift()?.length ?? 0;
+  }
+
+  #transmit(other: SimulatedConnection, arrive: () => void, wait = 0): void {
     const { clock } = this.#context;
     if (!this.#context.isUp()) return;
-    this.#lastArrival = Math.max(this.#lastArrival, clock.now() + this.#context.delay());
+    this.#lastArrival = Math.max(this.#lastArrival, clock.now() + wait + this.#context.delay());
     this.#inFlight.push(() => {
       if (!other.#closed && other.#context.isUp()) arrive();
     });

@@ -9,6 +9,7 @@ import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { VirtualClock } from './clock.ts';
 import { SimulatedConnection } from './connection.ts';
+import type { Link } from './link.ts';
 import { lend } from './loan.ts';
 import type { PortTable } from './port-table.ts';
 import { SeededRandom } from './random.ts';
@@ -40,6 +41,8 @@ export interface FabricHost extends Attached {
   readonly tcp: PortTable<Acceptor>;
   readonly webSockets: PortTable<Acceptor>;
   readonly connections: Set<SimulatedConnection>;
+  readonly uplink: Link;
+  readonly downlink: Link;
   sourceFor(bound: string | undefined, to: string): string | undefined;
 }
 
@@ -82,10 +85,17 @@ export class Fabric<Host extends FabricHost> {
     const extra = this.#filter({ data, from, to, sender }, () => arrive()?.host);
     if (typeof extra === 'string') return extra === 'drop';
     if (!departure) return true;
-    for (const delay of sender.has(to.address) ? [0] : this.#arrivalDelays()) {
-      this.clock.setTimer(delay + extra, () => {
+    const isLocal = sender.has(to.address);
+    const sending = isLocal ? 0 : sender.uplink.offer(data.length);
+    if (sending === undefined) return true;
+    for (const delay of isLocal ? [0] : this.#arrivalDelays()) {
+      this.clock.setTimer(sending + delay + extra, () => {
         const arrival = arrive();
-        lend(data, (loan) => arrival?.host.udp.find(arrival.to)?.onDatagram(loan, departure.from));
+        const deliver = (): void =>
+          lend(data, (loan) => arrival?.host.udp.find(arrival.to)?.onDatagram(loan, departure.from));
+        const receiving = isLocal ? 0 : arrival?.host.downlink.offer(data.length);
+        if (receiving === 0) deliver();
+        else if (receiving) this.clock.setTimer(receiving, deliver);
       });
     }
     return true;
@@ -134,6 +144,7 @@ export class Fabric<Host extends FabricHost> {
     const { random, conditions } = this;
     const connection = new SimulatedConnection(local, remote, {
       clock: this.clock,
+      links: host.has(remote.address) ? undefined : host,
       delay: () => this.#delay() + (random.chance(conditions.loss) ? TCP_RETRANSMISSION : 0),
       split: (data) => {
         const at = keepsMessages || !random.chance(0.25) ? 0 : random.below(data.length);

@@ -7,6 +7,7 @@ import { copy } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import type { SimulatedConnection } from './connection.ts';
 import type { Acceptor, Fabric } from './fabric.ts';
+import { Link, type LinkOptions } from './link.ts';
 import type { SimulatedNat } from './nat.ts';
 import { PortTable } from './port-table.ts';
 
@@ -18,6 +19,8 @@ export interface HostOptions {
   readonly name?: string;
   /** Makes it a web page: it has WebSockets and nothing else, and does not know its addresses. */
   readonly page?: boolean;
+  /** Its line to the network. Without one, the rate has no limit. */
+  readonly link?: LinkOptions;
 }
 
 /** Midnight at the start of 2030. */
@@ -37,19 +40,26 @@ export class SimulatedHost implements Platform {
   readonly webSockets: PortTable<Acceptor>;
   /** @internal */
   readonly connections = new Set<SimulatedConnection>();
+  /** @internal */
+  readonly uplink: Link;
+  /** @internal */
+  readonly downlink: Link;
   readonly #fabric: Fabric<SimulatedHost>;
   readonly #page: boolean;
   #addresses: LocalAddress[] = [];
   #timers = 0;
 
   /** @internal */
-  constructor(fabric: Fabric<SimulatedHost>, { addresses, nat, page = false }: HostOptions) {
+  constructor(fabric: Fabric<SimulatedHost>, { addresses, nat, page = false, link }: HostOptions) {
     this.#fabric = fabric;
     this.#page = page;
     this.nat = nat;
     this.udp = new PortTable(fabric.random);
     this.tcp = new PortTable(fabric.random);
     this.webSockets = new PortTable(fabric.random);
+    this.uplink = new Link(fabric.clock);
+    this.downlink = new Link(fabric.clock);
+    this.setLink(link);
     this.setAddresses(addresses);
     if (page) return;
     this.bind = async (local) =>
@@ -114,6 +124,11 @@ export class SimulatedHost implements Platform {
       return { address: requireAddress('The address of a host', address), interfaceName };
     });
     for (const { address } of this.#addresses) topology.attach(this, this.nat, address);
+  }
+
+  /** Changes the host's line, or takes its limit away. What is queued keeps its time. */
+  setLink(link: LinkOptions | undefined): void {
+    for (const direction of [this.uplink, this.downlink]) direction.configure(link);
   }
 
   /** Resets every connection, at both of its ends. */
