@@ -10,6 +10,7 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
+#include "cipher.h"
 #include "packets.h"
 #include "uv.h"
 
@@ -280,5 +281,6 @@ static napi_value js_start(napi_env env, napi_callback_info info) {
 
 NAPI_MODULE_INIT() {
   add_function(env, exports, "start", js_start, NULL);
+  export_cipher(env, exports);
   return exports;
 }

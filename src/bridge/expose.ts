@@ -1,6 +1,7 @@
 // The host's end of a bridge, beside the UDP program.
 import { requireEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
+import type { ChannelOptions } from '../session/channels/hello.ts';
 import { type HostOptions, host } from '../session/invite/host.ts';
 import type { Host } from '../session/invite/invite-host.ts';
 import { PendingWork } from '../support/pending-work.ts';
@@ -10,7 +11,7 @@ import { type IdleOptions, idleTimeoutOf } from './flows.ts';
 import { GuestSockets } from './guest-sockets.ts';
 import { loopbackAddress, requireUdp } from './udp.ts';
 
-export interface ExposeOptions extends HostOptions, IdleOptions {
+export interface ExposeOptions extends Omit<HostOptions, keyof ChannelOptions>, IdleOptions {
   /** Where the program listens. 127.0.0.1 unless set. */
   readonly address?: string;
 }

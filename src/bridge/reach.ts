@@ -1,7 +1,8 @@
 // The guest's end of a bridge: a loopback port that stands for the exposed program.
 import type { Endpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
-import { type DialOptions, dial } from '../session/invite/dial.ts';
+import { dial } from '../session/invite/dial.ts';
+import type { RendezvousOptions } from '../session/invite/rendezvous.ts';
 import type { Peer } from '../session/peer/peer.ts';
 import { requireInteger } from '../support/error.ts';
 import { Bridge } from './bridge.ts';
@@ -10,7 +11,7 @@ import { type IdleOptions, idleTimeoutOf } from './flows.ts';
 import { LocalClients } from './local-clients.ts';
 import { bindLoopback, requireUdp } from './udp.ts';
 
-export interface ReachOptions extends DialOptions, IdleOptions {
+export interface ReachOptions extends RendezvousOptions, IdleOptions {
   /** To open on loopback. 0 takes any that is free. */
   readonly port: number;
 }

@@ -4,6 +4,7 @@ import { IceAgent as PortableAgent } from '../ice/agent.ts';
 import { type PoolOptions, CandidatePool as PortablePool } from '../ice/gathering/pool.ts';
 import type { AgentOptions } from '../ice/options.ts';
 import type { Platform } from '../net/platform.ts';
+import { CHANNEL_OPTIONS } from '../session/channels/hello.ts';
 import { dial as dialOn, type DialOptions as PortableDialOptions } from '../session/invite/dial.ts';
 import { host as hostOn, type HostOptions as PortableHostOptions } from '../session/invite/host.ts';
 import type { Host } from '../session/invite/invite-host.ts';
@@ -43,7 +44,8 @@ export type { Endpoint } from '../net/endpoint.ts';
 export type { DatagramSocket } from '../net/socket.ts';
 export { readIceAttributes } from '../offer/read-sdp.ts';
 export { writeIceAttributes } from '../offer/write-sdp.ts';
-export type { PeerState } from '../session/peer/peer.ts';
+export type { PeerStream } from '../session/channels/streams.ts';
+export type { Channel, PeerState } from '../session/peer/peer.ts';
 export type { RoomState } from '../session/room/room.ts';
 export { parseServerUrl, type ServerUrl } from '../stun/server-url.ts';
 export { IcefloeError } from '../support/error.ts';
@@ -64,7 +66,14 @@ export async function join(
   room: string,
   options: JoinOptions = {},
 ): Promise<Room> {
-  requireKnownOptions(options, ['token', 'secret', 'iceTransportPolicy', 'signal', 'platform']);
+  requireKnownOptions(options, [
+    'token',
+    'secret',
+    'iceTransportPolicy',
+    'signal',
+    ...CHANNEL_OPTIONS,
+    'platform',
+  ]);
   return joinOn(options.platform ?? defaultPlatform, edge, room, options);
 }
 
@@ -72,7 +81,13 @@ export interface HostOptions extends PortableHostOptions, OnPlatform {}
 
 /** Allocates on an edge or any TURN server, and gives an invite with which guests connect. */
 export async function host(options: HostOptions): Promise<Host> {
-  requireKnownOptions(options, [...RENDEZVOUS_OPTIONS, 'server', 'maxGuests', 'platform']);
+  requireKnownOptions(options, [
+    ...RENDEZVOUS_OPTIONS,
+    ...CHANNEL_OPTIONS,
+    'server',
+    'maxGuests',
+    'platform',
+  ]);
   return hostOn(options?.platform ?? defaultPlatform, options);
 }
 
@@ -80,7 +95,7 @@ export interface DialOptions extends PortableDialOptions, OnPlatform {}
 
 /** Connects to the host that made the invite. */
 export async function dial(invite: string, options: DialOptions = {}): Promise<Peer> {
-  requireKnownOptions(options, [...RENDEZVOUS_OPTIONS, 'platform']);
+  requireKnownOptions(options, [...RENDEZVOUS_OPTIONS, ...CHANNEL_OPTIONS, 'platform']);
   return dialOn(options.platform ?? defaultPlatform, invite, options);
 }
 

@@ -26,6 +26,8 @@ const MAX_STREAMS = 64;
 
 /** An ICE agent (RFC 8445), trickled (RFC 8838). Its data is neither hidden nor authenticated. */
 export class IceAgent extends Emitter<AgentEvents> {
+  /** @internal Takes the place of the `message` event, and saves its copy. */
+  onLoanedData: ((data: Uint8Array) => void) | undefined;
   readonly #context: StreamContext;
   readonly #reporter: StateReporter;
   readonly #pacer: Pacer;
@@ -50,7 +52,8 @@ export class IceAgent extends Emitter<AgentEvents> {
       onTrace,
       trace: tracerFor(platform, null, onTrace),
       emit: (name, ...args) => this.emit(name, ...args),
-      deliver: (data, on) => this.emitOrHold('message', HELD_EVENTS, copy(data), on),
+      deliver: (data, on) =>
+        this.onLoanedData ? this.onLoanedData(data) : this.emitOrHold('message', HELD_EVENTS, copy(data), on),
       nextSequence: () => ++sequence,
       changed: () => this.#changed(),
       makeRoom: (address, newcomer) => {
@@ -199,6 +202,12 @@ export class IceAgent extends Emitter<AgentEvents> {
     const generation = Math.max(...numbers.map(({ generation }) => generation)) + 1;
     const local = generations.next(this.#streams, generation, credentials);
     for (const stream of this.#streams) stream.restartTo(local);
+  }
+
+  /** @internal The bytes that wait on this machine ahead of what `send` is given now. */
+  get queued(): number {
+    const pair = this.#streams[0]?.selected(1);
+    return pair?.base.socket.queuedFor?.(pair.remote.endpoint) ?? 0;
   }
 
   /** @internal Checks the first stream's selected pair now, and calls back if the peer answers. */

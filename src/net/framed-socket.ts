@@ -57,6 +57,10 @@ export class FramedSocket extends Socket {
     return frame !== undefined;
   }
 
+  queuedFor(): number {
+    return this.#connection.queued;
+  }
+
   protected release(): Promise<void> {
     return this.#connection.close();
   }

@@ -1,4 +1,5 @@
 // The interface through which the engine gets its clock, randomness and network.
+import type { PacketCipher } from './cipher.ts';
 import type { Connection, ConnectionListener, ConnectionTarget } from './connection.ts';
 import type { Endpoint } from './endpoint.ts';
 import type { DatagramSocket } from './socket.ts';
@@ -18,6 +19,8 @@ export interface LocalAddress {
 export interface BindOptions {
   /** In bytes. The operating system may grant less. */
   readonly receiveBufferSize?: number;
+  /** @internal The socket will carry streams, so it should move datagrams in batches where the platform can. */
+  readonly batched?: boolean;
 }
 
 export interface TextResponse {
@@ -63,4 +66,8 @@ export interface Platform extends Clock {
   readonly watchPage?: (listener: (event: PageEvent) => void) => () => void;
   /** The least time between new STUN transactions of all agents on this platform. 5 ms unless set. */
   readonly transactionGap?: number;
+  /** @internal Runs `work`, and lets what it sends on batched sockets leave together. */
+  readonly sendTogether?: (work: () => void) => void;
+  /** @internal A faster cipher than the portable one, if there is one. */
+  readonly packetCipher?: () => PacketCipher | undefined;
 }

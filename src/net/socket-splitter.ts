@@ -52,6 +52,11 @@ export class SocketSplitter extends Socket {
     return this.#socket.send(data, to);
   }
 
+  /** @internal */
+  queuedFor(to: Endpoint): number {
+    return this.#socket.queuedFor?.(to) ?? 0;
+  }
+
   override expect(peer: Endpoint): () => void {
     return this.#socket.expect(peer);
   }
@@ -111,6 +116,10 @@ class View extends Socket {
 
   send(data: Uint8Array, to: Endpoint): boolean {
     return !this.closed && this.#parent.send(data, to);
+  }
+
+  queuedFor(to: Endpoint): number {
+    return this.#parent.queuedFor?.(to) ?? 0;
   }
 
   override expect(peer: Endpoint): () => void {

@@ -55,6 +55,11 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
   }
 
   /** @internal */
+  protected hasListener(name: keyof Events): boolean {
+    return Boolean(this.#listeners[name]?.length);
+  }
+
+  /** @internal */
   protected isHolding(name: keyof Events): boolean {
     return this.#heldNames.has(name);
   }

@@ -39,10 +39,10 @@ export async function harvestHosts(context: HarvestContext): Promise<LocalCandid
     );
     return old && context.inherit(old);
   };
-  const { receiveBufferSize } = settings;
+  const { receiveBufferSize, batched } = settings;
   const openers = {
     udp: (address: string) =>
-      inherit(address) ?? open(address, (local) => bind(local, { receiveBufferSize })),
+      inherit(address) ?? open(address, (local) => bind(local, { receiveBufferSize, batched })),
     passive: (address: string) =>
       inherit(address, 'passive') ?? open(address, (local) => TcpSocket.listen(platform, local)),
     active: (address: string) => context.adopt(new TcpSocket(platform, address)),

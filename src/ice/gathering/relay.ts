@@ -87,6 +87,7 @@ async function attempt(
       family,
       portRange: settings.portRange,
       receiveBufferSize: settings.receiveBufferSize,
+      batched: settings.batched,
       schedule: SERVER_SCHEDULE,
       timeout: settings.gatherTimeout,
       trace: context.tracer(server),

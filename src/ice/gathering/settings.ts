@@ -52,6 +52,8 @@ export interface GatherSettings extends Omit<GatherOptions, 'iceServers'> {
   readonly pacing: number;
   /** The TURN URLs all lead to one server, and the first of them that works is enough. */
   readonly oneRelay?: boolean;
+  /** As in `BindOptions`. */
+  readonly batched?: boolean;
   /** Where host candidates listen, if not in `portRange`. */
   readonly hostPorts?: PortRange;
 }

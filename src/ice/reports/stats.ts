@@ -20,6 +20,15 @@ export interface TransportStats extends Stats {
   readonly iceLocalUsernameFragment: string;
   readonly selectedCandidatePairId: string | undefined;
   readonly selectedCandidatePairChanges: number;
+  /** This and the following are about a peer's channels and streams. The estimated rate, in bits per second. */
+  readonly availableOutgoingBitrate?: number;
+  /** In seconds, with the wait in queues. */
+  readonly smoothedRoundTripTime?: number;
+  readonly packetsLost?: number;
+  /** The backlog: bytes that have been written and not acknowledged. */
+  readonly bufferedAmount?: number;
+  readonly bytesInFlight?: number;
+  readonly congestionWindow?: number;
 }
 
 /** `RTCIceCandidateStats`. */

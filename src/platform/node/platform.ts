@@ -4,8 +4,8 @@ import { system } from '../system.ts';
 import { fetchText } from './http.ts';
 import { localAddresses } from './interfaces.ts';
 import { lookUp } from './look-up.ts';
+import { peerIo } from './peer-io.ts';
 import { connectTcp, listenTcp } from './tcp.ts';
-import { bindUdp } from './udp.ts';
 import { connectWebSocket } from './websocket.ts';
 
 export interface NodePlatformOptions {
@@ -27,7 +27,7 @@ export function createNodePlatform({ ca, transactionGap }: NodePlatformOptions =
     localAddresses,
     lookUp,
     fetchText: (url, headers, signal) => fetchText(url, headers, trust, signal),
-    bind: bindUdp,
+    ...peerIo,
     listen: listenTcp,
     connect: (target, signal) =>
       target.transport === 'websocket'

@@ -7,6 +7,8 @@ import { Timer } from '../../net/timer.ts';
 import { onAbort } from '../../support/abort.ts';
 import { base64Url, constantTimeEqual } from '../../support/bytes.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';
+import type { ChannelOptions } from '../channels/hello.ts';
+import { ChannelHub } from '../channels/hub.ts';
 import type { Peer } from '../peer/peer.ts';
 import { PeerLink } from '../peer/peer-link.ts';
 import { isUsableKey } from '../sealing/keys.ts';
@@ -15,7 +17,7 @@ import { makeTicket, prologueFor } from './letter.ts';
 import { RelayAllocator } from './relay-allocator.ts';
 import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
 
-export interface DialOptions extends RendezvousOptions {}
+export interface DialOptions extends RendezvousOptions, ChannelOptions {}
 
 const ANSWER_TIME = 15_000;
 
@@ -24,10 +26,11 @@ export async function dial(platform: Platform, text: string, options: DialOption
   if (!isUsableKey(invite.hostKey))
     throw new IcefloeError('invalid-invite', 'The invite was not made by icefloe: its key is unusable.');
   const { iceTransportPolicy, signal } = options;
+  const hub = new ChannelHub<Peer>(options);
   const server = new RelayAllocator(platform, invite.urls, options);
   const settings = { platform, server, iceTransportPolicy, trace: ignore, verifiesRelayToRelay: false };
   const rendezvous = await Rendezvous.open(settings, familyOf(invite.relay.address), signal);
-  return connectToHost(platform, rendezvous, invite, signal);
+  return connectToHost(platform, rendezvous, invite, hub, signal);
 }
 
 /** The rendezvous closes with the link, whether or not that ever opens. */
@@ -35,6 +38,7 @@ function connectToHost(
   platform: Platform,
   rendezvous: Rendezvous,
   invite: Invite,
+  hub: ChannelHub<Peer>,
   signal: AbortSignal | undefined,
 ): Promise<PeerLink> {
   return new Promise((resolve, reject) => {
@@ -44,6 +48,7 @@ function connectToHost(
       {
         ...rendezvous.linkOptions(ticket, invite.relay),
         id: base64Url(invite.hostKey),
+        hub,
         onConfirmed: () => unanswered.stop(),
         onOpen: () => {
           stopListening();
@@ -67,8 +72,8 @@ function connectToHost(
       { prologue: prologueFor(ticket), psk: invite.secret, responderKey: invite.hostKey },
     );
     unanswered.start(ANSWER_TIME);
-    const stopListening = onAbort(signal, () => void link.close());
-    rendezvous.onSuspend = () => void link.close();
+    const stopListening = onAbort(signal, () => link.closeNow());
+    rendezvous.onSuspend = () => link.closeNow();
     rendezvous.onLetter = ({ kind, ticket: theirs, body }, from) => {
       if (!constantTimeEqual(theirs, ticket)) return;
       if (kind === 'message') link.receiveControl(body);

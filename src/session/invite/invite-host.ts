@@ -7,8 +7,10 @@ import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import type { IcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
+import type { ChannelOptions } from '../channels/hello.ts';
+import { ChannelHub } from '../channels/hub.ts';
 import { isOffer, OFFERS_PER_SECOND, type ReceivedOffer, readOffer } from '../peer/control-channel.ts';
-import type { Peer } from '../peer/peer.ts';
+import type { Channel, CloseOptions, Peer } from '../peer/peer.ts';
 import { PeerLink, withoutClosedPeers } from '../peer/peer-link.ts';
 import { createKeyPair, KEY_LENGTH, type KeyPair } from '../sealing/keys.ts';
 import { formatInvite } from './invite.ts';
@@ -31,13 +33,17 @@ export interface HostEvents {
 export interface Host {
   /** A secret: whoever has it can connect. */
   readonly invite: string;
+  readonly state: 'connected' | 'closed';
   /** Those that were announced and have not closed. */
   readonly peers: readonly Peer[];
+  /** Always the same object for one name. A broadcast goes to the guests in `peers`. */
+  channel<Value = unknown, Response = unknown>(name: string): Channel<Value, Response>;
   /** Returns the function that unsubscribes. */
   on<Name extends keyof HostEvents>(name: Name, listener: (...args: HostEvents[Name]) => void): () => void;
   /** Shuts out every earlier invite, and gives the new one. Guests who are in stay in. */
   replaceSecret(): string;
-  close(): Promise<void>;
+  /** Closes every peer, which first delivers what was sent. */
+  close(options?: CloseOptions): Promise<void>;
 }
 
 /** Guests whose offer has been answered, and who have not shown yet that they hold the keys. */
@@ -55,12 +61,15 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   readonly #offers = new TokenBucket(OFFERS_PER_SECOND, OFFERS_PER_SECOND);
   readonly #refusals = new TokenBucket(REFUSALS_PER_SECOND, REFUSALS_PER_SECOND);
   readonly #work = new PendingWork();
+  readonly #hub: ChannelHub<Peer>;
+  #state: Host['state'] = 'connected';
   #secret: Uint8Array;
   #rendezvous: Rendezvous | undefined;
   #relay: Endpoint = { address: '', port: 0 };
 
-  constructor(platform: Platform, urls: readonly string[], maxGuests: number) {
+  constructor(platform: Platform, urls: readonly string[], maxGuests: number, options: ChannelOptions) {
     super();
+    this.#hub = new ChannelHub(options, () => this.peers.map(({ channels }) => channels));
     this.#platform = platform;
     this.#urls = urls;
     this.#maxGuests = maxGuests;
@@ -77,8 +86,16 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     });
   }
 
-  get peers(): Peer[] {
-    return [...this.#guests.values()].filter(({ phase }) => phase !== 'opening');
+  get state(): Host['state'] {
+    return this.#state;
+  }
+
+  get peers(): PeerLink[] {
+    return [...this.#guests.values()].filter(({ isOpen }) => isOpen);
+  }
+
+  channel<Value, Response>(name: string): Channel<Value, Response> {
+    return this.#hub.channels.open<Value, Response>(name);
   }
 
   async open(server: RelayAllocator, { iceTransportPolicy, signal }: RendezvousOptions): Promise<void> {
@@ -95,7 +112,9 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     this.#relay = rendezvous.address;
     rendezvous.onLetter = (letter, from) => this.#receive(rendezvous, letter, from);
     rendezvous.onError = (error) => this.#emitOrHoldSoon('error', error);
-    rendezvous.onSuspend = () => this.#closeGuests();
+    rendezvous.onSuspend = () => {
+      for (const link of this.#guests.values()) link.closeNow();
+    };
     rendezvous.onReplaced = () => {
       if (sameEndpoint(rendezvous.address, this.#relay)) return;
       this.#relay = rendezvous.address;
@@ -109,13 +128,13 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     return this.invite;
   }
 
-  async close(): Promise<void> {
-    this.#closeGuests();
+  async close({ signal }: CloseOptions = {}): Promise<void> {
+    this.#state = 'closed';
+    this.#hub.close();
+    const closing = [...this.#guests.values()].map((link) => link.close({ signal }));
+    // Those with nothing to deliver have gone already.
+    if (this.#guests.size > 0) await Promise.all(closing);
     await Promise.all([this.#rendezvous?.close(), this.#work.settled()]);
-  }
-
-  #closeGuests(): void {
-    for (const link of this.#guests.values()) void link.close();
   }
 
   /** An offer alone does not count toward `maxGuests`: its sender may have given up, or be replaying it. */
@@ -127,7 +146,7 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     if (kind !== 'message') return;
     const known = this.#guests.get(base64Url(ticket));
     if (known) known.receiveControl(body);
-    if (known || !isOffer(body)) return;
+    if (known || !isOffer(body) || this.#state === 'closed') return;
     const now = this.#platform.now();
     const invited = isTicketFor(ticket, this.#secret);
     if (!invited || this.#confirmedGuests >= this.#maxGuests) {
@@ -148,6 +167,7 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
       {
         ...rendezvous.linkOptions(ticket, from),
         id,
+        hub: this.#hub,
         onConfirmed: () => {
           this.#halfOpen.delete(link);
           // Several may have been answered while there was room for one.

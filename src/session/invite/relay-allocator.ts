@@ -9,6 +9,7 @@ import { invalidArgument } from '../../support/error.ts';
 import { allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
 import { preferServerError, supportedServers } from '../../turn/client/connect.ts';
+import { SESSION_SOCKETS } from '../paths/ice-path.ts';
 import { baseUrlOf, isEdgeUrl, parseEdgeUrl } from '../signaling/edge-url.ts';
 import { fetchTurnService, type Token, type TurnService } from './edge-credentials.ts';
 import { MAX_URLS } from './invite.ts';
@@ -78,7 +79,7 @@ export class RelayAllocator {
     const settings = {
       username,
       credential,
-
+      ...SESSION_SOCKETS,
       schedule: SCHEDULE,
       timeout: ALLOCATION_TIME,
       // Anyone on the server can send to us, and must not get a channel for it.

@@ -10,7 +10,7 @@ import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import { SESSION_PACING } from '../paths/ice-path.ts';
+import { SESSION_PACING, SESSION_SOCKETS } from '../paths/ice-path.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
 import type { PeerLinkOptions } from '../peer/peer-link.ts';
 import { Recovery } from '../recovery/recovery.ts';
@@ -99,7 +99,7 @@ export class Rendezvous implements CandidatesSubject {
   }
 
   /** The options of a link whose control channel goes by letter, to `first` until the other end names a place. */
-  linkOptions(ticket: Uint8Array, first: Endpoint): Omit<PeerLinkOptions, 'id' | 'onOpen' | 'onEnd'> {
+  linkOptions(ticket: Uint8Array, first: Endpoint): Omit<PeerLinkOptions, 'id' | 'hub' | 'onOpen' | 'onEnd'> {
     const { platform, iceTransportPolicy, trace } = this.#settings;
     let to = first;
     return {
@@ -163,7 +163,11 @@ export class Rendezvous implements CandidatesSubject {
     const { platform, iceTransportPolicy, trace } = this.#settings;
     const iceServers = [{ urls: this.#allocation.stunUrls }];
     const settings = gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING });
-    return new Gatherer(platform, settings, { trace, inherited, relay: this.#allocation.candidate });
+    return new Gatherer(
+      platform,
+      { ...settings, ...SESSION_SOCKETS },
+      { trace, inherited, relay: this.#allocation.candidate },
+    );
   }
 }
 

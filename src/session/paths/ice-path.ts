@@ -22,6 +22,7 @@ export interface IcePathOptions {
 }
 
 export interface IcePathHandlers {
+  /** `packet` is on loan. */
   onPacket(packet: Uint8Array): void;
   /** `describe()` may give something new. */
   onDescription(): void;
@@ -35,6 +36,8 @@ export interface IcePathHandlers {
 
 /** Both ends are ours, so they agree on a fast pace (RFC 8445 §14.2). */
 export const SESSION_PACING = 10;
+/** A stream's bursts must fit into a socket's buffer while the event loop is busy. */
+export const SESSION_SOCKETS = { batched: true, receiveBufferSize: 2 * 1024 * 1024 } as const;
 const GRACE_PERIOD = 30_000;
 const PROBE_TIME = 3000;
 
@@ -57,7 +60,7 @@ export class IcePath implements Paths {
       this.#setSilent(true);
       this.#probe?.settle(false);
     });
-    agent.on('message', handlers.onPacket);
+    agent.onLoanedData = handlers.onPacket;
     agent.on('candidate', handlers.onDescription);
     agent.on('state', handlers.onChange);
     agent.on('selectedpair', handlers.onChange);
@@ -90,6 +93,11 @@ export class IcePath implements Paths {
     return this.#agent.getSelectedCandidatePair();
   }
 
+  /** The bytes that wait on this machine ahead of the next packet. */
+  get queued(): number {
+    return this.#agent.queued;
+  }
+
   send(packet: Uint8Array): boolean {
     return this.#agent.send(packet);
   }
@@ -109,13 +117,14 @@ export class IcePath implements Paths {
     if (this.#agent.state !== 'closed') this.#agent.restart();
   }
 
-  describe(): CompactOffer {
+  /** `tokens` announce what the layers above can do. */
+  describe(tokens: readonly string[] = []): CompactOffer {
     const { usernameFragment, password, pacing, generation = 0 } = this.#agent.localParameters;
     return {
       usernameFragment,
       password,
       pacing,
-      options: ICE_OPTIONS,
+      options: [...ICE_OPTIONS, ...tokens],
       generation,
       candidates: this.#agent.getLocalCandidates(),
       complete: this.#agent.gatheringState === 'complete',

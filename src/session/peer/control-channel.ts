@@ -1,4 +1,4 @@
-// What two peers exchange beside data: the handshake, their descriptions and the goodbye.
+// What two peers exchange beside data: the handshake, their descriptions, the hello and the goodbye.
 import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { concat, constantTimeEqual, copy, readUint32, writeUint32 } from '../../support/bytes.ts';
@@ -13,6 +13,7 @@ const DESCRIPTION = 0;
 const ACKNOWLEDGEMENT = 1;
 const GOODBYE = 2;
 const NOTICE = 3;
+const HELLO = 4;
 const CONTROL_HEADER = 5;
 
 /** How many offers a member or a host reads in a second. Each costs it a key agreement and an agent. */
@@ -41,8 +42,9 @@ export interface ControlChannelHandlers {
   onAcknowledged(): void;
   /** The other end may be about to go without the chance to say goodbye, or has stayed after all. */
   onNotice(given: boolean): void;
+  onHelloPart(index: number, part: Uint8Array): void;
   /** `packet` is on loan. */
-  onGoodbye(packet: Uint8Array): void;
+  onGoodbye(packet: Uint8Array, cause: number): void;
 }
 
 export function isOffer(message: Uint8Array): boolean {
@@ -146,6 +148,11 @@ export class ControlChannel {
     this.#sendControl(NOTICE, Number(given));
   }
 
+  /** They are sent once, and nothing acknowledges them. */
+  sendHelloParts(parts: readonly Uint8Array[]): void {
+    for (const [index, part] of parts.entries()) this.#sendControl(HELLO, index, part);
+  }
+
   /** False if `message` does not belong to this channel. */
   receive(message: Uint8Array): boolean {
     const phase = this.#phase;
@@ -158,7 +165,7 @@ export class ControlChannel {
     const control = phase.channel.open('control', message);
     if (!control) return false;
     this.confirm();
-    if (control[0] === GOODBYE) this.#handlers.onGoodbye(message);
+    if (control[0] === GOODBYE) this.#handlers.onGoodbye(message, readUint32(control, 1));
     else this.#handleControl(control);
     return true;
   }
@@ -169,11 +176,12 @@ export class ControlChannel {
     this.#handlers.onConfirmed();
   }
 
-  end({ sayGoodbye }: { sayGoodbye: boolean }): void {
+  /** Says goodbye if it is given a cause, which is 0 for a close in good order. */
+  end(cause: number | undefined): void {
     this.#ended = true;
     this.#resend.stop();
     // Nobody stays to hear it acknowledged, so it goes more than once.
-    if (sayGoodbye) for (let i = 0; i < 3; i++) this.#sendControl(GOODBYE, 0);
+    if (cause !== undefined) for (let i = 0; i < 3; i++) this.#sendControl(GOODBYE, cause);
   }
 
   #finishHandshake(handshake: StartedHandshake, answer: Uint8Array): boolean {
@@ -192,6 +200,7 @@ export class ControlChannel {
     const revision = readUint32(control, 1);
     if (control[0] === ACKNOWLEDGEMENT) this.#handlers.onAcknowledged();
     if (control[0] === NOTICE) this.#handlers.onNotice(revision === 1);
+    else if (control[0] === HELLO) this.#handlers.onHelloPart(revision, control.subarray(CONTROL_HEADER));
     else if (control[0] === ACKNOWLEDGEMENT && revision === this.#revision) this.#resend.stop();
     else if (control[0] === DESCRIPTION) {
       this.#sendControl(ACKNOWLEDGEMENT, revision);

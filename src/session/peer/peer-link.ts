@@ -1,18 +1,40 @@
 // The connection to one peer, which an application sees as a `Peer`.
 import type { CandidatePair, Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
-import type { Endpoint } from '../../net/endpoint.ts';
+import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
 import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
+import { MAX_PACKET_SIZE } from '../../reliable/limits.ts';
+import { onAbort } from '../../support/abort.ts';
 import { type Bytes, copy } from '../../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
-import { IcefloeError, invalidArgument, toError } from '../../support/error.ts';
+import {
+  IcefloeError,
+  inSeconds,
+  invalidArgument,
+  requireKnownOptions,
+  toError,
+} from '../../support/error.ts';
+import { splitHello } from '../channels/hello.ts';
+import type { ChannelHub } from '../channels/hub.ts';
+import { PeerChannels } from '../channels/peer-channels.ts';
+import { type SendStreamOptions, type StreamOptions, sendStream } from '../channels/stream-source.ts';
+import type { PeerStream } from '../channels/streams.ts';
 import { IcePath, type IcePathOptions } from '../paths/ice-path.ts';
 import type { LinkRecovery } from '../recovery/link-recovery.ts';
 import type { LinkPhase, LinkSubject } from '../recovery/subjects.ts';
-import { laneOf } from '../sealing/sealed-channel.ts';
+import { laneOf, SEAL_OVERHEAD } from '../sealing/sealed-channel.ts';
 import { ControlChannel, type InitiatorParameters, type ReceivedOffer } from './control-channel.ts';
 import { Drain } from './drain.ts';
-import { MAX_MESSAGE_SIZE, type Peer, type PeerEvents, type PeerState } from './peer.ts';
+import { goodbyeCause, goodbyeReason } from './goodbye.ts';
+import { LINGER_TIME, linger } from './linger.ts';
+import {
+  type Channel,
+  type CloseOptions,
+  MAX_MESSAGE_SIZE,
+  type Peer,
+  type PeerEvents,
+  type PeerState,
+} from './peer.ts';
 
 /** How a link has ended. It has no reason if either side closed it in good order. */
 export interface LinkEnd {
@@ -25,6 +47,8 @@ export interface LinkEnd {
 export interface PeerLinkOptions extends IcePathOptions {
   /** The peer's. */
   readonly id: string;
+  readonly identity?: string;
+  readonly hub: ChannelHub<Peer>;
   readonly recovery: { watchLink(link: LinkSubject): LinkRecovery };
   /** Carries a message to the other end's `receiveControl`. It may lose, repeat and reorder. */
   sendControl(message: Uint8Array): void;
@@ -40,23 +64,35 @@ export interface PeerLinkOptions extends IcePathOptions {
   onEnd(end: LinkEnd): Promise<void> | void;
 }
 
-/** A peer: its paths, and the sealing over them. What to do when they fail is for recovery to say. */
+/** A socket is done with a packet when `send` returns, and the transport when `receive` does, so all links share these. */
+const outgoing = new Uint8Array(MAX_MESSAGE_SIZE + SEAL_OVERHEAD);
+const incoming = new Uint8Array(MAX_PACKET_SIZE);
+
+/** A peer: its paths, the sealing over them, and the channels over that. What to do when they fail is for recovery to say. */
 export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   readonly id: string;
+  readonly identity: string | undefined;
   readonly maxMessageSize: number = MAX_MESSAGE_SIZE;
   readonly paths: IcePath;
+  readonly channels: PeerChannels<Peer>;
   readonly #options: PeerLinkOptions;
   readonly #control: ControlChannel;
   readonly #recovery: LinkRecovery;
   #phase: LinkPhase = 'opening';
   #route: Route = 'relayed';
+  /** The two ends of the path for which the transport has its model. */
+  #pathName: string | undefined;
   #drain: Drain | undefined;
+  #goodbyeReason: IcefloeError | undefined;
+  /** From `close()` until what was sent has arrived. The application sees `closed`, while the paths are kept working. */
+  #lingering: { readonly ended: Promise<void>; stop(): void } | undefined;
   #ending: Promise<unknown> | undefined;
 
   /** Offers if it is given parameters, and answers if given an offer. Calls nothing back before it returns. */
   constructor(options: PeerLinkOptions, handshake: ReceivedOffer | InitiatorParameters) {
     super();
     this.id = options.id;
+    this.identity = options.identity;
     this.#options = options;
     this.#recovery = options.recovery.watchLink(this);
     // Queued ahead of all that the paths will have to say.
@@ -68,11 +104,28 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
       onRestart: () => this.#recovery.restarted(),
       onFailure: (reason) => this.#recovery.checksFailed(reason),
     });
+    this.channels = new PeerChannels<Peer>({
+      id: options.id,
+      peer: this,
+      hub: options.hub,
+      clock: options.platform,
+      side: 'answer' in handshake ? 1 : 0,
+      pipe: {
+        send: (packet) => this.#sendSealed('reliable', packet),
+        queued: () => this.paths.queued,
+        batch: options.platform.sendTogether ?? ((work) => work()),
+      },
+      onHello: () => queueMicrotask(() => this.#updatePhase()),
+      hasStreamListener: () => this.hasListener('stream'),
+      onStream: (stream) => this.emit('stream', stream),
+      onFault: (reason) => this.#end(reason, 'us'),
+    });
     this.#control = new ControlChannel(
       options.platform,
       {
         transmit: (message) => this.#sendControl(message),
-        localDescription: () => encodeOffer({ ...this.paths.describe(), replyTo: options.replyTo?.ours() }),
+        localDescription: () =>
+          encodeOffer({ ...this.paths.describe(this.channels.tokens), replyTo: options.replyTo?.ours() }),
         onRemoteDescription: (description) => this.#applyRemoteDescription(description),
         onConfirmed: () => {
           options.onConfirmed?.();
@@ -80,7 +133,9 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
         },
         onAcknowledged: () => options.onAcknowledged?.(),
         onNotice: (given) => this.#recovery.setNotice(given),
-        onGoodbye: (packet) => {
+        onHelloPart: (index, part) => this.channels.receiveHelloPart(index, part),
+        onGoodbye: (packet, cause) => {
+          this.#goodbyeReason = goodbyeReason(this.id, cause);
           this.#drain ??= new Drain(options.platform, this.roundTripTime, () => this.#finishDraining());
           this.#drain.expect(packet);
         },
@@ -94,16 +149,30 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   }
 
   get state(): PeerState {
+    if (this.#lingering) return 'closed';
     return this.#phase === 'opening' ? 'reconnecting' : this.#phase;
+  }
+
+  /** It has been announced, and has not closed. */
+  get isOpen(): boolean {
+    return this.#phase !== 'opening' && this.state !== 'closed';
+  }
+
+  get metadata(): unknown {
+    return this.channels.hello?.metadata;
+  }
+
+  get supportsChannels(): boolean {
+    return this.channels.supported ?? false;
   }
 
   get confirmed(): boolean {
     return this.#control.confirmed;
   }
 
-  /** Messages wait for their first listener. */
+  /** Messages, values or streams wait for a listener. */
   get hasUnreadMessages(): boolean {
-    return this.isHolding('message');
+    return this.isHolding('message') || this.channels.hasUnread;
   }
 
   get route(): Route {
@@ -128,8 +197,32 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
       const message = `A message holds ${MAX_MESSAGE_SIZE} bytes at most, not ${bytes.length}. Split it.`;
       throw new IcefloeError('message-too-large', message);
     }
-    const { sealed } = this.#control;
-    return sealed !== undefined && this.paths.send(sealed.seal('data', bytes));
+    return !this.#lingering && this.#sendSealed('data', bytes);
+  }
+
+  override on<Name extends keyof PeerEvents>(
+    name: Name,
+    listener: (...args: PeerEvents[Name]) => void,
+  ): () => void {
+    if (name === 'stream') queueMicrotask(() => this.channels.releaseStreams());
+    return super.on(name, listener);
+  }
+
+  channel<Value, Response>(name: string): Channel<Value, Response> {
+    return this.channels.channels.open<Value, Response>(name);
+  }
+
+  openStream(label: string, options: StreamOptions = {}): PeerStream {
+    requireKnownOptions(options, ['metadata']);
+    return this.channels.streams.open(label, options.metadata);
+  }
+
+  sendStream(
+    label: string,
+    source: Blob | ReadableStream<Uint8Array>,
+    options: SendStreamOptions = {},
+  ): Promise<void> {
+    return sendStream(() => this.channels.streams.openOneWay(label, options.metadata), source, options);
   }
 
   /** False if `message` is not from this link's other end. */
@@ -159,7 +252,13 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   }
 
   getStats(): IceStatsReport {
-    return this.paths.getStats();
+    const { stats } = this.channels.transport;
+    return new Map(
+      [...this.paths.getStats()].map(([id, entry]) => [
+        id,
+        entry.type === 'transport' ? { ...entry, ...stats } : entry,
+      ]),
+    );
   }
 
   /** A peer that has said goodbye closes in good order, whatever else is found out about it. */
@@ -167,9 +266,34 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     if (!this.#drain) this.#end(reason, undefined);
   }
 
-  async close(): Promise<void> {
-    this.#end(undefined, 'us');
+  async close({ signal }: CloseOptions = {}): Promise<void> {
+    if (this.state !== 'closed' && this.channels.beginClosing()) this.#linger();
+    if (!this.#lingering) this.closeNow();
+    const stopListening = onAbort(signal, () => this.closeNow());
+    await this.#lingering?.ended;
+    stopListening();
     await this.#ending;
+  }
+
+  /** Says goodbye in this step. What has been sent gets one chance to arrive. */
+  closeNow(reason?: IcefloeError): void {
+    this.channels.transport.flush();
+    this.#end(reason, 'us');
+  }
+
+  #linger(): void {
+    const stopLooking = linger(this.#options.platform, this.channels, () => {
+      const message = `The peer ${this.id} took nothing for ${inSeconds(LINGER_TIME)}, so the last values may not have reached it.`;
+      this.closeNow(
+        this.channels.hasUndeliveredValues ? new IcefloeError('undelivered', message) : undefined,
+      );
+    });
+    let stop = stopLooking;
+    const ended = new Promise<void>((resolve) => {
+      stop = () => resolve(stopLooking());
+    });
+    this.#lingering = { ended, stop };
+    this.emitSoon('state', 'closed');
   }
 
   #start(handshake: ReceivedOffer | InitiatorParameters): void {
@@ -180,17 +304,25 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     this.#control.update();
   }
 
+  #sendSealed(lane: 'data' | 'reliable', payload: Uint8Array): boolean {
+    const { sealed } = this.#control;
+    return sealed !== undefined && this.paths.send(sealed.seal(lane, payload, outgoing));
+  }
+
   #receive(packet: Uint8Array): void {
-    if (laneOf(packet) === 'control') {
+    const lane = laneOf(packet);
+    if (lane === 'control') {
       this.receiveControl(packet);
       if (this.#drain?.isGoodbye(packet)) this.#finishDraining();
       return;
     }
-    const message = this.#control.sealed?.open('data', packet);
-    if (!message) return;
+    const payload =
+      lane && this.#control.sealed?.open(lane, packet, lane === 'reliable' ? incoming : undefined);
+    if (!payload || this.#phase === 'closed') return;
     this.#control.confirm();
     this.#drain?.extend();
-    this.emitOrHold('message', HELD_EVENTS, message);
+    if (lane === 'reliable') this.channels.receivePacket(payload);
+    else if (!this.#lingering) this.emitOrHold('message', HELD_EVENTS, payload);
   }
 
   /** Control goes over the connection itself too, so that it gets through while the signaling is down. */
@@ -205,6 +337,10 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
       const offer = decodeOffer(description);
       if (offer.replyTo) this.#options.replyTo?.theirs(offer.replyTo);
       this.paths.accept(offer);
+      const hello = this.channels.meet(offer.options ?? []);
+      // After our answer, without which it cannot be read.
+      if (hello)
+        queueMicrotask(() => this.#phase !== 'closed' && this.#control.sendHelloParts(splitHello(hello)));
     } catch (cause) {
       const message = `The peer ${this.id} sent an offer that cannot be used. ${toError(cause).message}`;
       this.#end(new IcefloeError('invalid-offer', message, { cause }), 'us');
@@ -215,35 +351,53 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     if (this.#phase === 'closed') return;
     const opening = this.#phase === 'opening';
     const route = this.selectedPair?.route ?? this.#route;
-    if (route !== this.#route && !opening) this.emitSoon('route', route);
+    if (route !== this.#route && !opening && !this.#lingering) this.emitSoon('route', route);
     this.#route = route;
-    if (this.paths.working && this.confirmed) {
+    this.#followPath();
+    if (this.paths.working && this.confirmed && this.channels.hello) {
       this.#setPhase('connected');
-      if (opening) this.#options.onOpen();
+      if (opening) this.#open();
     } else if (!opening && !this.#drain) this.#setPhase('reconnecting');
     this.#recovery.update();
   }
 
+  /** A path that works again counts as a new one, so that the transport does not wait for its next probe. */
+  #followPath(): void {
+    const pair = this.paths.working ? this.selectedPair : null;
+    const name = pair ? formatEndpoint(pair.local) + formatEndpoint(pair.remote) : undefined;
+    if (pair && name !== this.#pathName) this.channels.transport.startPath(pair.roundTripTime);
+    this.#pathName = name;
+  }
+
+  #open(): void {
+    this.#options.onOpen();
+    this.channels.start();
+  }
+
   #setPhase(phase: PeerState): void {
-    if (phase !== this.#phase && this.#phase !== 'opening') this.emitSoon('state', phase);
+    if (phase !== this.#phase && this.#phase !== 'opening' && !this.#lingering) this.emitSoon('state', phase);
+    if (phase !== this.#phase) this.channels.setConnected(phase === 'connected');
     this.#phase = phase;
   }
 
   #finishDraining(): void {
     if (this.#phase === 'opening' && this.hasUnreadMessages) {
       this.#phase = 'connected';
-      this.#options.onOpen();
+      this.#open();
     }
-    this.#end(undefined, 'them');
+    this.#end(this.#goodbyeReason, 'them');
   }
 
-  #end(reason: IcefloeError | undefined, closedBy: LinkEnd['closedBy']): void {
+  #end(reason: IcefloeError | undefined, by: LinkEnd['closedBy']): void {
     if (this.#phase === 'closed') return;
     const neverOpened = this.#phase === 'opening';
+    const closedBy = this.#lingering ? 'us' : by;
+    this.channels.close(reason);
     this.#setPhase('closed');
     this.#drain?.stop();
+    this.#lingering?.stop();
     this.#recovery.update();
-    this.#control.end({ sayGoodbye: closedBy === 'us' });
+    this.#control.end(by === 'us' ? goodbyeCause(reason) : undefined);
     queueMicrotask(() => this.emitOrHold('close', 1, reason));
     const closing = this.paths.close();
     // Set first, because the owner may wait for `close()` from inside `onEnd`.

@@ -69,6 +69,18 @@ export class MemberRecovery {
     return this.#wantsNewLink && !this.#member.isOfferer;
   }
 
+  /** A link is expected: the member is there, and has neither failed to connect nor been closed on purpose. */
+  get expectsLink(): boolean {
+    const { closedBy, reported } = this.#history;
+    return this.#listed && !this.#stopped && !closedBy && reported.size === 0;
+  }
+
+  /** Another user has the member's id now, and owes nothing to what the last one did. */
+  startAfresh(): void {
+    this.#hasLeft = true;
+    this.#forgetIfLeft();
+  }
+
   /** The edge lists the member: it has joined, or one of us has come back to the edge. */
   listed(): void {
     this.#forgetIfLeft();

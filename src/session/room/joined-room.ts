@@ -5,18 +5,19 @@ import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { errorCode, IcefloeError, toError, toIcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
+import { ChannelHub } from '../channels/hub.ts';
 import { OFFERS_PER_SECOND } from '../peer/control-channel.ts';
-import type { Peer } from '../peer/peer.ts';
+import type { Channel, CloseOptions, Peer } from '../peer/peer.ts';
 import { withoutClosedPeers } from '../peer/peer-link.ts';
 import { Recovery } from '../recovery/recovery.ts';
 import { prologueOf, pskFromSecret } from '../sealing/secret.ts';
 import { SignalingClient } from '../signaling/client.ts';
 import { webSocketUrlOf } from '../signaling/edge-url.ts';
-import type { EdgeMessage, WelcomeMessage } from '../signaling/messages.ts';
+import type { EdgeIceServer, EdgeMessage, WelcomeMessage } from '../signaling/messages.ts';
 import { ROOM_VERSION } from './payload.ts';
 import { Preconnect } from './preconnect.ts';
 import { RemoteMember } from './remote-member.ts';
-import type { JoinOptions, Room, RoomEvents, RoomState } from './room.ts';
+import type { JoinOptions, Room, RoomEvents, RoomIceServer, RoomState } from './room.ts';
 import { RoomCandidates, roomGatherSettings } from './room-candidates.ts';
 
 /** Members beyond this are not connected to, whatever the edge allows. */
@@ -37,6 +38,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   readonly #psk: Uint8Array;
   readonly #signaling: SignalingClient;
   readonly #members = new Map<string, RemoteMember>();
+  readonly #hub: ChannelHub<Peer>;
   readonly #offers = new TokenBucket(OFFERS_PER_SECOND, OFFERS_PER_SECOND);
   readonly #work = new PendingWork();
   readonly #trace = (entry: TraceEntry): void =>
@@ -45,6 +47,8 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   #preconnect: Preconnect | undefined;
   #wasHidden = false;
   #id = '';
+  #identity: string | undefined;
+  #iceServers: readonly EdgeIceServer[] = [];
   #state: RoomState = 'connected';
 
   constructor(platform: Platform, urls: readonly string[], name: string, options: JoinOptions) {
@@ -54,6 +58,9 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     this.#policy = options.iceTransportPolicy;
     this.#firstUrl = String(urls[0]);
     this.#psk = pskFromSecret(options.secret);
+    this.#hub = new ChannelHub(options, () =>
+      [...this.#members.values()].flatMap(({ addressee }) => addressee ?? []),
+    );
     // Throws for a bad policy, before anything is opened.
     roomGatherSettings([], this.#policy);
     this.#signaling = new SignalingClient({
@@ -79,9 +86,15 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   }
 
   get peers(): Peer[] {
-    return [...this.#members.values()].flatMap(({ link }) =>
-      link && link.phase !== 'opening' ? [link] : [],
-    );
+    return [...this.#members.values()].flatMap(({ link }) => (link?.isOpen ? [link] : []));
+  }
+
+  get iceServers(): RoomIceServer[] {
+    return this.#iceServers.map((server) => ({ ...server, urls: [server.urls].flat() }));
+  }
+
+  channel<Value, Response>(name: string): Channel<Value, Response> {
+    return this.#hub.channels.open<Value, Response>(name);
   }
 
   /** Resolves once an edge has welcomed us, and the gathering that this begins has its first candidate. */
@@ -102,14 +115,17 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     });
   }
 
-  async close(): Promise<void> {
+  async close({ signal }: CloseOptions = {}): Promise<void> {
     this.#setState('closed');
+    this.#hub.close();
+    const delivering = [...this.#members.values()].flatMap((member) => member.close(signal) ?? []);
+    if (delivering.length > 0) await Promise.all(delivering);
     await Promise.all([this.#membership?.recovery.close(), this.#leave(), this.#work.settled()]);
   }
 
   /** The goodbyes and the `leave` are written before this returns, because a page that is left gets no more time. */
   #leave(): Promise<unknown> {
-    for (const member of [...this.#members.values()]) member.close();
+    for (const member of [...this.#members.values()]) member.closeNow();
     this.#members.clear();
     return Promise.all([
       this.#signaling.leave(),
@@ -118,10 +134,14 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     ]);
   }
 
-  #handleWelcome({ id, members, iceServers }: WelcomeMessage): void {
+  #handleWelcome({ id, members, identities, iceServers }: WelcomeMessage): void {
     const settings = roomGatherSettings(iceServers, this.#policy);
     const returning = this.#membership;
+    const identityOf = new Map(Object.entries(identities ?? {}));
+    const oursHasChanged = returning !== undefined && identityOf.get(id) !== this.#identity;
     this.#id = id;
+    this.#identity = identityOf.get(id);
+    this.#iceServers = iceServers;
     this.#membership ??= this.#begin(
       new RoomCandidates(this.#platform, settings, this.#trace, this.#preconnect?.connect),
     );
@@ -133,7 +153,8 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     for (const memberId of [...this.#members.keys()]) {
       if (!listed.has(memberId)) membership.recovery.memberUnlisted(memberId, 'missing');
     }
-    for (const memberId of listed) this.#getOrAddMember(membership, memberId)?.recovery.listed();
+    for (const memberId of listed)
+      this.#getOrAddMember(membership, memberId)?.listed(identityOf.get(memberId), { oursHasChanged });
   }
 
   #begin(candidates: RoomCandidates): Membership {
@@ -141,7 +162,10 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
       platform: this.#platform,
       candidates,
       edge: this.#signaling,
-      report: (error, memberId) => this.#report(error, memberId),
+      report: (error, memberId) => {
+        if (memberId) this.#members.get(memberId)?.dropKept();
+        this.#report(error, memberId);
+      },
       suspend: () => {
         this.#wasHidden = true;
         this.#setState('reconnecting');
@@ -154,7 +178,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
 
   #handleMessage(membership: Membership, message: EdgeMessage): void {
     const { recovery, candidates } = membership;
-    if (message.type === 'joined') this.#getOrAddMember(membership, message.id)?.recovery.listed();
+    if (message.type === 'joined') this.#getOrAddMember(membership, message.id)?.listed(message.identity);
     else if (message.type === 'left')
       recovery.memberUnlisted(message.id, message.reason === 'left' ? 'left' : 'lost');
     else if (message.type === 'signal') this.#members.get(message.from)?.receive(message.payload);
@@ -162,6 +186,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     else if (message.type === 'ice-servers') {
       try {
         candidates.settings = roomGatherSettings(message.iceServers, this.#policy);
+        this.#iceServers = message.iceServers;
       } catch (error) {
         this.#report(toIcefloeError(error, 'invalid-argument'));
       }
@@ -170,7 +195,8 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
 
   #getOrAddMember({ candidates, recovery }: Membership, id: string): RemoteMember | undefined {
     const known = this.#members.get(id);
-    if (known || id === this.#id || this.#members.size >= MAX_MEMBERS) return known;
+    if (known || id === this.#id || this.#members.size >= MAX_MEMBERS || this.#state === 'closed')
+      return known;
     const ids = [id, this.#id].sort();
     const member = new RemoteMember({
       platform: this.#platform,
@@ -180,11 +206,17 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
       trace: this.#trace,
       parameters: { prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids), psk: this.#psk },
       isOfferer: ids[0] === this.#id,
+      hub: this.#hub,
       recovery,
       work: this.#work,
       offers: this.#offers,
       signal: (payload) => this.#signaling.signal(id, payload),
-      onOpen: (link) => queueMicrotask(() => this.emitOrHold('peer', MAX_MEMBERS + HELD_EVENTS, link)),
+      report: (error) => this.#report(error, id),
+      onOpen: (link) => {
+        // A room that is closing lets a link open only to deliver the broadcasts that were kept for it.
+        if (this.#state !== 'closed')
+          queueMicrotask(() => this.emitOrHold('peer', MAX_MEMBERS + HELD_EVENTS, link));
+      },
       onClose: () => queueMicrotask(() => this.reviseHeld('peer', withoutClosedPeers)),
       onGone: () => this.#members.delete(id),
     });

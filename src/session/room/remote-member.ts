@@ -1,7 +1,12 @@
 // Another member of a room: its link, and the handshake for a new one.
+import { Timer } from '../../net/timer.ts';
+import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';
 import type { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
+import type { Addressee } from '../channels/channel.ts';
+import type { ChannelHub } from '../channels/hub.ts';
+import { KeptBroadcasts } from '../channels/kept-broadcasts.ts';
 import type { IcePathOptions } from '../paths/ice-path.ts';
 import {
   type InitiatorParameters,
@@ -10,6 +15,8 @@ import {
   type ReceivedOffer,
   readOffer,
 } from '../peer/control-channel.ts';
+import { LINGER_TIME } from '../peer/linger.ts';
+import type { Peer } from '../peer/peer.ts';
 import { type LinkEnd, PeerLink } from '../peer/peer-link.ts';
 import type { MemberRecovery } from '../recovery/member-recovery.ts';
 import type { Recovery } from '../recovery/recovery.ts';
@@ -20,11 +27,13 @@ export interface RemoteMemberOptions extends IcePathOptions {
   readonly id: string;
   readonly parameters: InitiatorParameters;
   readonly isOfferer: boolean;
+  readonly hub: ChannelHub<Peer>;
   readonly recovery: Recovery;
   readonly work: PendingWork;
   /** Limits the offers that are read, from all members together. */
   readonly offers: TokenBucket;
   signal(payload: unknown): void;
+  report(error: IcefloeError): void;
   onOpen(link: PeerLink): void;
   onClose(): void;
   onGone(): void;
@@ -40,13 +49,19 @@ export class RemoteMember implements MemberSubject {
   readonly recovery: MemberRecovery;
   readonly #options: RemoteMemberOptions;
   readonly #handshakes = new TokenBucket(HANDSHAKES_PER_SECOND, HANDSHAKE_BURST);
+  readonly #kept: KeptBroadcasts;
+  #identity: string | undefined;
   #link: PeerLink | undefined;
   #attempt: PeerLink | undefined;
+  /** While the room closes, this is called once the kept broadcasts have been handed over or given up. */
+  #onKeptSettled: (() => void) | undefined;
+  #keptSettled: Promise<void> | undefined;
 
   constructor(options: RemoteMemberOptions) {
     this.id = options.id;
     this.isOfferer = options.isOfferer;
     this.#options = options;
+    this.#kept = new KeptBroadcasts(options.id, options.report);
     this.recovery = options.recovery.watchMember(this);
   }
 
@@ -59,6 +74,32 @@ export class RemoteMember implements MemberSubject {
     return this.#attempt;
   }
 
+  /** Who takes a broadcast for this member now, if anyone does. */
+  get addressee(): Addressee | undefined {
+    const link = this.#link;
+    if (link && link.phase !== 'opening') return link.isOpen ? link.channels : undefined;
+    return this.recovery.expectsLink || link ? this.#kept : undefined;
+  }
+
+  /** The edge lists the member. If its identity or ours is another than before, they meet as strangers. */
+  listed(identity: string | undefined, { oursHasChanged = false } = {}): void {
+    const isStranger = oursHasChanged || identity !== this.#identity;
+    const outdated = isStranger ? [this.#attempt, this.#link].filter(Boolean) : [];
+    this.#identity = identity;
+    if (isStranger) this.recovery.startAfresh();
+    this.recovery.listed();
+    if (outdated.length === 0) return;
+    this.dropKept();
+    for (const link of outdated) this.#drop(link);
+    this.recovery.checkNow();
+  }
+
+  /** No link is coming for now. */
+  dropKept(): void {
+    this.#kept.clear();
+    this.#onKeptSettled?.();
+  }
+
   offer(): void {
     this.#begin(this.#options.parameters);
   }
@@ -68,6 +109,7 @@ export class RemoteMember implements MemberSubject {
   }
 
   forget(): void {
+    this.dropKept();
     this.#options.onGone();
   }
 
@@ -89,9 +131,31 @@ export class RemoteMember implements MemberSubject {
     this.recovery.offerReceived({ readable: offer !== undefined });
   }
 
-  /** Says goodbye on every link. */
-  close(): void {
-    for (const link of [this.#attempt, this.#link]) void link?.close();
+  /** Delivers what was sent, and says goodbye. Undefined if that is done already when it returns. */
+  close(signal: AbortSignal | undefined): Promise<void> | undefined {
+    if (!this.#kept.isEmpty) return this.#waitForLink(signal).then(() => this.close(signal));
+    this.#attempt?.closeNow();
+    const link = this.#link;
+    const closing = link?.close({ signal });
+    return link?.phase === 'closed' ? undefined : closing;
+  }
+
+  /** Says goodbye on every link in this step. */
+  closeNow(): void {
+    this.dropKept();
+    for (const link of [this.#attempt, this.#link]) link?.closeNow();
+  }
+
+  async #waitForLink(signal: AbortSignal | undefined): Promise<void> {
+    this.#keptSettled ??= new Promise((resolve) => {
+      this.#onKeptSettled = resolve;
+    });
+    const deadline = new Timer(this.#options.platform, () => this.dropKept());
+    deadline.start(LINGER_TIME);
+    const stopListening = onAbort(signal, () => this.dropKept());
+    await this.#keptSettled;
+    deadline.stop();
+    stopListening();
   }
 
   #begin(handshake: ReceivedOffer | InitiatorParameters): void {
@@ -99,6 +163,7 @@ export class RemoteMember implements MemberSubject {
     const link: PeerLink = new PeerLink(
       {
         ...options,
+        identity: this.#identity,
         sendControl: (message) => {
           // Signals keep their order. If the member still has the old link, it says so before it answers this.
           if (isOffer(message)) this.#link?.ping();
@@ -114,6 +179,8 @@ export class RemoteMember implements MemberSubject {
         onOpen: () => {
           this.recovery.opened();
           options.onOpen(link);
+          this.#kept.handTo(link.channels);
+          this.#onKeptSettled?.();
         },
         onEnd: (end) => this.#handleEnd(link, end),
       },
@@ -136,5 +203,6 @@ export class RemoteMember implements MemberSubject {
     else return;
     const failed = neverOpened && reason?.code !== 'replaced';
     this.recovery.ended({ failure: failed ? reason : undefined, closedBy });
+    if (closedBy) this.dropKept();
   }
 }

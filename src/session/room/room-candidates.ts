@@ -8,7 +8,7 @@ import type { TraceListener } from '../../ice/reports/trace.ts';
 import { isWildcard } from '../../net/address.ts';
 import type { Platform } from '../../net/platform.ts';
 import { abortable } from '../../support/abort.ts';
-import { SESSION_PACING } from '../paths/ice-path.ts';
+import { SESSION_PACING, SESSION_SOCKETS } from '../paths/ice-path.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
 import type { CandidatesSubject } from '../recovery/subjects.ts';
 import type { EdgeIceServer } from '../signaling/messages.ts';
@@ -18,7 +18,11 @@ export function roomGatherSettings(
   iceServers: readonly EdgeIceServer[],
   iceTransportPolicy: 'all' | 'relay' | undefined,
 ): GatherSettings {
-  return { ...gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING }), oneRelay: true };
+  return {
+    ...gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING }),
+    ...SESSION_SOCKETS,
+    oneRelay: true,
+  };
 }
 
 export class RoomCandidates implements CandidatesSubject {

@@ -1,9 +1,10 @@
 // The public `Room` interface. joined-room.ts implements it.
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import type { IcefloeError } from '../../support/error.ts';
-import type { Peer } from '../peer/peer.ts';
+import type { ChannelOptions } from '../channels/hello.ts';
+import type { Channel, CloseOptions, Peer } from '../peer/peer.ts';
 
-export interface JoinOptions {
+export interface JoinOptions extends ChannelOptions {
   /** For an edge that asks for one. A function is called for each connection, so it can fetch a fresh one. */
   readonly token?: string | (() => string | Promise<string>);
   /** From `createSecret()`. Only members with the same one meet, and the edge can neither read nor forge. */
@@ -30,6 +31,14 @@ export interface RoomEvents {
   trace: [entry: TraceEntry];
 }
 
+/** An `RTCIceServer`. `IceAgent` takes it too. */
+export interface RoomIceServer {
+  urls: string[];
+  username?: string;
+  credential?: string;
+  webSocketUrl?: string;
+}
+
 /** Connects to every other member, and stays in the room until it is closed. */
 export interface Room {
   readonly name: string;
@@ -38,8 +47,12 @@ export interface Room {
   readonly state: RoomState;
   /** Those that were announced and have not closed. */
   readonly peers: readonly Peer[];
+  /** The edge's servers with its latest credentials, for an `RTCPeerConnection` of the application's own. */
+  readonly iceServers: RoomIceServer[];
+  /** Always the same object for one name. */
+  channel<Value = unknown, Response = unknown>(name: string): Channel<Value, Response>;
   /** Returns the function that unsubscribes. */
   on<Name extends keyof RoomEvents>(name: Name, listener: (...args: RoomEvents[Name]) => void): () => void;
-  /** Closes every peer and leaves. */
-  close(): Promise<void>;
+  /** Closes every peer, which first delivers what was sent, and leaves. */
+  close(options?: CloseOptions): Promise<void>;
 }

@@ -1,6 +1,7 @@
 // The Noise handshake that gives two peers their keys.
+import type { Platform } from '../../net/platform.ts';
 import { concat } from '../../support/bytes.ts';
-import { createKeyPair, KEY_LENGTH, type KeyPair, type Randomness, sharedSecret } from './keys.ts';
+import { createKeyPair, KEY_LENGTH, type KeyPair, sharedSecret } from './keys.ts';
 import { SealedChannel, TAG_LENGTH } from './sealed-channel.ts';
 import { SymmetricState } from './symmetric-state.ts';
 
@@ -13,6 +14,8 @@ import { SymmetricState } from './symmetric-state.ts';
 
 /** What either handshake message adds to its payload. */
 export const HANDSHAKE_OVERHEAD = KEY_LENGTH + TAG_LENGTH;
+
+type Primitives = Pick<Platform, 'randomBytes' | 'packetCipher'>;
 
 /** What both ends must agree on. */
 export interface HandshakeParameters {
@@ -37,21 +40,25 @@ export interface ReceivedHandshake {
 
 /** `NKpsk0` when given the responder's public key, otherwise `NNpsk0`. Throws if that key is unusable. */
 export function startHandshake(
-  random: Randomness,
+  platform: Primitives,
   parameters: HandshakeParameters & { readonly responderKey?: Uint8Array },
   payload: Uint8Array,
 ): StartedHandshake {
   const state = begin(parameters, parameters.responderKey);
-  const ephemeral = createKeyPair(random);
+  const ephemeral = createKeyPair(platform);
   state.mixEphemeral(ephemeral.publicKey);
   if (parameters.responderKey) state.mixKey(sharedSecret(ephemeral, parameters.responderKey));
   return {
     message: concat(ephemeral.publicKey, state.encrypt(payload)),
-    finish: finisher(state, ephemeral),
+    finish: finisher(state, ephemeral, platform.packetCipher),
   };
 }
 
-function finisher(sent: SymmetricState, ephemeral: KeyPair): StartedHandshake['finish'] {
+function finisher(
+  sent: SymmetricState,
+  ephemeral: KeyPair,
+  packetCipher: Primitives['packetCipher'],
+): StartedHandshake['finish'] {
   let finished = false;
   return (answer) => {
     // A second channel with the same keys would use the same nonces.
@@ -62,13 +69,16 @@ function finisher(sent: SymmetricState, ephemeral: KeyPair): StartedHandshake['f
     finished = true;
     ephemeral.secretKey.fill(0);
     const { initiatorKey, responderKey } = state.split();
-    return { payload, channel: new SealedChannel(initiatorKey, responderKey, state.hash) };
+    return {
+      payload,
+      channel: new SealedChannel(initiatorKey, responderKey, state.hash, packetCipher?.()),
+    };
   };
 }
 
 /** `NKpsk0` when given our key pair, otherwise `NNpsk0`. Undefined unless the message authenticates. */
 export function receiveHandshake(
-  random: Randomness,
+  platform: Primitives,
   parameters: HandshakeParameters & { readonly keyPair?: KeyPair },
   message: Uint8Array,
 ): ReceivedHandshake | undefined {
@@ -76,7 +86,7 @@ export function receiveHandshake(
   const payload = read(state, message, parameters.keyPair);
   if (!payload) return undefined;
   // The key agreement is done here so that a key of low order is refused, and `answer` cannot fail.
-  const ephemeral = createKeyPair(random);
+  const ephemeral = createKeyPair(platform);
   const agreed = undefinedIfThrows(() => sharedSecret(ephemeral, message.subarray(0, KEY_LENGTH)));
   ephemeral.secretKey.fill(0);
   if (!agreed) return undefined;
@@ -89,7 +99,10 @@ export function receiveHandshake(
       if (answered) return answered;
       const message = concat(ephemeral.publicKey, state.encrypt(reply));
       const { initiatorKey, responderKey } = state.split();
-      answered = { message, channel: new SealedChannel(responderKey, initiatorKey, state.hash) };
+      answered = {
+        message,
+        channel: new SealedChannel(responderKey, initiatorKey, state.hash, platform.packetCipher?.()),
+      };
       return answered;
     },
   };

@@ -1,5 +1,6 @@
 // Encrypts and authenticates the packets between two peers, which we call sealing.
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
+import type { PacketCipher } from '../../net/cipher.ts';
 import {
   type Bytes,
   readUint8,
@@ -12,17 +13,29 @@ import { IcefloeError } from '../../support/error.ts';
 import { ReplayWindow } from './replay-window.ts';
 
 /** `control` may travel by a slower path than `data`, so each lane counts by itself. */
-export type Lane = 'data' | 'control';
+export type Lane = 'data' | 'control' | 'reliable';
 
 /** RFC 7983 §7 gives first bytes from 4 to 15 to no protocol. The lane's number is added to this. */
 const FIRST_BYTE = 4;
-const LANES: readonly Lane[] = ['data', 'control'];
+/** The first byte 6 belongs to an invite's letters. */
+const LANES: readonly (Lane | undefined)[] = ['data', 'control', undefined, 'reliable'];
 const VERSION = 1;
 const HEADER_LENGTH = 8;
 const COUNTER_LIMIT = 2 ** 48;
 
 export const TAG_LENGTH = 16;
 export const SEAL_OVERHEAD = HEADER_LENGTH + TAG_LENGTH;
+
+const PORTABLE_CIPHER: PacketCipher = {
+  encrypt: (key, nonce, plaintext, output) => void chacha20poly1305(key, nonce).encrypt(plaintext, output),
+  decrypt(key, nonce, ciphertext, output) {
+    try {
+      return Boolean(chacha20poly1305(key, nonce).decrypt(ciphertext, output));
+    } catch {
+      return false;
+    }
+  },
+};
 
 /** The lane that a packet claims, or undefined if it is no sealed packet. Only `open` proves the claim. */
 export function laneOf(packet: Uint8Array): Lane | undefined {
@@ -36,43 +49,52 @@ export class SealedChannel {
   readonly handshakeHash: Uint8Array;
   readonly #sendKey: Uint8Array;
   readonly #receiveKey: Uint8Array;
-  readonly #sent = { data: 0, control: 0 };
-  readonly #windows = { data: new ReplayWindow(), control: new ReplayWindow() };
+  readonly #cipher: PacketCipher;
+  readonly #sent = { data: 0, control: 0, reliable: 0 };
+  readonly #windows = { data: new ReplayWindow(), control: new ReplayWindow(), reliable: new ReplayWindow() };
 
-  constructor(sendKey: Uint8Array, receiveKey: Uint8Array, handshakeHash: Uint8Array) {
+  constructor(
+    sendKey: Uint8Array,
+    receiveKey: Uint8Array,
+    handshakeHash: Uint8Array,
+    cipher = PORTABLE_CIPHER,
+  ) {
     this.#sendKey = sendKey;
     this.#receiveKey = receiveKey;
+    this.#cipher = cipher;
     this.handshakeHash = handshakeHash;
   }
 
-  seal(lane: Lane, payload: Uint8Array): Uint8Array {
+  /** The result is the start of `space`, if that is given. */
+  seal(lane: Lane, payload: Uint8Array, space?: Bytes): Uint8Array {
     const counter = this.#sent[lane]++;
     if (counter >= COUNTER_LIMIT)
       throw new IcefloeError('keys-exhausted', 'The keys are used up. Reconnect.');
-    const packet = new Uint8Array(payload.length + SEAL_OVERHEAD);
+    const length = payload.length + SEAL_OVERHEAD;
+    const packet = space?.subarray(0, length) ?? new Uint8Array(length);
     packet[0] = FIRST_BYTE + LANES.indexOf(lane);
     packet[1] = VERSION;
     writeUint16(packet, 2, Math.floor(counter / 2 ** 32));
     writeUint32(packet, 4, counter >>> 0);
-    chacha20poly1305(this.#sendKey, nonceOf(packet)).encrypt(payload, packet.subarray(HEADER_LENGTH));
+    this.#cipher.encrypt(this.#sendKey, nonceOf(packet), payload, packet.subarray(HEADER_LENGTH));
     return packet;
   }
 
-  /** The payload, in memory of its own. Undefined for a packet that is altered, replayed or not of `lane`. */
-  open(lane: Lane, packet: Uint8Array): Bytes | undefined {
-    if (laneOf(packet) !== lane) return undefined;
+  /**
+   * The payload, at the start of `space` or else in memory of its own. Undefined for a packet that is altered,
+   * replayed, not of `lane`, or too long for `space`.
+   */
+  open(lane: Lane, packet: Uint8Array, space?: Bytes): Bytes | undefined {
+    const length = packet.length - SEAL_OVERHEAD;
+    if (laneOf(packet) !== lane || length > (space?.length ?? length)) return undefined;
     const counter = readUint16(packet, 2) * 2 ** 32 + readUint32(packet, 4);
     const window = this.#windows[lane];
     if (!window.isFresh(counter)) return undefined;
-    try {
-      const payload = chacha20poly1305(this.#receiveKey, nonceOf(packet)).decrypt(
-        packet.subarray(HEADER_LENGTH),
-      );
-      window.record(counter);
-      return payload;
-    } catch {
+    const payload = space?.subarray(0, length) ?? new Uint8Array(length);
+    if (!this.#cipher.decrypt(this.#receiveKey, nonceOf(packet), packet.subarray(HEADER_LENGTH), payload))
       return undefined;
-    }
+    window.record(counter);
+    return payload;
   }
 }
 

@@ -31,6 +31,8 @@ export interface WelcomeMessage {
   readonly id: string;
   /** The others in the room. */
   readonly members: readonly string[];
+  /** By id, of those who have one, the newcomer included. Left out if nobody has. */
+  readonly identities?: Readonly<Record<string, string>>;
   readonly iceServers: readonly EdgeIceServer[];
 }
 
@@ -46,7 +48,7 @@ export type EdgeMessage =
   | WelcomeMessage
   | ErrorMessage
   /** Also sent when a member comes back on a new connection. */
-  | { readonly type: 'joined'; readonly id: string }
+  | { readonly type: 'joined'; readonly id: string; readonly identity?: string }
   /** `left` when the member said so, and `lost` when its connection or its edge went. */
   | { readonly type: 'left'; readonly id: string; readonly reason: 'left' | 'lost' }
   | { readonly type: 'signal'; readonly from: string; readonly payload: unknown }

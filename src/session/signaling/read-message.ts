@@ -6,12 +6,14 @@ type Check = (value: unknown) => boolean;
 const isText: Check = (value) => typeof value === 'string';
 const isId: Check = (value) => typeof value === 'string' && /^[\w-]{1,64}$/.test(value);
 const isIdList: Check = (value) => Array.isArray(value) && value.every(isId);
+const isIdentity: Check = (value) => value === undefined || isText(value);
+const areIdentities: Check = (value) => Object.values(Object(value)).every(isText);
 
 /** What each message needs. The servers in `iceServers` are checked where they are used. */
 const FIELDS: Readonly<Record<EdgeMessage['type'], Readonly<Record<string, Check>>>> = {
-  welcome: { id: isId, members: isIdList, iceServers: Array.isArray },
+  welcome: { id: isId, members: isIdList, identities: areIdentities, iceServers: Array.isArray },
   error: { code: isText, message: isText },
-  joined: { id: isId },
+  joined: { id: isId, identity: isIdentity },
   left: { id: isId },
   signal: { from: isId },
   'ice-servers': { iceServers: Array.isArray },

@@ -48,6 +48,8 @@ export interface AllocateOptions extends TimeoutOptions {
   /** Of the socket to the server, over UDP, in bytes. The system may grant less. */
   readonly receiveBufferSize?: number;
   readonly schedule?: Partial<RetransmissionSchedule>;
+  /** @internal As in `BindOptions`. */
+  readonly batched?: boolean;
   /** @internal */
   readonly trace?: Tracer;
 }
@@ -127,11 +129,11 @@ class AllocateAttempt {
   }
 
   async #open(url: ServerUrl, serverName: string | undefined, signal: AbortSignal): Promise<TurnClient> {
-    const { portRange, receiveBufferSize, trace } = this.#options;
+    const { portRange, receiveBufferSize, batched, trace } = this.#options;
     const link = await connectToServer(
       this.#platform,
       url,
-      { serverName, portRange, receiveBufferSize },
+      { serverName, portRange, receiveBufferSize, batched },
       signal,
     );
     const account = accountOf(this.#options);

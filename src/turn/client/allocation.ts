@@ -112,6 +112,12 @@ export class TurnAllocation extends Socket {
     return true;
   }
 
+  /** @internal */
+  queuedFor(): number {
+    const { socket, server } = this.#client.link;
+    return socket.queuedFor?.(server) ?? 0;
+  }
+
   override expect(endpoint: Endpoint): () => void {
     const peer = this.#usablePeer(endpoint);
     if (!peer) return ignore;

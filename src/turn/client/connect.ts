@@ -2,7 +2,7 @@
 import { canonicalAddress, familyOf, wildcardAddress } from '../../net/address.ts';
 import type { Endpoint, PortRange } from '../../net/endpoint.ts';
 import { FramedSocket } from '../../net/framed-socket.ts';
-import type { Platform } from '../../net/platform.ts';
+import type { BindOptions, Platform } from '../../net/platform.ts';
 import { openInRange } from '../../net/ports.ts';
 import { firstToSucceed, interleaveFamilies } from '../../net/race.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
@@ -19,11 +19,10 @@ export interface ServerLink {
   readonly server: Endpoint;
 }
 
-export interface ConnectOptions {
+export interface ConnectOptions extends BindOptions {
   /** The name that the server's certificate must have, if not the URL's host. */
   readonly serverName?: string;
   readonly portRange?: PortRange;
-  readonly receiveBufferSize?: number;
 }
 
 /** Of a name with many addresses, only this many are tried. */
@@ -89,7 +88,7 @@ export function preferServerError<Failure extends Error>(earlier: Failure, later
 export async function connectToServer(
   platform: Platform,
   url: ServerUrl,
-  { serverName, portRange, receiveBufferSize }: ConnectOptions,
+  { serverName, portRange, ...bindOptions }: ConnectOptions,
   signal: AbortSignal,
 ): Promise<ServerLink> {
   const { transport, host, port } = url;
@@ -97,7 +96,7 @@ export async function connectToServer(
     const { bind } = platform;
     if (!bind) throw noUdpError(url);
     const socket = await openInRange(platform, wildcardAddress(familyOf(host)), portRange, (local) =>
-      bind(local, { receiveBufferSize }),
+      bind(local, bindOptions),
     );
     return { socket, server: { address: host, port } };
   }

@@ -1,7 +1,8 @@
 import { createRequire } from 'node:module';
+import type { PacketCipher } from '../../../net/cipher.ts';
 
-/** What native/addon.c exports. */
-export interface Addon {
+/** What native/addon.c exports. The cipher is missing where Node's OpenSSL lacks it. */
+export interface Addon extends Partial<PacketCipher> {
   /**
    * `incoming` and `outgoing` hold records that point into `memory`. Each incoming record comes with the
    * offset of its slot. `onBatch` is told how many of them were filled.

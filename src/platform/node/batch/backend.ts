@@ -24,7 +24,13 @@ const HEADROOM = 192;
 const RECEIVE_AREA_SIZE = MAX_RECEIVED * (HEADROOM + SLOT_SIZE);
 const SEND_AREA_SIZE = 2 * 1024 * 1024;
 
-/** UDP sockets that receive in batches, and send together at the end of each iteration of the event loop. */
+/**
+ * When datagrams leave. A relay sends all those of one iteration of the event loop together, and rests so that there
+ * are many. In an application, each leaves at once, except inside `sendTogether`.
+ */
+export type Sending = 'each-iteration' | 'at-once';
+
+/** UDP sockets that receive and send in batches. */
 export class BatchBackend implements SocketBackend {
   readonly name = 'batch';
   discarded = 0;
@@ -33,7 +39,7 @@ export class BatchBackend implements SocketBackend {
   readonly #incoming = new Records(MAX_RECEIVED);
   readonly #outgoing = new Records(MAX_SENT);
   readonly #native: NativeSockets;
-  readonly #moderator = new Moderator();
+  readonly #moderator: Moderator | undefined;
   /** By descriptor. */
   readonly #sockets: (BatchSocket | undefined)[] = [];
   /** When the batch in hand arrived. */
@@ -42,7 +48,8 @@ export class BatchBackend implements SocketBackend {
   #freeOffset = RECEIVE_AREA_SIZE;
   #flushScheduled = false;
 
-  constructor(addon: Addon) {
+  constructor(addon: Addon, sending: Sending = 'each-iteration') {
+    this.#moderator = sending === 'each-iteration' ? new Moderator() : undefined;
     for (let i = 0; i < MAX_RECEIVED; i++) {
       this.#incoming.set(i, Field.offset, HEADROOM + i * (HEADROOM + SLOT_SIZE));
     }
@@ -79,12 +86,22 @@ export class BatchBackend implements SocketBackend {
     this.#memory.set(data, this.#freeOffset);
     this.#freeOffset += length;
     this.#queued++;
-    if (!this.#flushScheduled) {
+    if (this.#flushScheduled) return true;
+    if (this.#moderator) {
       this.#flushScheduled = true;
       atEndOfIteration(this.#endIteration);
       afterEndOfIteration(this.#moderator.pause);
-    }
+    } else this.#flush();
     return true;
+  }
+
+  sendTogether(work: () => void): void {
+    this.#flushScheduled = true;
+    try {
+      work();
+    } finally {
+      this.#endIteration();
+    }
   }
 
   async closeWhenSent(descriptor: number): Promise<void> {
@@ -98,13 +115,14 @@ export class BatchBackend implements SocketBackend {
   #receive(count: number): void {
     const records = this.#incoming;
     this.#arrivedAt = system.now();
-    this.#moderator.packets += count;
+    let bytes = 0;
     for (let i = 0; i < count; i++) {
       const data = this.#dataOf(records, i);
-      this.#moderator.bytes += data.length;
+      bytes += data.length;
       this.#sockets[records.get(i, Field.socket)]?.received(data, records.endpoint(i), HEADROOM);
     }
     this.#arrivedAt = undefined;
+    this.#moderator?.count(count, bytes);
   }
 
   readonly #endIteration = (): void => {

@@ -25,6 +25,11 @@ export class Moderator {
   #lastPause = 0;
   #busyIterations = 0;
 
+  count(packets: number, bytes: number): void {
+    this.packets += packets;
+    this.bytes += bytes;
+  }
+
   /** Called at the end of each iteration that sent packets. */
   readonly pause = (): void => {
     const elapsed = performance.now() - this.#lastIterationAt;

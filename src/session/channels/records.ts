@@ -1,0 +1,111 @@
+// Cuts a stream into records, each of which carries one value. docs/wire-formats.md describes them.
+import type { ReceiveStream } from '../../reliable/receive-stream.ts';
+import { readUint8, readUint32, writeUint32 } from '../../support/bytes.ts';
+import { type EncodedValue, encodeValue, NO_VALUE } from './values.ts';
+
+export const Kind = {
+  hello: 0,
+  channel: 1,
+  label: 2,
+  metadata: 3,
+  value: 4,
+  request: 5,
+  response: 6,
+  failure: 7,
+} as const;
+
+export const RECORD_HEADER_LENGTH = 10;
+/** A name takes up to six bytes a character, as JSON. */
+export const MAX_NAME_SIZE = 2048;
+/** A body grows as it arrives, so a peer cannot make us allocate much more than it sends. */
+const FIRST_CAPACITY = 16 * 1024;
+
+export interface RecordHeader {
+  readonly kind: number;
+  readonly format: number;
+  /** A request's number, or a hello's `maxValueSize`. */
+  readonly number: number;
+  readonly size: number;
+}
+
+export interface ReceivedRecord extends RecordHeader {
+  /** It has a buffer of its own. */
+  readonly body: Uint8Array;
+}
+
+export function encodeRecord(kind: number, value: EncodedValue = NO_VALUE, number = 0): Uint8Array {
+  const record = new Uint8Array(RECORD_HEADER_LENGTH + value.size);
+  record[0] = kind;
+  record[1] = value.format;
+  writeUint32(record, 2, number);
+  writeUint32(record, 6, value.size);
+  let offset = RECORD_HEADER_LENGTH;
+  for (const part of value.parts) {
+    record.set(part, offset);
+    offset += part.length;
+  }
+  return record;
+}
+
+export function encodeName(kind: number, name: string): Uint8Array {
+  return encodeRecord(kind, encodeValue(name, MAX_NAME_SIZE));
+}
+
+export function readHeader(bytes: Uint8Array): RecordHeader {
+  return {
+    kind: readUint8(bytes, 0),
+    format: readUint8(bytes, 1),
+    number: readUint32(bytes, 2),
+    size: readUint32(bytes, 6),
+  };
+}
+
+export class RecordReader {
+  readonly #stream: Pick<ReceiveStream, 'read'>;
+  readonly #admit: (header: RecordHeader) => void;
+  #header: RecordHeader | undefined;
+  /** The header's bytes, or else the body's. */
+  #bytes = new Uint8Array(RECORD_HEADER_LENGTH);
+  #filled = 0;
+
+  /** `admit` throws for a record that must not be read. */
+  constructor(stream: Pick<ReceiveStream, 'read'>, admit: (header: RecordHeader) => void) {
+    this.#stream = stream;
+    this.#admit = admit;
+  }
+
+  /** Undefined until another one is whole. It reads no byte past that record. */
+  next(): ReceivedRecord | undefined {
+    if (!this.#header) {
+      if (!this.#fill(RECORD_HEADER_LENGTH)) return undefined;
+      this.#header = readHeader(this.#bytes);
+      this.#admit(this.#header);
+      this.#begin(Math.min(this.#header.size, FIRST_CAPACITY));
+    }
+    if (!this.#fill(this.#header.size)) return undefined;
+    const record = { ...this.#header, body: this.#bytes };
+    this.#header = undefined;
+    this.#begin(RECORD_HEADER_LENGTH);
+    return record;
+  }
+
+  #begin(capacity: number): void {
+    this.#bytes = new Uint8Array(capacity);
+    this.#filled = 0;
+  }
+
+  #fill(size: number): boolean {
+    while (this.#filled < size) {
+      const piece = this.#stream.read(size - this.#filled);
+      if (!piece) return false;
+      if (this.#filled + piece.length > this.#bytes.length) {
+        const larger = new Uint8Array(Math.min(size, 4 * (this.#filled + piece.length)));
+        larger.set(this.#bytes);
+        this.#bytes = larger;
+      }
+      this.#bytes.set(piece, this.#filled);
+      this.#filled += piece.length;
+    }
+    return true;
+  }
+}

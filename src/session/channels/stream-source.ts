@@ -1,0 +1,72 @@
+// `sendStream`: pumps a `Blob` or a `ReadableStream` into a stream, and reports the progress.
+import { ignore } from '../../net/socket.ts';
+import { onAbort } from '../../support/abort.ts';
+import { invalidArgument, requireKnownOptions } from '../../support/error.ts';
+import type { StreamWriter } from './stream-writer.ts';
+
+export interface StreamOptions {
+  /** A value of up to 4 KiB, which the other side gets with the stream. */
+  readonly metadata?: unknown;
+}
+
+export interface SendStreamOptions extends StreamOptions {
+  /** Gets the number of bytes that the other side has acknowledged. */
+  readonly onProgress?: (bytes: number) => void;
+  /** Aborts the stream. */
+  readonly signal?: AbortSignal;
+}
+
+/** `Blob.stream()` reads ahead without bound in some runtimes, so a blob is read in slices. */
+const SLICE_SIZE = 512 * 1024;
+
+export async function sendStream(
+  open: () => StreamWriter,
+  source: Blob | ReadableStream<Uint8Array>,
+  options: SendStreamOptions,
+): Promise<void> {
+  requireKnownOptions(options, ['metadata', 'onProgress', 'signal']);
+  const { onProgress = ignore, signal } = options;
+  const readable = source instanceof Blob ? slicesOf(source) : source;
+  if (typeof readable?.getReader !== 'function' || readable.locked)
+    throw invalidArgument('sendStream() takes a Blob, or a ReadableStream that is not locked.');
+  if (typeof onProgress !== 'function') throw invalidArgument('onProgress must be a function.');
+  signal?.throwIfAborted();
+  const writer = open();
+  const reader = readable.getReader();
+  let [reported, reportIsQueued] = [0, false];
+  const report = (): void => {
+    reportIsQueued = false;
+    if (writer.acknowledged <= reported) return;
+    reported = writer.acknowledged;
+    onProgress(reported);
+  };
+  writer.onProgress = () => {
+    if (!reportIsQueued && writer.acknowledged > reported) queueMicrotask(report);
+    reportIsQueued ||= writer.acknowledged > reported;
+  };
+  // This also ends a read that waits for a silent source.
+  writer.onFailure = (reason) => queueMicrotask(() => void reader.cancel(reason).catch(ignore));
+  const stopListening = onAbort(signal, () => writer.abort(signal?.reason));
+  try {
+    for (let next = await reader.read(); !next.done; next = await reader.read())
+      await writer.write(next.value);
+    await writer.close();
+    writer.onProgress();
+  } catch (error) {
+    writer.abort(error);
+    throw error;
+  } finally {
+    stopListening();
+  }
+}
+
+function slicesOf(blob: Blob): ReadableStream<Uint8Array> {
+  let offset = 0;
+  return new ReadableStream({
+    async pull(controller) {
+      if (offset >= blob.size) return controller.close();
+      offset += SLICE_SIZE;
+      controller.enqueue(new Uint8Array(await blob.slice(offset - SLICE_SIZE, offset).arrayBuffer()));
+    },
+  });
+}
