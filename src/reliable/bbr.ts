@@ -1,11 +1,8 @@
 // Congestion control by a model of the path: BBR version 1 (draft-cardwell-iccrg-bbr-congestion-control-00).
 // Sizes are in bytes, times in milliseconds, and rates in bytes per millisecond.
-import type { DeliverySnapshot } from './delivery-rate.ts';
-import { MAX_PACKET_SIZE, SHARED_CREDIT } from './limits.ts';
-
-/** About what the headers of sealing, TURN, UDP and IP add. It keeps many small packets from looking free. */
-export const PACKET_OVERHEAD = 56;
-export const FULL_PACKET = MAX_PACKET_SIZE + PACKET_OVERHEAD;
+import type { AckSample } from './delivery-rate.ts';
+import { FULL_PACKET, SHARED_CREDIT } from './limits.ts';
+import { QueueLimit } from './queue-limit.ts';
 
 const INITIAL_WINDOW = 32 * FULL_PACKET;
 const MIN_WINDOW = 4 * FULL_PACKET;
@@ -13,6 +10,8 @@ const MIN_WINDOW = 4 * FULL_PACKET;
 const STARTUP_GAIN = 2.885;
 const WINDOW_GAIN = 2;
 const GAIN_CYCLE = [1.25, 0.75, 1, 1, 1, 1, 1, 1];
+/** The draft drains for one round. An estimate that is a little high then leaves a queue that grows with each cycle. */
+const MAX_DRAIN_ROUNDS = 3;
 /** A little below the estimate, so that a queue at the bottleneck drains. */
 const PACING_MARGIN = 0.99;
 const FILTER_ROUNDS = 10;
@@ -22,18 +21,6 @@ const PROBE_RTT_TIME = 200;
 const MIN_ROUND_TIME = 8;
 /** The window also covers this much delay in the two event loops. */
 const HOST_DELAY = 3;
-
-/** What one acknowledgement has shown. */
-export interface AckSample {
-  readonly acked: number;
-  readonly lost: number;
-  /** After this acknowledgement. */
-  readonly inFlight: number;
-  readonly delivered: number;
-  readonly rate: number;
-  /** Of the last packet that it covers. */
-  readonly newest: DeliverySnapshot;
-}
 
 /** The largest value of the last few rounds. */
 class MaxFilter {
@@ -56,6 +43,7 @@ export class Bbr {
   readonly #bandwidth = new MaxFilter();
   /** How far acknowledgements have run ahead of the rate, as they do when they come in bunches. */
   readonly #extraAcked = new MaxFilter();
+  readonly #queueLimit = new QueueLimit();
   #bunch = { startedAt: 0, acked: 0 };
   #minRtt = Number.POSITIVE_INFINITY;
   #minRttAt = 0;
@@ -89,6 +77,7 @@ export class Bbr {
     if (newRound && !limited) this.#checkGrowth();
     this.#measureBunching(now, sample.acked, newRound);
     this.#updateMinRtt(now, now - newest.sentAt);
+    this.#queueLimit.onAck(now, sample, { bandwidth: this.bandwidth, minRtt: this.#minRtt }, newRound);
     this.#updateMode(now, sample);
     this.#updateControls(sample);
   }
@@ -140,7 +129,8 @@ export class Bbr {
     else if (this.#mode === 'probe-bandwidth') {
       const gain = this.#pacingGain;
       const before = inFlight + acked + lost;
-      const timeIsUp = now - this.#phaseStartedAt > Math.max(this.#minRtt, MIN_ROUND_TIME);
+      const rounds = gain < 1 ? MAX_DRAIN_ROUNDS : 1;
+      const timeIsUp = now - this.#phaseStartedAt > rounds * Math.max(this.#minRtt, MIN_ROUND_TIME);
       const probed = lost > 0 || newest.appLimited || before >= this.#inFlightFor(gain);
       const drained = gain < 1 && before <= this.#inFlightFor(1);
       if (!drained && !(timeIsUp && (gain <= 1 || probed))) return;
@@ -175,12 +165,14 @@ export class Bbr {
     const full = this.#isPipeFull;
     const rate = PACING_MARGIN * this.#pacingGain * this.bandwidth;
     if (full || rate > this.pacingRate) this.pacingRate = rate;
-    const gain = this.#mode === 'probe-bandwidth' ? WINDOW_GAIN : STARTUP_GAIN;
-    const target = this.#inFlightFor(gain) + this.#extraAcked.value;
+
+    const target = this.#inFlightFor(WINDOW_GAIN) + (full ? this.#extraAcked.value : 0);
     let window = this.window - lost;
     if (full) window = Math.min(window + acked, target);
     else if (window < Math.max(target, INITIAL_WINDOW) || delivered < INITIAL_WINDOW) window += acked;
     this.window =
-      this.#mode === 'probe-rtt' ? MIN_WINDOW : Math.min(Math.max(window, MIN_WINDOW), SHARED_CREDIT);
+      this.#mode === 'probe-rtt'
+        ? MIN_WINDOW
+        : Math.min(Math.max(Math.min(window, this.#queueLimit.value), MIN_WINDOW), SHARED_CREDIT);
   }
 }

@@ -11,6 +11,18 @@ export interface DeliverySnapshot {
   readonly appLimited: boolean;
 }
 
+/** What one acknowledgement has shown. */
+export interface AckSample {
+  readonly acked: number;
+  readonly lost: number;
+  /** After this acknowledgement. */
+  readonly inFlight: number;
+  readonly delivered: number;
+  readonly rate: number;
+  /** Of the last packet that it covers. */
+  readonly newest: DeliverySnapshot;
+}
+
 export class DeliveryRateSampler {
   /** Bytes acknowledged so far. */
   delivered = 0;

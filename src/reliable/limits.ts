@@ -3,6 +3,9 @@ import { IcefloeError } from '../support/error.ts';
 
 /** Sealed, this is 1,160 bytes, which a browser's data channel still sends as one packet. */
 export const MAX_PACKET_SIZE = 1136;
+/** About what the headers of sealing, TURN, UDP and IP add. It keeps many small packets from looking free. */
+export const PACKET_OVERHEAD = 56;
+export const FULL_PACKET = MAX_PACKET_SIZE + PACKET_OVERHEAD;
 
 /** Every stream may have this many bytes sent and not yet read, whatever the other streams do. */
 export const BASE_CREDIT = 64 * 1024;

@@ -1,4 +1,4 @@
-import { FULL_PACKET } from './bbr.ts';
+import { FULL_PACKET } from './limits.ts';
 
 /** Packets leave in bursts of about this many milliseconds, since each wake-up and each acknowledgement costs CPU. */
 const BURST_TIME = 1;

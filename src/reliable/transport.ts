@@ -1,9 +1,8 @@
 // Reliable streams over any pipe of datagrams. This file numbers, acknowledges and sends the packets.
 import type { Clock } from '../net/platform.ts';
 import { Timer } from '../net/timer.ts';
-import { FULL_PACKET, PACKET_OVERHEAD } from './bbr.ts';
 import { PacketWriter, readPacket } from './frames.ts';
-import { MAX_ACK_RANGES, violation } from './limits.ts';
+import { FULL_PACKET, MAX_ACK_RANGES, PACKET_OVERHEAD, violation } from './limits.ts';
 import { LossRecovery } from './loss-recovery.ts';
 import { Pacer } from './pacer.ts';
 import { RangeSet } from './range-set.ts';
