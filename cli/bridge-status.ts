@@ -41,9 +41,11 @@ export function followPeer(name: string, peer: Peer): void {
 }
 
 /** Tells of the first drop of each kind, the tenth, the hundredth and so on. */
-export function followDrops(source: DropReporter): void {
+export function followDrops(source: DropReporter, protocol: 'udp' | 'tcp'): void {
   source.on('drop', (reason) => {
     const count = source.dropped[reason];
-    if (/^10*$/.test(String(count))) printStatus(`Datagrams dropped, ${DROPS[reason]}: ${count}.`);
+    const what =
+      protocol === 'tcp' ? 'Connections that could not be passed on' : `Datagrams dropped, ${DROPS[reason]}`;
+    if (/^10*$/.test(String(count))) printStatus(`${what}: ${count}.`);
   });
 }

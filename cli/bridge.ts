@@ -12,12 +12,21 @@ interface BridgeFlags extends AccessFlags {
   readonly relayOnly?: boolean;
 }
 
+interface ProgramPort {
+  readonly port: number;
+  readonly protocol: 'udp' | 'tcp';
+}
+
 export function addBridgeCommands(program: Command): void {
   const add = (name: string): Command =>
     addAccessOptions(program.command(name)).option('--relay-only', "Hide this machine's addresses");
   add('expose')
-    .description('Print an invite with which others can reach a UDP program on this machine')
-    .argument('<UDP_PORT>', 'The port that the program listens on', parsePort)
+    .description('Print an invite with which others can reach a UDP or TCP program on this machine')
+    .argument(
+      '<PORT[/tcp]>',
+      'The port that the program listens on: UDP, unless /tcp follows',
+      parseProgramPort,
+    )
     .addOption(
       new Option('--server <URL>', "An edge's URL, or a turn: URL (may be repeated for one server)")
         .env('ICEFLOE_SERVER')
@@ -31,17 +40,23 @@ export function addBridgeCommands(program: Command): void {
     .description('Make the program behind an invite appear on a port of this machine')
     .argument('[INVITE...]', 'What "icefloe expose" printed (env: ICEFLOE_INVITE)')
     .addOption(new Option('--invite-file <FILE>', 'File that holds the invite').env('ICEFLOE_INVITE_FILE'))
-    .requiredOption('--port <UDP_PORT>', 'The port to open on loopback', parsePort)
+    .requiredOption(
+      '--port <PORT>',
+      'The port to open on loopback, UDP or TCP as the host has chosen',
+      parsePort,
+    )
     .action(runReach);
 }
 
 async function runExpose(
-  port: number,
+  { port, protocol }: ProgramPort,
   flags: BridgeFlags & { server: string[]; address: string },
 ): Promise<void> {
   const { server, address } = flags;
   const { expose } = await import('../src/entries/node.ts');
-  const exposure = await untilStopped(flags, (options) => expose(port, { ...options, server, address }));
+  const exposure = await untilStopped(flags, (options) =>
+    expose(port, { ...options, protocol, server, address }),
+  );
   if (!exposure) return;
   const { host } = exposure;
   const publish = (why: string, invite: string): void => {
@@ -55,8 +70,10 @@ async function runExpose(
   host.on('error', (error) => printStatus(error.message));
   let guests = 0;
   host.on('peer', (peer) => followPeer(`Guest ${++guests}`, peer));
-  followDrops(exposure);
-  printStatus(`Exposing UDP ${formatEndpoint({ address, port })} to whoever has the invite.`);
+  followDrops(exposure, protocol);
+  printStatus(
+    `Exposing ${protocol.toUpperCase()} ${formatEndpoint({ address, port })} to whoever has the invite.`,
+  );
   publish(
     'Warning: guests will look local to the program, and get whatever it grants to this machine.',
     host.invite,
@@ -78,11 +95,13 @@ async function runReach(
   const reached = await untilStopped(flags, (options) => reach(invite, { ...options, port: flags.port }));
   if (!reached) return;
   followPeer('The host', reached.peer);
-  followDrops(reached);
+  followDrops(reached, reached.protocol);
   reached.peer.on('close', (reason) => {
     if (reason) process.exitCode = 1;
   });
-  printStatus(`Listening on UDP ${reached.endpoints.map(formatEndpoint).join(' and ')}.`);
+  printStatus(
+    `Listening on ${reached.protocol.toUpperCase()} ${reached.endpoints.map(formatEndpoint).join(' and ')}.`,
+  );
 }
 
 /** Opens something that Ctrl-C closes. Undefined if that came first. */
@@ -102,6 +121,12 @@ async function untilStopped<Opened extends { close(): Promise<void> }>(
     if (signal.aborted) return undefined;
     throw error;
   }
+}
+
+function parseProgramPort(text: string): ProgramPort {
+  const [, port, protocol] = /^([^/]*)(?:\/(udp|tcp))?$/.exec(text.toLowerCase()) ?? [];
+  if (port === undefined) throw new InvalidArgumentError('After the port, give /tcp, /udp or nothing.');
+  return { port: parsePort(port), protocol: protocol === 'tcp' ? 'tcp' : 'udp' };
 }
 
 function parsePort(text: string): number {

@@ -5,7 +5,7 @@ import { Emitter } from '../support/emitter.ts';
  * - `oversize`: a datagram of more than 4,096 bytes.
  * - `incomplete`: one of which a part never came.
  * - `malformed`: a message that is no frame of this version.
- * - `unsent`: the way out was full or not there.
+ * - `unsent`: the way out was full or not there. Over TCP, a connection that could not be passed on.
  */
 export type DropReason = 'oversize' | 'incomplete' | 'malformed' | 'unsent';
 

@@ -6,7 +6,7 @@ import type { DatagramSocket } from '../net/socket.ts';
 import type { PendingWork } from '../support/pending-work.ts';
 import type { Bridge } from './bridge.ts';
 import { Flows } from './flows.ts';
-import { loopbackAddress, type UdpPlatform } from './udp.ts';
+import { loopbackAddress, type UdpPlatform } from './loopback.ts';
 
 /** What the guests of one exposed program have in common. */
 export interface ExposedProgram {

@@ -1,8 +1,9 @@
-// Loopback UDP sockets for both ends of a bridge.
+// Loopback sockets for both ends of a bridge.
 import type { AddressFamily } from '../net/address.ts';
+import type { ConnectionListener } from '../net/connection.ts';
+import type { Endpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import { isAddressInUse } from '../net/ports.ts';
-import type { DatagramSocket } from '../net/socket.ts';
 import { IcefloeError } from '../support/error.ts';
 
 export type UdpPlatform = Platform & Required<Pick<Platform, 'bind'>>;
@@ -19,14 +20,14 @@ export function loopbackAddress(family: AddressFamily): string {
 }
 
 /** One port on both loopback addresses, or on IPv4 alone where the machine has no IPv6. */
-export async function bindLoopback(
-  platform: UdpPlatform,
+export async function openOnLoopback<Opened extends ConnectionListener>(
   port: number,
-): Promise<[DatagramSocket, ...DatagramSocket[]]> {
+  open: (local: Endpoint) => Promise<Opened>,
+): Promise<[Opened, ...Opened[]]> {
   for (let tries = 1; ; tries++) {
-    const first = await platform.bind({ address: loopbackAddress(4), port });
+    const first = await open({ address: loopbackAddress(4), port });
     try {
-      return [first, await platform.bind({ address: loopbackAddress(6), port: first.local.port })];
+      return [first, await open({ address: loopbackAddress(6), port: first.local.port })];
     } catch (error) {
       if (!isAddressInUse(error)) return [first];
       await first.close();

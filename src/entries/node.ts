@@ -24,12 +24,13 @@ export interface ExposeOptions extends PortableExposeOptions {
   readonly platform?: Platform;
 }
 
-/** Hosts, and lets every guest talk to the UDP program on `port`. */
+/** Hosts, and lets every guest talk to the UDP or TCP program on `port`. */
 export async function expose(port: number, options: ExposeOptions): Promise<Exposure> {
   requireKnownOptions(options, [
     ...RENDEZVOUS_OPTIONS,
     'server',
     'maxGuests',
+    'protocol',
     'address',
     'idleTimeout',
     'platform',

@@ -3,6 +3,7 @@ import type { PacketCipher } from './cipher.ts';
 import type { Connection, ConnectionListener, ConnectionTarget } from './connection.ts';
 import type { Endpoint } from './endpoint.ts';
 import type { DatagramSocket } from './socket.ts';
+import type { TcpStreams } from './tcp-stream.ts';
 
 export interface Clock {
   /** Milliseconds since some fixed moment. Never goes back. */
@@ -66,8 +67,10 @@ export interface Platform extends Clock {
   readonly watchPage?: (listener: (event: PageEvent) => void) => () => void;
   /** The least time between new STUN transactions of all agents on this platform. 5 ms unless set. */
   readonly transactionGap?: number;
-  /** @internal Runs `work`, and lets what it sends on batched sockets leave together. */
+  /** @internal Runs `work`, and lets the datagrams that it sends leave together. */
   readonly sendTogether?: (work: () => void) => void;
+  /** @internal For the bridge. */
+  readonly tcpStreams?: TcpStreams;
   /** @internal A faster cipher than the portable one, if there is one. */
   readonly packetCipher?: () => PacketCipher | undefined;
 }

@@ -6,6 +6,7 @@ import { localAddresses } from './interfaces.ts';
 import { lookUp } from './look-up.ts';
 import { peerIo } from './peer-io.ts';
 import { connectTcp, listenTcp } from './tcp.ts';
+import { tcpStreams } from './tcp-streams.ts';
 import { connectWebSocket } from './websocket.ts';
 
 export interface NodePlatformOptions {
@@ -29,6 +30,7 @@ export function createNodePlatform({ ca, transactionGap }: NodePlatformOptions =
     fetchText: (url, headers, signal) => fetchText(url, headers, trust, signal),
     ...peerIo,
     listen: listenTcp,
+    tcpStreams,
     connect: (target, signal) =>
       target.transport === 'websocket'
         ? connectWebSocket(target, trust, signal)
