@@ -4,6 +4,7 @@ import type { Connection } from './connection.ts';
 import { Deframer, type Framing } from './deframer.ts';
 import { type Endpoint, nameOfRemote } from './endpoint.ts';
 import { Socket } from './socket.ts';
+import { WriteGroup } from './write-group.ts';
 
 /** Data is dropped once this many bytes wait for a slow reader. */
 export const DEFAULT_QUEUE_LIMIT = 256 * 1024;
@@ -19,6 +20,7 @@ export class FramedSocket extends Socket {
   readonly #framing: Framing;
   readonly #queueLimit: number;
   readonly #deframer: Deframer;
+  #group: WriteGroup | undefined;
 
   constructor(connection: Connection, framing: Framing, queueLimit = DEFAULT_QUEUE_LIMIT) {
     super();
@@ -44,6 +46,11 @@ export class FramedSocket extends Socket {
     return this.#deframer.midFrame;
   }
 
+  /** From now on, the frames of one step are one write. */
+  groupWrites(): void {
+    this.#group ??= new WriteGroup((data) => this.#connection.write(data));
+  }
+
   send(data: Uint8Array): boolean {
     if (this.closed) return false;
     const excess = this.#connection.queued - this.#queueLimit;
@@ -53,8 +60,12 @@ export class FramedSocket extends Socket {
       return false;
     }
     const frame = this.#framing.wrap(data);
-    if (frame) this.#connection.write(frame);
-    return frame !== undefined;
+    if (!frame) return false;
+    const group = this.#group;
+    if (group?.size === 0) queueMicrotask(() => group.flush());
+    if (group) group.add(frame);
+    else this.#connection.write(frame);
+    return true;
   }
 
   queuedFor(): number {
@@ -62,6 +73,7 @@ export class FramedSocket extends Socket {
   }
 
   protected release(): Promise<void> {
+    this.#group?.flush();
     return this.#connection.close();
   }
 

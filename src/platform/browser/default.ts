@@ -5,7 +5,7 @@ import { system } from '../system.ts';
 import { fetchText } from './http.ts';
 import { watchPage } from './page-events.ts';
 import { withTicks } from './ticks.ts';
-import { openWebSocket } from './websocket.ts';
+import { openWebSocket, sendTogether } from './websocket.ts';
 
 function unsupported(what: string): Promise<never> {
   return Promise.reject(new IcefloeError('unsupported', `A page cannot ${what}. Give a ws: or wss: URL.`));
@@ -17,6 +17,7 @@ export const defaultPlatform: Platform = withTicks({
   localAddresses: () => [],
   fetchText,
   watchPage,
+  sendTogether,
   lookUp: (name) => unsupported(`look up ${name}`),
   connect: (target, signal) =>
     target.transport === 'websocket'

@@ -44,8 +44,9 @@ export function withTicks(platform: Platform): Platform {
           runOverdue();
         },
       });
+      // The first asks for ticks, and the second lets the edge put several TURN messages into one of the WebSocket's.
       if (target.transport === 'websocket' && target.protocol === WEBSOCKET_PROTOCOL)
-        connection.write(new Uint8Array());
+        for (let i = 0; i < 2; i++) connection.write(new Uint8Array());
       return connection;
     },
   };

@@ -1,12 +1,26 @@
 import { CLOSE_GRACE, type Connection } from '../../net/connection.ts';
 import { UNKNOWN_ENDPOINT } from '../../net/endpoint.ts';
 import { ignore } from '../../net/socket.ts';
+import { WriteGroup } from '../../net/write-group.ts';
 import { onAbort } from '../../support/abort.ts';
-import { utf8 } from '../../support/bytes.ts';
+import { type Bytes, utf8 } from '../../support/bytes.ts';
 import { IcefloeError, toError } from '../../support/error.ts';
 import { closeReason } from '../websocket-close.ts';
 
 const sockets = new Set<WebSocket>();
+/** Set inside `sendTogether`, where all that is written is TURN, which may be grouped in any way. */
+let groups: Set<WriteGroup> | undefined;
+
+export function sendTogether(work: () => void): void {
+  const own = new Set<WriteGroup>();
+  groups = own;
+  try {
+    work();
+  } finally {
+    groups = undefined;
+    for (const group of own) group.flush();
+  }
+}
 
 /** What has been written is still sent. */
 export function closeWebSockets(): void {
@@ -55,6 +69,7 @@ class PageWebSocket implements Connection {
   onData: Connection['onData'] = ignore;
   onClose: Connection['onClose'] = ignore;
   readonly #socket: WebSocket;
+  readonly #group = new WriteGroup((data) => this.#send(data));
   #closing: Promise<void> | undefined;
 
   constructor(socket: WebSocket) {
@@ -68,11 +83,15 @@ class PageWebSocket implements Connection {
   }
 
   get queued(): number {
-    return this.#socket.bufferedAmount;
+    return this.#socket.bufferedAmount + this.#group.size;
   }
 
-  write(data: Uint8Array<ArrayBuffer> | string): void {
-    if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(data);
+  write(data: Uint8Array | string): void {
+    if (!groups || typeof data === 'string') this.#send(data);
+    else {
+      groups.add(this.#group);
+      this.#group.add(data);
+    }
   }
 
   close(): Promise<void> {
@@ -88,5 +107,9 @@ class PageWebSocket implements Connection {
     });
     this.onClose();
     return this.#closing;
+  }
+
+  #send(data: Uint8Array | string): void {
+    if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(data as Bytes | string);
   }
 }

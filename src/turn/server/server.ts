@@ -25,11 +25,11 @@ import { TurnCounters } from './counters.ts';
 import { type AllocationInfo, describeAllocation } from './info.ts';
 import { completeLimits } from './limits.ts';
 import { relayAddressesOf, type TurnServerOptions } from './options.ts';
+import { servePageRequests } from './page-requests.ts';
 import { PeerPolicy, type Sibling } from './peer-policy.ts';
 import { AllocationRegistry } from './registry.ts';
 import { type RelayPort, RelayPorts } from './relay-ports.ts';
 import { RequestHandler, TURN_ATTRIBUTES } from './request-handler.ts';
-import { serveTicks } from './ticks.ts';
 import { LISTENER_BUFFER, listenOnWildcard } from './wildcard-listener.ts';
 
 export type { AllocationInfo, TurnServerOptions };
@@ -130,7 +130,8 @@ export class TurnServer extends Emitter<TurnServerEvents> {
   /** Answers on one client's connection, which it takes over and closes. */
   accept(connection: Connection, transport: Exclude<ServerTransport, 'udp'> = 'tcp'): void {
     const socket = new FramedSocket(connection, TURN_FRAMING, this.#context.limits.queuedBytes);
-    const ticks = transport === 'websocket' ? serveTicks(this.#context, connection) : undefined;
+    const ticks =
+      transport === 'websocket' ? servePageRequests(this.#context, connection, socket) : undefined;
     const watchdog = new ConnectionWatchdog(this.#context, socket, () => listener.allocations.size > 0);
     const listener = this.#listen(socket, transport);
     socket.onDatagram = (data, from) => {
