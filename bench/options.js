@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util';
 
 const RELAY = ['cc', 'coturn'];
+const LINE = ['linelab', 'iperf3', 'chromium'];
 
 /** Each is the function of that name in the file of bench/suites/. */
 const SUITES = [
@@ -22,6 +23,24 @@ const SUITES = [
   { name: 'scale', file: 'capacity', needs: RELAY, about: 'memory and CPU at 5,000 allocations' },
   { name: 'agents', file: 'connect', needs: [], about: 'time to the first message between two Node agents' },
   { name: 'pages', file: 'connect', needs: ['coturn', 'chromium'], about: 'the same between two pages' },
+  {
+    name: 'lines',
+    file: 'transfers',
+    needs: LINE,
+    about: 'one stream over three slow lines, two of them lossy',
+  },
+  {
+    name: 'sharing',
+    file: 'transfers',
+    needs: LINE,
+    about: 'a stream beside another flow, and beside a channel',
+  },
+  {
+    name: 'loopback',
+    file: 'transfers',
+    needs: [],
+    about: 'one stream where the CPU is the limit, and its memory',
+  },
   { name: 'stun', file: 'library', needs: [], about: 'STUN checks signed and verified in a second' },
   { name: 'bundle', file: 'library', needs: [], about: "the size of a page's bundle" },
 ];

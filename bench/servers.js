@@ -21,6 +21,8 @@ const edge = (io) => (address, port) => [
 const COMMANDS = {
   batch: edge('batch'),
   dgram: edge('dgram'),
+  // The lab's hosts have addresses of the documentation ranges.
+  lab: (...at) => [...edge('auto')(...at), '--allow-peer', '203.0.113.0/24', '--allow-peer', '192.0.2.0/24'],
   bare: (_address, port) => [process.execPath, 'bench/programs/forwarder.js', String(port)],
   coturn: (address, port) => [
     ...`turnserver -n --listening-ip ${address} --relay-ip ${address} -p ${port} --relay-threads 0`.split(

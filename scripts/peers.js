@@ -17,9 +17,11 @@ const PEERS = {
   cc: [() => onPath('cc')() && existsSync('/usr/include/openssl/hmac.h'), 'gcc', 'libc6-dev', 'libssl-dev'],
   chromium: [onPath('chromium'), 'chromium', 'fonts-dejavu-core'],
   coturn: [onPath('turnserver', 'turnutils_uclient'), 'coturn'],
+  curl: [onPath('curl'), 'curl'],
   dnsmasq: [onPath('dnsmasq', 'dig'), 'dnsmasq-base', 'bind9-dnsutils'],
   firefox: [onPath('firefox-esr'), 'firefox-esr'],
   git: [onPath('git'), 'git'],
+  iperf3: [onPath('iperf3'), 'iperf3'],
   libnice: [
     () => onPath('cc')() && quietly('pkg-config --exists nice'),
     'libnice-dev',
@@ -27,6 +29,7 @@ const PEERS = {
     'gcc',
     'libc6-dev',
   ],
+  linelab: [() => onPath('cc', 'sysctl')() && existsSync('/dev/net/tun'), 'gcc', 'libc6-dev', 'procps'],
   namespaces: [() => quietly('test/lab/isolate true'), 'iproute2', 'util-linux'],
   natlab: [() => onPath('nft', 'sysctl')() && quietly('test/lab/isolate true'), 'nftables', 'procps'],
   nginx: [onPath('nginx'), 'nginx-light'],
@@ -35,6 +38,7 @@ const PEERS = {
   'pion-turn': [goPackage('github.com/pion/turn'), 'golang-go', 'golang-github-pion-turn.v2-dev'],
   redis: [onPath('redis-server'), 'redis-server'],
   releases: [() => missingReleases().length === 0],
+  ssh: [onPath('ssh', 'sshd', 'ssh-keygen'), 'openssh-client', 'openssh-server'],
   'stun-client': [onPath('stun'), 'stun-client'],
   vectors: [() => existsSync(new URL('../../shared/vectors', import.meta.url))],
 };
