@@ -1,6 +1,5 @@
+import { BLOCK_SIZE, returnBlock, takeBlock } from './block-pool.ts';
 import { RangeSet } from './range-set.ts';
-
-const BLOCK_SIZE = 16 * 1024;
 
 /** Puts the pieces of a stream in order. They are copied into blocks, so tiny pieces cost no more than large ones. */
 export class Assembler {
@@ -9,6 +8,11 @@ export class Assembler {
   readonly received = new RangeSet();
   readonly #blocks = new Map<number, Uint8Array>();
 
+  /** How many bytes can be taken out now. */
+  get available(): number {
+    return this.received.prefix - this.consumed;
+  }
+
   insert(offset: number, data: Uint8Array): void {
     const end = offset + data.length;
     for (let at = Math.max(offset, this.received.prefix); at < end; ) {
@@ -16,7 +20,7 @@ export class Assembler {
       const next = Math.min(end, (index + 1) * BLOCK_SIZE);
       let block = this.#blocks.get(index);
       if (!block) {
-        block = new Uint8Array(BLOCK_SIZE);
+        block = takeBlock();
         this.#blocks.set(index, block);
       }
       block.set(
@@ -28,15 +32,18 @@ export class Assembler {
     this.received.add(offset, end);
   }
 
-  /** Takes out the next bytes, at most `max`. They are part of a block, and nobody writes to them again. */
-  take(max: number): Uint8Array | undefined {
-    const index = Math.floor(this.consumed / BLOCK_SIZE);
-    const from = this.consumed % BLOCK_SIZE;
-    const count = Math.min(max, this.received.prefix - this.consumed, BLOCK_SIZE - from);
-    if (count <= 0) return undefined;
-    const bytes = this.#blocks.get(index)?.subarray(from, from + count);
-    if (from + count === BLOCK_SIZE) this.#blocks.delete(index);
-    this.consumed += count;
-    return bytes;
+  /** Moves the next bytes into `target`, which must be no longer than `available`. */
+  take(target: Uint8Array): void {
+    for (let filled = 0; filled < target.length; ) {
+      const index = Math.floor(this.consumed / BLOCK_SIZE);
+      const from = this.consumed % BLOCK_SIZE;
+      const count = Math.min(target.length - filled, BLOCK_SIZE - from);
+      const block = this.#blocks.get(index);
+      if (!block) return;
+      target.set(block.subarray(from, from + count), filled);
+      filled += count;
+      this.consumed += count;
+      if (from + count === BLOCK_SIZE && this.#blocks.delete(index)) returnBlock(block);
+    }
   }
 }

@@ -48,12 +48,16 @@ export class ReceiveStream {
     return this.#length !== undefined && this.#assembler?.consumed === this.#length;
   }
 
-  /** The next bytes that have arrived, at most `max`. They may be a view of a larger buffer. */
-  read(max = Number.POSITIVE_INFINITY): Uint8Array | undefined {
-    const bytes = this.#assembler?.take(max);
+  /** How many bytes can be read now. */
+  get available(): number {
+    return this.#assembler?.available ?? 0;
+  }
+
+  /** Fills `target`, which must be no longer than `available`. */
+  read(target: Uint8Array): void {
+    this.#assembler?.take(target);
     // An end that has just come is confirmed by `receiveData`, once the reader has had its chance to refuse.
-    if (bytes) this.#update(!this.#isReceiving);
-    return bytes;
+    this.#update(!this.#isReceiving);
   }
 
   /** Drops what has arrived, and tells the writer unless that has been told `COMPLETE`. */

@@ -1,5 +1,6 @@
-/** Shorter writes are copied into shared blocks, so that a backlog of small values is not millions of objects. */
-export const SEND_BLOCK_SIZE = 16 * 1024;
+import { BLOCK_SIZE, returnBlock, takeBlock } from './block-pool.ts';
+
+/** Blocks begin this small, and grow with the backlog. */
 const MIN_BLOCK_SIZE = 256;
 
 interface Chunk {
@@ -20,16 +21,20 @@ export class SendBuffer {
     return this.end - (this.#chunks[0]?.start ?? this.end);
   }
 
-  /** Keeps `bytes` itself if it is longer than a block, so one value can serve many peers. */
+  /**
+   * Keeps `bytes` itself if it is longer than a block, so that one value can serve many peers. Shorter ones are
+   * copied, so that a backlog of small values is not millions of objects.
+   */
   append(bytes: Uint8Array): void {
     const { length } = bytes;
     const last = this.#chunks.at(-1);
     if (last && last.length + length <= last.bytes.length) {
       last.bytes.set(bytes, last.length);
       last.length += length;
-    } else if (length > SEND_BLOCK_SIZE) this.#chunks.push({ start: this.end, bytes, length });
+    } else if (length > BLOCK_SIZE) this.#chunks.push({ start: this.end, bytes, length });
     else {
-      const block = new Uint8Array(Math.max(length, Math.min(MIN_BLOCK_SIZE + this.size, SEND_BLOCK_SIZE)));
+      const capacity = Math.max(length, MIN_BLOCK_SIZE + this.size);
+      const block = capacity < BLOCK_SIZE ? new Uint8Array(capacity) : takeBlock();
       block.set(bytes);
       this.#chunks.push({ start: this.end, bytes: block, length });
     }
@@ -51,7 +56,9 @@ export class SendBuffer {
 
   releaseBelow(offset: number): void {
     const count = this.#indexOf(offset);
-    if (count > 0) this.#chunks.splice(0, count);
+    if (count === 0) return;
+    for (const { bytes } of this.#chunks.splice(0, count))
+      if (bytes.length === BLOCK_SIZE) returnBlock(bytes);
   }
 
   /** Of the first chunk that ends after `offset`. */

@@ -75,7 +75,7 @@ export class SendStream {
     return this.#lost.size > 0 || this.#sent < this.#limit;
   }
 
-  /** `bytes` must never change afterwards. */
+  /** If `bytes` is longer than a block, it must never change afterwards. */
   write(bytes: Uint8Array): void {
     if (this.#state.kind !== 'open') return;
     this.#buffer.append(bytes);

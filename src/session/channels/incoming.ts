@@ -1,7 +1,8 @@
 // Reads the records on the streams that a peer opens. The first one says what a stream is for.
+
+import { BLOCK_SIZE } from '../../reliable/block-pool.ts';
 import { violation } from '../../reliable/limits.ts';
 import type { ReceiveStream } from '../../reliable/receive-stream.ts';
-import { SEND_BLOCK_SIZE } from '../../reliable/send-buffer.ts';
 import type { SendStream } from '../../reliable/send-stream.ts';
 import { isName, MAX_BACKLOG, MAX_CHANNELS, MAX_METADATA_SIZE } from './limits.ts';
 import { Kind, MAX_NAME_SIZE, type ReceivedRecord, type RecordHeader, RecordReader } from './records.ts';
@@ -111,7 +112,7 @@ export class Incoming {
 
 /** A longer record counts whole in its sender's backlog until it has arrived, so an honest sender keeps our limit. */
 function countedSize({ size }: RecordHeader): number {
-  return size > SEND_BLOCK_SIZE ? size : 0;
+  return size > BLOCK_SIZE ? size : 0;
 }
 
 function endedEarly(): Error {

@@ -61,7 +61,7 @@ export function readHeader(bytes: Uint8Array): RecordHeader {
 }
 
 export class RecordReader {
-  readonly #stream: Pick<ReceiveStream, 'read'>;
+  readonly #stream: ReceiveStream;
   readonly #admit: (header: RecordHeader) => void;
   #header: RecordHeader | undefined;
   /** The header's bytes, or else the body's. */
@@ -69,7 +69,7 @@ export class RecordReader {
   #filled = 0;
 
   /** `admit` throws for a record that must not be read. */
-  constructor(stream: Pick<ReceiveStream, 'read'>, admit: (header: RecordHeader) => void) {
+  constructor(stream: ReceiveStream, admit: (header: RecordHeader) => void) {
     this.#stream = stream;
     this.#admit = admit;
   }
@@ -95,17 +95,14 @@ export class RecordReader {
   }
 
   #fill(size: number): boolean {
-    while (this.#filled < size) {
-      const piece = this.#stream.read(size - this.#filled);
-      if (!piece) return false;
-      if (this.#filled + piece.length > this.#bytes.length) {
-        const larger = new Uint8Array(Math.min(size, 4 * (this.#filled + piece.length)));
-        larger.set(this.#bytes);
-        this.#bytes = larger;
-      }
-      this.#bytes.set(piece, this.#filled);
-      this.#filled += piece.length;
+    const end = Math.min(size, this.#filled + this.#stream.available);
+    if (end > this.#bytes.length) {
+      const larger = new Uint8Array(Math.min(size, 4 * end));
+      larger.set(this.#bytes);
+      this.#bytes = larger;
     }
-    return true;
+    if (end > this.#filled) this.#stream.read(this.#bytes.subarray(this.#filled, end));
+    this.#filled = end;
+    return end === size;
   }
 }

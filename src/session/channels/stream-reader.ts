@@ -1,7 +1,9 @@
 // The receiving direction of a stream, as a `ReadableStream`.
 import type { ReceiveStream } from '../../reliable/receive-stream.ts';
-import { type Bytes, copy } from '../../support/bytes.ts';
+import type { Bytes } from '../../support/bytes.ts';
 import { GIVEN_UP, streamError } from './stream-ends.ts';
+
+const MAX_CHUNK_SIZE = 64 * 1024;
 
 export class StreamReader {
   readonly readable: ReadableStream<Bytes>;
@@ -54,10 +56,12 @@ export class StreamReader {
   }
 
   #pump(): void {
-    const bytes = this.#wanted ? this.#stream.read() : undefined;
-    if (bytes) {
+    const { available } = this.#stream;
+    if (this.#wanted && available > 0) {
+      const chunk = new Uint8Array(Math.min(available, MAX_CHUNK_SIZE));
+      this.#stream.read(chunk);
       this.#wanted = false;
-      this.#controller?.enqueue(fillsItsBuffer(bytes) ? bytes : copy(bytes));
+      this.#controller?.enqueue(chunk);
     }
     if (this.#stream.finished) this.#end()?.close();
   }
@@ -69,8 +73,4 @@ export class StreamReader {
     if (controller) this.#onEnd();
     return controller;
   }
-}
-
-function fillsItsBuffer(bytes: Uint8Array): bytes is Bytes {
-  return bytes.length === bytes.buffer.byteLength;
 }

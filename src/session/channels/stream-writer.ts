@@ -1,13 +1,10 @@
 // The sending direction of a stream, for a `WritableStream` or for `sendStream`.
 import { ignore } from '../../net/socket.ts';
+import { BLOCK_SIZE } from '../../reliable/block-pool.ts';
 import { COMPLETE } from '../../reliable/receive-stream.ts';
 import type { SendStream } from '../../reliable/send-stream.ts';
-import { copy } from '../../support/bytes.ts';
 import { invalidArgument } from '../../support/error.ts';
 import { GIVEN_UP, streamError } from './stream-ends.ts';
-
-/** A long chunk is copied in pieces, as there is room for them. */
-const PIECE_SIZE = 64 * 1024;
 
 type WriterState =
   | { readonly kind: 'open' | 'finishing' | 'finished' }
@@ -60,9 +57,10 @@ export class StreamWriter {
     if (!(chunk instanceof Uint8Array))
       this.abort(invalidArgument('A chunk of a stream must be a Uint8Array.'));
     else {
-      for (let at = 0; at < chunk.length && this.isOpen; at += PIECE_SIZE) {
+      // The stream copies each piece, so the chunk is the application's again when this resolves.
+      for (let at = 0; at < chunk.length && this.isOpen; at += BLOCK_SIZE) {
         while (this.isOpen && !this.#stream.hasRoom) await this.#change();
-        this.#stream.write(copy(chunk.subarray(at, at + PIECE_SIZE)));
+        this.#stream.write(chunk.subarray(at, at + BLOCK_SIZE));
       }
     }
     this.#throwIfFailed();
