@@ -20,6 +20,13 @@ import { canonicalAddress } from '../../src/net/address.ts';
 import { Deframer } from '../../src/net/deframer.ts';
 import { decodeOffer, encodeOffer } from '../../src/offer/compact.ts';
 import { Unmasker } from '../../src/platform/node/unmasker.ts';
+import { FrameType, PacketWriter, readPacket } from '../../src/reliable/frames.ts';
+import { RangeSet } from '../../src/reliable/range-set.ts';
+import { Transport } from '../../src/reliable/transport.ts';
+import { decodeHello, encodeHello, HelloParts } from '../../src/session/channels/hello.ts';
+import { Incoming } from '../../src/session/channels/incoming.ts';
+import { encodeName, encodeRecord, Kind } from '../../src/session/channels/records.ts';
+import { decodeValue, encodeValue } from '../../src/session/channels/values.ts';
 import { formatInvite, parseInvite } from '../../src/session/invite/invite.ts';
 import { fromInviteText, toInviteText } from '../../src/session/invite/invite-text.ts';
 import { decodeLetter, encodeLetter } from '../../src/session/invite/letter.ts';
@@ -116,6 +123,54 @@ function bridgeInput() {
   };
 }
 
+const VALUE = encodeValue({ a: [1, Number.NaN, '~\ud83d', KEY], b: { c: null } }, 1000);
+
+/** A packet whose only data is the start of the stream `id`. */
+function reliablePacket(id, ...records) {
+  const [writer, data] = [new PacketWriter(), Buffer.concat(records)];
+  writer.begin(200);
+  writer.ack(new RangeSet([1, 2]));
+  writer.control({ type: FrameType.credit, id: 2, value: 2000 });
+  writer.data(id, 0, data.length, id === 1).set(data);
+  writer.control({ type: FrameType.stop, id: 2, value: 1 });
+  return writer.finish(true);
+}
+const RELIABLE_PACKETS = [
+  reliablePacket(3, encodeName(Kind.channel, 'x'), encodeRecord(Kind.request, VALUE, 5)),
+  reliablePacket(1, encodeName(Kind.label, 'x'), encodeRecord(Kind.metadata, VALUE), KEY),
+  reliablePacket(7, encodeHello({ metadata: 'Ada' })),
+];
+
+/** Gives the packet twice to a transport that has some of its own in flight, and reads all that comes out. */
+function receiveReliable(packet) {
+  const decode = ({ format, body }) => decodeValue(format, body);
+  const incoming = new Incoming({
+    maxValueSize: 1000,
+    onHello: decodeHello,
+    onRecord: (_name, record) => decode(record),
+    onStream: (_header, receiver) => receiver.read(new Uint8Array(receiver.available)),
+  });
+  const transport = new Transport({
+    side: 0,
+    clock: { now: () => 1, setTimer: () => () => {} },
+    pipe: { send: (own) => Boolean(readPacket(own)), queued: () => 0, batch: (work) => work() },
+    onStream: (...ends) => incoming.accept(...ends),
+  });
+  incoming.resume();
+  transport.startPath();
+  transport.streams.openOneWay().write(new Uint8Array(4000));
+  try {
+    for (let i = 0; i < 2; i++) {
+      transport.flush();
+      transport.receive(packet);
+    }
+    mustHold(Object.values(transport.stats).every(Number.isFinite), 'A statistic is no number.');
+    return true;
+  } finally {
+    transport.close();
+  }
+}
+
 const channel = () => new SealedChannel(KEY, KEY, KEY);
 const END = { type: 'relay', address: '192.0.2.1:9' };
 
@@ -167,6 +222,22 @@ export const TARGETS = {
   'invite contents': [[fromInviteText(INVITE)], (bytes) => parseInvite(toInviteText(bytes))],
   letters: [[encodeLetter({ kind: 'message', ticket: KEY.subarray(16), body: KEY })], decodeLetter],
   'sealed packets': [[channel().seal('data', KEY)], (packet) => channel().open('data', packet)],
+  'reliable frames': [RELIABLE_PACKETS, readPacket],
+  'reliable packets with their records': [RELIABLE_PACKETS, receiveReliable],
+  values: [
+    [Buffer.concat(VALUE.parts)],
+    (bytes) => {
+      const value = decodeValue(VALUE.format, bytes);
+      return encodeValue(value, 10 * bytes.length + 100);
+    },
+  ],
+  hellos: [
+    [encodeHello({ metadata: [KEY] })],
+    (bytes) => {
+      const record = new HelloParts().add(0, bytes);
+      return record && decodeHello(record);
+    },
+  ],
   'bridge frames': [
     [0x01, 0x02, 0x12].map((part) => Uint8Array.of(1, part, 0, 1, 0, 0, 0, 5, ...KEY)),
     bridgeInput(),

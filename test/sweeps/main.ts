@@ -1,11 +1,12 @@
 // Runs the seeds FIRST, FIRST + STEP, … up to LAST of one sweep, and prints a line of JSON for each.
 import { sweepAgents } from './agents.ts';
+import { sweepChannels } from './channels.ts';
 import { sweepInvite } from './invites.ts';
 import { sweepRoom } from './rooms.ts';
 
 const [name, ...numbers] = process.argv.slice(2);
 const [first, last, step] = numbers.map(Number);
-const sweep = { agents: sweepAgents, rooms: sweepRoom, invites: sweepInvite }[name];
+const sweep = { agents: sweepAgents, rooms: sweepRoom, invites: sweepInvite, channels: sweepChannels }[name];
 const brief = (value) =>
   typeof value === 'object'
     ? JSON.stringify(value, (_, part) => (typeof part === 'bigint' ? undefined : part))

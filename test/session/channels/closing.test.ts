@@ -1,0 +1,142 @@
+import { expect, test } from 'vitest';
+import { join } from '../../../src/entries/index.ts';
+import { addHome, collect, expectNothingLeft, record } from '../../support/agents.ts';
+import { hosting } from '../../support/invites.ts';
+import { meeting } from '../../support/rooms.ts';
+import {
+  limitLinks,
+  outcome,
+  patterned,
+  sha256,
+  sink,
+  sinksOn,
+  source,
+  thrownBy,
+} from '../../support/streams.ts';
+
+/** For each thing that can be closed: it, the peer that sends, and the peer that receives. */
+const CLOSERS = {
+  peer: async () => meeting().then((scene) => [scene.network, scene.alice, scene.alice, scene.bob]),
+  room: async () => meeting().then((scene) => [scene.network, scene.rooms[0], scene.alice, scene.bob]),
+  async host() {
+    const { network, hosted, visit } = await hosting();
+    const { toHost, toGuest } = await visit();
+    return [network, hosted, toGuest, toHost];
+  },
+  async guest() {
+    const { network, visit } = await hosting();
+    const { toHost, toGuest } = await visit('symmetric');
+    return [network, toHost, toHost, toGuest];
+  },
+};
+
+test.each(Object.keys(CLOSERS))(
+  'a %s that closes is closed at once, and then delivers what was sent',
+  async (what) => {
+    const [network, closer, sender, receiver] = await CLOSERS[what]();
+    network.conditions.loss = 0.1;
+    const heard = [];
+    receiver.channel('x').on('message', ({ length }) => heard.push(length));
+    receiver.on('close', (reason) => heard.push(reason));
+    const [own, sinks] = [record(sender, 'state', 'close'), sinksOn(receiver)];
+    for (const size of [300_000, 1]) void sender.channel('x').send(new Uint8Array(size));
+    const writer = sender.openStream('last').writable.getWriter();
+    const writing = [writer.write(patterned(200_000)), writer.write(patterned(9, 200_000)), writer.close()];
+    const closing = closer.close();
+    expect([closer.state, sender.state, closer.peers ?? []]).toEqual(['closed', 'closed', []]);
+    expect([await sender.channel('x').send(2), sender.send(Uint8Array.of(1))]).toEqual([false, false]);
+    expect(thrownBy(() => sender.openStream('late')).code).toBe('closed');
+    await network.until(Promise.all([closing, ...writing]));
+    await network.until(() => receiver.state === 'closed');
+    await network.run(1);
+    expect([heard, await sinks[0].hash]).toEqual([[300_000, 1, undefined], sha256(patterned(200_009))]);
+    expect(own).toEqual([
+      ['state', 'closed'],
+      ['close', undefined],
+    ]);
+  },
+);
+
+test('an unfinished stream errors at both ends, and one that has arrived stays readable', async () => {
+  const { network, hosts, rooms, alice, bob } = await meeting();
+  limitLinks(hosts, 5e6);
+  const incoming = collect(bob, 'stream');
+  await network.until(alice.sendStream('whole', source(60_000)));
+  const piped = alice.openStream('piped');
+  const ours = [
+    alice.sendStream('endless', source()),
+    source().pipeTo(piped.writable),
+    sink(piped.readable).hash,
+    alice.openStream('idle').writable.getWriter().closed,
+  ].map(outcome);
+  await network.until(() => incoming.length === 4);
+  const theirs = incoming.slice(1).map(({ readable }) => outcome(sink(readable).hash));
+  await network.until(alice.close(), 3000);
+  expect(await Promise.all(ours)).toEqual(Array(4).fill('closed'));
+  expect(await network.until(Promise.all(theirs))).not.toContain('resolved');
+  await expectNothingLeft(network, rooms, hosts);
+  expect(await sink(incoming[0].readable).hash).toBe(sha256(patterned(60_000)));
+});
+
+test('a receiver that closes as soon as it has read a stream does not fail the sender', async () => {
+  const { network, alice, bob } = await meeting({ homes: ['open', 'open'], network: { loss: 0.3, seed: 3 } });
+  bob.on('stream', ({ readable }) => sink(readable).hash.then(() => bob.close()));
+  await network.until(alice.sendStream('x', source(50_000)));
+});
+
+test('a close goes on for as long as it makes progress, also through a restart of the edge', async () => {
+  const { network, edge, hosts, rooms, bob } = await meeting();
+  limitLinks(hosts, 400_000);
+  const heard = collect(bob.channel('x'), 'message');
+  void rooms[0].channel('x').send(new Uint8Array(1_000_000));
+  const closing = rooms[0].close();
+  await network.run(5000);
+  await edge.restart();
+  await network.until(closing);
+  expect(heard).toHaveLength(1);
+});
+
+test.each([
+  ['after ten seconds without progress, and says so', 10_100, 'undelivered'],
+  ['on its signal', 600, undefined],
+])('a close gives up %s', async (_, time, code) => {
+  const { network, hosts, rooms, alice } = await meeting({ homes: ['open', 'open'] });
+  await network.run(3000);
+  network.intercept(({ data }) => (data[0] === 7 ? 'drop' : undefined));
+  const [closes, stop] = [collect(alice, 'close'), new AbortController()];
+  if (!code) hosts[0].setTimer(500, () => stop.abort());
+  void alice.channel('x').send(1);
+  await network.until(rooms[0].close({ signal: stop.signal }), time);
+  expect(closes.map((reason) => reason?.code)).toEqual([code]);
+  await expectNothingLeft(network, rooms, hosts);
+});
+
+test('two peers that close at the same moment both finish', async () => {
+  const { network, hosts, rooms, alice, bob } = await meeting();
+  for (const peer of [alice, bob]) void peer.channel('x').send(new Uint8Array(100_000));
+  await expectNothingLeft(network, rooms, hosts);
+});
+
+test('a value that is sent as the page is left goes out before the goodbye', async () => {
+  const { network, machines, alice, bob } = await meeting();
+  const heard = collect(bob.channel('x'), 'message');
+  void alice.channel('x').send('bye');
+  machines[0].pageEvent('hide');
+  await network.until(() => bob.state === 'closed', 1000);
+  machines[0].pageEvent('restore');
+  expect(heard).toEqual(['bye']);
+});
+
+test('a visitor that came, sent a stream and went before the first listener is announced', async () => {
+  const { network, edge } = await meeting();
+  const enter = (number) =>
+    network.until(join(edge.url, 'other', { platform: addHome(network, 'page', number) }));
+  const [room, visitor] = [await enter(8), await enter(9)];
+  await network.until((await network.until(() => visitor.peers[0])).sendStream('x', source(7)));
+  await network.until(visitor.close());
+  await network.run(2000);
+  const sinks = [];
+  room.on('peer', (peer) => sinks.push(sinksOn(peer)));
+  await network.run(1);
+  expect(sinks.flat().map(({ bytes }) => bytes)).toEqual([7]);
+});

@@ -1,0 +1,98 @@
+import { expect, test } from 'vitest';
+import { collect, expectNothingLeft } from '../../support/agents.ts';
+import { meeting } from '../../support/rooms.ts';
+import { outcome } from '../../support/streams.ts';
+
+const never = () => new Promise(() => {});
+
+test('each request gets its own response, in one round trip, however the handlers overtake each other', async () => {
+  const { network, hosts, rooms, alice, bob } = await meeting({ homes: ['open', 'open'] });
+  await network.run(3000);
+  rooms[1]
+    .channel('x')
+    .handle((wait, peer) =>
+      wait === 0 ? peer === bob : new Promise((resolve) => hosts[1].setTimer(wait, () => resolve(wait))),
+    );
+  expect(await network.until(rooms[0].channel('x').request(0, { to: alice }), 21)).toBe(true);
+  expect(
+    await network.until(Promise.all([300, 100, 200].map((wait) => alice.channel('x').request(wait)))),
+  ).toEqual([300, 100, 200]);
+});
+
+test('a peer’s handler goes before the room’s, a later one replaces an earlier, and a remover removes only its own', async () => {
+  const { network, rooms, alice, bob } = await meeting();
+  const ask = () => network.until(alice.channel('x').request(null));
+  const removeFirst = rooms[1].channel('x').handle(() => 'first');
+  rooms[1].channel('x').handle(() => {});
+  const removeOwn = bob.channel('x').handle(() => 'own');
+  removeFirst();
+  expect(await ask()).toBe('own');
+  removeOwn();
+  expect(await ask()).toBeUndefined();
+});
+
+test.each([
+  ['throws', () => JSON.parse('the password')],
+  ['rejects', () => Promise.reject(new Error('the password'))],
+  ['gives no value', () => ({ 'the password': new Date() })],
+])('a handler that %s fails the request, and only its own side learns why', async (_, handler) => {
+  const { network, rooms, alice, bob } = await meeting();
+  const errors = collect(rooms[1].channel('x'), 'error');
+  bob.channel('x').handle(handler);
+  const error = await network.until(
+    alice
+      .channel('x')
+      .request(1)
+      .catch((thrown) => thrown),
+  );
+  expect([error.code, error.cause, error.message.includes('password')]).toEqual([
+    'handler-failed',
+    undefined,
+    false,
+  ]);
+  expect(errors).toMatchObject([{ code: 'handler-failed', message: expect.stringContaining('password') }]);
+});
+
+test('a request waits ten seconds for a handler', async () => {
+  const { network, alice, bob } = await meeting();
+  const [late, none] = ['late', 'none'].map((name) => outcome(alice.channel(name).request(1)));
+  await network.run(9900);
+  bob.channel('late').handle(() => 1);
+  expect(await network.until(Promise.all([late, none]), 300)).toEqual(['resolved', 'no-handler']);
+});
+
+test('a request ends on its signal, or with its peer, and leaves nothing', async () => {
+  const { network, hosts, rooms, alice, bob } = await meeting();
+  bob.channel('x').handle(never);
+  const stop = new AbortController();
+  const requests = [{ signal: stop.signal }, {}].map((options) =>
+    outcome(alice.channel('x').request(1, options)),
+  );
+  requests.push(outcome(alice.channel('no handler').request(1)));
+  await network.run(1000);
+  stop.abort('enough');
+  await network.until(bob.close());
+  expect(await network.until(Promise.all(requests))).toEqual(['enough', 'closed', 'closed']);
+  expect(await outcome(alice.channel('x').request(1))).toBe('closed');
+  expect(await outcome(rooms[0].channel('x').request(1))).toBe('invalid-argument');
+  await expectNothingLeft(network, rooms, hosts);
+});
+
+test('1,024 requests may be open, whether or not the asker still waits', async () => {
+  const { network, alice, bob } = await meeting();
+  bob.channel('x').handle(never);
+  const stop = new AbortController();
+  for (let i = 0; i < 1024; i++) void outcome(alice.channel('x').request(i, { signal: stop.signal }));
+  expect(await outcome(alice.channel('x').request(1))).toBe('too-many-requests');
+  stop.abort();
+  expect(await network.until(outcome(alice.channel('x').request(1)))).toBe('too-many-requests');
+});
+
+test('a response that was sent before a close arrives', async () => {
+  const { network, hosts, alice, bob } = await meeting();
+  bob.channel('x').handle(() => {
+    hosts[1].setTimer(0, () => bob.close());
+    return new Uint8Array(500_000);
+  });
+  expect(await network.until(alice.channel('x').request(1))).toHaveLength(500_000);
+});
