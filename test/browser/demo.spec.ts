@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import AxeBuilder from '@axe-core/playwright';
 import { createToken } from 'icefloe/edge';
+import { patterned } from '../support/streams.ts';
 import { expect, test } from './fixtures.ts';
 
 const MARKUP = '<img src=x onerror=alert(1)><blink>text</blink>';
@@ -78,6 +79,63 @@ test('two tabs meet by the link, share cursors, and show markup as text', async 
   await other.locator('#board').press('ArrowRight');
   await expect(page.locator('#board .cursor')).toHaveCount(1);
   await expect(page.locator('main img, main blink')).toHaveCount(0);
+  expect(troubles).toEqual([]);
+});
+
+test('a file is offered by name, and is declined, cancelled, or accepted and saved', async ({
+  page,
+  open,
+  edgeWith,
+}, { outputDir }) => {
+  const { troubles } = await visit(page, (await edgeWith()).url);
+  await page.getByRole('textbox', { name: 'Name' }).fill('<b>Ada</b>');
+  await press(page, 'Rejoin');
+  const other = await open({ url: await page.getByRole('textbox', { name: 'Link' }).inputValue() });
+  await expect(other.locator('#log')).toContainText('<b>Ada</b> has joined.');
+  await expect(page.locator('#pick-file')).toBeEnabled();
+  const [ours, theirs] = [page, other].map((each) => each.locator('.file').last());
+  const drop = (size) =>
+    page.evaluate((size) => {
+      const dataTransfer = new DataTransfer();
+      dataTransfer.items.add(new File(Array(size).fill(new Blob([new Uint8Array(1e6)])), `${size} MB.bin`));
+      document.body.dispatchEvent(new DragEvent('drop', { dataTransfer, bubbles: true, cancelable: true }));
+    }, size);
+
+  await drop(1);
+  await press(other, 'Decline');
+  await expect(ours).toContainText('Declined');
+  await drop(2);
+  await expect(theirs).toContainText('2 MB.bin');
+  await press(page, 'Cancel');
+  await expect(theirs).toContainText('Cancelled by the other side');
+
+  for (const [canceller, bystander] of [
+    [page, theirs],
+    [other, ours],
+  ]) {
+    await drop(2000);
+    await press(other, 'Accept');
+    for (const bubble of [ours, theirs])
+      await expect(bubble).toContainText(/[kM]B of 2.0 GB, [\d.]+ [kM]B\/s/);
+    await canceller.screenshot({
+      path: `${outputDir}/${canceller === page ? 'sender' : 'receiver'}.png`,
+      fullPage: true,
+    });
+    await press(canceller, 'Cancel');
+    await expect(bystander).toContainText('Cancelled by the other side');
+  }
+
+  const buffer = Buffer.from(patterned(5_000_000));
+  await page.locator('#file').setInputFiles({ name: MARKUP.replace('/', ''), mimeType: 'text/html', buffer });
+  await expect(theirs).toContainText('<img src=x');
+  await press(other, 'Accept');
+  const [download] = await Promise.all([
+    other.waitForEvent('download'),
+    other.getByRole('link', { name: 'Save' }).click(),
+  ]);
+  expect(readFileSync(await download.path()).equals(buffer)).toBe(true);
+  await expect(ours).toContainText('5.0 MB, sent');
+  await expect(other.locator('main img, main blink, #log b b')).toHaveCount(0);
   expect(troubles).toEqual([]);
 });
 

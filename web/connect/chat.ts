@@ -1,12 +1,16 @@
+// The card with the messages and the files.
 import { byId, fill, following, html, onSubmit } from '../ui/dom.ts';
+import { fileBubble } from './file-bubble.ts';
+import type { Transfer } from './files.ts';
 import { MAX_TEXT_LENGTH } from './messages.ts';
 import { colourOf, type Person } from './names.ts';
 
 const MAX_LINES = 200;
 
 const log = byId('log');
+const transfers = new WeakMap<Element, Transfer>();
 
-/** `sendText` resolves with whether every peer got the text. */
+/** `sendText` resolves with whether every peer takes the text. */
 export function setUpChat(sendText: (text: string) => Promise<boolean>): void {
   const input = byId('message', HTMLInputElement);
   input.maxLength = MAX_TEXT_LENGTH;
@@ -18,14 +22,42 @@ export function setUpChat(sendText: (text: string) => Promise<boolean>): void {
     append(html('p', { class: 'bubble own' }, html('bdi', {}, text), progress));
     log.scrollTop = log.scrollHeight;
     if (await sendText(text)) progress.remove();
-    else fill(progress, 'Not delivered');
+    else fill(progress, 'Not delivered to everyone');
   });
+}
+
+/** Files come from the button, or are dropped anywhere on the page. */
+export function setUpFileChoice(sendFile: (file: File) => void): void {
+  const input = byId('file', HTMLInputElement);
+  const take = (files: FileList | null | undefined): void => {
+    for (const file of files ?? []) sendFile(file);
+    log.scrollTop = log.scrollHeight;
+  };
+  byId('pick-file').addEventListener('click', () => input.click());
+  input.addEventListener('change', () => {
+    take(input.files);
+    input.value = '';
+  });
+  for (const type of ['dragover', 'dragleave', 'drop'] as const) {
+    addEventListener(type, (event) => {
+      if (byId('connect').hidden || !event.dataTransfer?.types.includes('Files')) return;
+      event.preventDefault();
+      log.classList.toggle('dropping', type === 'dragover');
+      if (type === 'drop') take(event.dataTransfer.files);
+    });
+  }
 }
 
 export function showText(person: Person, text: string): void {
   append(
     html('p', { class: 'bubble', ...colourOf(person) }, html('b', {}, person.name), html('bdi', {}, text)),
   );
+}
+
+export function showFile(person: Person, transfer: Transfer): void {
+  const bubble = fileBubble(person, transfer);
+  transfers.set(bubble, transfer);
+  append(bubble);
 }
 
 /** A line about the room, between the messages. */
@@ -36,6 +68,15 @@ export function showNotice(text: string): void {
 function append(line: HTMLElement): void {
   following(log, () => {
     log.append(line);
-    if (log.childElementCount > MAX_LINES) log.firstElementChild?.remove();
+    if (log.childElementCount > MAX_LINES) dropOldest();
   });
+}
+
+/** A file that is on its way keeps its place. */
+function dropOldest(): void {
+  const oldest = [...log.children].find((line) => transfers.get(line)?.state.kind !== 'moving');
+  if (!oldest) return;
+  transfers.get(oldest)?.cancel();
+  URL.revokeObjectURL(oldest.querySelector('a')?.href ?? '');
+  oldest.remove();
 }

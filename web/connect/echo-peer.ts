@@ -1,6 +1,7 @@
 // The second peer that the page can start in its own tab.
 import { join, type Room } from 'icefloe';
-import { MAX_TEXT_LENGTH } from './messages.ts';
+import { formatSize } from '../ui/format.ts';
+import { CHAT } from './messages.ts';
 import { PeerSession } from './peer-session.ts';
 import { edgeUrl, type RoomLink } from './room-link.ts';
 
@@ -9,15 +10,21 @@ const ECHO = 'I heard: ';
 
 /** A second member of the room that lives in this tab. It has connections of its own, as any peer would. */
 export async function startEchoPeer({ room: name, secret, token }: RoomLink, ownerId: string): Promise<Room> {
-  const room = await join(edgeUrl(), name, { secret, token });
+  const room = await join(edgeUrl(), name, { secret, token, metadata: { name: 'Echo' } });
   room.on('peer', (peer) => {
     // It talks only to its own tab, or two of them would echo each other for ever.
     const isOwner = peer.id === ownerId;
-    const peerSession: PeerSession = new PeerSession(peer, {
-      onText: (text) => void (isOwner && peerSession.sendText(`${ECHO}${text}`.slice(0, MAX_TEXT_LENGTH))),
+    const say = (text: string): void => void (isOwner && peer.channel(CHAT).send(text));
+    const peerSession = new PeerSession(peer, {
+      onText: (text) => say(`${ECHO}${text}`),
+      onFile(transfer) {
+        transfer.onChange = () =>
+          transfer.state.kind === 'done' && say(`I got ${transfer.name}, ${formatSize(transfer.size)}.`);
+        if (isOwner) transfer.accept?.();
+        else transfer.cancel();
+      },
     });
-    if (isOwner)
-      void peerSession.sendText('Hello! I run in your tab, but each word goes by way of the edge.');
+    say('Hello! I run in your tab, but each word goes by way of the edge. Send me a file, too.');
     const timer = setInterval(() => peerSession.send({ type: 'cursor', ...cursorPosition() }), FRAME);
     peer.on('close', () => clearInterval(timer));
   });

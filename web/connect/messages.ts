@@ -1,19 +1,20 @@
 // The messages that demo pages send each other.
 import * as v from 'valibot';
 
-/** In UTF-16 units. Even as JSON escapes, this many fit in one datagram. */
-export const MAX_TEXT_LENGTH = 160;
+/** The channel whose values are the chat's texts. */
+export const CHAT = 'chat';
+/** In UTF-16 units. */
+export const MAX_TEXT_LENGTH = 2000;
 
 const serial = v.pipe(v.number(), v.safeInteger());
 const fraction = v.pipe(v.number(), v.minValue(0), v.maxValue(1));
 
 const PeerMessageSchema = v.variant('type', [
   v.object({ type: v.literal('cursor'), x: fraction, y: fraction }),
-  v.object({ type: v.literal('text'), serial, text: v.pipe(v.string(), v.maxLength(MAX_TEXT_LENGTH)) }),
-  v.object({ type: v.picklist(['receipt', 'ping', 'pong']), serial }),
+  v.object({ type: v.picklist(['ping', 'pong']), serial }),
 ]);
 
-/** What pages say to each other: one JSON object in each datagram. */
+/** Beside the channels: one JSON object in each datagram. */
 export type PeerMessage = v.InferOutput<typeof PeerMessageSchema>;
 
 export function encodeMessage(message: PeerMessage): Uint8Array {

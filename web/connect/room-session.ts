@@ -6,6 +6,8 @@ import type { Trace } from '../inspect/trace.ts';
 import type { Mark } from './chart.ts';
 import { ConnectionCutter } from './connection-cutter.ts';
 import { startEchoPeer } from './echo-peer.ts';
+import type { Transfer } from './files.ts';
+import { CHAT } from './messages.ts';
 import { type Person, personOf } from './names.ts';
 import { PeerSession } from './peer-session.ts';
 import { edgeUrl, type RoomLink } from './room-link.ts';
@@ -20,6 +22,7 @@ export interface RoomListener {
   onConnectFailure(person: Person, error: Error): void;
   onCursor(person: Person, x: number, y: number): void;
   onText(person: Person, text: string): void;
+  onFile(person: Person, transfer: Transfer): void;
 }
 
 export type RoomSessionState =
@@ -39,10 +42,10 @@ export class RoomSession {
   readonly #leaving = new AbortController();
   #echoPeer: Promise<Room | undefined> | undefined;
 
-  constructor(roomLink: RoomLink, listener: RoomListener) {
+  constructor(roomLink: RoomLink, ownName: string, listener: RoomListener) {
     this.roomLink = roomLink;
     this.#listener = listener;
-    this.#join().catch((error) => this.#fail(error));
+    this.#join(ownName).catch((error) => this.#fail(error));
   }
 
   get hasEchoPeer(): boolean {
@@ -70,6 +73,15 @@ export class RoomSession {
     await (await echoPeer)?.close();
   }
 
+  async sendText(text: string): Promise<boolean> {
+    return this.state.kind === 'joined' && this.state.room.channel(CHAT).send(text);
+  }
+
+  /** Offers it to every peer. */
+  sendFile(file: File): void {
+    for (const { person, files } of this.peerSessions) this.#listener.onFile(person, files.send(file));
+  }
+
   restart(peer: Peer): void {
     this.marks.push({ at: performance.now(), label: 'restart' });
     peer.restartIce();
@@ -87,13 +99,14 @@ export class RoomSession {
     if (this.state.kind === 'joined') void this.state.room.close();
   }
 
-  async #join(): Promise<void> {
+  async #join(ownName: string): Promise<void> {
     const { room: name, secret, token } = this.roomLink;
     const { platform } = this.cutter;
     const room = await join(edgeUrl(), name, {
       secret,
       token,
       platform,
+      metadata: { name: ownName },
       signal: this.#leaving.signal,
     });
     this.state = { kind: 'joined', room };
@@ -112,6 +125,7 @@ export class RoomSession {
     const peerSession = new PeerSession(peer, {
       onCursor: (x, y) => this.#listener.onCursor(person, x, y),
       onText: (text) => this.#listener.onText(person, text),
+      onFile: (transfer) => this.#listener.onFile(person, transfer),
     });
     const { person } = peerSession;
     this.peerSessions.add(peerSession);

@@ -4,8 +4,8 @@ import { byId, html, onSubmit, refill, update } from '../ui/dom.ts';
 import { messageOf } from '../ui/format.ts';
 import { Board } from './board.ts';
 import { drawMeter } from './chart.ts';
-import { setUpChat, showNotice, showText } from './chat.ts';
-import { personOf } from './names.ts';
+import { setUpChat, setUpFileChoice, showFile, showNotice, showText } from './chat.ts';
+import { MAX_NAME_LENGTH, personOf, randomName } from './names.ts';
 import type { PeerSession } from './peer-session.ts';
 import { fragmentOf, readRoomLink } from './room-link.ts';
 import { RoomSession } from './room-session.ts';
@@ -16,14 +16,22 @@ import { setUpCopying, showRoomLink } from './share.ts';
 export class ConnectView {
   readonly #choice = byId('peer-choice', HTMLSelectElement);
   readonly #board = new Board((x, y) => this.#moveOwnCursor(x, y));
+  readonly #name = Object.assign(byId('name', HTMLInputElement), {
+    value: randomName(),
+    maxLength: MAX_NAME_LENGTH,
+  });
   #session = this.#join();
 
   constructor() {
     setUpCopying();
-    setUpChat(async (text) => {
-      const receipts = await Promise.all([...this.#session.peerSessions].map((each) => each.sendText(text)));
-      return receipts.length > 0 && receipts.every(Boolean);
-    });
+    setUpChat((text) => this.#session.sendText(text));
+    setUpFileChoice((file) =>
+      this.#session.peerSessions.size > 0
+        ? this.#session.sendFile(file)
+        : showNotice('Nobody is here to take a file.'),
+    );
+    // Metadata is fixed for the length of a stay.
+    onSubmit('name-form', () => this.#rejoin());
     const onClick = (id: string, action: () => unknown): void =>
       byId(id).addEventListener('click', () => {
         action();
@@ -70,7 +78,8 @@ export class ConnectView {
     refill(byId('companion'), session.hasEchoPeer ? 'Stop the second peer' : 'Start a second peer');
     byId('companion').classList.toggle('primary', !session.hasEchoPeer);
     for (const id of ['companion', 'cut']) byId(id, HTMLButtonElement).disabled = state.kind !== 'joined';
-    for (const id of ['restart', 'send']) byId(id, HTMLButtonElement).disabled = peerSessions.size === 0;
+    for (const id of ['restart', 'send', 'pick-file'])
+      byId(id, HTMLButtonElement).disabled = peerSessions.size === 0;
     this.#choice.hidden = peerSessions.size < 2;
     refill(
       this.#choice,
@@ -91,7 +100,7 @@ export class ConnectView {
     history.replaceState(null, '', fragmentOf(roomLink));
     showRoomLink(roomLink);
     showNotice(`You are in the room “${roomLink.room}”.`);
-    return new RoomSession(roomLink, {
+    return new RoomSession(roomLink, this.#name.value, {
       onJoin: ({ name }) => showNotice(`${name} has joined.`),
       onLeave: (person) => {
         this.#board.remove(person);
@@ -100,6 +109,7 @@ export class ConnectView {
       onConnectFailure: ({ name }, { message }) => showNotice(`Could not connect to ${name}. ${message}`),
       onCursor: (person, x, y) => this.#board.move(person, x, y),
       onText: showText,
+      onFile: showFile,
     });
   }
 
