@@ -32,6 +32,23 @@ async function visit(url, text, act) {
   return page.getByText(text).first().textContent();
 }
 
+/** Two editors type, and a third comes later. */
+async function edit() {
+  const pages = await Promise.all([1, 2, 3].map(() => browser.newPage()));
+  const enter = (page) => page.goto('http://localhost:5173/editor/');
+  const hasBoth = () =>
+    ['ice 🧊', 'floe'].every((word) => document.querySelector('textarea').value.includes(word));
+  await enter(pages[0]);
+  await pages[0].getByRole('textbox').pressSequentially('ice 🧊');
+  await enter(pages[1]);
+  await pages[1].waitForFunction(() => document.querySelector('textarea').value === 'ice 🧊');
+  await pages[1].getByRole('textbox').press('End');
+  await pages[1].getByRole('textbox').pressSequentially('floe');
+  await enter(pages[2]);
+  for (const page of pages) await page.waitForFunction(hasBoth);
+  return Promise.all(pages.map((page) => page.getByRole('textbox').inputValue()));
+}
+
 const seen = {
   startUp,
   readme: execSync('node readme.js', { encoding: 'utf8' }),
@@ -42,6 +59,7 @@ const seen = {
     await page.fill('input', invite);
     await page.click('button');
   }),
+  editor: await edit(),
   webRtc: await Promise.all([1, 2].map(() => visit('http://localhost:5173/webrtc/', 'says'))),
 };
 console.log(JSON.stringify(seen));

@@ -6,7 +6,7 @@ import { scratchFolder } from '../support/edge.ts';
 import { finish, ROOT } from '../support/processes.ts';
 
 const folder = scratchFolder();
-const { name, version, exports } = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8'));
+const { name, version, exports, devDependencies } = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8'));
 const TARBALL = folder.file(`${name}-${version}.tgz`);
 const ENTRIES = Object.keys(exports)
   .filter((path) => exports[path].types)
@@ -34,7 +34,7 @@ test.each([
   const app = folder.file(way.replace(' ', '-'));
   mkdirSync(app);
   writeFileSync(`${app}/package.json`, '{ "type": "module" }');
-  await run(`npm install --prefer-offline --no-audit --no-fund ${source}`, app);
+  await run(`npm install --prefer-offline --no-audit --no-fund ${source} yjs@${devDependencies.yjs}`, app);
 
   const imports = ENTRIES.map((entry, i) => `export * as entry${i} from '${entry}';`).join('\n');
   writeFileSync(`${app}/entries.js`, imports);
@@ -53,11 +53,12 @@ test.each([
   const output = await run(`${ROOT}test/lab/isolate node ${ROOT}test/package/drive.js`, app);
   expect(JSON.parse(output.trim().split('\n').at(-1))).toEqual({
     startUp: expect.stringContaining('batch I/O'),
-    readme: expect.stringContaining('Uint8Array(3) [ 1, 2, 3 ]'),
+    readme: expect.stringContaining('Ada says hello'),
     demo: 'Connected to 1 peer',
     built: 'The server says: HELLO',
     singlePort: 'The server says: HELLO',
     udpProgram: 'The program says: olleh',
+    editor: Array(3).fill('ice 🧊floe'),
     webRtc: Array(2).fill('The other tab says: hello'),
   });
 });
