@@ -9,6 +9,11 @@ export interface Listing {
   readonly identity?: string;
 }
 
+interface RemoteListing extends Listing {
+  /** It came in a list while another edge had the member, so it may date from before the member moved. */
+  readonly isLate: boolean;
+}
+
 /** The form that identities have in messages: by id, and left out if there are none. */
 export function identitiesOf(listings: readonly Listing[]): Record<string, string> | undefined {
   const entries = listings.flatMap(({ id, identity }) =>
@@ -35,7 +40,7 @@ export class Room {
   /** Joins under way, which keep the room open. */
   pendingJoins = 0;
   /** By edge and id. Two edges list the same member until the one that lost it has noticed. */
-  readonly #remoteMembers = new Map<string, Map<string, Listing>>();
+  readonly #remoteMembers = new Map<string, Map<string, RemoteListing>>();
 
   constructor(name: string) {
     this.name = name;
@@ -62,39 +67,35 @@ export class Room {
   /** False if the member was not, or no longer, in the room. */
   remove(member: LocalMember, reason: LeaveReason): boolean {
     if (this.localMembers.get(member.id) !== member) return false;
-    this.localMembers.delete(member.id);
-    this.#depart(member.id, reason);
+    this.#change([member.id], reason, () => this.localMembers.delete(member.id));
     return true;
   }
 
   addRemote(edge: string, listing: Listing): void {
     this.#arrive(listing);
-    this.#remoteMembers.set(edge, (this.#remoteMembers.get(edge) ?? new Map()).set(listing.id, listing));
+    const listings = this.#remoteMembers.get(edge) ?? new Map<string, RemoteListing>();
+    this.#remoteMembers.set(edge, listings.set(listing.id, { ...listing, isLate: false }));
   }
 
   removeRemote(edge: string, id: string, reason: LeaveReason): void {
-    if (this.#remoteMembers.get(edge)?.delete(id)) this.#depart(id, reason);
+    this.#change([id], reason, () => this.#remoteMembers.get(edge)?.delete(id));
   }
 
   /** Takes another edge's whole list, and makes up for the changes that were missed. */
   reconcile(edge: string, listings: readonly Listing[]): void {
-    const before = this.#remoteMembers.get(edge)?.keys() ?? [];
-    const known = listings.map(({ id }) => ({ id, was: this.#find(id) }));
-    const now = new Map(listings.map((listing) => [listing.id, listing]));
-    if (now.size > 0) this.#remoteMembers.set(edge, now);
-    else this.#remoteMembers.delete(edge);
-    for (const id of before) if (!now.has(id)) this.#depart(id, 'lost');
-    for (const { id, was } of known) {
-      const identity = this.#find(id)?.identity;
-      if (!was || was.identity !== identity) this.#broadcast({ type: 'joined', id, identity });
-    }
+    const before = this.#remoteMembers.get(edge) ?? new Map<string, RemoteListing>();
+    const isLate = (id: string): boolean => before.get(id)?.isLate ?? this.has(id);
+    const now = new Map(listings.map((listing) => [listing.id, { ...listing, isLate: isLate(listing.id) }]));
+    this.#change([...new Set([...before.keys(), ...now.keys()])], 'lost', () =>
+      now.size > 0 ? this.#remoteMembers.set(edge, now) : this.#remoteMembers.delete(edge),
+    );
   }
 
   #find(id: string): Listing | undefined {
-    return (
-      this.localMembers.get(id) ??
-      [...this.#remoteMembers.values()].find((listings) => listings.has(id))?.get(id)
-    );
+    const local = this.localMembers.get(id);
+    if (local) return local;
+    const remote = [...this.#remoteMembers.values()].flatMap((listings) => listings.get(id) ?? []);
+    return remote.find(({ isLate }) => !isLate) ?? remote[0];
   }
 
   #arrive({ id, identity }: Listing): void {
@@ -105,8 +106,16 @@ export class Room {
     this.#broadcast({ type: 'joined', id, identity });
   }
 
-  #depart(id: string, reason: LeaveReason): void {
-    if (!this.has(id)) this.#broadcast({ type: 'left', id, reason });
+  /** Tells of each of `ids` that `apply` makes leave, come, or have another identity. */
+  #change(ids: readonly string[], reason: LeaveReason, apply: () => unknown): void {
+    const before = ids.map((id) => ({ id, was: this.#find(id) }));
+    apply();
+    for (const { id, was } of before) {
+      const is = this.#find(id);
+      if (was && !is) this.#broadcast({ type: 'left', id, reason });
+      else if (is && (!was || was.identity !== is.identity))
+        this.#broadcast({ type: 'joined', id, identity: is.identity });
+    }
   }
 
   #broadcast(message: EdgeMessage): void {

@@ -7,7 +7,7 @@ import type { TcpStream } from '../net/tcp-stream.ts';
 import { dial } from '../session/invite/dial.ts';
 import type { RendezvousOptions } from '../session/invite/rendezvous.ts';
 import type { Peer } from '../session/peer/peer.ts';
-import { requireInteger } from '../support/error.ts';
+import { IcefloeError, requireInteger } from '../support/error.ts';
 import { Bridge } from './bridge.ts';
 import { DropCounter, type DropReporter } from './drops.ts';
 import { type IdleOptions, idleTimeoutOf } from './flows.ts';
@@ -48,6 +48,10 @@ export async function reach(platform: Platform, invite: string, options: ReachOp
       ? listenOnTcp(platform, peer, port, drops)
       : listenOnUdp(platform, peer, port, drops, idleTimeout));
     const closePorts = (): Promise<unknown> => Promise.all(ports.map((each) => each.close()));
+    if (peer.state === 'closed') {
+      await closePorts();
+      throw new IcefloeError('closed', 'The host has closed the connection.');
+    }
     peer.on('close', closePorts);
     const close = async (): Promise<void> => {
       await Promise.all([peer.close(), closePorts()]);

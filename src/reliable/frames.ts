@@ -7,7 +7,7 @@ import { RangeSet } from './range-set.ts';
 const VERSION = 1;
 const ACK_NOW = 1;
 
-export const FrameType = { ack: 0, data: 1, lastData: 2, credit: 3, reset: 4, stop: 5 } as const;
+export const FrameType = { ack: 0, data: 1, lastData: 2, credit: 3, reset: 4, stop: 5, arrived: 6 } as const;
 type Types = typeof FrameType;
 
 export interface DataFrame {
@@ -18,9 +18,9 @@ export interface DataFrame {
   readonly data: Uint8Array;
 }
 
-/** `value` is how many bytes the reader has taken, or else the code with which a direction ends. */
+/** `value` is how many bytes the reader has taken, or the code with which a direction ends. `arrived` has 0. */
 export interface ControlFrame {
-  readonly type: Types['credit' | 'reset' | 'stop'];
+  readonly type: Types['credit' | 'reset' | 'stop' | 'arrived'];
   readonly id: number;
   readonly value: number;
 }
@@ -63,7 +63,12 @@ export function readPacket(bytes: Uint8Array): Packet {
       at += length;
       if (at > bytes.length) throw malformed();
       frames.push({ type, id, offset, data: bytes.subarray(at - length, at) });
-    } else if (type === FrameType.credit || type === FrameType.reset || type === FrameType.stop) {
+    } else if (
+      type === FrameType.credit ||
+      type === FrameType.reset ||
+      type === FrameType.stop ||
+      type === FrameType.arrived
+    ) {
       frames.push({ type, id: readNumber(), value: readNumber() });
     } else if (type === FrameType.ack && !ack) ack = readRanges(readNumber);
     else throw malformed();

@@ -4,7 +4,7 @@ import { Assembler } from './assembler.ts';
 import { type ControlFrame, type DataFrame, FrameType } from './frames.ts';
 import { BASE_CREDIT, excessOf, MAX_GAPS, MAX_STREAM_CREDIT, SHARED_CREDIT, violation } from './limits.ts';
 
-/** The code of a `stop` that says that every byte has arrived. The layer above gives meaning to all others. */
+/** The code of a `stop` that ends a stream in good order. The layer above gives meaning to all others. */
 export const COMPLETE = 0;
 /** The writer hears of the reader's progress in steps of this size. */
 const CREDIT_STEP = BASE_CREDIT / 4;
@@ -30,6 +30,7 @@ export class ReceiveStream {
   #reported = 0;
   #excess = 0;
   #gaps = 0;
+  #saidArrived = false;
   #saidStop = false;
   #isReceiving = false;
 
@@ -105,6 +106,10 @@ export class ReceiveStream {
     context.excess += excess - this.#excess;
     context.gaps += gaps - this.#gaps;
     [this.#excess, this.#gaps] = [excess, gaps];
+    if (mayComplete && this.complete && !this.#saidArrived) {
+      this.#saidArrived = true;
+      context.sendControl({ type: FrameType.arrived, id, value: 0 });
+    }
     // The writer forgets the stream when it hears this, so by then it must hold none of the shared credit.
     if (mayComplete && this.complete && excess === 0) this.#sayStop(COMPLETE);
     if (mayComplete && this.finished) context.remove(this);

@@ -32,9 +32,13 @@ export class SendStream {
   readonly id: number;
   /** Streams take turns within their group, and the two groups take turns with each other. */
   group: 0 | 1 = 0;
-  /** More has been sent or acknowledged. Called from inside the transport, like `onStop`. */
+  /** More has been sent or acknowledged. Called from inside the transport, like the next two. */
   onProgress: () => void = ignore;
+  /** The other end has every byte and has not refused the stream. Its `stop` may come first, or much later. */
+  onArrived: () => void = ignore;
   onStop: (code: number) => void = ignore;
+  /** Set by a `stop`, which may overtake all the data of a stream that the other end has opened. */
+  stopCode: number | undefined;
   readonly #context: SendContext;
   readonly #buffer = new SendBuffer();
   /** In these and in `#sent`, the end of the stream counts as one more byte. */
@@ -113,6 +117,8 @@ export class SendStream {
   receiveCredit(read: number): void {
     if (read > this.#sent) throw violation('credit for bytes that it never got');
     this.#read = Math.max(this.#read, read);
+    // Or a peer could read on and on, while it made us keep it all by not acknowledging one packet.
+    if (read > this.#acked.prefix) this.#onAcked(0, read);
     this.#updateExcess();
     this.#context.wake(this);
     this.onProgress();
@@ -120,6 +126,7 @@ export class SendStream {
 
   receiveStop(code: number): void {
     this.#state = { kind: 'stopped' };
+    this.stopCode = code;
     this.#discard();
     this.#read = this.#sent;
     this.#updateExcess();

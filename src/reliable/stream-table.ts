@@ -2,7 +2,7 @@
 import { type ControlFrame, type DataFrame, FrameType, type PacketWriter } from './frames.ts';
 import { MAX_REMOTE_STREAMS, MAX_WAITING_FRAMES, violation } from './limits.ts';
 import type { SentFrame } from './loss-recovery.ts';
-import { COMPLETE, type ReceiveContext, ReceiveStream } from './receive-stream.ts';
+import { type ReceiveContext, ReceiveStream } from './receive-stream.ts';
 import { type SendContext, SendStream } from './send-stream.ts';
 
 /** As in RFC 9000 §2.1, an id's lowest bit says who opened the stream, and the next that it goes one way. */
@@ -104,6 +104,7 @@ export class StreamTable {
     if ('data' in frame) return this.#receivers.get(id)?.receiveData(frame) ?? true;
     if (frame.type === FrameType.reset) this.#receivers.get(id)?.receiveReset(frame.value);
     else if (frame.type === FrameType.stop) this.#senders.get(id)?.receiveStop(frame.value);
+    else if (frame.type === FrameType.arrived) this.#senders.get(id)?.onArrived();
     else this.#senders.get(id)?.receiveCredit(frame.value);
     return true;
   }
@@ -158,13 +159,13 @@ export class StreamTable {
   #queueFrame(frame: ControlFrame): void {
     const key = frame.id * 8 + frame.type;
     if (frame.value >= (this.#waitingFrames.get(key)?.value ?? 0)) this.#waitingFrames.set(key, frame);
-    if (frame.type === FrameType.stop && frame.value === COMPLETE) this.#unconfirmed.add(frame.id);
+    if (frame.type === FrameType.arrived) this.#unconfirmed.add(frame.id);
     this.#owner.wake();
   }
 
   #follow(frame: ControlFrame): SentFrame {
     return {
-      onAcked: () => frame.type === FrameType.stop && this.#unconfirmed.delete(frame.id),
+      onAcked: () => frame.type === FrameType.arrived && this.#unconfirmed.delete(frame.id),
       onLost: () => this.#queueFrame(frame),
     };
   }

@@ -19,7 +19,12 @@ export function invalidArgument(message: string): IcefloeError {
 }
 
 export function toError(thrown: unknown): Error {
-  return thrown instanceof Error ? thrown : new Error(String(thrown));
+  if (thrown instanceof Error) return thrown;
+  try {
+    return new Error(String(thrown));
+  } catch {
+    return new Error('Something that has no text was thrown.');
+  }
 }
 
 /** For what goes to an application's listener. An error from outside the library gets `code`. */

@@ -127,6 +127,15 @@ test('a packet is lost once three later ones have arrived, and only its data is 
   expect(transport.stats.packetsLost).toBe(1);
 });
 
+test('what the peer says it has read is let go, though it acknowledges none of it', async () => {
+  const { network, transport, feed } = scene();
+  const stream = transport.streams.openOneWay();
+  stream.write(new Uint8Array(5000));
+  await network.run(20);
+  feed((w) => w.control({ type: FrameType.credit, id: stream.id, value: 5000 }));
+  expect(stream.buffered).toBe(0);
+});
+
 test('streams pause while the pipe has much queued, and acknowledgements do not', async () => {
   const { network, pipe, transport, sent, feed } = scene();
   pipe.waiting = 200_000;

@@ -13,7 +13,8 @@ export const FIRST_SECRET = 'the secret of every simulated edge';
 /**
  * The real TURN server and the real signaling hub on a host of `network`, over UDP, TCP and WebSocket.
  *
- * Options: `address`, `port`, `name`, `token` (the only one let in), `credentialLifetime`, `turn` (options of
+ * Options: `address`, `port`, `name`, `token` (the only one let in), `identityOf` (a function of the token),
+ * `credentialLifetime`, `turn` (options of
  * the server), `hub` (a function from the host to options of the hub), and `redis` (a `simulatedRedis`).
  */
 export async function simulatedEdge(network, options = {}) {
@@ -31,7 +32,9 @@ export async function simulatedEdge(network, options = {}) {
     iceServersFor(places, timeLimitedCredentials(secrets[0], 'guest', host.unixTime() + credentialLifetime));
 
   function admit(request) {
-    if (token === undefined || request.token === token) return { iceServers, lifetime: credentialLifetime };
+    const identity = options.identityOf?.(request.token);
+    if (token === undefined || request.token === token)
+      return { iceServers, lifetime: credentialLifetime, identity };
     throw new IcefloeError(request.token ? 'bad-token' : 'token-required', 'This edge needs a valid token.');
   }
 

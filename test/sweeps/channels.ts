@@ -147,7 +147,12 @@ export async function sweepChannels(seed, log = () => {}) {
   tell('closer', closer);
   for (let count = 0; count < work.length; ) {
     count = work.length;
-    await network.until(Promise.all([...work, ...requests]), { seconds: 600 });
+    await network.until(Promise.all([...work, ...requests]), { seconds: 600 }).finally(() =>
+      tell(
+        'unsettled',
+        directions.filter((each) => !('written' in each && 'read' in each)),
+      ),
+    );
     await network.run(3000);
   }
   assert.deepEqual(failures, []);

@@ -19,18 +19,19 @@ export class ChannelHub<Peer extends object> {
   /** Undefined if it would tell only the defaults. */
   readonly hello: Uint8Array | undefined;
   readonly maxValueSize: number;
+  /** Once the room or the host has closed, nothing more is sent or taken. */
+  isClosed = false;
   readonly #byPeer = new WeakMap<object, HubMember>();
   readonly #open = new Set<HubMember>();
   /** Those with values that still wait for a listener, oldest first. */
   #closed: HubMember[] = [];
-  #isClosed = false;
 
   /** Throws for options that cannot be used. `everyone` gives those whom a broadcast reaches. */
   constructor(options: ChannelOptions, everyone: () => readonly Addressee[] = () => []) {
     this.hello = encodeHello(options);
     this.maxValueSize = options.maxValueSize ?? MAX_VALUE_SIZE;
     this.channels = new ChannelSet({
-      everyone: () => (this.#isClosed ? [NOBODY] : everyone()),
+      everyone: () => (this.isClosed ? [NOBODY] : everyone()),
       find: (peer) => {
         const member = this.#byPeer.get(Object(peer));
         if (member) return member;
@@ -54,7 +55,7 @@ export class ChannelHub<Peer extends object> {
   }
 
   close(): void {
-    this.#isClosed = true;
+    this.isClosed = true;
   }
 
   #trim(): void {

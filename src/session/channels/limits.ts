@@ -24,7 +24,7 @@ export const MAX_HELD_SIZE = 32 * MiB;
 /** Of peers that have closed, so many keep their waiting values, within twice that size. */
 export const MAX_CLOSED_INBOXES = 64;
 
-/** Open requests, in each direction, and the size of those that we are answering. */
+/** Open requests, in each direction, and the size of those that we are answering, with their waiting responses. */
 export const MAX_REQUESTS = 1024;
 export const MAX_REQUESTS_SIZE = 64 * MiB;
 export const HANDLER_WAIT = 10_000;

@@ -257,7 +257,7 @@ export class PeerChannels<Peer extends object> implements HubMember {
 
   #receiveRecord(name: string, record: ReceivedRecord): void {
     // Before the peer is announced we have asked nothing, so a failure is of no use.
-    if (this.#closed || this.#phase === 'opening') return;
+    if (this.#closed || this.#options.hub.isClosed || this.#phase === 'opening') return;
     this.#deliverSoon(() => {
       if (record.kind === Kind.value) this.inbox.deliver(name, record);
       else if (record.kind !== Kind.request) this.#requests.receiveAnswer(record);

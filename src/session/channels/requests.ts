@@ -128,22 +128,30 @@ export class Requests {
   }
 
   async #run(name: string, record: ReceivedRecord, handle: () => unknown): Promise<void> {
-    const { id, outbox, encode, onHandlerFailure } = this.#owner;
+    const { id, encode, onHandlerFailure } = this.#owner;
     try {
       const response = await handle();
       const encoded = response === undefined ? NO_VALUE : encode(name, response);
-      const answer = encodeRecord(Kind.response, encoded, record.number);
-      // Many large answers at once must not make an honest asker look too slow.
-      for (let room = outbox.room(name, false); room instanceof Promise; room = outbox.room(name, false))
-        await room;
-      outbox.requireLane(name);
-      outbox.write(name, answer);
+      await this.#respond(name, record, encoded);
     } catch (cause) {
       this.#refuse(record, 'handler-failed');
       const message = `The handler of ${quote(name)} has failed for the peer ${id}. ${toError(cause).message}`;
       onHandlerFailure(name, new IcefloeError('handler-failed', message, { cause }));
     }
     this.#count(record, -1);
+  }
+
+  /** Waits for room, so that many large answers at once do not make an honest asker look too slow. */
+  async #respond(name: string, request: ReceivedRecord, response: EncodedValue): Promise<void> {
+    const { outbox } = this.#owner;
+    if (this.#answeringSize + response.size > MAX_REQUESTS_SIZE)
+      return this.#refuse(request, 'too-many-requests');
+    const record = encodeRecord(Kind.response, response, request.number);
+    this.#answeringSize += response.size;
+    for (let room = outbox.room(name, false); room instanceof Promise; room = outbox.room(name, false))
+      await room;
+    this.#answeringSize -= response.size;
+    outbox.write(name, record);
   }
 
   #refuse({ number }: ReceivedRecord, failure: Failure): void {

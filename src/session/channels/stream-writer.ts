@@ -30,12 +30,16 @@ export class StreamWriter {
       if (this.#state.kind === 'open' && stream.hasRoom) this.#wake();
       this.onProgress();
     };
-    stream.onStop = (code) => {
+    const end = (code: number): void => {
       if (code === COMPLETE && this.#state.kind === 'finishing') this.#state = { kind: 'finished' };
       else this.abort(streamError(label, code, 'writable'));
       this.#wake();
       onEnd();
     };
+    stream.onStop = end;
+    stream.onArrived = () => this.#state.kind === 'finishing' && end(COMPLETE);
+    const { stopCode } = stream;
+    if (stopCode !== undefined) queueMicrotask(() => end(stopCode));
   }
 
   /** The application's bytes that the peer has. */

@@ -7,13 +7,7 @@ import { MAX_PACKET_SIZE } from '../../reliable/limits.ts';
 import { onAbort } from '../../support/abort.ts';
 import { type Bytes, copy } from '../../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
-import {
-  IcefloeError,
-  inSeconds,
-  invalidArgument,
-  requireKnownOptions,
-  toError,
-} from '../../support/error.ts';
+import { IcefloeError, invalidArgument, requireKnownOptions, toError } from '../../support/error.ts';
 import { splitHello } from '../channels/hello.ts';
 import type { ChannelHub } from '../channels/hub.ts';
 import { PeerChannels } from '../channels/peer-channels.ts';
@@ -26,7 +20,7 @@ import { laneOf, SEAL_OVERHEAD } from '../sealing/sealed-channel.ts';
 import { ControlChannel, type InitiatorParameters, type ReceivedOffer } from './control-channel.ts';
 import { Drain } from './drain.ts';
 import { goodbyeCause, goodbyeReason } from './goodbye.ts';
-import { LINGER_TIME, linger } from './linger.ts';
+import { linger, undeliveredError } from './linger.ts';
 import {
   type Channel,
   type CloseOptions,
@@ -60,6 +54,8 @@ export interface PeerLinkOptions extends IcePathOptions {
   onAcknowledged?(): void;
   /** Data can flow for the first time, or has come ahead of a goodbye. */
   onOpen(): void;
+  /** `close()` has been called, and the link stays to deliver what was sent. */
+  onLinger?(): void;
   /** Called once, and `close()` waits for it. */
   onEnd(end: LinkEnd): Promise<void> | void;
 }
@@ -282,18 +278,16 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   }
 
   #linger(): void {
-    const stopLooking = linger(this.#options.platform, this.channels, () => {
-      const message = `The peer ${this.id} took nothing for ${inSeconds(LINGER_TIME)}, so the last values may not have reached it.`;
-      this.closeNow(
-        this.channels.hasUndeliveredValues ? new IcefloeError('undelivered', message) : undefined,
-      );
-    });
+    const stopLooking = linger(this.#options.platform, this.channels, () =>
+      this.closeNow(this.channels.hasUndeliveredValues ? undeliveredError(this.id) : undefined),
+    );
     let stop = stopLooking;
     const ended = new Promise<void>((resolve) => {
       stop = () => resolve(stopLooking());
     });
     this.#lingering = { ended, stop };
     this.emitSoon('state', 'closed');
+    this.#options.onLinger?.();
   }
 
   #start(handshake: ReceivedOffer | InitiatorParameters): void {

@@ -18,6 +18,8 @@ export type Absence = 'left' | 'lost' | 'missing';
 export interface MemberHistory {
   /** Who closed the link on purpose. */
   closedBy?: 'us' | 'them';
+  /** Whom the edge vouched for, once it has listed the member. */
+  user?: { readonly identity: string | undefined };
   /** The codes of the failures that the application has been told of, since a link last opened. */
   readonly reported: Set<string>;
 }
@@ -75,10 +77,28 @@ export class MemberRecovery {
     return this.#listed && !this.#stopped && !closedBy && reported.size === 0;
   }
 
+  get identity(): string | undefined {
+    return this.#history.user?.identity;
+  }
+
+  /** True if the member had another identity before. */
+  identify(identity: string | undefined): boolean {
+    const { user } = this.#history;
+    this.#history.user = { identity };
+    return user !== undefined && user.identity !== identity;
+  }
+
+  /** We want no new link, whatever becomes of the present one. */
+  closing(): void {
+    this.#history.closedBy = 'us';
+    this.#compare();
+  }
+
   /** Another user has the member's id now, and owes nothing to what the last one did. */
   startAfresh(): void {
     this.#hasLeft = true;
     this.#forgetIfLeft();
+    this.checkNow();
   }
 
   /** The edge lists the member: it has joined, or one of us has come back to the edge. */

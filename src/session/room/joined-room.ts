@@ -212,7 +212,9 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
       offers: this.#offers,
       signal: (payload) => this.#signaling.signal(id, payload),
       report: (error) => this.#report(error, id),
+      hasConnectedPeer: () => this.peers.some((peer) => peer.state === 'connected' && peer.supportsChannels),
       onOpen: (link) => {
+        if (link.supportsChannels) for (const each of this.#members.values()) each.releaseSenders();
         // A room that is closing lets a link open only to deliver the broadcasts that were kept for it.
         if (this.#state !== 'closed')
           queueMicrotask(() => this.emitOrHold('peer', MAX_MEMBERS + HELD_EVENTS, link));

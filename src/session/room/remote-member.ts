@@ -6,7 +6,7 @@ import type { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import type { Addressee } from '../channels/channel.ts';
 import type { ChannelHub } from '../channels/hub.ts';
-import { KeptBroadcasts } from '../channels/kept-broadcasts.ts';
+import { KeptBroadcasts, type KeptBroadcastsOwner } from '../channels/kept-broadcasts.ts';
 import type { IcePathOptions } from '../paths/ice-path.ts';
 import {
   type InitiatorParameters,
@@ -15,7 +15,7 @@ import {
   type ReceivedOffer,
   readOffer,
 } from '../peer/control-channel.ts';
-import { LINGER_TIME } from '../peer/linger.ts';
+import { LINGER_TIME, undeliveredError } from '../peer/linger.ts';
 import type { Peer } from '../peer/peer.ts';
 import { type LinkEnd, PeerLink } from '../peer/peer-link.ts';
 import type { MemberRecovery } from '../recovery/member-recovery.ts';
@@ -23,7 +23,7 @@ import type { Recovery } from '../recovery/recovery.ts';
 import type { MemberSubject } from '../recovery/subjects.ts';
 import { OFFER_REQUEST, unwrapPayload, wrapPayload } from './payload.ts';
 
-export interface RemoteMemberOptions extends IcePathOptions {
+export interface RemoteMemberOptions extends IcePathOptions, KeptBroadcastsOwner {
   readonly id: string;
   readonly parameters: InitiatorParameters;
   readonly isOfferer: boolean;
@@ -33,7 +33,6 @@ export interface RemoteMemberOptions extends IcePathOptions {
   /** Limits the offers that are read, from all members together. */
   readonly offers: TokenBucket;
   signal(payload: unknown): void;
-  report(error: IcefloeError): void;
   onOpen(link: PeerLink): void;
   onClose(): void;
   onGone(): void;
@@ -50,7 +49,6 @@ export class RemoteMember implements MemberSubject {
   readonly #options: RemoteMemberOptions;
   readonly #handshakes = new TokenBucket(HANDSHAKES_PER_SECOND, HANDSHAKE_BURST);
   readonly #kept: KeptBroadcasts;
-  #identity: string | undefined;
   #link: PeerLink | undefined;
   #attempt: PeerLink | undefined;
   /** While the room closes, this is called once the kept broadcasts have been handed over or given up. */
@@ -61,7 +59,7 @@ export class RemoteMember implements MemberSubject {
     this.id = options.id;
     this.isOfferer = options.isOfferer;
     this.#options = options;
-    this.#kept = new KeptBroadcasts(options.id, options.report);
+    this.#kept = new KeptBroadcasts(options.id, options);
     this.recovery = options.recovery.watchMember(this);
   }
 
@@ -83,15 +81,18 @@ export class RemoteMember implements MemberSubject {
 
   /** The edge lists the member. If its identity or ours is another than before, they meet as strangers. */
   listed(identity: string | undefined, { oursHasChanged = false } = {}): void {
-    const isStranger = oursHasChanged || identity !== this.#identity;
-    const outdated = isStranger ? [this.#attempt, this.#link].filter(Boolean) : [];
-    this.#identity = identity;
-    if (isStranger) this.recovery.startAfresh();
+    const isStranger = this.recovery.identify(identity) || oursHasChanged;
+    const outdated = [this.#attempt, this.#link];
     this.recovery.listed();
-    if (outdated.length === 0) return;
+    if (!isStranger) return;
     this.dropKept();
     for (const link of outdated) this.#drop(link);
-    this.recovery.checkNow();
+    this.recovery.startAfresh();
+  }
+
+  /** Some peer has connected, so broadcasts need not wait for this one. */
+  releaseSenders(): void {
+    this.#kept.releaseSenders();
   }
 
   /** No link is coming for now. */
@@ -135,6 +136,7 @@ export class RemoteMember implements MemberSubject {
   close(signal: AbortSignal | undefined): Promise<void> | undefined {
     if (!this.#kept.isEmpty) return this.#waitForLink(signal).then(() => this.close(signal));
     this.#attempt?.closeNow();
+    this.recovery.closing();
     const link = this.#link;
     const closing = link?.close({ signal });
     return link?.phase === 'closed' ? undefined : closing;
@@ -150,7 +152,10 @@ export class RemoteMember implements MemberSubject {
     this.#keptSettled ??= new Promise((resolve) => {
       this.#onKeptSettled = resolve;
     });
-    const deadline = new Timer(this.#options.platform, () => this.dropKept());
+    const deadline = new Timer(this.#options.platform, () => {
+      this.#options.report(undeliveredError(this.id));
+      this.dropKept();
+    });
     deadline.start(LINGER_TIME);
     const stopListening = onAbort(signal, () => this.dropKept());
     await this.#keptSettled;
@@ -163,7 +168,7 @@ export class RemoteMember implements MemberSubject {
     const link: PeerLink = new PeerLink(
       {
         ...options,
-        identity: this.#identity,
+        identity: this.recovery.identity,
         sendControl: (message) => {
           // Signals keep their order. If the member still has the old link, it says so before it answers this.
           if (isOffer(message)) this.#link?.ping();
@@ -182,6 +187,7 @@ export class RemoteMember implements MemberSubject {
           this.#kept.handTo(link.channels);
           this.#onKeptSettled?.();
         },
+        onLinger: () => this.recovery.closing(),
         onEnd: (end) => this.#handleEnd(link, end),
       },
       handshake,

@@ -80,14 +80,28 @@ test('a broadcast right after joining reaches those who are still connecting, al
   expect(await room.channel('chat').send('late')).toBe(false);
 });
 
+test('an awaited loop right after joining waits for the first peer, and loses nothing', async () => {
+  const { network, edge, rooms } = await meeting(TWO_OPEN);
+  const heard = collect(rooms[0].channel('x'), 'message');
+  const room = await network.until(join(edge.url, 'lobby', { platform: addHome(network, 'open', 9) }));
+  let sent = 0;
+  void (async () => {
+    while (sent < 20 && (await room.channel('x').send(new Uint8Array(100_000)))) sent++;
+  })();
+  await network.run(0);
+  expect([sent, room.peers]).toEqual([10, []]);
+  await network.until(() => heard.length === 20);
+});
+
 test('a member that never connects holds up no broadcast, and a close for ten seconds at most', async () => {
-  const { network, edge, rooms } = await meeting();
+  const { network, edge, rooms, errors } = await meeting();
   await (
     await signalingClient(addHome(network, 'page', 9), edge.url, (promise) => network.until(promise))
   ).join('lobby');
   await network.run(100);
   expect(await rooms[0].channel('x').send(1)).toBe(true);
   await network.until(rooms[0].close(), 11_000);
+  expect(errors[0].map(({ code }) => code)).toEqual(['undelivered']);
 });
 
 test('a host’s channel reaches its guests, and theirs reach it', async () => {

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { join } from '../../../src/entries/index.ts';
 import { addHome, collect, expectNothingLeft, record } from '../../support/agents.ts';
 import { hosting } from '../../support/invites.ts';
-import { meeting } from '../../support/rooms.ts';
+import { meeting, meetingWhereFirst } from '../../support/rooms.ts';
 import {
   limitLinks,
   outcome,
@@ -61,7 +61,7 @@ test('an unfinished stream errors at both ends, and one that has arrived stays r
   const { network, hosts, rooms, alice, bob } = await meeting();
   limitLinks(hosts, 5e6);
   const incoming = collect(bob, 'stream');
-  await network.until(alice.sendStream('whole', source(60_000)));
+  await network.until(alice.sendStream('whole', source(200_000)));
   const piped = alice.openStream('piped');
   const ours = [
     alice.sendStream('endless', source()),
@@ -75,7 +75,7 @@ test('an unfinished stream errors at both ends, and one that has arrived stays r
   expect(await Promise.all(ours)).toEqual(Array(4).fill('closed'));
   expect(await network.until(Promise.all(theirs))).not.toContain('resolved');
   await expectNothingLeft(network, rooms, hosts);
-  expect(await sink(incoming[0].readable).hash).toBe(sha256(patterned(60_000)));
+  expect(await sink(incoming[0].readable).hash).toBe(sha256(patterned(200_000)));
 });
 
 test('a receiver that closes as soon as it has read a stream does not fail the sender', async () => {
@@ -140,3 +140,36 @@ test('a visitor that came, sent a stream and went before the first listener is a
   await network.run(1);
   expect(sinks.flat().map(({ bytes }) => bytes)).toEqual([7]);
 });
+
+test.each(['offers', 'answers'])(
+  'a close that still delivers stands, though the member that %s has slept and lost its link',
+  async (side) => {
+    const { network, machines, rooms, announced, alice } = await meetingWhereFirst(side, {
+      homes: ['open', 'open'],
+    });
+    machines[0].sleep();
+    await network.run({ seconds: 120 });
+    machines[0].resume();
+    void alice.channel('x').send('bye');
+    void alice.close();
+    await network.run({ seconds: 60 });
+    expect([announced[0].length, rooms[0].peers]).toEqual([1, []]);
+  },
+);
+
+test.each([1, 2, 3, 4])(
+  'a room that is still delivering makes no new link and hears no more (seed %i)',
+  async (seed) => {
+    const { network, edge, hosts, rooms, alice } = await meeting({ network: { seed } });
+    limitLinks([hosts[1]], 1e6);
+    const heard = collect(rooms[0].channel('x'), 'message');
+    void alice.channel('y').send(new Uint8Array(500_000));
+    const joining = join(edge.url, 'lobby', { platform: addHome(network, 'page', 9) });
+    await network.run(65);
+    const closing = rooms[0].close();
+    void (await network.until(joining)).channel('x').send('late');
+    await network.run(1500);
+    expect([rooms[0].peers, heard]).toEqual([[], []]);
+    await network.until(closing);
+  },
+);

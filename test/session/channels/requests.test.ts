@@ -88,6 +88,20 @@ test('1,024 requests may be open, whether or not the asker still waits', async (
   expect(await network.until(outcome(alice.channel('x').request(1)))).toBe('too-many-requests');
 });
 
+test('responses that wait for room are bounded too', async () => {
+  const { network, alice, bob } = await meeting();
+  const response = new Uint8Array(15 * 1024 * 1024);
+  bob.channel('x').handle(() => response);
+  const requests = Array.from({ length: 7 }, () => outcome(alice.channel('x').request(1)));
+  expect(await network.until(requests[6], 200)).toBe('too-many-requests');
+});
+
+test('a handler may throw what has no text', async () => {
+  const { network, alice, bob } = await meeting();
+  bob.channel('x').handle((value) => Promise.reject(value));
+  expect(await network.until(outcome(alice.channel('x').request({ toString: 1 })))).toBe('handler-failed');
+});
+
 test('a response that was sent before a close arrives', async () => {
   const { network, hosts, alice, bob } = await meeting();
   bob.channel('x').handle(() => {

@@ -81,6 +81,14 @@ test('a stream that is aborted at once is still announced', async () => {
   expect(await outcome(sinks[0].hash)).toBe('stream-aborted');
 });
 
+test('a cancel that overtakes the announcement of its stream still reaches the writer', async () => {
+  const { network, alice, bob } = await direct();
+  const incoming = collect(bob, 'stream');
+  await alice.openStream('x').readable.cancel();
+  await network.until(() => incoming[0]);
+  expect(await network.until(outcome(incoming[0].writable.close()))).not.toBe('resolved');
+});
+
 test('a chunk that is not bytes errors the stream at both ends', async () => {
   const { network, ours, theirs } = await opened();
   expect(await outcome(ours.writable.getWriter().write('text'))).toBe('invalid-argument');

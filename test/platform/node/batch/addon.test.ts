@@ -1,6 +1,8 @@
 // needs: cc
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
+import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { describe, expect, test } from 'vitest';
 import { loadAddon } from '../../../../src/platform/node/batch/addon.ts';
 import { BatchBackend } from '../../../../src/platform/node/batch/backend.ts';
@@ -24,6 +26,27 @@ describe('the batch addon', () => {
     expect(start(65_535, 256)).toThrow('layout');
     expect(start(65_536, 255)).toThrow('layout');
     expect(() => addon.start()).toThrow('layout');
+  });
+
+  test('has a cipher that agrees with the portable one, and refuses what does not fit', () => {
+    const [key, nonce] = [randomBytes(32), randomBytes(12)];
+    for (const size of [0, 1, 63, 64, 65, 1136, 20_000]) {
+      const [plain, sealed, opened] = [randomBytes(size), Buffer.alloc(size + 16), Buffer.alloc(size)];
+      addon.encrypt(key, nonce, plain, sealed);
+      expect(sealed.equals(chacha20poly1305(key, nonce).encrypt(plain))).toBe(true);
+      expect(addon.decrypt(key, nonce, sealed, opened) && opened.equals(plain)).toBe(true);
+      sealed[size >> 1] ^= 1;
+      expect(addon.decrypt(key, nonce, sealed, opened)).toBe(false);
+    }
+    const bytes = (length) => new Uint8Array(length);
+    for (const wrong of [
+      [],
+      [nonce, nonce, bytes(1), bytes(17)],
+      [key, nonce, bytes(1), bytes(16)],
+      [key, nonce, 'a', bytes(17)],
+    ])
+      for (const call of [addon.encrypt, addon.decrypt])
+        expect(() => call(...wrong)).toThrow('right lengths');
   });
 
   test('touches no memory and no descriptor but its own', () => {
