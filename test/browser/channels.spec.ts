@@ -9,8 +9,15 @@ import { expect, relayIn, test } from './fixtures.ts';
  */
 async function playInRing({ edge, name, next }, join = globalThis.join) {
   const MiB = 1024 * 1024;
-  const filled = (size) => new Uint8Array(size).map((_, at) => at % 251);
-  const isFilled = (bytes, from = 0) => bytes.every((byte, at) => byte === (from + at) % 251);
+  const filled = (size) => {
+    const bytes = new Uint8Array(size);
+    for (let at = 0; at < size; at++) bytes[at] = at % 251;
+    return bytes;
+  };
+  const isFilled = (bytes) => {
+    for (let at = 0; at < bytes.length; at++) if (bytes[at] !== at % 251) return false;
+    return true;
+  };
   const odd = ['\ufeff\ud83d', Number.NaN, -0, Number.NEGATIVE_INFINITY, null];
   const room = await join(edge, 'ring', { metadata: name });
   globalThis.room = room;

@@ -55,7 +55,7 @@ export function showText(person: Person, text: string): void {
 }
 
 export function showFile(person: Person, transfer: Transfer): void {
-  const bubble = fileBubble(person, transfer);
+  const bubble = fileBubble(person, transfer, log);
   transfers.set(bubble, transfer);
   append(bubble);
 }

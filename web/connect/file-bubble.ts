@@ -1,5 +1,5 @@
 // A file among the messages: its name, progress and speed, and the buttons that fit its state.
-import { html, oncePerFrame, refill } from '../ui/dom.ts';
+import { following, html, oncePerFrame, refill } from '../ui/dom.ts';
 import { formatSize, messageOf } from '../ui/format.ts';
 import type { Transfer } from './files.ts';
 import { colourOf, type Person } from './names.ts';
@@ -7,8 +7,8 @@ import { colourOf, type Person } from './names.ts';
 /** The speed is that of the last two seconds or so. */
 const SPEED_WINDOW = 2000;
 
-/** `person` is the other side. */
-export function fileBubble(person: Person, transfer: Transfer): HTMLElement {
+/** `person` is the other side. `log` stays scrolled to its end as the bubble grows. */
+export function fileBubble(person: Person, transfer: Transfer, log: HTMLElement): HTMLElement {
   const isOurs = !transfer.accept;
   const button = (label: string, action: () => void): HTMLButtonElement => {
     const element = html('button', { type: 'button', class: 'button' }, label);
@@ -63,7 +63,7 @@ export function fileBubble(person: Person, transfer: Transfer): HTMLElement {
     refill(status, describe());
   }
 
-  transfer.onChange = oncePerFrame(draw);
+  transfer.onChange = oncePerFrame(() => following(log, draw));
   draw();
   return html(
     'div',

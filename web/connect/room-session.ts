@@ -33,6 +33,7 @@ export type RoomSessionState =
 /** This page's stay in one room. */
 export class RoomSession {
   readonly roomLink: RoomLink;
+  readonly metadata: { readonly name: string };
   readonly peerSessions = new Set<PeerSession>();
   readonly cutter = new ConnectionCutter(systemPlatform);
   readonly marks: Mark[] = [];
@@ -44,8 +45,9 @@ export class RoomSession {
 
   constructor(roomLink: RoomLink, ownName: string, listener: RoomListener) {
     this.roomLink = roomLink;
+    this.metadata = { name: ownName };
     this.#listener = listener;
-    this.#join(ownName).catch((error) => this.#fail(error));
+    this.#join().catch((error) => this.#fail(error));
   }
 
   get hasEchoPeer(): boolean {
@@ -99,14 +101,14 @@ export class RoomSession {
     if (this.state.kind === 'joined') void this.state.room.close();
   }
 
-  async #join(ownName: string): Promise<void> {
+  async #join(): Promise<void> {
     const { room: name, secret, token } = this.roomLink;
     const { platform } = this.cutter;
     const room = await join(edgeUrl(), name, {
       secret,
       token,
       platform,
-      metadata: { name: ownName },
+      metadata: this.metadata,
       signal: this.#leaving.signal,
     });
     this.state = { kind: 'joined', room };

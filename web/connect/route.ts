@@ -38,7 +38,7 @@ export function routeOf(session: RoomSession, peerSession: PeerSession | undefin
     : flowing
       ? { tone: 'good', text: pair?.remote.type === 'relay' ? 'TURN relay' : 'UDP' }
       : { tone: 'warn', text: 'Reconnecting' };
-  const me = room && personOf(room.id);
+  const me = room && personOf(room.id, session.metadata);
   const idle = { 'data-tone': 'idle' };
   return [
     update(

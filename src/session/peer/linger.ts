@@ -1,5 +1,6 @@
 // After `close()`, waits for what was sent to arrive, for as long as that makes progress.
 import type { Clock } from '../../net/platform.ts';
+import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';
 
@@ -18,15 +19,23 @@ export function undeliveredError(id: string): IcefloeError {
   return new IcefloeError('undelivered', message);
 }
 
-/** Calls `done` once, in a later step, unless the function that it returns has been called. */
-export function linger(clock: Clock, delivery: Delivery, done: () => void): () => void {
-  let { progress } = delivery;
-  let progressAt = clock.now();
-  const timer = new Timer(clock, () => {
-    if (delivery.progress > progress) [progress, progressAt] = [delivery.progress, clock.now()];
-    if (delivery.isDelivering && clock.now() < progressAt + LINGER_TIME) timer.start(LOOK_INTERVAL);
-    else done();
-  });
-  timer.start(0);
-  return () => timer.stop();
+export class Linger {
+  /** Resolves on `stop()`. */
+  readonly ended: Promise<void>;
+  stop: () => void = ignore;
+
+  /** Calls `done` in a later step, when all has arrived or nothing more does. */
+  constructor(clock: Clock, delivery: Delivery, done: () => void) {
+    let { progress } = delivery;
+    let progressAt = clock.now();
+    const timer = new Timer(clock, () => {
+      if (delivery.progress > progress) [progress, progressAt] = [delivery.progress, clock.now()];
+      if (delivery.isDelivering && clock.now() < progressAt + LINGER_TIME) timer.start(LOOK_INTERVAL);
+      else done();
+    });
+    timer.start(0);
+    this.ended = new Promise((resolve) => {
+      this.stop = () => resolve(timer.stop());
+    });
+  }
 }

@@ -1,9 +1,8 @@
 // The connection to one peer, which an application sees as a `Peer`.
 import type { CandidatePair, Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
-import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
 import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
-import { MAX_PACKET_SIZE } from '../../reliable/limits.ts';
 import { onAbort } from '../../support/abort.ts';
 import { type Bytes, copy } from '../../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
@@ -16,11 +15,11 @@ import type { PeerStream } from '../channels/streams.ts';
 import { IcePath, type IcePathOptions } from '../paths/ice-path.ts';
 import type { LinkRecovery } from '../recovery/link-recovery.ts';
 import type { LinkPhase, LinkSubject } from '../recovery/subjects.ts';
-import { laneOf, SEAL_OVERHEAD } from '../sealing/sealed-channel.ts';
+import { laneOf } from '../sealing/sealed-channel.ts';
 import { ControlChannel, type InitiatorParameters, type ReceivedOffer } from './control-channel.ts';
 import { Drain } from './drain.ts';
 import { goodbyeCause, goodbyeReason } from './goodbye.ts';
-import { linger, undeliveredError } from './linger.ts';
+import { Linger, undeliveredError } from './linger.ts';
 import {
   type Channel,
   type CloseOptions,
@@ -29,6 +28,7 @@ import {
   type PeerEvents,
   type PeerState,
 } from './peer.ts';
+import { SealedPipe } from './sealed-pipe.ts';
 
 /** How a link has ended. It has no reason if either side closed it in good order. */
 export interface LinkEnd {
@@ -60,10 +60,6 @@ export interface PeerLinkOptions extends IcePathOptions {
   onEnd(end: LinkEnd): Promise<void> | void;
 }
 
-/** A socket is done with a packet when `send` returns, and the transport when `receive` does, so all links share these. */
-const outgoing = new Uint8Array(MAX_MESSAGE_SIZE + SEAL_OVERHEAD);
-const incoming = new Uint8Array(MAX_PACKET_SIZE);
-
 /** A peer: its paths, the sealing over them, and the channels over that. What to do when they fail is for recovery to say. */
 export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   readonly id: string;
@@ -73,15 +69,14 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   readonly channels: PeerChannels<Peer>;
   readonly #options: PeerLinkOptions;
   readonly #control: ControlChannel;
+  readonly #pipe: SealedPipe;
   readonly #recovery: LinkRecovery;
   #phase: LinkPhase = 'opening';
   #route: Route = 'relayed';
-  /** The two ends of the path for which the transport has its model. */
-  #pathName: string | undefined;
   #drain: Drain | undefined;
   #goodbyeReason: IcefloeError | undefined;
   /** From `close()` until what was sent has arrived. The application sees `closed`, while the paths are kept working. */
-  #lingering: { readonly ended: Promise<void>; stop(): void } | undefined;
+  #lingering: Linger | undefined;
   #ending: Promise<unknown> | undefined;
 
   /** Offers if it is given parameters, and answers if given an offer. Calls nothing back before it returns. */
@@ -100,17 +95,14 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
       onRestart: () => this.#recovery.restarted(),
       onFailure: (reason) => this.#recovery.checksFailed(reason),
     });
+    this.#pipe = new SealedPipe(options.platform, this.paths, () => this.#control.sealed);
     this.channels = new PeerChannels<Peer>({
       id: options.id,
       peer: this,
       hub: options.hub,
       clock: options.platform,
       side: 'answer' in handshake ? 1 : 0,
-      pipe: {
-        send: (packet) => this.#sendSealed('reliable', packet),
-        queued: () => this.paths.queued,
-        batch: options.platform.sendTogether ?? ((work) => work()),
-      },
+      pipe: this.#pipe,
       onHello: () => queueMicrotask(() => this.#updatePhase()),
       hasStreamListener: () => this.hasListener('stream'),
       onStream: (stream) => this.emit('stream', stream),
@@ -193,7 +185,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
       const message = `A message holds ${MAX_MESSAGE_SIZE} bytes at most, not ${bytes.length}. Split it.`;
       throw new IcefloeError('message-too-large', message);
     }
-    return !this.#lingering && this.#sendSealed('data', bytes);
+    return !this.#lingering && this.#pipe.send(bytes, 'data');
   }
 
   override on<Name extends keyof PeerEvents>(
@@ -278,14 +270,9 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   }
 
   #linger(): void {
-    const stopLooking = linger(this.#options.platform, this.channels, () =>
+    this.#lingering = new Linger(this.#options.platform, this.channels, () =>
       this.closeNow(this.channels.hasUndeliveredValues ? undeliveredError(this.id) : undefined),
     );
-    let stop = stopLooking;
-    const ended = new Promise<void>((resolve) => {
-      stop = () => resolve(stopLooking());
-    });
-    this.#lingering = { ended, stop };
     this.emitSoon('state', 'closed');
     this.#options.onLinger?.();
   }
@@ -298,11 +285,6 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     this.#control.update();
   }
 
-  #sendSealed(lane: 'data' | 'reliable', payload: Uint8Array): boolean {
-    const { sealed } = this.#control;
-    return sealed !== undefined && this.paths.send(sealed.seal(lane, payload, outgoing));
-  }
-
   #receive(packet: Uint8Array): void {
     const lane = laneOf(packet);
     if (lane === 'control') {
@@ -310,8 +292,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
       if (this.#drain?.isGoodbye(packet)) this.#finishDraining();
       return;
     }
-    const payload =
-      lane && this.#control.sealed?.open(lane, packet, lane === 'reliable' ? incoming : undefined);
+    const payload = lane && this.#pipe.open(lane, packet);
     if (!payload || this.#phase === 'closed') return;
     this.#control.confirm();
     this.#drain?.extend();
@@ -347,20 +328,12 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     const route = this.selectedPair?.route ?? this.#route;
     if (route !== this.#route && !opening && !this.#lingering) this.emitSoon('route', route);
     this.#route = route;
-    this.#followPath();
+    this.#pipe.followPath(this.channels.transport);
     if (this.paths.working && this.confirmed && this.channels.hello) {
       this.#setPhase('connected');
       if (opening) this.#open();
     } else if (!opening && !this.#drain) this.#setPhase('reconnecting');
     this.#recovery.update();
-  }
-
-  /** A path that works again counts as a new one, so that the transport does not wait for its next probe. */
-  #followPath(): void {
-    const pair = this.paths.working ? this.selectedPair : null;
-    const name = pair ? formatEndpoint(pair.local) + formatEndpoint(pair.remote) : undefined;
-    if (pair && name !== this.#pathName) this.channels.transport.startPath(pair.roundTripTime);
-    this.#pathName = name;
   }
 
   #open(): void {
@@ -398,13 +371,4 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     this.#ending = closing;
     this.#ending = Promise.all([closing, this.#options.onEnd({ reason, closedBy, neverOpened })]);
   }
-}
-
-/** Of the peers that wait for an application's first listener, those that have closed matter only for their messages. */
-export function withoutClosedPeers(held: [Peer][]): [Peer][] {
-  const unread = held.filter(
-    ([peer]) => peer.state === 'closed' && peer instanceof PeerLink && peer.hasUnreadMessages,
-  );
-  const kept = new Set(unread.slice(0, HELD_EVENTS));
-  return held.filter((event) => event[0].state !== 'closed' || kept.has(event));
 }
