@@ -9,7 +9,7 @@ export interface DatagramSocket {
   readonly reliable: boolean;
   /** Done with `data` when it returns. False when dropped because the way out is full. Never throws. */
   send(data: Uint8Array, to: Endpoint): boolean;
-  /** The bytes that wait on this machine ahead of a datagram to `to`. Streams pause while there are many. */
+  /** @internal The bytes that wait on this machine ahead of a datagram to `to`. Streams pause while there are many. */
   queuedFor?(to: Endpoint): number;
   /** Lets `peer` be heard until the result is called. A relay installs a permission; UDP does nothing. */
   expect(peer: Endpoint): () => void;

@@ -129,7 +129,8 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     return this.invite;
   }
 
-  async close({ signal }: CloseOptions = {}): Promise<void> {
+  async close(options?: CloseOptions): Promise<void> {
+    const signal = options?.signal;
     this.#state = 'closed';
     this.#hub.close();
     const closing = [...this.#guests.values()].map((link) => link.close({ signal }));

@@ -254,7 +254,8 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     if (!this.#drain) this.#end(reason, undefined);
   }
 
-  async close({ signal }: CloseOptions = {}): Promise<void> {
+  async close(options?: CloseOptions): Promise<void> {
+    const signal = options?.signal;
     if (this.state !== 'closed' && this.channels.beginClosing()) this.#linger();
     if (!this.#lingering) this.closeNow();
     const stopListening = onAbort(signal, () => this.closeNow());

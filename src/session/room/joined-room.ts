@@ -115,7 +115,8 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     });
   }
 
-  async close({ signal }: CloseOptions = {}): Promise<void> {
+  async close(options?: CloseOptions): Promise<void> {
+    const signal = options?.signal;
     this.#setState('closed');
     this.#hub.close();
     const delivering = [...this.#members.values()].flatMap((member) => member.close(signal) ?? []);

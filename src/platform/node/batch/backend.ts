@@ -1,4 +1,5 @@
 // The TypeScript half of batch UDP I/O. The C half is in native/.
+import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 import type { Endpoint } from '../../../net/endpoint.ts';
 import type { BindOptions } from '../../../net/platform.ts';
@@ -87,11 +88,13 @@ export class BatchBackend implements SocketBackend {
     this.#freeOffset += length;
     this.#queued++;
     if (this.#flushScheduled) return true;
-    if (this.#moderator) {
-      this.#flushScheduled = true;
-      atEndOfIteration(this.#endIteration);
-      afterEndOfIteration(this.#moderator.pause);
-    } else this.#flush();
+    if (!this.#moderator) {
+      this.#flush();
+      return records.get(index, Field.error) !== constants.errno.EAGAIN;
+    }
+    this.#flushScheduled = true;
+    atEndOfIteration(this.#endIteration);
+    afterEndOfIteration(this.#moderator.pause);
     return true;
   }
 

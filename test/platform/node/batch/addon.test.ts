@@ -1,6 +1,7 @@
 // needs: cc
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import { constants } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { describe, expect, test } from 'vitest';
@@ -26,6 +27,25 @@ describe('the batch addon', () => {
     expect(start(65_535, 256)).toThrow('layout');
     expect(start(65_536, 255)).toThrow('layout');
     expect(() => addon.start()).toThrow('layout');
+  });
+
+  test('in an application, sends at once, says when the way out is full, and gathers only a burst', async () => {
+    const calls = [];
+    let outgoing;
+    const send = (count) => {
+      outgoing[Field.error] = calls.push(count) === 2 ? constants.errno.EAGAIN : 0;
+      return Number(calls.length === 2);
+    };
+    const start = (_memory, _incoming, records) => {
+      outgoing = records;
+      return { open: () => 3, port: () => 9, send };
+    };
+    const backend = new BatchBackend({ start }, 'at-once');
+    const socket = await backend.bind(LOOPBACK);
+    const sendOne = () => socket.send(Uint8Array.of(4), socket.local);
+    expect([sendOne(), sendOne()]).toEqual([true, false]);
+    backend.sendTogether(() => [1, 2, 3].map(sendOne));
+    expect(calls).toEqual([1, 1, 3]);
   });
 
   test('has a cipher that agrees with the portable one, and refuses what does not fit', () => {
