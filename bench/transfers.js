@@ -71,19 +71,13 @@ export function iperf(algorithm, seconds, start) {
 
 /** Opens a page in a Chromium of its own on each host of the lab, and gives both to `work`. */
 async function withPages(work) {
-  const [{ launch }, { CHROMIUM }] = await Promise.all([
-    import('puppeteer-core'),
-    import('../test/support/chromium.js'),
-  ]);
+  const { CHROMIUM, launchUnwatched } = await import('../test/support/chromium.js');
   const browsers = await Promise.all(
     LAB_HOSTS.map((host) => {
       const executablePath = `${root}.cache/chromium-on-${host.at(-1)}`;
       const script = `#!/bin/sh\nexec ${host.join(' ')} ${CHROMIUM.executablePath} "$@"\n`;
       writeFileSync(executablePath, script, { mode: 0o755 });
-      const args = [...CHROMIUM.args, '--disable-features=WebRtcHideLocalIpsWithMdns'];
-      if (process.getuid() === 0) args.push('--no-sandbox');
-      // A driver that watches the network is sent a copy of every WebSocket message.
-      return launch({ executablePath, args, pipe: true, networkEnabled: false });
+      return launchUnwatched({ executablePath, args: ['--disable-features=WebRtcHideLocalIpsWithMdns'] });
     }),
   );
   try {

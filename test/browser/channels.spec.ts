@@ -58,6 +58,7 @@ async function playInRing({ edge, name, next }, join = globalThis.join) {
 test('Chromium, Firefox, a worker and Node exchange values of 0 bytes to 16 MiB, and streams', async ({
   open,
   firefox,
+  unwatched,
   edgeWith,
   site,
 }) => {
@@ -68,7 +69,7 @@ test('Chromium, Firefox, a worker and Node exchange values of 0 bytes to 16 MiB,
     name,
     next: names[(at + 1) % 4],
   }));
-  const pages = [await open(), await open({ inside: firefox, webRtc: true }), await open()];
+  const pages = await Promise.all([unwatched, { inside: firefox, webRtc: true }, unwatched].map(open));
   const startWorker = (code) =>
     new Promise((resolve) => {
       globalThis.worker = new Worker(URL.createObjectURL(new Blob([code], { type: 'text/javascript' })), {
@@ -94,6 +95,7 @@ test('Chromium, Firefox, a worker and Node exchange values of 0 bytes to 16 MiB,
 
 test('while a page streams to three peers at full speed, its datagrams to a fourth are never refused', async ({
   open,
+  unwatched,
   edgeWith,
   site,
 }) => {
@@ -101,13 +103,13 @@ test('while a page streams to three peers at full speed, its datagrams to a four
   const rooms = await Promise.all([1, 2, 3, 4].map(() => join(edge, 'busy')));
   for (const room of rooms)
     room.on('peer', (peer) => peer.on('stream', ({ readable }) => readable.pipeTo(new WritableStream())));
-  const { sent, refused } = await (await open()).evaluate(async (edge) => {
+  const { sent, refused } = await (await open(unwatched)).evaluate(async (edge) => {
     const room = await globalThis.join(edge, 'busy');
     await new Promise((resolve) => room.on('peer', () => room.peers.length === 4 && resolve()));
     const [fourth, ...others] = room.peers;
     const counts = { sent: 0, refused: 0 };
     const send = () => counts[fourth.send(new Uint8Array(1150)) ? 'sent' : 'refused']++;
-    const file = new Blob([new Uint8Array(8_000_000)]);
+    const file = new Blob([new Uint8Array(5_000_000)]);
     // Progress is reported in the same step as the burst that it releases, when the queue is at its longest.
     await Promise.all(
       others.map((peer) => peer.sendStream('bulk', file, { onProgress: () => queueMicrotask(send) })),

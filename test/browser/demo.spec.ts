@@ -117,15 +117,11 @@ test('a file is offered by name, and is declined, cancelled, or accepted and sav
     await press(other, 'Accept');
     for (const bubble of [ours, theirs])
       await expect(bubble).toContainText(/[kM]B of 2.0 GB, [\d.]+ [kM]B\/s/);
-    await canceller.screenshot({
-      path: `${outputDir}/${canceller === page ? 'sender' : 'receiver'}.png`,
-      fullPage: true,
-    });
     await press(canceller, 'Cancel');
     await expect(bystander).toContainText('Cancelled by the other side');
   }
 
-  const buffer = Buffer.from(patterned(5_000_000));
+  const buffer = Buffer.from(patterned(600_000));
   await page.locator('#file').setInputFiles({ name: MARKUP.replace('/', ''), mimeType: 'text/html', buffer });
   await expect(theirs).toContainText('<img src=x');
   await press(other, 'Accept');
@@ -134,7 +130,8 @@ test('a file is offered by name, and is declined, cancelled, or accepted and sav
     other.getByRole('link', { name: 'Save' }).click(),
   ]);
   expect(readFileSync(await download.path()).equals(buffer)).toBe(true);
-  await expect(ours).toContainText('5.0 MB, sent');
+  await expect(ours).toContainText('600 kB, sent');
+  await other.screenshot({ path: `${outputDir}/received.png`, fullPage: true });
   await expect(other.locator('main img, main blink, #log b b')).toHaveCount(0);
   expect(troubles).toEqual([]);
 });

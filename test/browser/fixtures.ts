@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { test as base } from '@playwright/test';
 import { bundleOf } from '../../bench/bundle.js';
+import { launchUnwatched } from '../support/chromium.js';
 import { runEdge } from '../support/edge.ts';
 import { launchFirefox } from '../support/firefox.ts';
 
@@ -40,6 +41,16 @@ export const test = base.extend({
     async ({ browserName: _ }, use) => {
       const browser = await launchFirefox();
       await use(browser);
+      await browser.close();
+    },
+    { scope: 'worker' },
+  ],
+
+  /** The options of `open` for a page that moves much data. */
+  unwatched: [
+    async ({ browserName: _ }, use) => {
+      const browser = await launchUnwatched();
+      await use({ inside: browser, webRtc: true });
       await browser.close();
     },
     { scope: 'worker' },

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, test, vi } from 'vitest';
+import { createToken } from '../../edge/index.ts';
 import { join, systemPlatform } from '../../src/entries/index.ts';
 import { record } from '../support/agents.ts';
 import { closedAfterTest, stoppedAfterTest } from '../support/cleanup.ts';
@@ -9,6 +10,7 @@ import { carry, next, runEdge } from '../support/edge.ts';
 import { finish } from '../support/processes.ts';
 import { startRedis } from '../support/redis.ts';
 import { signalingClient } from '../support/signaling-client.ts';
+import { patterned, sha256, sinksOn, source } from '../support/streams.ts';
 
 /** Two edges that allow no peer but each other, and a relayed call from one to the other. */
 async function cluster() {
@@ -87,4 +89,23 @@ test('a Redis that is demoted to a replica is left', async () => {
   await finish('redis-cli', ['-p', redis.port, 'REPLICAOF', '127.0.0.1', primary.port]);
   await edge.waitFor(/has become a replica/);
   await edge.next(/Sharing rooms/);
+});
+
+test('identities hold across edges, and a stream outlasts the edge that is killed under it', async () => {
+  const { edges, urls } = await cluster();
+  const enter = async (where, peerIdentity) => {
+    const token = await createToken('shared', { exp: Date.now() / 1000 + 600, room: 'named', peerIdentity });
+    return closedAfterTest(await join(where, 'named', { token, iceTransportPolicy: 'relay' }));
+  };
+  const rooms = [await enter(urls, 'ada'), await enter(urls[1], 'bob')];
+  const [toBob, toAda] = await Promise.all(rooms.map((room) => next(room, 'peer')));
+  const sinks = sinksOn(toAda);
+  const onProgress = (bytes) => bytes > 2e6 && void edges[0].stop();
+  await toBob.sendStream('file', source(20e6), { onProgress });
+  expect([toAda.identity, toBob.identity, await sinks[0].hash]).toEqual([
+    'ada',
+    'bob',
+    sha256(patterned(20e6)),
+  ]);
+  expect(rooms.map(({ peers }) => peers)).toEqual([[toBob], [toAda]]);
 });

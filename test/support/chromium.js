@@ -5,3 +5,15 @@ export const CHROMIUM = {
   executablePath: execSync('command -v chromium', { encoding: 'utf8' }).trim(),
   args: ['--disable-background-networking', '--disable-component-update', '--no-proxy-server'],
 };
+
+/** Chromium under Puppeteer, for moving much data. Playwright is sent a copy of every WebSocket message. */
+export async function launchUnwatched({ executablePath = CHROMIUM.executablePath, args = [] } = {}) {
+  const { launch } = await import('puppeteer-core');
+  const asRoot = process.getuid() === 0 ? ['--no-sandbox'] : [];
+  return launch({
+    executablePath,
+    args: [...CHROMIUM.args, ...asRoot, ...args],
+    pipe: true,
+    networkEnabled: false,
+  });
+}

@@ -1,6 +1,8 @@
 // What the addon does for peers, where there is one: a faster cipher, and sockets that send a burst in one call.
 import type { PacketCipher } from '../../net/cipher.ts';
-import type { Platform } from '../../net/platform.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
+import type { BindOptions } from '../../net/platform.ts';
+import type { DatagramSocket } from '../../net/socket.ts';
 import { type Addon, loadAddon } from './batch/addon.ts';
 import { BatchBackend } from './batch/backend.ts';
 import { bindUdp } from './udp.ts';
@@ -18,14 +20,14 @@ function findAddon(): Addon | null {
   return addon;
 }
 
-export const peerIo: Required<Pick<Platform, 'bind' | 'sendTogether' | 'packetCipher'>> = {
-  async bind(local, options) {
+export const peerIo = {
+  async bind(local: Endpoint, options?: BindOptions): Promise<DatagramSocket> {
     const found = options?.batched && findAddon();
     if (!found) return bindUdp(local, options);
     backend ??= new BatchBackend(found, 'at-once');
     return backend.bind(local, options);
   },
-  sendTogether: (work) => (backend ? backend.sendTogether(work) : work()),
+  sendTogether: (work: () => void): void => (backend ? backend.sendTogether(work) : work()),
   packetCipher(): PacketCipher | undefined {
     const { encrypt, decrypt } = findAddon() ?? {};
     return encrypt && decrypt && { encrypt, decrypt };

@@ -1,7 +1,7 @@
 // The Noise handshake that gives two peers their keys.
-import type { Platform } from '../../net/platform.ts';
+import type { PacketCipher } from '../../net/cipher.ts';
 import { concat } from '../../support/bytes.ts';
-import { createKeyPair, KEY_LENGTH, type KeyPair, sharedSecret } from './keys.ts';
+import { createKeyPair, KEY_LENGTH, type KeyPair, type Randomness, sharedSecret } from './keys.ts';
 import { SealedChannel, TAG_LENGTH } from './sealed-channel.ts';
 import { SymmetricState } from './symmetric-state.ts';
 
@@ -15,7 +15,10 @@ import { SymmetricState } from './symmetric-state.ts';
 /** What either handshake message adds to its payload. */
 export const HANDSHAKE_OVERHEAD = KEY_LENGTH + TAG_LENGTH;
 
-type Primitives = Pick<Platform, 'randomBytes' | 'packetCipher'>;
+/** What a handshake takes from a `Platform`. */
+interface Primitives extends Randomness {
+  readonly packetCipher?: () => PacketCipher | undefined;
+}
 
 /** What both ends must agree on. */
 export interface HandshakeParameters {
