@@ -1,5 +1,5 @@
 // needs: git, namespaces, chromium, cc
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { programsIn } from '../support/docs.ts';
 import { scratchFolder } from '../support/edge.ts';
@@ -30,7 +30,7 @@ test('publint and attw are clean, and the report of the public API is up to date
 test.each([
   ['a tarball', TARBALL],
   ['git', `git+file://${ROOT}`],
-])('installed from %s, it runs the main job and every example', { timeout: 400_000 }, async (way, source) => {
+])('installed from %s, it builds its addon and runs', { timeout: 400_000 }, async (way, source) => {
   const app = folder.file(way.replace(' ', '-'));
   mkdirSync(app);
   writeFileSync(`${app}/package.json`, '{ "type": "module" }');
@@ -48,6 +48,13 @@ test.each([
     app,
   );
 
+  // Both ways install the same files, so the examples run with one of them.
+  if (way === 'git') {
+    const check = `const { startEdge } = await import('icefloe/edge'); await (await startEdge({ port: 0, io: 'batch' })).close();`;
+    await run(`node --input-type=module -e "${check}" && npx --offline icefloe --help`, app);
+    expect(existsSync(`${app}/node_modules/icefloe/dist/web/index.html`)).toBe(true);
+    return;
+  }
   cpSync(`${ROOT}examples`, `${app}/examples`, { recursive: true });
   writeFileSync(`${app}/readme.js`, programsIn('README.md')[0]);
   const output = await run(`${ROOT}test/lab/isolate node ${ROOT}test/package/drive.js`, app);

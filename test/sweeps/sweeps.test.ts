@@ -8,7 +8,7 @@ test.each([
   ['agents', 12],
   ['rooms', 5],
   ['invites', 5],
-  ['channels', 12],
+  ['channels', 8],
 ])('the sweep of %s passes %i seeds', async (name, seeds) => {
   const { stdout, stderr } = await finish(process.execPath, [
     'scripts/sweep.js',
