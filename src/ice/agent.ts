@@ -2,6 +2,7 @@ import type { Platform } from '../net/platform.ts';
 import { copy } from '../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../support/emitter.ts';
 import { invalidArgument, quote, requireInteger } from '../support/error.ts';
+import { oncePerStep } from '../support/once-per-step.ts';
 import { PendingWork } from '../support/pending-work.ts';
 import type { Candidate } from './candidates/candidate.ts';
 import { type RemoteCandidateInput, readRemoteInput } from './candidates/remote-input.ts';
@@ -36,7 +37,8 @@ export class IceAgent extends Emitter<AgentEvents> {
   #streams: readonly Stream[] = [];
   #nextIndex = 0;
   #phase: 'new' | 'gathering' | 'closed' = 'new';
-  #updateIsDue = false;
+  /** Many changes in one step lead to one update, and that comes after the events that they announced. */
+  readonly #changed = oncePerStep(() => this.#update());
 
   constructor(options: AgentOptions, platform: Platform) {
     super();
@@ -243,16 +245,10 @@ export class IceAgent extends Emitter<AgentEvents> {
     this.#changed();
   }
 
-  /** Many changes in one step lead to one update, and that comes after the events that they announced. */
-  #changed(): void {
-    if (this.#updateIsDue) return;
-    this.#updateIsDue = true;
-    queueMicrotask(() => {
-      this.#updateIsDue = false;
-      if (this.#phase === 'closed') return;
-      for (const stream of this.#streams) stream.update();
-      this.#pacer.wake();
-      queueMicrotask(() => this.#reporter.report());
-    });
+  #update(): void {
+    if (this.#phase === 'closed') return;
+    for (const stream of this.#streams) stream.update();
+    this.#pacer.wake();
+    queueMicrotask(() => this.#reporter.report());
   }
 }

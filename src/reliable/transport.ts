@@ -1,6 +1,8 @@
 // Reliable streams over any pipe of datagrams. This file numbers, acknowledges and sends the packets.
+
 import type { Clock } from '../net/platform.ts';
 import { Timer } from '../net/timer.ts';
+import { oncePerStep } from '../support/once-per-step.ts';
 import { PacketWriter, readPacket } from './frames.ts';
 import { FULL_PACKET, MAX_ACK_RANGES, PACKET_OVERHEAD, violation } from './limits.ts';
 import { LossRecovery } from './loss-recovery.ts';
@@ -65,7 +67,8 @@ export class Transport {
   #obstacle: Obstacle | undefined;
   #probesDue = 0;
   #timerDueAt = 0;
-  #flushIsQueued = false;
+  /** All that one batch of packets, or one step of the application, has caused is sent together. */
+  readonly #flushSoon = oncePerStep(() => this.flush());
 
   constructor({ clock, pipe, side, onStream }: TransportOptions) {
     this.#clock = clock;
@@ -75,7 +78,7 @@ export class Transport {
       side,
       onStream,
       congestionWindow: () => this.#recovery.congestion.window,
-      wake: () => this.#flushSoon(),
+      wake: this.#flushSoon,
     });
   }
 
@@ -139,16 +142,6 @@ export class Transport {
     this.#timer.stop();
     this.#recovery = new LossRecovery();
     this.streams.clear();
-  }
-
-  /** All that one batch of packets, or one step of the application, has caused is sent together. */
-  #flushSoon(): void {
-    if (this.#flushIsQueued) return;
-    this.#flushIsQueued = true;
-    queueMicrotask(() => {
-      this.#flushIsQueued = false;
-      this.flush();
-    });
   }
 
   #sendBurst(now: number): void {

@@ -1,6 +1,8 @@
 // The receiving direction of a stream, as a `ReadableStream`.
+
 import type { ReceiveStream } from '../../reliable/receive-stream.ts';
 import type { Bytes } from '../../support/bytes.ts';
+import { oncePerStep } from '../../support/once-per-step.ts';
 import { GIVEN_UP, streamError } from './stream-ends.ts';
 
 const MAX_CHUNK_SIZE = 64 * 1024;
@@ -11,7 +13,8 @@ export class StreamReader {
   readonly #onEnd: () => void;
   #controller: ReadableStreamDefaultController<Bytes> | undefined;
   #wanted = false;
-  #pumpIsQueued = false;
+  /** After the whole batch of packets, so that chunks are large. */
+  readonly #pumpSoon = oncePerStep(() => this.#pump());
 
   constructor(label: string, stream: ReceiveStream, onEnd: () => void) {
     this.#stream = stream;
@@ -33,7 +36,7 @@ export class StreamReader {
       // It queues nothing, so the writer gets credit only for what the application has asked for.
       { highWaterMark: 0 },
     );
-    stream.onReadable = () => this.#pumpSoon();
+    stream.onReadable = this.#pumpSoon;
     stream.onReset = (code) => this.#end()?.error(streamError(label, code, 'readable'));
     this.#pumpSoon();
   }
@@ -43,16 +46,6 @@ export class StreamReader {
     if (this.#stream.complete) return;
     this.#stream.stop(GIVEN_UP);
     this.#end()?.error(error);
-  }
-
-  /** After the whole batch of packets, so that chunks are large. */
-  #pumpSoon(): void {
-    if (this.#pumpIsQueued) return;
-    this.#pumpIsQueued = true;
-    queueMicrotask(() => {
-      this.#pumpIsQueued = false;
-      this.#pump();
-    });
   }
 
   #pump(): void {

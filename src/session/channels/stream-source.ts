@@ -1,7 +1,9 @@
 // `sendStream`: pumps a `Blob` or a `ReadableStream` into a stream, and reports the progress.
+
 import { ignore } from '../../net/socket.ts';
 import { onAbort } from '../../support/abort.ts';
 import { invalidArgument, requireKnownOptions } from '../../support/error.ts';
+import { oncePerStep } from '../../support/once-per-step.ts';
 import type { StreamWriter } from './stream-writer.ts';
 
 export interface StreamOptions {
@@ -33,17 +35,12 @@ export async function sendStream(
   signal?.throwIfAborted();
   const writer = open();
   const reader = readable.getReader();
-  let [reported, reportIsQueued] = [0, false];
-  const report = (): void => {
-    reportIsQueued = false;
+  let reported = 0;
+  writer.onProgress = oncePerStep(() => {
     if (writer.acknowledged <= reported) return;
     reported = writer.acknowledged;
     onProgress(reported);
-  };
-  writer.onProgress = () => {
-    if (!reportIsQueued && writer.acknowledged > reported) queueMicrotask(report);
-    reportIsQueued ||= writer.acknowledged > reported;
-  };
+  });
   // This also ends a read that waits for a silent source.
   writer.onFailure = (reason) => queueMicrotask(() => void reader.cancel(reason).catch(ignore));
   const stopListening = onAbort(signal, () => writer.abort(signal?.reason));

@@ -63,7 +63,6 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   readonly #refusals = new TokenBucket(REFUSALS_PER_SECOND, REFUSALS_PER_SECOND);
   readonly #work = new PendingWork();
   readonly #hub: ChannelHub<Peer>;
-  #state: Host['state'] = 'connected';
   #secret: Uint8Array;
   #rendezvous: Rendezvous | undefined;
   #relay: Endpoint = { address: '', port: 0 };
@@ -88,7 +87,7 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   }
 
   get state(): Host['state'] {
-    return this.#state;
+    return this.#hub.isClosed ? 'closed' : 'connected';
   }
 
   get peers(): PeerLink[] {
@@ -131,7 +130,6 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
 
   async close(options?: CloseOptions): Promise<void> {
     const signal = options?.signal;
-    this.#state = 'closed';
     this.#hub.close();
     const closing = [...this.#guests.values()].map((link) => link.close({ signal }));
     // Those with nothing to deliver have gone already.
@@ -148,7 +146,7 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     if (kind !== 'message') return;
     const known = this.#guests.get(base64Url(ticket));
     if (known) known.receiveControl(body);
-    if (known || !isOffer(body) || this.#state === 'closed') return;
+    if (known || !isOffer(body) || this.#hub.isClosed) return;
     const now = this.#platform.now();
     const invited = isTicketFor(ticket, this.#secret);
     if (!invited || this.#confirmedGuests >= this.#maxGuests) {
