@@ -1,6 +1,8 @@
 // Runs one contender inside test/lab/linelab, and prints its result: on-line.js CONTENDER SECONDS.
+
+import { dataChannel, pages } from '../page-transfers.js';
 import { withServer } from '../servers.js';
-import { dataChannel, EDGE, iperf, LAB_HOSTS, pages, programs } from '../transfers.js';
+import { EDGE, iperf, LAB_HOSTS, programs } from '../transfers.js';
 
 const [contender, seconds] = [process.argv[2], Number(process.argv[3])];
 const stream = async (onStart) => (await programs({ seconds, hosts: LAB_HOSTS, onStart })).rate;
@@ -9,8 +11,9 @@ const CONTENDERS = {
   icefloe: () => stream(),
   cubic: () => iperf('cubic', seconds),
   bbr: () => iperf('bbr', seconds),
-  chromium: () => dataChannel(seconds),
-  pages: () => pages(seconds),
+  chromium: () => dataChannel(seconds, LAB_HOSTS),
+  pagesOnEdge: () => pages('icefloe', seconds, LAB_HOSTS),
+  pagesDirect: () => pages('webrtc', seconds, LAB_HOSTS),
   besideCubic() {
     let ours;
     const started = new Promise((resolve) => {

@@ -70,6 +70,7 @@ export async function join(
     'token',
     'secret',
     'iceTransportPolicy',
+    'rtcPeerConnection',
     'signal',
     ...CHANNEL_OPTIONS,
     'platform',

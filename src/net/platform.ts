@@ -2,6 +2,7 @@
 import type { PacketCipher } from './cipher.ts';
 import type { Connection, ConnectionListener, ConnectionTarget } from './connection.ts';
 import type { Endpoint } from './endpoint.ts';
+import type { RtcPeerConnectionClass } from './rtc.ts';
 import type { DatagramSocket } from './socket.ts';
 import type { TcpStreams } from './tcp-stream.ts';
 
@@ -65,6 +66,8 @@ export interface Platform extends Clock {
   ) => Promise<TextResponse>;
   /** Tells what happens to a page, until the result is called. After `hide`, only what is done at once counts. */
   readonly watchPage?: (listener: (event: PageEvent) => void) => () => void;
+  /** Gives the class with which peers try a data channel beside our own agent, if there is one. Node has none. */
+  readonly rtcPeerConnection?: () => RtcPeerConnectionClass | undefined;
   /** The least time between new STUN transactions of all agents on this platform. 5 ms unless set. */
   readonly transactionGap?: number;
   /** @internal Runs `work`, and lets the datagrams that it sends leave together. */

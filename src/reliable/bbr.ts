@@ -44,6 +44,7 @@ export class Bbr {
   /** How far acknowledgements have run ahead of the rate, as they do when they come in bunches. */
   readonly #extraAcked = new MaxFilter();
   readonly #queueLimit = new QueueLimit();
+  readonly #pipeDelay: number;
   #bunch = { startedAt: 0, acked: 0 };
   #minRtt = Number.POSITIVE_INFINITY;
   #minRttAt = 0;
@@ -55,7 +56,8 @@ export class Bbr {
   #probeRttEndsAt: number | undefined;
   #windowBeforeProbe = 0;
 
-  constructor(roundTripTime: number) {
+  constructor(roundTripTime: number, pipeDelay: number) {
+    this.#pipeDelay = pipeDelay;
     this.pacingRate = (STARTUP_GAIN * INITIAL_WINDOW) / roundTripTime;
   }
 
@@ -93,7 +95,7 @@ export class Bbr {
 
   /** What must be in flight to keep the path busy at `gain` times the estimated rate. */
   #inFlightFor(gain: number): number {
-    return this.bandwidth * (gain * this.#minRtt + HOST_DELAY) + MIN_WINDOW;
+    return this.bandwidth * (gain * this.#minRtt + HOST_DELAY + this.#pipeDelay) + MIN_WINDOW;
   }
 
   #checkGrowth(): void {
@@ -167,12 +169,13 @@ export class Bbr {
     if (full || rate > this.pacingRate) this.pacingRate = rate;
 
     const target = this.#inFlightFor(WINDOW_GAIN) + (full ? this.#extraAcked.value : 0);
+    const limit = this.#queueLimit.value + this.bandwidth * this.#pipeDelay;
     let window = this.window - lost;
     if (full) window = Math.min(window + acked, target);
     else if (window < Math.max(target, INITIAL_WINDOW) || delivered < INITIAL_WINDOW) window += acked;
     this.window =
       this.#mode === 'probe-rtt'
         ? MIN_WINDOW
-        : Math.min(Math.max(Math.min(window, this.#queueLimit.value), MIN_WINDOW), SHARED_CREDIT);
+        : Math.min(Math.max(Math.min(window, limit), MIN_WINDOW), SHARED_CREDIT);
   }
 }

@@ -46,9 +46,10 @@ export class LossRecovery {
   #timeThreshold = TIME_THRESHOLD;
   #reorders = false;
 
-  constructor(roundTripTime?: number) {
+  /** The window covers `pipeDelay` milliseconds beyond the round trip. */
+  constructor(roundTripTime?: number, pipeDelay = 0) {
     this.rtt = new RttEstimator(roundTripTime);
-    this.congestion = new Bbr(this.rtt.smoothed);
+    this.congestion = new Bbr(this.rtt.smoothed, pipeDelay);
   }
 
   /** When `onTimeout` is due. Never, with nothing in flight. */

@@ -9,10 +9,15 @@ const IDLE_BURST = 10 * FULL_PACKET;
 
 /** Spreads packets over time. A burst may overdraw the allowance, and the next one waits until that is made up. */
 export class Pacer {
+  readonly #burstTime: number;
   #allowance = 0;
   #filledAt = 0;
   #rate = 1;
   #burst = MIN_BURST;
+
+  constructor(burstTime = BURST_TIME) {
+    this.#burstTime = burstTime;
+  }
 
   /**
    * A timer may be late, in a hidden tab by a second. What could not be sent for that reason may be made up, up to
@@ -20,7 +25,7 @@ export class Pacer {
    */
   refill(now: number, rate: number, arrears: number, pathIsEmpty: boolean): void {
     this.#rate = rate;
-    this.#burst = Math.min(Math.max(rate * BURST_TIME, MIN_BURST), MAX_BURST);
+    this.#burst = Math.min(Math.max(rate * this.#burstTime, MIN_BURST), MAX_BURST);
     const most = Math.max(arrears, this.#burst, pathIsEmpty ? IDLE_BURST : 0);
     this.#allowance = Math.min(this.#allowance + (now - this.#filledAt) * rate, most);
     if (pathIsEmpty) this.#allowance = Math.max(this.#allowance, 0);

@@ -14,6 +14,8 @@ export interface ReceiveContext {
   /** How much of the shared credit they use. */
   excess: number;
   gaps: number;
+  /** What waits for the end of the burst that is arriving. */
+  readonly afterBurst: Set<() => void>;
   sendControl(frame: ControlFrame): void;
   remove(stream: ReceiveStream): void;
 }
@@ -52,6 +54,11 @@ export class ReceiveStream {
   /** How many bytes can be read now. */
   get available(): number {
     return this.#assembler?.available ?? 0;
+  }
+
+  /** Calls back once, when the other end has sent what it can for now. A stream's end counts as that. */
+  afterBurst(callback: () => void): void {
+    this.#context.afterBurst.add(callback);
   }
 
   /** Fills `target`, which must be no longer than `available`. */

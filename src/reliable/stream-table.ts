@@ -52,6 +52,7 @@ export class StreamTable {
     this.#receiving = {
       excess: 0,
       gaps: 0,
+      afterBurst: new Set(),
       sendControl,
       remove: ({ id }) => this.#remove(this.#receivers, id),
     };
@@ -82,6 +83,11 @@ export class StreamTable {
 
   get canSend(): boolean {
     return this.#waitingFrames.size > 0 || this.#nextSender() !== undefined;
+  }
+
+  endBurst(): void {
+    const { afterBurst } = this.#receiving;
+    for (const callback of afterBurst) if (afterBurst.delete(callback)) callback();
   }
 
   openOneWay(): SendStream {

@@ -42,6 +42,13 @@ const POLL_INTERVAL = 4;
 /** In a long burst, one packet in so many asks for an acknowledgement. */
 const ACK_INTERVAL = 12;
 
+/**
+ * On a coarse pipe each burst wakes several threads, which costs more than its packets do. So bursts there are of this
+ * many milliseconds, have one acknowledgement, and begin only once less than this share of the window is in flight.
+ * Its count of queued bytes lags by a burst, so it may be higher.
+ */
+const COARSE = { burstTime: 8, startBelow: 0.6, queueFactor: 2 };
+
 /** Why no more can be sent now. */
 type Obstacle = 'no-data' | 'window' | 'pacer' | 'pipe';
 
@@ -56,12 +63,13 @@ export class Transport {
   readonly streams: StreamTable;
   readonly #clock: Clock;
   readonly #pipe: Pipe;
-  readonly #pacer = new Pacer();
+  #pacer = new Pacer();
   readonly #timer: Timer;
   readonly #received = new RangeSet();
   #recovery = new LossRecovery();
   #lostOnEarlierPaths = 0;
   #state: 'no-path' | 'open' | 'closed' = 'no-path';
+  #isCoarse = false;
   #nextNumber = 0;
   #ack: 'none' | 'may-wait' | 'due' = 'none';
   #obstacle: Obstacle | undefined;
@@ -95,12 +103,14 @@ export class Transport {
   }
 
   /** Nothing is sent before the first call. What is in flight on the old path is sent again on the new one. */
-  startPath(roundTripTime?: number): void {
+  startPath(roundTripTime?: number, isCoarse = false): void {
     if (this.#state === 'closed') return;
     this.#state = 'open';
+    this.#isCoarse = isCoarse;
+    this.#pacer = new Pacer(isCoarse ? COARSE.burstTime : undefined);
     this.#recovery.abandon();
     this.#lostOnEarlierPaths += this.#recovery.packetsLost;
-    this.#recovery = new LossRecovery(roundTripTime);
+    this.#recovery = new LossRecovery(roundTripTime, isCoarse ? 2 * COARSE.burstTime : 0);
     this.#flushSoon();
   }
 
@@ -125,6 +135,7 @@ export class Transport {
 
   /** Sends now what may be sent. */
   flush(): void {
+    this.streams.endBurst();
     if (this.#state !== 'open') return;
     const now = this.#clock.now();
     if (now >= this.#recovery.deadline && this.#recovery.onTimeout(now)) this.#probesDue = 2;
@@ -160,7 +171,7 @@ export class Transport {
         this.#pacer.spend(size);
         this.#probesDue = Math.max(0, this.#probesDue - 1);
         this.#obstacle = this.#findObstacle(true);
-        ackNow = this.#obstacle !== undefined || count % ACK_INTERVAL === 0;
+        ackNow = this.#obstacle !== undefined || (count % ACK_INTERVAL === 0 && !this.#isCoarse);
       }
       if (!this.#pipe.send(writer.finish(ackNow))) this.#obstacle ??= 'pipe';
     }
@@ -168,9 +179,9 @@ export class Transport {
 
   #findObstacle(inBurst: boolean): Obstacle | undefined {
     const { inFlight, congestion } = this.#recovery;
-    const queued = this.#pipe.queued();
+    const queued = this.#pipe.queued() / (this.#isCoarse ? COARSE.queueFactor : 1);
     if (this.#probesDue > 0) return queued > 2 * MAX_QUEUED ? 'pipe' : undefined;
-    if (inFlight >= congestion.window) return 'window';
+    if (inFlight >= congestion.window * (this.#isCoarse && !inBurst ? COARSE.startBelow : 1)) return 'window';
     if (!this.streams.canSend) return 'no-data';
     if (queued > (inFlight < 4 * FULL_PACKET ? 2 : 1) * MAX_QUEUED) return 'pipe';
     return this.#pacer.allows(inBurst) ? undefined : 'pacer';

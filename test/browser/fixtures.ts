@@ -4,7 +4,7 @@ import { test as base } from '@playwright/test';
 import { bundleOf } from '../../bench/bundle.js';
 import { launchUnwatched } from '../support/chromium.js';
 import { runEdge } from '../support/edge.ts';
-import { launchFirefox } from '../support/firefox.ts';
+import { launchFirefox } from '../support/firefox.js';
 
 export { expect } from '@playwright/test';
 

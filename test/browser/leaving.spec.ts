@@ -4,7 +4,7 @@ import { host, join } from 'icefloe';
 import { launch } from 'puppeteer-core';
 import { CHROMIUM } from '../support/chromium.js';
 import { IN_LAB, next, runEdge } from '../support/edge.ts';
-import { launchFirefox } from '../support/firefox.ts';
+import { launchFirefox } from '../support/firefox.js';
 import { expect, test } from './fixtures.ts';
 
 const LAUNCHERS = {

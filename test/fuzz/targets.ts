@@ -30,6 +30,8 @@ import { decodeValue, encodeValue } from '../../src/session/channels/values.ts';
 import { formatInvite, parseInvite } from '../../src/session/invite/invite.ts';
 import { fromInviteText, toInviteText } from '../../src/session/invite/invite-text.ts';
 import { decodeLetter, encodeLetter } from '../../src/session/invite/letter.ts';
+import { candidateLineOf, sdpOf } from '../../src/session/paths/webrtc/sdp.ts';
+import { decodeSignal, encodeSignal, isAllowedCandidate } from '../../src/session/paths/webrtc/signals.ts';
 import { unwrapPayload } from '../../src/session/room/payload.ts';
 import { SealedChannel } from '../../src/session/sealing/sealed-channel.ts';
 import { readEdgeMessage } from '../../src/session/signaling/read-message.ts';
@@ -38,6 +40,7 @@ import { channelPayload } from '../../src/turn/relayed-data.ts';
 import { parseRestUsername } from '../../src/turn/rest-credentials.ts';
 import { parseAddressRange } from '../../src/turn/server/address-ranges.ts';
 import { readTrace } from '../../web/inspect/trace-file.ts';
+import { PARAMETERS } from '../support/simulated-webrtc.ts';
 
 const KEY = new Uint8Array(32).fill(7);
 const V4 = { address: '192.0.2.1', port: 3478 };
@@ -262,6 +265,21 @@ export const TARGETS = {
       { type: 'ask', edge: 'e', ids: ['a'] },
     ),
     onText((text) => parseClusterMessage(text) ?? parseRoomMessage(text)),
+  ],
+  'signals about a data channel': [
+    [
+      encodeSignal({
+        ...{ kind: 'description', attempt: 300, connection: 1, parameters: PARAMETERS },
+        candidates: ['1 192.0.2.1 5000 srflx', '2 2001:db8::1 65535 host'],
+      }),
+    ],
+    (bytes) => {
+      const signal = decodeSignal(bytes);
+      if (signal?.kind !== 'description') return;
+      mustHold(sdpOf(signal.parameters, '0', 1).split(/[\r\n]+/).length === 15, 'The SDP has other lines.');
+      for (const each of signal.candidates.filter((candidate) => isAllowedCandidate(candidate, false)))
+        mustHold(parseCandidate(candidateLineOf(each, 1)).port >= 1024, 'A system port is allowed.');
+    },
   ],
   'PROXY headers and first bytes': [
     [

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { join } from '../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../src/entries/testing.ts';
 import { simulatedEdge } from '../support/simulated-edge.ts';
+import { simulatedWebRtc } from '../support/simulated-webrtc.ts';
 import { outcome, patterned } from '../support/streams.ts';
 import { diceFor, randomHome } from './dice.ts';
 
@@ -15,8 +16,14 @@ export async function sweepChannels(seed, log = () => {}) {
   const edge = await simulatedEdge(network, { port: 443 });
   const homes = [1, 2].map((number) => randomHome(network, dice, number));
   const hosts = homes.map(({ host }) => host);
+  const webRtc = simulatedWebRtc({ seed, delay: network.conditions.delay });
+  const hasWebRtc = seed % 2 === 0;
   const rooms = await network.until(
-    Promise.all(hosts.map((platform) => join(edge.url, 'lobby', { platform }))),
+    Promise.all(
+      hosts.map((platform) =>
+        join(edge.url, 'lobby', { platform, rtcPeerConnection: hasWebRtc && webRtc.classFor(platform) }),
+      ),
+    ),
   );
   await network.until(() => rooms.every(({ peers }) => peers.length === 1));
   const peers = rooms.map((room) => room.peers[0]);
@@ -27,6 +34,7 @@ export async function sweepChannels(seed, log = () => {}) {
     reordering: sometimes(0.3),
     jitter: sometimes(30),
   });
+  webRtc.loss = network.conditions.loss;
   if (dice.chance(0.5)) hosts[0].setLink({ rate: dice.between(1e6, 20e6), queue: dice.between(5, 200) });
   const tell = (...what) => log(Math.round(network.now), ...what);
   tell(
@@ -51,6 +59,7 @@ export async function sweepChannels(seed, log = () => {}) {
       peer.channel(name).handle((value) => pause(100).then(() => value));
     }
     peer.on('state', (state) => tell(side, state));
+    peer.on('path', (path) => tell(side, path));
     peer.on('stream', ({ metadata: [forth, back], readable, writable }) => {
       track(read(directions[forth], readable));
       if (back !== null) track(write(directions[back], writable));
@@ -127,6 +136,14 @@ export async function sweepChannels(seed, log = () => {}) {
     cut: () => dice.pick(hosts).cutConnections(),
     edgeRestart: () => edge.restart(),
     iceRestart: () => dice.pick(peers).restartIce(),
+    ...(hasWebRtc && {
+      async oneWayCut(from = dice.pick(hosts)) {
+        webRtc.cut.add(from);
+        await network.run(dice.between(100, 8000));
+        webRtc.cut.delete(from);
+      },
+      channelClosed: () => dice.pick([undefined, ...webRtc.open()])?.close(),
+    }),
   };
 
   for (let [steps, outages] = [10 + dice.upTo(30), dice.upTo(2)]; steps > 0; steps--) {
@@ -185,4 +202,5 @@ export async function sweepChannels(seed, log = () => {}) {
   }
   await network.until(Promise.all(rooms.map((room) => room.close())));
   for (const host of hosts) assert.deepEqual(host.resources, { timers: 0, sockets: 0, connections: 0 });
+  assert.equal(webRtc.open().length, 0);
 }

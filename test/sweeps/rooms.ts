@@ -4,6 +4,7 @@ import { join } from '../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../src/entries/testing.ts';
 import { simulatedEdge } from '../support/simulated-edge.ts';
 import { simulatedRedis } from '../support/simulated-redis.ts';
+import { simulatedWebRtc } from '../support/simulated-webrtc.ts';
 import { diceFor } from './dice.ts';
 import { addMachine, causeTrouble, expectCleanClose, expectDataOn, settle } from './troubles.ts';
 
@@ -18,11 +19,13 @@ export async function sweepRoom(seed, log = () => {}) {
   );
   await network.run(100);
   const machines = Array.from({ length: 2 + (seed % 5) }, (_, at) => addMachine(network, dice, at + 1));
+  const webRtc = simulatedWebRtc({ seed, delay: network.conditions.delay });
   const rooms = await network.until(
     Promise.all(
       machines.map(({ platform }) => {
         const urls = edges.map(({ url }) => url);
-        return join(dice.chance(0.5) ? urls : urls.toReversed(), 'lobby', { platform });
+        const rtcPeerConnection = seed % 2 === 0 && webRtc.classFor(platform);
+        return join(dice.chance(0.5) ? urls : urls.toReversed(), 'lobby', { platform, rtcPeerConnection });
       }),
     ),
   );
@@ -37,6 +40,7 @@ export async function sweepRoom(seed, log = () => {}) {
       announced[at].add(peer);
       tell('peer', numberOf(peer.id), peer.route);
       peer.on('state', (state) => tell('peer', numberOf(peer.id), state));
+      peer.on('path', (path) => tell('peer', numberOf(peer.id), path));
       peer.on('close', (reason) => {
         announced[at].delete(peer);
         tell('peer', numberOf(peer.id), 'closed with', reason?.code);
@@ -56,9 +60,10 @@ export async function sweepRoom(seed, log = () => {}) {
     });
   }
   network.conditions.loss = dice.chance(0.5) ? dice.between(0, 0.3) : 0;
-  await causeTrouble({ network, dice, machines, edges, redis, log });
+  webRtc.loss = network.conditions.loss;
+  await causeTrouble({ network, dice, machines, edges, redis, webRtc, log });
   if (leaver) await network.until(() => network.now > 15_000);
-  network.conditions.loss = 0;
+  network.conditions.loss = webRtc.loss = 0;
 
   const live = rooms.slice(0, machines.length);
   const listOf = (peers) =>

@@ -29,14 +29,20 @@ const TROUBLES = {
     await wait(lasting(120_000));
     machine.resume();
   },
-  async move({ machine, wait, lasting, dice }) {
+  async move({ machine, wait, lasting, dice, webRtc }) {
     const { host, kind, number } = machine;
     const last = 3 + dice.upTo(200);
     host.setAddresses([]);
+    webRtc?.forget(machine.platform);
+    webRtc?.cut.add(machine.platform);
     await wait(dice.chance(0.5) ? 0 : lasting(40_000));
     host.setAddresses([kind === 'open' ? `192.0.2.${number * 20 + (last % 20)}` : `10.0.${number}.${last}`]);
+    webRtc?.cut.delete(machine.platform);
   },
-  forget: ({ machine }) => machine.nats[0]?.reset(),
+  forget({ machine, webRtc }) {
+    machine.nats[0]?.reset();
+    webRtc?.forget(machine.platform);
+  },
   'lose signaling': ({ machine }) => machine.cut('/signal'),
   'lose connections': ({ machine }) => machine.cut(),
   async 'restart edge'({ edge, wait, lasting, dice }) {
@@ -61,7 +67,7 @@ const TROUBLES = {
 };
 
 /** Lets from one to six troubles happen, each to a subject that has no other just then. */
-export async function causeTrouble({ network, dice, machines, edges, redis, log }) {
+export async function causeTrouble({ network, dice, machines, edges, redis, webRtc, log }) {
   const clock = network.addHost({ addresses: [] });
   const end = network.now + TROUBLE_TIME;
   const wait = (delay) => new Promise((resolve) => clock.setTimer(delay, resolve));
@@ -76,7 +82,7 @@ export async function causeTrouble({ network, dice, machines, edges, redis, log 
     if (busy.has(subject)) return;
     busy.add(subject);
     log(Math.round(network.now), name, subject.number ?? subject.url ?? '');
-    await TROUBLES[name]({ machine, edge, edges, redis, secrets, dice, wait, lasting });
+    await TROUBLES[name]({ machine, edge, edges, redis, webRtc, secrets, dice, wait, lasting });
     log(Math.round(network.now), name, 'is over');
     busy.delete(subject);
   });

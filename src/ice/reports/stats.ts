@@ -12,6 +12,22 @@ interface Stats {
   readonly timestamp: number;
 }
 
+/** Whether a peer's data is on a data channel, or else why it is not. The API reference explains each. */
+export type WebRtcState =
+  | 'in-use'
+  | 'connecting'
+  | 'disabled'
+  | 'relay-policy'
+  | 'unsupported'
+  | 'peer-unsupported'
+  | 'not-needed'
+  | 'limit'
+  | 'peer-limit'
+  | 'failed'
+  | 'closed'
+  | 'silent'
+  | 'slow';
+
 /** `RTCTransportStats`. There is one for each component. */
 export interface TransportStats extends Stats {
   readonly type: 'transport';
@@ -29,6 +45,7 @@ export interface TransportStats extends Stats {
   readonly bufferedAmount?: number;
   readonly bytesInFlight?: number;
   readonly congestionWindow?: number;
+  readonly webRtcState?: WebRtcState;
 }
 
 /** `RTCIceCandidateStats`. */

@@ -1,5 +1,6 @@
 // The platform of a page or a worker, which `#platform` stands for outside Node.
 import type { Platform } from '../../net/platform.ts';
+import type { RtcPeerConnectionClass } from '../../net/rtc.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { system } from '../system.ts';
 import { fetchText } from './http.ts';
@@ -11,12 +12,22 @@ function unsupported(what: string): Promise<never> {
   return Promise.reject(new IcefloeError('unsupported', `A page cannot ${what}. Give a ws: or wss: URL.`));
 }
 
-/** A page or a worker: it has WebSockets, and nothing else. */
+/** A worker has none, and a privacy extension may remove it, replace it, or throw when it is read. */
+function rtcPeerConnection(): RtcPeerConnectionClass | undefined {
+  try {
+    return typeof RTCPeerConnection === 'function' ? RTCPeerConnection : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A page or a worker: our own agent has WebSockets there, and nothing else. */
 export const defaultPlatform: Platform = withTicks({
   ...system,
   localAddresses: () => [],
   fetchText,
   watchPage,
+  rtcPeerConnection,
   sendTogether,
   lookUp: (name) => unsupported(`look up ${name}`),
   connect: (target, signal) =>

@@ -2,7 +2,6 @@
 
 import type { ReceiveStream } from '../../reliable/receive-stream.ts';
 import type { Bytes } from '../../support/bytes.ts';
-import { oncePerStep } from '../../support/once-per-step.ts';
 import { GIVEN_UP, streamError } from './stream-ends.ts';
 
 const MAX_CHUNK_SIZE = 64 * 1024;
@@ -13,8 +12,6 @@ export class StreamReader {
   readonly #onEnd: () => void;
   #controller: ReadableStreamDefaultController<Bytes> | undefined;
   #wanted = false;
-  /** After the whole batch of packets, so that chunks are large. */
-  readonly #pumpSoon = oncePerStep(() => this.#pump());
 
   constructor(label: string, stream: ReceiveStream, onEnd: () => void) {
     this.#stream = stream;
@@ -36,9 +33,11 @@ export class StreamReader {
       // It queues nothing, so the writer gets credit only for what the application has asked for.
       { highWaterMark: 0 },
     );
-    stream.onReadable = this.#pumpSoon;
+    const pump = (): void => this.#pump();
+    // A data channel gives each packet a task of its own, and a chunk for each would cost more than its decryption.
+    stream.onReadable = () => stream.afterBurst(pump);
     stream.onReset = (code) => this.#end()?.error(streamError(label, code, 'readable'));
-    this.#pumpSoon();
+    queueMicrotask(pump);
   }
 
   /** The peer has closed. A stream that has arrived whole can still be read. */

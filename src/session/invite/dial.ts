@@ -25,10 +25,17 @@ export async function dial(platform: Platform, text: string, options: DialOption
   const invite = parseInvite(text);
   if (!isUsableKey(invite.hostKey))
     throw new IcefloeError('invalid-invite', 'The invite was not made by icefloe: its key is unusable.');
-  const { iceTransportPolicy, signal } = options;
+  const { iceTransportPolicy, rtcPeerConnection, signal } = options;
   const hub = new ChannelHub<Peer>(options);
   const server = new RelayAllocator(platform, invite.urls, options);
-  const settings = { platform, server, iceTransportPolicy, trace: ignore, verifiesRelayToRelay: false };
+  const settings = {
+    platform,
+    server,
+    iceTransportPolicy,
+    rtcPeerConnection,
+    trace: ignore,
+    verifiesRelayToRelay: false,
+  };
   const rendezvous = await Rendezvous.open(settings, familyOf(invite.relay.address), signal);
   return connectToHost(platform, rendezvous, invite, hub, signal);
 }

@@ -98,12 +98,14 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     return this.#hub.channels.open<Value, Response>(name);
   }
 
-  async open(server: RelayAllocator, { iceTransportPolicy, signal }: RendezvousOptions): Promise<void> {
+  async open(server: RelayAllocator, options: RendezvousOptions): Promise<void> {
+    const { iceTransportPolicy, rtcPeerConnection, signal } = options;
     const trace = (entry: TraceEntry): void => this.#emitOrHoldSoon('trace', entry);
     const settings = {
       platform: this.#platform,
       server,
       iceTransportPolicy,
+      rtcPeerConnection,
       trace,
       verifiesRelayToRelay: true,
     };

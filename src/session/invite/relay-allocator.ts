@@ -1,7 +1,6 @@
 // Allocates on the server that an invite names.
 import { type TraceListener, tracerFor } from '../../ice/reports/trace.ts';
 import type { AddressFamily } from '../../net/address.ts';
-import { formatEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { firstToSucceed } from '../../net/race.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
@@ -10,6 +9,7 @@ import { allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
 import { preferServerError, supportedServers } from '../../turn/client/connect.ts';
 import { SESSION_SOCKETS } from '../paths/ice-path.ts';
+import { stunUrlsOf } from '../paths/webrtc/options.ts';
 import { baseUrlOf, isEdgeUrl, parseEdgeUrl } from '../signaling/edge-url.ts';
 import { fetchTurnService, type Token, type TurnService } from './edge-credentials.ts';
 import { MAX_URLS } from './invite.ts';
@@ -72,10 +72,7 @@ export class RelayAllocator {
     const platform = this.#platform;
     const { urls, username, credential } = await this.#service(signal);
     const servers = urls.map(parseServerUrl);
-
-    const stunUrls = servers
-      .filter(({ transport }) => transport === 'udp' && platform.bind)
-      .map(({ host, port }) => `stun:${formatEndpoint({ address: host, port })}`);
+    const stunUrls = stunUrlsOf(servers);
     const settings = {
       username,
       credential,

@@ -12,7 +12,8 @@ import { IcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { SESSION_PACING, SESSION_SOCKETS } from '../paths/ice-path.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
-import type { PeerLinkOptions } from '../peer/peer-link.ts';
+import { checkWebRtcOptions, type WebRtcOptions } from '../paths/webrtc/options.ts';
+import type { PeerLinkOptions } from '../peer/link-options.ts';
 import { Recovery } from '../recovery/recovery.ts';
 import type { CandidatesSubject } from '../recovery/subjects.ts';
 import type { Letter } from './letter.ts';
@@ -20,7 +21,7 @@ import type { RelayAllocator, ServerAccess } from './relay-allocator.ts';
 import { RendezvousAllocation } from './rendezvous-allocation.ts';
 
 /** What a host and a guest both take. */
-export interface RendezvousOptions extends ServerAccess {
+export interface RendezvousOptions extends ServerAccess, WebRtcOptions {
   /** With `relay`, the other side learns none of our addresses. `all` unless set. */
   readonly iceTransportPolicy?: 'all' | 'relay';
   /** Calls off the setting up. Afterwards, use `close()`. */
@@ -32,10 +33,11 @@ export const RENDEZVOUS_OPTIONS = [
   'credential',
   'token',
   'iceTransportPolicy',
+  'rtcPeerConnection',
   'signal',
 ] as const;
 
-export interface RendezvousSettings {
+export interface RendezvousSettings extends WebRtcOptions {
   readonly platform: Platform;
   readonly server: RelayAllocator;
   readonly iceTransportPolicy: RendezvousOptions['iceTransportPolicy'];
@@ -68,7 +70,8 @@ export class Rendezvous implements CandidatesSubject {
     family: AddressFamily | undefined,
     signal = new AbortController().signal,
   ): Promise<Rendezvous> {
-    // Throws for a bad policy, before anything is allocated.
+    // These throw for a bad option, before anything is allocated.
+    checkWebRtcOptions(settings);
     gatherSettings({ iceTransportPolicy: settings.iceTransportPolicy });
     return new Rendezvous(settings, await openAllocation(settings, family, signal));
   }
@@ -100,11 +103,13 @@ export class Rendezvous implements CandidatesSubject {
 
   /** The options of a link whose control channel goes by letter, to `first` until the other end names a place. */
   linkOptions(ticket: Uint8Array, first: Endpoint): Omit<PeerLinkOptions, 'id' | 'hub' | 'onOpen' | 'onEnd'> {
-    const { platform, iceTransportPolicy, trace } = this.#settings;
+    const { platform, iceTransportPolicy, rtcPeerConnection, trace } = this.#settings;
     let to = first;
     return {
       platform,
       iceTransportPolicy,
+      rtcPeerConnection,
+      stunUrls: () => this.#allocation.stunUrls,
       trace,
       source: this.#gatherer,
       recovery: this.#recovery,
@@ -161,7 +166,7 @@ export class Rendezvous implements CandidatesSubject {
 
   #gather(inherited: readonly LocalCandidate[]): Gatherer {
     const { platform, iceTransportPolicy, trace } = this.#settings;
-    const iceServers = [{ urls: this.#allocation.stunUrls }];
+    const iceServers = [{ urls: platform.bind ? this.#allocation.stunUrls : [] }];
     const settings = gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING });
     return new Gatherer(
       platform,

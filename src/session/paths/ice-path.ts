@@ -4,15 +4,16 @@ import type { IceRole } from '../../ice/checks/role.ts';
 import { ICE_OPTIONS } from '../../ice/description.ts';
 import type { CandidateSource } from '../../ice/gathering/source.ts';
 import { DEFAULT_PACING } from '../../ice/parameters.ts';
-import type { CandidatePair } from '../../ice/reports/events.ts';
+import type { CandidatePair, Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
 import type { TraceListener } from '../../ice/reports/trace.ts';
+import { formatEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import type { CompactOffer } from '../../offer/compact.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
-import type { Paths } from './paths.ts';
+import type { Path } from './path.ts';
 
 export interface IcePathOptions {
   readonly platform: Platform;
@@ -42,7 +43,8 @@ const GRACE_PERIOD = 30_000;
 const PROBE_TIME = 3000;
 
 /** Calls no handler before the step in which it is made is over. */
-export class IcePath implements Paths {
+export class IcePath implements Path {
+  readonly name = 'icefloe';
   readonly #agent: IceAgent;
   readonly #handlers: IcePathHandlers;
   readonly #probeTimer: Timer;
@@ -85,15 +87,23 @@ export class IcePath implements Paths {
     return this.#agent.streams[0]?.state === 'running';
   }
 
-  get usesOurRelay(): boolean {
-    return this.selectedPair?.local.type === 'relay';
+  get id(): string | undefined {
+    const pair = this.working && this.selectedPair;
+    return pair ? formatEndpoint(pair.local) + formatEndpoint(pair.remote) : undefined;
+  }
+
+  get route(): Route | undefined {
+    return this.selectedPair?.route;
+  }
+
+  get roundTripTime(): number | undefined {
+    return this.selectedPair?.roundTripTime;
   }
 
   get selectedPair(): CandidatePair | null {
     return this.#agent.getSelectedCandidatePair();
   }
 
-  /** The bytes that wait on this machine ahead of the next packet. */
   get queued(): number {
     return this.#agent.queued;
   }
@@ -117,7 +127,6 @@ export class IcePath implements Paths {
     if (this.#agent.state !== 'closed') this.#agent.restart();
   }
 
-  /** `tokens` announce what the layers above can do. */
   describe(tokens: readonly string[] = []): CompactOffer {
     const { usernameFragment, password, pacing, generation = 0 } = this.#agent.localParameters;
     return {

@@ -14,6 +14,7 @@ const ACKNOWLEDGEMENT = 1;
 const GOODBYE = 2;
 const NOTICE = 3;
 const HELLO = 4;
+const PATH_SIGNAL = 5;
 const CONTROL_HEADER = 5;
 
 /** How many offers a member or a host reads in a second. Each costs it a key agreement and an agent. */
@@ -43,6 +44,7 @@ export interface ControlChannelHandlers {
   /** The other end may be about to go without the chance to say goodbye, or has stayed after all. */
   onNotice(given: boolean): void;
   onHelloPart(index: number, part: Uint8Array): void;
+  onPathSignal(signal: Uint8Array): void;
   /** `packet` is on loan. */
   onGoodbye(packet: Uint8Array, cause: number): void;
 }
@@ -153,6 +155,11 @@ export class ControlChannel {
     for (const [index, part] of parts.entries()) this.#sendControl(HELLO, index, part);
   }
 
+  /** About the data channel. Nothing acknowledges it. */
+  sendPathSignal(signal: Uint8Array): void {
+    this.#sendControl(PATH_SIGNAL, 0, signal);
+  }
+
   /** False if `message` does not belong to this channel. */
   receive(message: Uint8Array): boolean {
     const phase = this.#phase;
@@ -200,6 +207,7 @@ export class ControlChannel {
     const revision = readUint32(control, 1);
     if (control[0] === ACKNOWLEDGEMENT) this.#handlers.onAcknowledged();
     if (control[0] === NOTICE) this.#handlers.onNotice(revision === 1);
+    else if (control[0] === PATH_SIGNAL) this.#handlers.onPathSignal(control.subarray(CONTROL_HEADER));
     else if (control[0] === HELLO) this.#handlers.onHelloPart(revision, control.subarray(CONTROL_HEADER));
     else if (control[0] === ACKNOWLEDGEMENT && revision === this.#revision) this.#resend.stop();
     else if (control[0] === DESCRIPTION) {

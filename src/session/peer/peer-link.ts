@@ -1,18 +1,17 @@
 // The connection to one peer, which an application sees as a `Peer`.
 import type { CandidatePair, Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
-import type { Endpoint } from '../../net/endpoint.ts';
 import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
 import { onAbort } from '../../support/abort.ts';
 import { type Bytes, copy } from '../../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { IcefloeError, invalidArgument, requireKnownOptions, toError } from '../../support/error.ts';
 import { splitHello } from '../channels/hello.ts';
-import type { ChannelHub } from '../channels/hub.ts';
 import { PeerChannels } from '../channels/peer-channels.ts';
 import { type SendStreamOptions, type StreamOptions, sendStream } from '../channels/stream-source.ts';
 import type { PeerStream } from '../channels/streams.ts';
-import { IcePath, type IcePathOptions } from '../paths/ice-path.ts';
+import type { Path, PathName } from '../paths/path.ts';
+import { PathSelector } from '../paths/path-selector.ts';
 import type { LinkRecovery } from '../recovery/link-recovery.ts';
 import type { LinkPhase, LinkSubject } from '../recovery/subjects.ts';
 import { laneOf } from '../sealing/sealed-channel.ts';
@@ -20,6 +19,7 @@ import { ControlChannel, type InitiatorParameters, type ReceivedOffer } from './
 import { Drain } from './drain.ts';
 import { goodbyeCause, goodbyeReason } from './goodbye.ts';
 import { Linger, undeliveredError } from './linger.ts';
+import type { LinkEnd, PeerLinkOptions } from './link-options.ts';
 import {
   type Channel,
   type CloseOptions,
@@ -30,42 +30,12 @@ import {
 } from './peer.ts';
 import { SealedPipe } from './sealed-pipe.ts';
 
-/** How a link has ended. It has no reason if either side closed it in good order. */
-export interface LinkEnd {
-  readonly reason: IcefloeError | undefined;
-  /** Who closed it on purpose, which may also be for a violation. */
-  readonly closedBy: 'us' | 'them' | undefined;
-  readonly neverOpened: boolean;
-}
-
-export interface PeerLinkOptions extends IcePathOptions {
-  /** The peer's. */
-  readonly id: string;
-  readonly identity?: string;
-  readonly hub: ChannelHub<Peer>;
-  readonly recovery: { watchLink(link: LinkSubject): LinkRecovery };
-  /** Carries a message to the other end's `receiveControl`. It may lose, repeat and reorder. */
-  sendControl(message: Uint8Array): void;
-  /** Where we hear such messages, and where the other end does, when no signaling server carries them. */
-  readonly replyTo?: { ours(): Endpoint; theirs(endpoint: Endpoint): void };
-  /** The other end holds the keys. Before that, the offer may have been a replay. */
-  onConfirmed?(): void;
-  /** The other end has acknowledged a ping or a description. */
-  onAcknowledged?(): void;
-  /** Data can flow for the first time, or has come ahead of a goodbye. */
-  onOpen(): void;
-  /** `close()` has been called, and the link stays to deliver what was sent. */
-  onLinger?(): void;
-  /** Called once, and `close()` waits for it. */
-  onEnd(end: LinkEnd): Promise<void> | void;
-}
-
 /** A peer: its paths, the sealing over them, and the channels over that. What to do when they fail is for recovery to say. */
 export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   readonly id: string;
   readonly identity: string | undefined;
   readonly maxMessageSize: number = MAX_MESSAGE_SIZE;
-  readonly paths: IcePath;
+  readonly paths: PathSelector;
   readonly channels: PeerChannels<Peer>;
   readonly #options: PeerLinkOptions;
   readonly #control: ControlChannel;
@@ -73,8 +43,8 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   readonly #recovery: LinkRecovery;
   #phase: LinkPhase = 'opening';
   #route: Route = 'relayed';
+  #path: PathName = 'icefloe';
   #drain: Drain | undefined;
-  #goodbyeReason: IcefloeError | undefined;
   /** From `close()` until what was sent has arrived. The application sees `closed`, while the paths are kept working. */
   #lingering: Linger | undefined;
   #ending: Promise<unknown> | undefined;
@@ -88,8 +58,10 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     this.#recovery = options.recovery.watchLink(this);
     // Queued ahead of all that the paths will have to say.
     queueMicrotask(() => this.#start(handshake));
-    this.paths = new IcePath(options, 'answer' in handshake ? 'controlled' : 'controlling', {
-      onPacket: (packet) => this.#receive(packet),
+    this.paths = new PathSelector(options, 'answer' in handshake ? 'controlled' : 'controlling', {
+      onPacket: (packet, from) => this.#receive(packet, from),
+      sendSignal: (signal) => this.#phase !== 'closed' && this.#control.sendPathSignal(signal),
+      sealProbe: (probe) => this.#control.sealed?.seal('probe', probe),
       onDescription: () => this.#phase !== 'closed' && this.#control.update(),
       onChange: () => this.#updatePhase(),
       onRestart: () => this.#recovery.restarted(),
@@ -122,9 +94,9 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
         onAcknowledged: () => options.onAcknowledged?.(),
         onNotice: (given) => this.#recovery.setNotice(given),
         onHelloPart: (index, part) => this.channels.receiveHelloPart(index, part),
+        onPathSignal: (signal) => this.paths.webRtc.receiveSignal(signal),
         onGoodbye: (packet, cause) => {
-          this.#goodbyeReason = goodbyeReason(this.id, cause);
-          this.#drain ??= new Drain(options.platform, this.roundTripTime, () => this.#finishDraining());
+          this.#drain ??= new Drain(options.platform, this.paths.all, () => this.#finishDraining(cause));
           this.#drain.expect(packet);
         },
       },
@@ -167,12 +139,16 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     return this.#route;
   }
 
+  get path(): PathName {
+    return this.#path;
+  }
+
   get roundTripTime(): number | undefined {
-    return this.selectedPair?.roundTripTime;
+    return this.paths.roundTripTime;
   }
 
   get selectedPair(): CandidatePair | null {
-    return this.paths.selectedPair;
+    return this.paths.agent.selectedPair;
   }
 
   get handshakeHash(): Bytes {
@@ -240,13 +216,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   }
 
   getStats(): IceStatsReport {
-    const { stats } = this.channels.transport;
-    return new Map(
-      [...this.paths.getStats()].map(([id, entry]) => [
-        id,
-        entry.type === 'transport' ? { ...entry, ...stats } : entry,
-      ]),
-    );
+    return this.paths.getStats(this.channels.transport.stats);
   }
 
   /** A peer that has said goodbye closes in good order, whatever else is found out about it. */
@@ -286,16 +256,18 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     this.#control.update();
   }
 
-  #receive(packet: Uint8Array): void {
+  #receive(packet: Uint8Array, from: Path): void {
     const lane = laneOf(packet);
     if (lane === 'control') {
       this.receiveControl(packet);
-      if (this.#drain?.isGoodbye(packet)) this.#finishDraining();
+      this.#drain?.receiveControl(packet, from);
       return;
     }
     const payload = lane && this.#pipe.open(lane, packet);
     if (!payload || this.#phase === 'closed') return;
     this.#control.confirm();
+    from.onOpened?.(lane === 'probe' ? payload : undefined);
+    if (lane === 'probe') return;
     this.#drain?.extend();
     if (lane === 'reliable') this.channels.receivePacket(payload);
     else if (!this.#lingering) this.emitOrHold('message', HELD_EVENTS, payload);
@@ -304,7 +276,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   /** Control goes over the connection itself too, so that it gets through while the signaling is down. */
   #sendControl(message: Uint8Array): void {
     this.#options.sendControl(message);
-    if (laneOf(message) && message.length <= MAX_MESSAGE_SIZE) this.paths.send(message);
+    if (laneOf(message) && message.length <= MAX_MESSAGE_SIZE) this.paths.sendOnAll(message);
   }
 
   #applyRemoteDescription(description: Uint8Array): void {
@@ -326,15 +298,22 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   #updatePhase(): void {
     if (this.#phase === 'closed') return;
     const opening = this.#phase === 'opening';
-    const route = this.selectedPair?.route ?? this.#route;
-    if (route !== this.#route && !opening && !this.#lingering) this.emitSoon('route', route);
-    this.#route = route;
+    // A peer that has said goodbye closes its data channel, which is no news.
+    if (!this.#drain) this.#notePath(!opening && !this.#lingering);
     this.#pipe.followPath(this.channels.transport);
-    if (this.paths.working && this.confirmed && this.channels.hello) {
+    if (this.paths.current.working && this.confirmed && this.channels.hello) {
       this.#setPhase('connected');
       if (opening) this.#open();
     } else if (!opening && !this.#drain) this.#setPhase('reconnecting');
     this.#recovery.update();
+    this.#drain?.update();
+  }
+
+  #notePath(announce: boolean): void {
+    const { name, route = this.#route } = this.paths.current;
+    if (announce && name !== this.#path) this.emitSoon('path', name);
+    if (announce && route !== this.#route) this.emitSoon('route', route);
+    [this.#path, this.#route] = [name, route];
   }
 
   #open(): void {
@@ -348,12 +327,12 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
     this.#phase = phase;
   }
 
-  #finishDraining(): void {
+  #finishDraining(cause: number): void {
     if (this.#phase === 'opening' && this.hasUnreadMessages) {
       this.#phase = 'connected';
       this.#open();
     }
-    this.#end(this.#goodbyeReason, 'them');
+    this.#end(goodbyeReason(this.id, cause), 'them');
   }
 
   #end(reason: IcefloeError | undefined, by: LinkEnd['closedBy']): void {

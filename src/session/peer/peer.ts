@@ -5,6 +5,7 @@ import type { Bytes } from '../../support/bytes.ts';
 import type { IcefloeError } from '../../support/error.ts';
 import type { SendStreamOptions, StreamOptions } from '../channels/stream-source.ts';
 import type { PeerStream } from '../channels/streams.ts';
+import type { PathName } from '../paths/path.ts';
 
 /** While `reconnecting`, datagrams may be lost. */
 export type PeerState = 'connected' | 'reconnecting' | 'closed';
@@ -14,6 +15,7 @@ export interface PeerEvents {
   message: [bytes: Bytes];
   /** The first 64 wait for a listener. Further ones are refused meanwhile. */
   stream: [stream: PeerStream];
+  path: [path: PathName];
   route: [route: Route];
   state: [state: PeerState];
   /** There is no reason when either side closed in good order. It waits for the first listener. */
@@ -62,9 +64,11 @@ export interface Peer {
   readonly identity: string | undefined;
   /** False for a peer of the first release, which has only datagrams. */
   readonly supportsChannels: boolean;
-  /** The latest route that data took. */
+  /** What carries the data that we send: our own agent, or a data channel beside it. */
+  readonly path: PathName;
+  /** The latest route that data took, on whichever path. */
   readonly route: Route;
-  /** Of the latest check on that route, in milliseconds. */
+  /** Of the latest check or probe on that route, in milliseconds. */
   readonly roundTripTime: number | undefined;
   readonly maxMessageSize: number;
   /** The same at both ends only if nobody sits between them. */

@@ -1,10 +1,9 @@
 // Carries a link's datagrams and reliable packets, sealed, over its paths.
-import { formatEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { MAX_PACKET_SIZE } from '../../reliable/limits.ts';
 import type { Pipe, Transport } from '../../reliable/transport.ts';
 import type { Bytes } from '../../support/bytes.ts';
-import type { IcePath } from '../paths/ice-path.ts';
+import type { Path } from '../paths/path.ts';
 import { type Lane, SEAL_OVERHEAD, type SealedChannel } from '../sealing/sealed-channel.ts';
 import { MAX_MESSAGE_SIZE } from './peer.ts';
 
@@ -14,13 +13,17 @@ const incoming = new Uint8Array(MAX_PACKET_SIZE);
 
 export class SealedPipe implements Pipe {
   readonly batch: Pipe['batch'];
-  readonly #paths: IcePath;
+  readonly #paths: { readonly current: Path };
   readonly #sealed: () => SealedChannel | undefined;
-  /** The two ends of the path for which the transport has its model. */
-  #pathName: string | undefined;
+  /** Of the path for which the transport has its model. */
+  #pathId: string | undefined;
 
   /** `sealed` gives nothing until the handshake has given keys. */
-  constructor(platform: Platform, paths: IcePath, sealed: () => SealedChannel | undefined) {
+  constructor(
+    platform: Platform,
+    paths: { readonly current: Path },
+    sealed: () => SealedChannel | undefined,
+  ) {
     this.batch = platform.sendTogether ?? ((work) => work());
     this.#paths = paths;
     this.#sealed = sealed;
@@ -28,11 +31,11 @@ export class SealedPipe implements Pipe {
 
   send(payload: Uint8Array, lane: Lane = 'reliable'): boolean {
     const sealed = this.#sealed();
-    return sealed !== undefined && this.#paths.send(sealed.seal(lane, payload, outgoing));
+    return sealed !== undefined && this.#paths.current.send(sealed.seal(lane, payload, outgoing));
   }
 
   queued(): number {
-    return this.#paths.queued;
+    return this.#paths.current.queued;
   }
 
   /** A datagram is the caller's to keep. A reliable packet is good until the next call. */
@@ -42,9 +45,8 @@ export class SealedPipe implements Pipe {
 
   /** Tells `transport` of a new path. One that works again counts as new, so that nothing waits for the next probe. */
   followPath(transport: Transport): void {
-    const pair = this.#paths.working ? this.#paths.selectedPair : null;
-    const name = pair ? formatEndpoint(pair.local) + formatEndpoint(pair.remote) : undefined;
-    if (pair && name !== this.#pathName) transport.startPath(pair.roundTripTime);
-    this.#pathName = name;
+    const { id, roundTripTime, isCoarse } = this.#paths.current;
+    if (id && id !== this.#pathId) transport.startPath(roundTripTime, isCoarse);
+    this.#pathId = id;
   }
 }

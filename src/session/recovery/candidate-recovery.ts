@@ -1,9 +1,10 @@
 // Keeps the shared allocation and sockets alive, and replaces them only on evidence about themselves.
+
+import { Backoff } from '../../net/backoff.ts';
 import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import { Backoff } from './backoff.ts';
 import type { CandidatesSubject } from './subjects.ts';
 
 /** Whatever goes wrong, an allocation or a socket is replaced no more often than this. */

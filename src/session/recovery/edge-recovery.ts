@@ -1,10 +1,11 @@
 // Gets a member back into its room, on any edge, and says so when an edge will not have it.
+
+import { Backoff } from '../../net/backoff.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
 import { isRefusal } from '../signaling/refusals.ts';
-import { Backoff } from './backoff.ts';
 import type { EdgeSubject } from './subjects.ts';
 
 /** An edge that drops us sooner than this after its welcome is given ever longer pauses too. */

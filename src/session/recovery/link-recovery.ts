@@ -3,6 +3,7 @@ import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';
 import type { LinkPhase, LinkSubject } from './subjects.ts';
+import { WebRtcRecovery } from './webrtc-recovery.ts';
 
 /** How long the other end has to answer a handshake, and how long a link may be without a path. */
 export const ANSWER_TIME = 30_000;
@@ -21,9 +22,12 @@ const FINAL_FAILURES: readonly string[] = ['checks-failed', 'no-pairs', 'no-remo
 const NOTICE_TIME = { withEdge: 60_000, withoutEdge: 10_000 };
 const NOTICE_PROBE_INTERVAL = 1000;
 
+/** A link is `degraded` while only its data channel works. */
+type Phase = LinkPhase | 'unconfirmed' | 'degraded';
+
 export interface LinkRecoveryOwner {
   readonly hasEdge: boolean;
-  /** The link has no path. That is about the peer, but gives cause to look at our own side. */
+  /** The link's agent has no path. That is about the peer, but gives cause to look at our own side. */
   onTrouble(): void;
   onClosed(): void;
 }
@@ -32,11 +36,12 @@ export class LinkRecovery {
   readonly #platform: Platform;
   readonly #link: LinkSubject;
   readonly #owner: LinkRecoveryOwner;
+  readonly #webRtc: WebRtcRecovery;
   readonly #retry: Timer;
   readonly #deadline: Timer;
   readonly #noticeProbe: Timer;
   #noticeEndsAt = Number.NEGATIVE_INFINITY;
-  #phase: LinkPhase | 'unconfirmed' = 'unconfirmed';
+  #phase: Phase = 'unconfirmed';
   #retryAfter = FIRST_RETRY;
   #restartedAt = Number.NEGATIVE_INFINITY;
   #failure: IcefloeError | undefined;
@@ -45,6 +50,7 @@ export class LinkRecovery {
     this.#platform = platform;
     this.#link = link;
     this.#owner = owner;
+    this.#webRtc = new WebRtcRecovery(platform, link);
     this.#retry = new Timer(platform, () => this.#tryAgain());
     this.#deadline = new Timer(platform, () => link.giveUp(this.#timedOut()));
     this.#noticeProbe = new Timer(platform, async () => {
@@ -53,10 +59,11 @@ export class LinkRecovery {
     this.#deadline.start(ANSWER_TIME);
   }
 
-  /** The link's phase may have changed, or it has been confirmed. */
+  /** The link's phase or its paths may have changed, or it has been confirmed. */
   update(): void {
-    const { confirmed, paths } = this.#link;
-    const phase = this.#link.phase === 'opening' && !confirmed ? 'unconfirmed' : this.#link.phase;
+    const { paths } = this.#link;
+    const phase = phaseOf(this.#link);
+    this.#webRtc.update();
     if (phase === this.#phase) return;
     this.#phase = phase;
     this.#retryAfter = FIRST_RETRY;
@@ -69,9 +76,10 @@ export class LinkRecovery {
       this.#owner.onClosed();
       return;
     }
-    this.#deadline.start(RECONNECT_TIME);
+    if (phase === 'degraded') this.#deadline.stop();
+    else this.#deadline.start(RECONNECT_TIME);
     this.#retry.start(FIRST_RETRY);
-    if (phase !== 'reconnecting') return;
+    if (phase === 'opening') return;
     this.#owner.onTrouble();
     if (!paths.searching || this.#platform.now() - this.#restartedAt > FIRST_RETRY) paths.restart();
   }
@@ -79,6 +87,7 @@ export class LinkRecovery {
   /** Either side has restarted the paths. */
   restarted(): void {
     this.#restartedAt = this.#platform.now();
+    this.#webRtc.agentRestarted();
     if (this.#phase === 'opening') this.#failure = undefined;
     if (this.#retry.running) this.#retry.start(this.#retryAfter);
   }
@@ -108,7 +117,7 @@ export class LinkRecovery {
   candidatesChanged(change: 'addresses' | 'relay' | 'socket'): void {
     const { paths } = this.#link;
     const affected = change === 'addresses' || (change === 'relay' && paths.usesOurRelay);
-    if (affected || !paths.working || paths.searching) paths.restart();
+    if (affected || !paths.agentWorks || paths.searching) paths.restart();
     else this.#link.resendNow();
   }
 
@@ -134,6 +143,11 @@ export class LinkRecovery {
     const message = `The peer ${id} has been out of reach for ${inSeconds(RECONNECT_TIME)}.`;
     return new IcefloeError('peer-lost', message, { cause: this.#failure });
   }
+}
+
+function phaseOf({ phase, confirmed, paths }: LinkSubject): Phase {
+  if (phase === 'opening' && !confirmed) return 'unconfirmed';
+  return phase === 'connected' && !paths.agentWorks ? 'degraded' : phase;
 }
 
 export function noAnswerError(id: string): IcefloeError {

@@ -1,8 +1,9 @@
 // Works toward one link with one member, for as long as the edge lists that member.
+
+import { Backoff } from '../../net/backoff.ts';
 import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { IcefloeError } from '../../support/error.ts';
-import { Backoff } from './backoff.ts';
 import { ANSWER_TIME, noAnswerError } from './link-recovery.ts';
 import type { LinkSubject, MemberSubject } from './subjects.ts';
 

@@ -6,6 +6,7 @@ import { errorCode, IcefloeError, toError, toIcefloeError } from '../../support/
 import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import { ChannelHub } from '../channels/hub.ts';
+import { checkWebRtcOptions, stunUrlsOf, type WebRtcOptions } from '../paths/webrtc/options.ts';
 import { OFFERS_PER_SECOND } from '../peer/control-channel.ts';
 import { withoutClosedPeers } from '../peer/held-peers.ts';
 import type { Channel, CloseOptions, Peer } from '../peer/peer.ts';
@@ -34,6 +35,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   readonly name: string;
   readonly #platform: Platform;
   readonly #policy: JoinOptions['iceTransportPolicy'];
+  readonly #webRtc: WebRtcOptions;
   readonly #firstUrl: string;
   readonly #psk: Uint8Array;
   readonly #signaling: SignalingClient;
@@ -56,6 +58,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     this.name = name;
     this.#platform = platform;
     this.#policy = options.iceTransportPolicy;
+    this.#webRtc = checkWebRtcOptions(options);
     this.#firstUrl = String(urls[0]);
     this.#psk = pskFromSecret(options.secret);
     this.#hub = new ChannelHub(options, () =>
@@ -204,6 +207,8 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
       id,
       source: candidates.source,
       iceTransportPolicy: this.#policy,
+      ...this.#webRtc,
+      stunUrls: () => stunUrlsOf(candidates.settings.servers),
       trace: this.#trace,
       parameters: { prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids), psk: this.#psk },
       isOfferer: ids[0] === this.#id,

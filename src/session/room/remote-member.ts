@@ -7,7 +7,7 @@ import { TokenBucket } from '../../support/token-bucket.ts';
 import type { Addressee } from '../channels/channel.ts';
 import type { ChannelHub } from '../channels/hub.ts';
 import { KeptBroadcasts, type KeptBroadcastsOwner } from '../channels/kept-broadcasts.ts';
-import type { IcePathOptions } from '../paths/ice-path.ts';
+import type { PathOptions } from '../paths/path-selector.ts';
 import {
   type InitiatorParameters,
   isHandshake,
@@ -16,14 +16,15 @@ import {
   readOffer,
 } from '../peer/control-channel.ts';
 import { LINGER_TIME, undeliveredError } from '../peer/linger.ts';
+import type { LinkEnd } from '../peer/link-options.ts';
 import type { Peer } from '../peer/peer.ts';
-import { type LinkEnd, PeerLink } from '../peer/peer-link.ts';
+import { PeerLink } from '../peer/peer-link.ts';
 import type { MemberRecovery } from '../recovery/member-recovery.ts';
 import type { Recovery } from '../recovery/recovery.ts';
 import type { MemberSubject } from '../recovery/subjects.ts';
 import { OFFER_REQUEST, unwrapPayload, wrapPayload } from './payload.ts';
 
-export interface RemoteMemberOptions extends IcePathOptions, KeptBroadcastsOwner {
+export interface RemoteMemberOptions extends PathOptions, KeptBroadcastsOwner {
   readonly id: string;
   readonly parameters: InitiatorParameters;
   readonly isOfferer: boolean;

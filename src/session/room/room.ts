@@ -2,9 +2,10 @@
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import type { IcefloeError } from '../../support/error.ts';
 import type { ChannelOptions } from '../channels/hello.ts';
+import type { WebRtcOptions } from '../paths/webrtc/options.ts';
 import type { Channel, CloseOptions, Peer } from '../peer/peer.ts';
 
-export interface JoinOptions extends ChannelOptions {
+export interface JoinOptions extends ChannelOptions, WebRtcOptions {
   /** For an edge that asks for one. A function is called for each connection, so it can fetch a fresh one. */
   readonly token?: string | (() => string | Promise<string>);
   /** From `createSecret()`. Only members with the same one meet, and the edge can neither read nor forge. */

@@ -13,12 +13,12 @@ import { IcefloeError } from '../../support/error.ts';
 import { ReplayWindow } from './replay-window.ts';
 
 /** `control` may travel by a slower path than `data`, so each lane counts by itself. */
-export type Lane = 'data' | 'control' | 'reliable';
+export type Lane = 'data' | 'control' | 'reliable' | 'probe';
 
 /** RFC 7983 §7 gives first bytes from 4 to 15 to no protocol. The lane's number is added to this. */
 const FIRST_BYTE = 4;
 /** The first byte 6 belongs to an invite's letters. */
-const LANES: readonly (Lane | undefined)[] = ['data', 'control', undefined, 'reliable'];
+const LANES: readonly (Lane | undefined)[] = ['data', 'control', undefined, 'reliable', 'probe'];
 const VERSION = 1;
 const HEADER_LENGTH = 8;
 const COUNTER_LIMIT = 2 ** 48;
@@ -50,8 +50,8 @@ export class SealedChannel {
   readonly #sendKey: Uint8Array;
   readonly #receiveKey: Uint8Array;
   readonly #cipher: PacketCipher;
-  readonly #sent = { data: 0, control: 0, reliable: 0 };
-  readonly #windows = { data: new ReplayWindow(), control: new ReplayWindow(), reliable: new ReplayWindow() };
+  readonly #sent = { data: 0, control: 0, reliable: 0, probe: 0 };
+  readonly #windows: Partial<Record<Lane, ReplayWindow>> = {};
 
   constructor(
     sendKey: Uint8Array,
@@ -88,6 +88,7 @@ export class SealedChannel {
     const length = packet.length - SEAL_OVERHEAD;
     if (laneOf(packet) !== lane || length > (space?.length ?? length)) return undefined;
     const counter = readUint16(packet, 2) * 2 ** 32 + readUint32(packet, 4);
+    this.#windows[lane] ??= new ReplayWindow();
     const window = this.#windows[lane];
     if (!window.isFresh(counter)) return undefined;
     const payload = space?.subarray(0, length) ?? new Uint8Array(length);

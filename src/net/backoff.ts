@@ -1,5 +1,5 @@
-import type { Platform } from '../../net/platform.ts';
-import { randomBetween } from '../../net/random.ts';
+import type { Platform } from './platform.ts';
+import { randomBetween } from './random.ts';
 
 /** Pauses that double up to a limit. Each is cut short at random, so that those who failed together part. */
 export class Backoff {

@@ -1,0 +1,115 @@
+// The contenders of the transfer suites that run in pages. Rates are in Mbit/s.
+import { writeFileSync } from 'node:fs';
+import { root } from '../scripts/setup.js';
+import { bundleOf } from './bundle.js';
+import { EDGE_URL } from './transfers.js';
+
+/** Opens a page in a Chromium of its own on each of two hosts, and gives both to `work`. */
+async function withPages(hosts, work) {
+  const { CHROMIUM, launchUnwatched } = await import('../test/support/chromium.js');
+  const browsers = await Promise.all(
+    hosts.map((host) => {
+      const executablePath = `${root}.cache/chromium-on-${host.at(-1) ?? 'this-host'}`;
+      const script = `#!/bin/sh\nexec ${host.join(' ')} ${CHROMIUM.executablePath} "$@"\n`;
+      writeFileSync(executablePath, script, { mode: 0o755 });
+      return launchUnwatched({ executablePath, args: ['--disable-features=WebRtcHideLocalIpsWithMdns'] });
+    }),
+  );
+  try {
+    const pages = await Promise.all(browsers.map((browser) => browser.newPage()));
+    for (const page of pages) await page.goto(`${EDGE_URL}/healthz`);
+    return await work(...pages);
+  } finally {
+    await Promise.all(browsers.map((browser) => browser.close()));
+  }
+}
+
+// These run in the pages.
+
+function installMeter(seconds) {
+  let [start, bytes] = [undefined, 0];
+  globalThis.rate = new Promise((resolve) => {
+    globalThis.count = (count) => {
+      if (start === undefined) {
+        start = performance.now();
+        setTimeout(() => resolve((bytes * 8) / (performance.now() - start) / 1000), seconds * 1000);
+      } else bytes += count;
+    };
+  });
+}
+
+async function streamOn(path, isSender, name) {
+  const room = await globalThis.join(location.origin, name, { rtcPeerConnection: path === 'webrtc' });
+  room.on('peer', async (peer) => {
+    if (isSender) {
+      while (peer.path !== path) await new Promise((resolve) => peer.on('path', resolve));
+      peer.on('path', () => globalThis.moves++);
+      globalThis.peer = peer;
+      const writer = peer.openStream('bulk').writable.getWriter();
+      for (const chunk = new Uint8Array(65_536); ; ) await writer.write(chunk);
+    }
+    peer.on('stream', async ({ readable }) => {
+      for (const reader = readable.getReader(); ; ) globalThis.count((await reader.read()).value.length);
+    });
+  });
+}
+
+/** Without `remote` it offers and sends. Gives its description, with all candidates. */
+async function describeDataChannel(remote) {
+  globalThis.connection = new RTCPeerConnection();
+  const { connection } = globalThis;
+  const channel = connection.createDataChannel('bulk', { negotiated: true, id: 0 });
+  const fill = () => {
+    while (channel.bufferedAmount < 1024 * 1024) channel.send(new Uint8Array(65_536));
+  };
+  Object.assign(channel, { binaryType: 'arraybuffer', bufferedAmountLowThreshold: 512 * 1024 });
+  if (remote) {
+    channel.onmessage = ({ data }) => globalThis.count(data.byteLength);
+    await connection.setRemoteDescription(remote);
+  } else Object.assign(channel, { onopen: fill, onbufferedamountlow: fill });
+  await connection.setLocalDescription();
+  while (connection.iceGatheringState !== 'complete') await new Promise((resolve) => setTimeout(resolve, 20));
+  return connection.localDescription.toJSON();
+}
+
+export function dataChannel(seconds, hosts) {
+  return withPages(hosts, async (sender, receiver) => {
+    await receiver.evaluate(installMeter, seconds);
+    const answer = await receiver.evaluate(describeDataChannel, await sender.evaluate(describeDataChannel));
+    await sender.evaluate((answer) => globalThis.connection.setRemoteDescription(answer), answer);
+    return receiver.evaluate(() => globalThis.rate);
+  });
+}
+
+/** `path` is the one that is measured. */
+export async function pages(path, seconds, hosts) {
+  const { code } = await bundleOf('join');
+  const name = `pages ${Date.now()}`;
+  return withPages(hosts, async (sender, receiver) => {
+    await receiver.evaluate(installMeter, seconds);
+    for (const page of [receiver, sender]) {
+      await page.evaluate(`(() => { ${code} })()`);
+      await page.evaluate(`globalThis.moves=0; globalThis.MIF=${process.env.MIF}`);
+      await page.evaluate(streamOn, path, page === sender, name);
+    }
+    const r = await receiver.evaluate(() => globalThis.rate);
+    console.error(
+      await sender.evaluate(() =>
+        JSON.stringify(
+          [moves, [...peer.getStats().values()][0]].map((x) =>
+            x.id
+              ? [
+                  x.availableOutgoingBitrate / 1e6,
+                  x.smoothedRoundTripTime,
+                  x.packetsLost,
+                  x.congestionWindow,
+                  x.webRtcState,
+                ]
+              : x,
+          ),
+        ),
+      ),
+    );
+    return r;
+  });
+}

@@ -1,0 +1,166 @@
+// Chooses between a peer's two paths.
+import type { IceRole } from '../../ice/checks/role.ts';
+import type { IceStatsReport, TransportStats, WebRtcState } from '../../ice/reports/stats.ts';
+import { Backoff } from '../../net/backoff.ts';
+import type { Platform } from '../../net/platform.ts';
+import { Timer } from '../../net/timer.ts';
+import type { CompactOffer } from '../../offer/compact.ts';
+import { IcePath, type IcePathHandlers, type IcePathOptions } from './ice-path.ts';
+import type { Path } from './path.ts';
+import type { Paths } from './paths.ts';
+import { WebRtcPath, type WebRtcPathHandlers, type WebRtcPathOptions } from './webrtc/webrtc-path.ts';
+
+export interface PathOptions extends IcePathOptions, WebRtcPathOptions {}
+
+export interface PathHandlers
+  extends Omit<IcePathHandlers, 'onPacket'>,
+    Pick<WebRtcPathHandlers, 'sendSignal' | 'sealProbe'> {
+  /** `packet` is on loan. */
+  onPacket(packet: Uint8Array, from: Path): void;
+}
+
+/** The data channel is not taken if its round trip is over twice the agent's, plus this many milliseconds. */
+const ROUND_TRIP_SLACK = 20;
+/** A data channel that has failed is passed over for a time, which grows unless it had served for the longest. */
+const FIRST_HOLD = 4000;
+const LONGEST_HOLD = 60_000;
+
+/** Our own agent comes first and always stays. A data channel takes over from it where it saves a relay. */
+export class PathSelector implements Paths {
+  readonly agent: IcePath;
+  readonly webRtc: WebRtcPath;
+  readonly all: readonly Path[];
+  readonly #platform: Platform;
+  readonly #onChange: () => void;
+  readonly #holds: Backoff;
+  readonly #hold: Timer;
+  #current: Path;
+  #chosenAt = 0;
+  #wantsWebRtc = false;
+
+  constructor(options: PathOptions, role: IceRole, handlers: PathHandlers) {
+    const onChange = (): void => this.#choose();
+    this.#platform = options.platform;
+    this.#onChange = handlers.onChange;
+    this.#holds = new Backoff(options.platform, FIRST_HOLD, LONGEST_HOLD);
+    this.#hold = new Timer(options.platform, onChange);
+    this.webRtc = new WebRtcPath(options, role === 'controlling', {
+      ...handlers,
+      onChange,
+      onPacket: (packet) => handlers.onPacket(packet, this.webRtc),
+    });
+    this.agent = new IcePath(options, role, {
+      ...handlers,
+      onChange,
+      onPacket: (packet) => handlers.onPacket(packet, this.agent),
+    });
+    this.all = [this.agent, this.webRtc];
+    this.#current = this.agent;
+  }
+
+  /** The one that carries data. */
+  get current(): Path {
+    return this.#current;
+  }
+
+  get agentWorks(): boolean {
+    return this.agent.working;
+  }
+
+  get searching(): boolean {
+    return this.agent.searching;
+  }
+
+  get usesOurRelay(): boolean {
+    return this.agent.selectedPair?.local.type === 'relay';
+  }
+
+  get lacksWebRtc(): boolean {
+    return this.#wantsWebRtc && this.webRtc.isPossible && !this.webRtc.working;
+  }
+
+  get roundTripTime(): number | undefined {
+    return this.#current.roundTripTime;
+  }
+
+  get #webRtcState(): WebRtcState {
+    const { webRtc } = this;
+    if (this.#current === webRtc) return 'in-use';
+    if (webRtc.isPossible && this.#needsNoRelay) return 'not-needed';
+    if (!webRtc.working) return webRtc.state;
+    return this.#hold.running ? 'silent' : 'slow';
+  }
+
+  /** `tokens` announce what the layers above can do. */
+  describe(tokens: readonly string[]): CompactOffer {
+    return this.agent.describe([...tokens, ...this.webRtc.tokens]);
+  }
+
+  /** Throws if the offer holds what no agent may send. */
+  accept(offer: CompactOffer): void {
+    this.webRtc.meet(offer.options ?? []);
+    this.agent.accept(offer);
+  }
+
+  /** The agent's, with `more` and the state of the data channel in the entry of the transport. */
+  getStats(more: Partial<TransportStats>): IceStatsReport {
+    const added = { ...more, webRtcState: this.#webRtcState };
+    const entries = [...this.agent.getStats()];
+    return new Map(
+      entries.map(([id, entry]) => [id, entry.type === 'transport' ? { ...entry, ...added } : entry]),
+    );
+  }
+
+  sendOnAll(packet: Uint8Array): void {
+    for (const path of this.all) path.send(packet);
+  }
+
+  async probe(): Promise<boolean> {
+    const onAgent = this.agent.probe();
+    if (!this.webRtc.working) return onAgent;
+    const onWebRtc = this.webRtc.probe();
+    return (await Promise.race([onAgent, onWebRtc])) || (await onWebRtc) || onAgent;
+  }
+
+  restart(): void {
+    this.agent.restart();
+  }
+
+  tryWebRtc(): void {
+    this.webRtc.restart();
+  }
+
+  close(): Promise<unknown> {
+    this.#hold.stop();
+    this.#current = this.agent;
+    return Promise.all(this.all.map((path) => path.close()));
+  }
+
+  get #needsNoRelay(): boolean {
+    return this.agent.working && this.agent.route !== 'relayed';
+  }
+
+  #choose(): void {
+    const { agent, webRtc } = this;
+    const needsNoRelay = this.#needsNoRelay;
+    if (needsNoRelay) this.#wantsWebRtc = false;
+    // With sockets of its own, an agent begins on a relay and may yet find a better route.
+    else if (agent.working && !(this.#platform.bind && agent.searching)) this.#wantsWebRtc = true;
+    webRtc.setNeeded(!needsNoRelay);
+    const chosen = webRtc.working && (!agent.working || this.#prefersWebRtc()) ? webRtc : agent;
+    if (chosen !== this.#current) {
+      const now = this.#platform.now();
+      if (now - this.#chosenAt > LONGEST_HOLD && chosen === agent) this.#holds.reset();
+      if (chosen === agent) this.#hold.start(this.#holds.next());
+      [this.#current, this.#chosenAt] = [chosen, now];
+    }
+    this.#onChange();
+  }
+
+  /** A path in use is not judged by its round trip, because its own queue is part of that. */
+  #prefersWebRtc(): boolean {
+    const { agent, webRtc } = this;
+    const limit = 2 * (agent.roundTripTime ?? Number.POSITIVE_INFINITY) + ROUND_TRIP_SLACK;
+    return this.#current === webRtc || (!this.#hold.running && (webRtc.roundTripTime ?? 0) <= limit);
+  }
+}

@@ -1,0 +1,30 @@
+// What the sealing sees of one way to a peer.
+import type { Route } from '../../ice/reports/events.ts';
+
+/** `icefloe` is our own ICE agent, and `webrtc` is a data channel. */
+export type PathName = 'icefloe' | 'webrtc';
+
+/** Carries sealed packets, which it may lose, repeat and reorder. */
+export interface Path {
+  readonly name: PathName;
+  /** It carries data, and nothing casts doubt on it. */
+  readonly working: boolean;
+  /** Changes whenever packets begin to take another way. Undefined unless it is working. */
+  readonly id: string | undefined;
+  readonly route: Route | undefined;
+  /** In milliseconds. */
+  readonly roundTripTime: number | undefined;
+  /** The bytes that wait on this machine ahead of the next packet. */
+  readonly queued: number;
+  /** Streams should send on it in few and large bursts. */
+  readonly isCoarse?: boolean;
+  /** Done with `packet` when it returns, and calls nothing back. False if it was dropped. */
+  send(packet: Uint8Array): boolean;
+  /** A packet that came on it has been opened. That was data, unless `probe` is given. */
+  onOpened?(probe: Uint8Array | undefined): void;
+  /** Whether the peer answers on it within a few seconds. If it does not, `working` is false until it does. */
+  probe(): Promise<boolean>;
+  /** Looks for a way anew. */
+  restart(): void;
+  close(): Promise<void>;
+}

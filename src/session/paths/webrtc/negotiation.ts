@@ -1,0 +1,167 @@
+// Agrees with the peer on one data channel: offers or answers, restarts ICE, and replaces a connection that has closed.
+import type { WebRtcState } from '../../../ice/reports/stats.ts';
+import type { Platform } from '../../../net/platform.ts';
+import type { RtcPeerConnectionClass } from '../../../net/rtc.ts';
+import { ignore } from '../../../net/socket.ts';
+import { Timer } from '../../../net/timer.ts';
+import { TokenBucket } from '../../../support/token-bucket.ts';
+import { openConnection } from './connection-limit.ts';
+import { DataChannel, type DataChannelHandlers } from './data-channel.ts';
+import { decodeSignal, encodeSignal, type Signal } from './signals.ts';
+
+export interface NegotiationOptions extends Pick<DataChannelHandlers, 'onOpen' | 'onMessage'> {
+  readonly platform: Platform;
+  readonly Connection: RtcPeerConnectionClass;
+  readonly isOfferer: boolean;
+  stunUrls(): readonly string[];
+  /** May lose, repeat and reorder. */
+  sendSignal(signal: Uint8Array): void;
+  /** An attempt has begun. */
+  onAttempt(): void;
+  /** The channel is gone, or the peer has stopped using it. */
+  onLoss(): void;
+}
+
+/** An attempt sends its description again each second, and has failed after the last time. */
+const RESEND_INTERVAL = 1000;
+export const ATTEMPT_TIME = 8000;
+/** Each attempt has the browser gather anew and check the peer's addresses. */
+const ATTEMPTS_PER_SECOND = 0.2;
+const ATTEMPT_BURST = 3;
+const SIGNALS_PER_SECOND = 10;
+const SIGNAL_BURST = 40;
+const LOOPBACK_SERVER = /^stun:(localhost|127\.[\d.]+|\[::1\]):/;
+
+export class Negotiation {
+  /** Why there is no channel that works, whenever there is none. */
+  state: WebRtcState = 'connecting';
+  /** While false, no connection is made. */
+  needed = true;
+  readonly #options: NegotiationOptions;
+  readonly #attempts = new TokenBucket(ATTEMPTS_PER_SECOND, ATTEMPT_BURST);
+  readonly #signals = new TokenBucket(SIGNALS_PER_SECOND, SIGNAL_BURST);
+  readonly #resend: Timer;
+  #channel: DataChannel | undefined;
+  #stopWatchingPage: () => void = ignore;
+  #attempt = 0;
+  #attemptEndsAt = 0;
+  #connection = 0;
+
+  constructor(options: NegotiationOptions) {
+    this.#options = options;
+    this.#resend = new Timer(options.platform, () => {
+      if (options.platform.now() >= this.#attemptEndsAt) {
+        if (this.state !== 'silent') this.state = 'failed';
+        return;
+      }
+      this.#resend.start(RESEND_INTERVAL);
+      this.#describe();
+    });
+  }
+
+  get channel(): DataChannel | undefined {
+    return this.#channel;
+  }
+
+  /** Does nothing on the side that answers. */
+  offer(): void {
+    if (!this.#options.isOfferer || !this.#attempts.take(this.#options.platform.now())) return;
+    this.#begin(this.#attempt + 1, this.#channel ? this.#connection : this.#attempt + 1);
+  }
+
+  receive(bytes: Uint8Array): void {
+    const { platform, isOfferer, onLoss } = this.#options;
+    const signal = this.#signals.take(platform.now()) && decodeSignal(bytes);
+    if (!signal) return;
+    const { kind, attempt, connection } = signal;
+    if (kind === 'description') {
+      if (attempt > this.#attempt && !isOfferer && this.#attempts.take(platform.now()))
+        this.#begin(attempt, connection, signal);
+      if (attempt !== this.#attempt) return;
+      if (this.#channel) this.#channel.accept(signal);
+      else this.#refuse();
+    } else if (connection === this.#connection && this.#channel) {
+      if (kind === 'silent') onLoss();
+      else this.#lose(kind === 'limit' ? 'peer-limit' : 'closed');
+    }
+  }
+
+  /** The channel works, so the peer has all that it needs. */
+  succeed(): void {
+    this.#resend.stop();
+    this.state = 'silent';
+  }
+
+  send(kind: Signal['kind']): void {
+    const { parameters = '', candidates = [] } = (kind === 'description' && this.#channel?.local) || {};
+    this.#options.sendSignal(
+      encodeSignal({ kind, attempt: this.#attempt, connection: this.#connection, parameters, candidates }),
+    );
+  }
+
+  closeChannel(): void {
+    this.#resend.stop();
+    this.#stopWatchingPage();
+    this.#stopWatchingPage = ignore;
+    this.#channel?.close();
+    this.#channel = undefined;
+  }
+
+  #begin(attempt: number, connection: number, offer?: Signal): void {
+    const { platform, onAttempt, onLoss } = this.#options;
+    const isNew = connection !== this.#connection;
+    const replaced = isNew && this.#channel;
+    [this.#attempt, this.#connection] = [attempt, connection];
+    if (isNew) this.#open();
+    if (this.#channel) {
+      this.#channel.negotiate(offer);
+      this.#attemptEndsAt = platform.now() + ATTEMPT_TIME;
+      this.#resend.start(RESEND_INTERVAL);
+    }
+    if (replaced) onLoss();
+    onAttempt();
+  }
+
+  #open(): void {
+    const { platform, Connection, stunUrls } = this.#options;
+    this.closeChannel();
+    if (!this.needed) return;
+    try {
+      const urls = stunUrls();
+      const counted = openConnection(Connection, urls);
+      this.state = counted ? 'connecting' : 'limit';
+      if (!counted) return;
+      const allowsLoopback = urls.some((url) => LOOPBACK_SERVER.test(url));
+      this.#channel = new DataChannel(counted, allowsLoopback, {
+        ...this.#options,
+        onDescription: () => this.#describe(),
+        onFailure: () => {
+          this.send('closed');
+          this.#lose('closed');
+        },
+      });
+      // A page that is left gets no more time, and no browser keeps one for going back that has a connection open.
+      this.#stopWatchingPage =
+        platform.watchPage?.((event) => event === 'hide' && this.closeChannel()) ?? ignore;
+    } catch {
+      this.state = 'closed';
+    }
+  }
+
+  #describe(): void {
+    if (this.#channel?.local) this.send('description');
+  }
+
+  #refuse(): void {
+    this.send(this.state === 'limit' ? 'limit' : 'closed');
+  }
+
+  #lose(state: WebRtcState): void {
+    const wasRestarting = this.#resend.running && this.#attempt > this.#connection;
+    this.closeChannel();
+    this.state = state;
+    this.#options.onLoss();
+    // One of the two cannot restart ICE, or has lost its connection.
+    if (wasRestarting) this.offer();
+  }
+}

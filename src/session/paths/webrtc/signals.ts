@@ -1,0 +1,73 @@
+// What two peers tell each other about their data channel, and its bytes.
+import { canonicalAddress, isLinkLocal, isLoopback, isUnicast } from '../../../net/address.ts';
+import { FieldReader, FieldWriter } from '../../../offer/compact-fields.ts';
+
+/** The values of the SDP attributes `ice-ufrag`, `ice-pwd`, `setup` and `fingerprint`, with spaces between. */
+export type Parameters = string;
+/** Its priority, address, port and type, with spaces between. */
+export type ShortCandidate = string;
+
+export interface Description {
+  readonly parameters: Parameters;
+  readonly candidates: readonly ShortCandidate[];
+}
+
+/** `limit` and `closed` say that the sender has no connection. `silent` says that it has stopped using its own. */
+const KINDS = ['description', 'limit', 'closed', 'silent'] as const;
+
+export interface Signal extends Description {
+  readonly kind: (typeof KINDS)[number];
+  /** Counts the offers. */
+  readonly attempt: number;
+  /** The attempt that made the connection. A later one with the same number restarts ICE on it. */
+  readonly connection: number;
+}
+
+const VERSION = 1;
+/** It fits into one packet on any path. */
+export const MAX_SIGNAL_SIZE = 1100;
+export const MAX_CANDIDATES = 12;
+
+const PARAMETERS =
+  /^[\w+/]{4,64} [\w+/]{22,64} (actpass|active|passive) sha-\d+( [\da-f]{2})(:[\da-f]{2}){19,63}$/i;
+const CANDIDATE = /^\d{1,10} (\S+) (\d{4,5}) (host|srflx)$/;
+/** What browsers put in place of a local address. Any other name would have the peer choose whom we look up. */
+const MDNS_NAME = /^[\da-f-]{36}\.local$/;
+
+/** Leaves out the candidates for which there is no room. */
+export function encodeSignal(signal: Signal): Uint8Array {
+  const { kind, attempt, connection, parameters, candidates } = signal;
+  const writer = new FieldWriter();
+  for (const value of [VERSION, KINDS.indexOf(kind), attempt, connection]) writer.number(value);
+  writer.text([parameters, ...candidates].join(','));
+  const bytes = writer.finish();
+  const fits = bytes.length <= MAX_SIGNAL_SIZE || candidates.length === 0;
+  return fits ? bytes : encodeSignal({ ...signal, candidates: candidates.slice(0, -1) });
+}
+
+/** Undefined for anything that an honest peer of this version would not send. */
+export function decodeSignal(bytes: Uint8Array): Signal | undefined {
+  try {
+    const reader = new FieldReader(bytes, Error);
+    if (bytes.length > MAX_SIGNAL_SIZE || reader.number() !== VERSION) return undefined;
+    const [kind, attempt, connection] = [KINDS[reader.number()], reader.number(), reader.number()];
+    const [parameters = '', ...candidates] = reader.text().split(',');
+    if (!kind || (kind === 'description' && !PARAMETERS.test(parameters))) return undefined;
+    return { kind, attempt, connection, parameters, candidates };
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Whether checks may go to a candidate. They never go to a system port, or to a link-local address, where clouds
+ * keep their metadata. They go to this machine itself only if the edge is on it too.
+ */
+export function isAllowedCandidate(candidate: ShortCandidate, allowsLoopback: boolean): boolean {
+  const [, host = '', port] = CANDIDATE.exec(candidate) ?? [];
+  if (!(Number(port) >= 1024 && Number(port) <= 65535)) return false;
+  // Another spelling might mean another address to the browser.
+  if (canonicalAddress(host) !== host) return MDNS_NAME.test(host);
+  if (isLoopback(host)) return allowsLoopback;
+  return isUnicast(host) && !isLinkLocal(host) && !host.startsWith('::');
+}

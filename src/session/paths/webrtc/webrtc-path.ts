@@ -1,0 +1,213 @@
+// The way to a peer through a data channel, beside our own agent.
+import type { Route } from '../../../ice/reports/events.ts';
+import type { WebRtcState } from '../../../ice/reports/stats.ts';
+import type { Platform } from '../../../net/platform.ts';
+import type { RtcPeerConnectionClass } from '../../../net/rtc.ts';
+import type { Path } from '../path.ts';
+import type { DataChannel } from './data-channel.ts';
+import { Liveness } from './liveness.ts';
+import { Negotiation } from './negotiation.ts';
+import type { WebRtcOptions } from './options.ts';
+
+export interface WebRtcPathOptions extends WebRtcOptions {
+  readonly platform: Platform;
+  readonly iceTransportPolicy?: 'all' | 'relay';
+  /** Those of the edge, or of the server that an invite names. */
+  stunUrls(): readonly string[];
+}
+
+export interface WebRtcPathHandlers {
+  onPacket(packet: Uint8Array): void;
+  /** `working`, the route or the round trip may have changed. */
+  onChange(): void;
+  /** Carries a signal, sealed, to the other end's `receiveSignal`. */
+  sendSignal(signal: Uint8Array): void;
+  /** The other end gives what it opens to `onOpened`. */
+  sealProbe(probe: Uint8Array): Uint8Array | undefined;
+}
+
+/** The `ice-options` token of a peer that will try a data channel. */
+const TOKEN = 'webrtc1';
+/** A browser would queue 16 MB. Datagrams that late are worth nothing, so they are dropped here instead. */
+const MAX_QUEUED = 256 * 1024;
+/** The statistics are read ever more seldom, down to this. */
+const ROUTE_INTERVAL = 5000;
+/** On closing, what the channel still holds gets this long to leave. */
+const FLUSH_TIME = 500;
+const FLUSH_POLL = 10;
+
+export class WebRtcPath implements Path {
+  readonly name = 'webrtc';
+  readonly isCoarse = true;
+  readonly #options: WebRtcPathOptions;
+  readonly #isOfferer: boolean;
+  readonly #handlers: WebRtcPathHandlers;
+  readonly #liveness: Liveness;
+  /** What we can make connections with, or else why we make none. */
+  #ability: RtcPeerConnectionClass | WebRtcState;
+  /** From when both ends are known to be able, until the path is closed. */
+  #negotiation: Negotiation | undefined;
+  #route: Route | undefined;
+  #openedAt = 0;
+  #routeDueAt = 0;
+
+  constructor(options: WebRtcPathOptions, isOfferer: boolean, handlers: WebRtcPathHandlers) {
+    this.#options = options;
+    this.#isOfferer = isOfferer;
+    this.#handlers = handlers;
+    this.#ability = abilityOf(options);
+    this.#liveness = new Liveness(options.platform, {
+      sendProbe: (probe) => {
+        const packet = handlers.sealProbe(probe);
+        if (packet && this.queued < 2 * MAX_QUEUED) this.#channel?.send(packet);
+      },
+      onAnswer: () => this.#handleAnswer(),
+      onSilence: () => {
+        // If only one direction is cut, the peer may still hear us and would be slow to notice.
+        this.#negotiation?.send('silent');
+        handlers.onChange();
+      },
+    });
+  }
+
+  get tokens(): string[] {
+    return typeof this.#ability === 'string' ? [] : [TOKEN];
+  }
+
+  /** Both ends can make a connection. */
+  get isPossible(): boolean {
+    return this.#negotiation !== undefined;
+  }
+
+  /** Why it is not working, when it is not. */
+  get state(): WebRtcState {
+    return typeof this.#ability === 'string' ? this.#ability : (this.#negotiation?.state ?? 'connecting');
+  }
+
+  get working(): boolean {
+    return this.#liveness.alive && this.#route !== undefined;
+  }
+
+  get id(): string | undefined {
+    return this.working ? this.name : undefined;
+  }
+
+  get route(): Route | undefined {
+    return this.#route;
+  }
+
+  get roundTripTime(): number | undefined {
+    return this.working ? this.#liveness.roundTripTime : undefined;
+  }
+
+  get queued(): number {
+    return this.#channel?.queued ?? 0;
+  }
+
+  /** Takes the `ice-options` of the peer's description. */
+  meet(tokens: readonly string[]): void {
+    const Connection = this.#ability;
+    if (this.#negotiation || typeof Connection === 'string') return;
+    if (!tokens.includes(TOKEN)) {
+      this.#ability = 'peer-unsupported';
+      return;
+    }
+    const { platform, stunUrls } = this.#options;
+    const { onPacket, onChange, sendSignal } = this.#handlers;
+    this.#negotiation = new Negotiation({
+      ...{ platform, stunUrls, sendSignal, Connection },
+      isOfferer: this.#isOfferer,
+      onMessage: onPacket,
+      onOpen: () => {
+        this.#route = undefined;
+        this.#openedAt = this.#routeDueAt = platform.now();
+        this.#liveness.start();
+      },
+      onAttempt: () => this.#channel && this.#route && this.#liveness.start(),
+      onLoss: () => {
+        if (this.#channel) this.#liveness.reset();
+        else this.#liveness.stop();
+        onChange();
+      },
+    });
+  }
+
+  /** While it is not needed, it has no connection and takes no offer. */
+  setNeeded(needed: boolean): void {
+    const negotiation = this.#negotiation;
+    if (!negotiation) return;
+    negotiation.needed = needed;
+    if (needed) return;
+    this.#liveness.stop();
+    negotiation.closeChannel();
+  }
+
+  send(packet: Uint8Array): boolean {
+    const channel = this.#channel;
+    if (!channel) return false;
+    if (this.working) this.#liveness.dataSent();
+    return channel.queued < MAX_QUEUED && channel.send(packet);
+  }
+
+  receiveSignal(signal: Uint8Array): void {
+    this.#negotiation?.receive(signal);
+  }
+
+  onOpened(probe: Uint8Array | undefined): void {
+    if (probe) this.#liveness.receive(probe);
+    else this.#liveness.dataReceived();
+  }
+
+  probe(): Promise<boolean> {
+    return this.#liveness.ask();
+  }
+
+  restart(): void {
+    this.#negotiation?.offer();
+  }
+
+  async close(): Promise<void> {
+    const { platform } = this.#options;
+    const negotiation = this.#negotiation;
+    const flushUntil = platform.now() + (this.working ? FLUSH_TIME : 0);
+    this.#liveness.stop();
+    this.#negotiation = undefined;
+    this.#ability = 'closed';
+    if (!negotiation) return;
+    negotiation.needed = false;
+    while (negotiation.channel?.queued && platform.now() < flushUntil)
+      await new Promise<void>((resolve) => platform.setTimer(FLUSH_POLL, resolve));
+    negotiation.closeChannel();
+  }
+
+  get #channel(): DataChannel | undefined {
+    return this.#negotiation?.channel;
+  }
+
+  #handleAnswer(): void {
+    const now = this.#options.platform.now();
+    const channel = this.#channel;
+    this.#report();
+    if (now < this.#routeDueAt) return;
+    this.#routeDueAt = now + Math.min(now - this.#openedAt, ROUTE_INTERVAL);
+    void channel?.findRoute().then((route) => {
+      if (channel !== this.#channel) return;
+      this.#route = route ?? this.#route ?? 'punched';
+      this.#report();
+    });
+  }
+
+  #report(): void {
+    if (this.working) this.#negotiation?.succeed();
+    this.#handlers.onChange();
+  }
+}
+
+function abilityOf(options: WebRtcPathOptions): RtcPeerConnectionClass | WebRtcState {
+  const { rtcPeerConnection: given, platform, iceTransportPolicy, stunUrls } = options;
+  if (iceTransportPolicy === 'relay') return 'relay-policy';
+  if (given === false) return 'disabled';
+  // werift asks a public STUN server when it is given none.
+  if (platform.bind && stunUrls().length === 0) return 'unsupported';
+  return (typeof given === 'function' ? given : platform.rtcPeerConnection?.()) ?? 'unsupported';
+}

@@ -1,0 +1,47 @@
+// Decides for one link when to try for a data channel.
+import { Backoff } from '../../net/backoff.ts';
+import type { Platform } from '../../net/platform.ts';
+import { Timer } from '../../net/timer.ts';
+import type { LinkSubject } from './subjects.ts';
+
+/** Making a connection blocks a page for a moment, so the first messages get a round trip and this long to pass. */
+const FIRST_TRY_AFTER = 30;
+/** A pause is at least half of this, and an attempt has ended by then. */
+const FIRST_PAUSE = 16_000;
+const LONGEST_PAUSE = 120_000;
+/** After a restart of the agent, so that its new candidates come first. */
+const AFTER_RESTART = 1000;
+
+export class WebRtcRecovery {
+  readonly #link: LinkSubject;
+  readonly #pauses: Backoff;
+  readonly #nextTry: Timer;
+  #hasTried = false;
+
+  constructor(platform: Platform, link: LinkSubject) {
+    this.#link = link;
+    this.#pauses = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
+    this.#nextTry = new Timer(platform, () => {
+      this.#hasTried = true;
+      this.#nextTry.start(this.#pauses.next());
+      link.paths.tryWebRtc();
+    });
+  }
+
+  /** A channel that has fallen silent often comes back by itself, so it gets a pause before ICE is restarted. */
+  update(): void {
+    const { phase, paths } = this.#link;
+    if (phase === 'opening' || phase === 'closed' || !paths.lacksWebRtc) {
+      this.#nextTry.stop();
+      this.#pauses.reset();
+    } else if (!this.#nextTry.running)
+      this.#nextTry.start(
+        this.#hasTried ? this.#pauses.next() : FIRST_TRY_AFTER + (paths.roundTripTime ?? 0),
+      );
+  }
+
+  /** Either side has restarted its agent, which it does when its network has changed. */
+  agentRestarted(): void {
+    if (this.#nextTry.running && this.#hasTried) this.#nextTry.start(AFTER_RESTART);
+  }
+}
