@@ -1,5 +1,6 @@
 // Runs the test files whose paths contain one of the arguments, or all of them.
 // `--unit` leaves out those that need other implementations, a browser, a release or the installed package.
+// Files named *.long.test.ts run only when an argument names them, as `.long` does.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { providePeers } from './peers.js';
@@ -25,7 +26,9 @@ const GROUPS = [
 function findSuites(filters) {
   return readdirSync(join(root, 'test'), { recursive: true })
     .map((name) => `test/${name.replaceAll('\\', '/')}`)
-    .filter((path) => filters.length === 0 || filters.some((filter) => path.includes(filter)))
+    .filter((path) =>
+      filters.length === 0 ? !path.includes('.long.') : filters.some((filter) => path.includes(filter)),
+    )
     .flatMap((path) => {
       const group = GROUPS.find(({ match }) => match.test(path));
       if (!group) return [];

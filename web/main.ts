@@ -7,7 +7,7 @@ import { setUpTabs } from './ui/tabs.ts';
 const REDRAW_INTERVAL = 100;
 
 const connect = new ConnectView();
-const inspect = new InspectView(() => connect.trace);
+const inspect = new InspectView(connect);
 const redraw = oncePerFrame(() => {
   connect.draw();
   inspect.draw();

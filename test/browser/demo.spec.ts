@@ -149,6 +149,30 @@ test('the connection outlasts a restart, and mends after a cut', async ({ page, 
   await expect(page.locator('#log')).toContainText('I heard: two');
 });
 
+test('the move to the direct path is shown, with the way back and a switch', async ({ page, edgeWith }, {
+  outputDir,
+}) => {
+  const { troubles } = await visit(page, (await edgeWith()).url);
+  const expectPath = async (picture, reason) => {
+    await expect(page.locator('#route')).toContainText(picture);
+    await show(page, 'Inspect');
+    await expect(page.locator('#direct-paths')).toContainText(reason);
+    await show(page, 'Connect');
+  };
+  await withCompanion(page);
+  await expectPath('Direct, on one network', 'answered a sealed probe');
+  await press(page, 'Block UDP');
+  await expect(page.locator('#route')).toContainText('Direct path: fell silent');
+  await expect(page.locator('#status')).toContainText('Connected');
+  await expect(page.locator('#route')).toContainText('Direct, on one network');
+  await expect(page.locator('#chart .line[data-tone=active]')).not.toHaveCount(0);
+  await expect(page.locator('#chart .line[data-tone=good]')).not.toHaveCount(0);
+  await page.screenshot({ path: `${outputDir}/moved.png`, caret: 'initial' });
+  await page.getByRole('checkbox', { name: 'Direct path' }).uncheck();
+  await expectPath('Direct path: off', 'switched off on this page');
+  expect(troubles).toEqual([]);
+});
+
 test('a trace is decoded by keyboard, saved without secrets, and opened again with its markup as text', async ({
   page,
   edgeWith,

@@ -275,10 +275,11 @@ export const TARGETS = {
     ],
     (bytes) => {
       const signal = decodeSignal(bytes);
-      if (signal?.kind !== 'description') return;
+      if (signal?.kind !== 'description') return signal;
       mustHold(sdpOf(signal.parameters, '0', 1).split(/[\r\n]+/).length === 15, 'The SDP has other lines.');
       for (const each of signal.candidates.filter((candidate) => isAllowedCandidate(candidate, false)))
         mustHold(parseCandidate(candidateLineOf(each, 1)).port >= 1024, 'A system port is allowed.');
+      return signal;
     },
   ],
   'PROXY headers and first bytes': [

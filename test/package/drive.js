@@ -49,6 +49,24 @@ async function edit() {
   return Promise.all(pages.map((page) => page.getByRole('textbox').inputValue()));
 }
 
+/** Gives what each of two callers is told, once each shows the other's moving picture. */
+async function videoCall() {
+  const pages = await Promise.all([1, 2].map(() => browser.newPage()));
+  const isPlaying = () =>
+    document.querySelectorAll('video')[1]?.getVideoPlaybackQuality().totalVideoFrames > 5;
+  const takePart = async (page) => {
+    await page.goto('http://localhost:5173/video-call/');
+    await page.click('button');
+    await page.waitForFunction(isPlaying);
+    return page.textContent('output');
+  };
+  const told = await Promise.all(pages.map(takePart));
+  await pages[0].close();
+  await pages[1].getByText('In the call: 1').waitFor();
+  await pages[1].close();
+  return told;
+}
+
 const seen = {
   startUp,
   readme: execSync('node readme.js', { encoding: 'utf8' }),
@@ -60,6 +78,7 @@ const seen = {
     await page.click('button');
   }),
   editor: await edit(),
+  videoCall: await videoCall(),
   webRtc: await Promise.all([1, 2].map(() => visit('http://localhost:5173/webrtc/', 'says'))),
 };
 console.log(JSON.stringify(seen));

@@ -66,6 +66,7 @@ test.each([
     singlePort: 'The server says: HELLO',
     udpProgram: 'The program says: olleh',
     editor: Array(3).fill('ice 🧊floe'),
+    videoCall: Array(2).fill('In the call: 2'),
     webRtc: Array(2).fill('The other tab says: hello'),
   });
 });

@@ -24,7 +24,7 @@ export async function startEchoPeer({ room: name, secret, token }: RoomLink, own
         else transfer.cancel();
       },
     });
-    say('Hello! I run in your tab, but each word goes by way of the edge. Send me a file, too.');
+    say('Hello! I run in your tab, but I connect to you as any peer would. Send me a file, too.');
     const timer = setInterval(() => peerSession.send({ type: 'cursor', ...cursorPosition() }), FRAME);
     peer.on('close', () => clearInterval(timer));
   });

@@ -1,9 +1,12 @@
 // Pings, cursors, chat and files with one peer.
 import type { Peer } from 'icefloe';
+import type { Mark } from './chart.ts';
 import { FileExchange, type Transfer } from './files.ts';
 import { CHAT, decodeMessage, encodeMessage, MAX_TEXT_LENGTH, type PeerMessage } from './messages.ts';
 import { type Person, personOf } from './names.ts';
 import { PING_INTERVAL, PingMeter } from './ping-meter.ts';
+
+const MAX_MARKS = 16;
 
 export interface PeerListener {
   onCursor?(x: number, y: number): void;
@@ -16,6 +19,8 @@ export class PeerSession {
   readonly peer: Peer;
   readonly person: Person;
   readonly meter = new PingMeter();
+  /** Its latest moves from one path to the other. */
+  marks: readonly Mark[] = [];
   readonly files: FileExchange;
 
   constructor(peer: Peer, listener: PeerListener) {
@@ -23,7 +28,7 @@ export class PeerSession {
     this.person = personOf(peer.id, peer.metadata);
     this.files = new FileExchange(peer, listener.onFile);
     const timer = setInterval(
-      () => this.send({ type: 'ping', serial: this.meter.sent(performance.now()) }),
+      () => this.send({ type: 'ping', serial: this.meter.sent(performance.now(), peer.path === 'webrtc') }),
       PING_INTERVAL,
     );
     peer.on('message', (bytes) => {
@@ -34,6 +39,10 @@ export class PeerSession {
     });
     peer.channel(CHAT).on('message', (text) => {
       if (typeof text === 'string') listener.onText(text.slice(0, MAX_TEXT_LENGTH));
+    });
+    peer.on('path', (path) => {
+      const mark = { at: performance.now(), label: path === 'webrtc' ? 'direct' : 'edge' };
+      this.marks = [...this.marks, mark].slice(-MAX_MARKS);
     });
     peer.on('close', () => clearInterval(timer));
   }

@@ -6,6 +6,8 @@ const LOSS_TIMEOUT = 1000;
 
 export interface Sample {
   readonly sentAt: number;
+  /** It went on the direct path. */
+  readonly direct: boolean;
   roundTrip?: number;
 }
 
@@ -15,9 +17,9 @@ export class PingMeter {
   #serial = 0;
 
   /** Gives the serial number of the ping. */
-  sent(now: number): number {
+  sent(now: number, direct: boolean): number {
     for (const [serial, { sentAt }] of this.#samples) if (sentAt < now - WINDOW) this.#samples.delete(serial);
-    this.#samples.set(++this.#serial, { sentAt: now });
+    this.#samples.set(++this.#serial, { sentAt: now, direct });
     return this.#serial;
   }
 

@@ -11,9 +11,13 @@ import { CHAT } from './messages.ts';
 import { type Person, personOf } from './names.ts';
 import { PeerSession } from './peer-session.ts';
 import { edgeUrl, type RoomLink } from './room-link.ts';
+import { UdpBlocker } from './udp-blocker.ts';
 
 /** How long a cut lasts, in milliseconds: long enough to see. */
 const OUTAGE = 2000;
+const UDP_OUTAGE = 5000;
+/** One for the page, because the library counts a page's connections by their class. */
+const udp = new UdpBlocker(systemPlatform);
 
 export interface RoomListener {
   onJoin(person: Person): void;
@@ -35,19 +39,22 @@ export class RoomSession {
   readonly roomLink: RoomLink;
   readonly metadata: { readonly name: string };
   readonly peerSessions = new Set<PeerSession>();
-  readonly cutter = new ConnectionCutter(systemPlatform);
+  readonly cutter = new ConnectionCutter(udp.platform);
   readonly marks: Mark[] = [];
   state: RoomSessionState = { kind: 'joining' };
   readonly #recorder = new Recorder();
+  readonly #allowsDirectPaths: boolean;
   readonly #listener: RoomListener;
   readonly #leaving = new AbortController();
+  readonly #joining: Promise<void>;
   #echoPeer: Promise<Room | undefined> | undefined;
 
-  constructor(roomLink: RoomLink, ownName: string, listener: RoomListener) {
+  constructor(roomLink: RoomLink, own: { name: string; allowsDirectPaths: boolean }, listener: RoomListener) {
     this.roomLink = roomLink;
-    this.metadata = { name: ownName };
+    this.metadata = { name: own.name };
+    this.#allowsDirectPaths = own.allowsDirectPaths;
     this.#listener = listener;
-    this.#join().catch((error) => this.#fail(error));
+    this.#joining = this.#join().catch((error) => this.#fail(error));
   }
 
   get hasEchoPeer(): boolean {
@@ -63,7 +70,8 @@ export class RoomSession {
 
   /** Rejects with the reason if the second peer cannot join. */
   async startEchoPeer(): Promise<void> {
-    if (this.state.kind !== 'joined' || this.#echoPeer) return;
+    if (this.state.kind === 'joining') await this.#joining;
+    if (this.state.kind !== 'joined' || this.#echoPeer || this.#leaving.signal.aborted) return;
     const starting = startEchoPeer(this.roomLink, this.state.room.id);
     this.#echoPeer = starting.catch(() => void this.stopEchoPeer());
     await starting;
@@ -93,6 +101,13 @@ export class RoomSession {
     if (!this.cutter.online) return;
     this.marks.push({ at: performance.now(), label: 'cut' });
     this.cutter.cut(OUTAGE);
+    udp.block(OUTAGE);
+  }
+
+  blockUdp(): void {
+    if (udp.blocked) return;
+    this.marks.push({ at: performance.now(), label: 'no UDP' });
+    udp.block(UDP_OUTAGE);
   }
 
   leave(): void {
@@ -108,6 +123,7 @@ export class RoomSession {
       secret,
       token,
       platform,
+      rtcPeerConnection: this.#allowsDirectPaths,
       metadata: this.metadata,
       signal: this.#leaving.signal,
     });

@@ -1,4 +1,6 @@
 // The status line, and the picture of the route to a peer.
+import type { Peer } from 'icefloe';
+import { verdictOn } from '../inspect/direct-paths.ts';
 import { snapshotOf } from '../inspect/snapshot.ts';
 import { html, update } from '../ui/dom.ts';
 import { count } from '../ui/format.ts';
@@ -30,13 +32,14 @@ export function routeOf(session: RoomSession, peerSession: PeerSession | undefin
   const pair =
     peerSession && snapshotOf(peerSession.peer.getStats(), ['', '']).pairs.find(({ selected }) => selected);
   const atEdge = room?.state === 'connected' && cutter.online;
-  const flowing = peerSession?.peer.state === 'connected';
+  const connected = peerSession?.peer.state === 'connected';
+  const flow = connected && peerSession.peer.path === 'icefloe' ? 'good' : 'active';
 
-  const near: Status = atEdge ? { tone: flowing ? 'good' : 'active', text: 'WebSocket' } : statusOf(session);
+  const near: Status = atEdge ? { tone: flow, text: 'WebSocket' } : statusOf(session);
   const far: Status = !peerSession
     ? { tone: 'idle', text: '' }
-    : flowing
-      ? { tone: 'good', text: pair?.remote.type === 'relay' ? 'TURN relay' : 'UDP' }
+    : connected && pair
+      ? { tone: flow, text: pair.remote.type === 'relay' ? 'TURN relay' : 'UDP' }
       : { tone: 'warn', text: 'Reconnecting' };
   const me = room && personOf(room.id, session.metadata);
   const idle = { 'data-tone': 'idle' };
@@ -52,7 +55,18 @@ export function routeOf(session: RoomSession, peerSession: PeerSession | undefin
           colourOf(peerSession.person),
         )
       : update(node('laptop', 'A peer', 'nobody yet'), idle),
+    ...(peerSession ? [bypass(peerSession.peer)] : []),
   ];
+}
+
+function bypass(peer: Peer): HTMLElement {
+  const { tone, title } = verdictOn(peer);
+  const kind = peer.route === 'direct' ? 'on one network' : 'through the NATs';
+  const text =
+    peer.path === 'webrtc'
+      ? `Direct, ${kind}`
+      : `Direct path: ${title.replace(/^./, (first) => first.toLowerCase())}`;
+  return html('span', { class: 'bypass', 'data-tone': tone }, html('span', {}, text));
 }
 
 function wire({ tone, text }: Status): HTMLElement {

@@ -1,4 +1,4 @@
-import { IcefloeError } from 'icefloe';
+import { IcefloeError, type Peer } from 'icefloe';
 import type { Trace } from '../inspect/trace.ts';
 import { byId, html, onSubmit, refill, update } from '../ui/dom.ts';
 import { messageOf } from '../ui/format.ts';
@@ -20,6 +20,7 @@ export class ConnectView {
     value: randomName(),
     maxLength: MAX_NAME_LENGTH,
   });
+  readonly #direct = byId('direct', HTMLInputElement);
   #session = this.#join();
 
   constructor() {
@@ -38,12 +39,15 @@ export class ConnectView {
         this.draw();
       });
     onClick('companion', () =>
-      this.#session.hasEchoPeer
-        ? this.#session.stopEchoPeer()
-        : this.#session
-            .startEchoPeer()
-            .catch((error) => showNotice(`The second peer could not join. ${messageOf(error)}`)),
+      this.#session.hasEchoPeer ? this.#session.stopEchoPeer() : this.#startEchoPeer(),
     );
+    // Like the metadata, that option is fixed for a stay.
+    this.#direct.addEventListener('change', () => {
+      const { hasEchoPeer } = this.#session;
+      this.#rejoin();
+      if (hasEchoPeer) this.#startEchoPeer();
+    });
+    onClick('block-udp', () => this.#session.blockUdp());
     onClick('restart', () => this.#shown && this.#session.restart(this.#shown.peer));
     onClick('cut', () => this.#session.cut());
     onSubmit('room-form', () => {
@@ -59,6 +63,10 @@ export class ConnectView {
 
   get trace(): Trace {
     return this.#session.trace;
+  }
+
+  get peers(): { name: string; peer: Peer }[] {
+    return [...this.#session.peerSessions].map(({ person, peer }) => ({ name: person.name, peer }));
   }
 
   draw(): void {
@@ -80,6 +88,7 @@ export class ConnectView {
     for (const id of ['companion', 'cut']) byId(id, HTMLButtonElement).disabled = state.kind !== 'joined';
     for (const id of ['restart', 'send', 'pick-file'])
       byId(id, HTMLButtonElement).disabled = peerSessions.size === 0;
+    byId('block-udp', HTMLButtonElement).disabled = this.#shown?.peer.path !== 'webrtc';
     this.#choice.hidden = peerSessions.size < 2;
     refill(
       this.#choice,
@@ -87,7 +96,7 @@ export class ConnectView {
     );
     refill(byId('route'), ...routeOf(session, this.#shown));
     const now = performance.now();
-    drawMeter(this.#shown?.meter.samples(now) ?? [], session.marks, now);
+    drawMeter(this.#shown?.meter.samples(now) ?? [], [...session.marks, ...(this.#shown?.marks ?? [])], now);
   }
 
   get #shown(): PeerSession | undefined {
@@ -100,7 +109,8 @@ export class ConnectView {
     history.replaceState(null, '', fragmentOf(roomLink));
     showRoomLink(roomLink);
     showNotice(`You are in the room “${roomLink.room}”.`);
-    return new RoomSession(roomLink, this.#name.value, {
+    const own = { name: this.#name.value, allowsDirectPaths: this.#direct.checked };
+    return new RoomSession(roomLink, own, {
       onJoin: ({ name }) => showNotice(`${name} has joined.`),
       onLeave: (person) => {
         this.#board.remove(person);
@@ -111,6 +121,12 @@ export class ConnectView {
       onText: showText,
       onFile: showFile,
     });
+  }
+
+  #startEchoPeer(): void {
+    this.#session
+      .startEchoPeer()
+      .catch((error) => showNotice(`The second peer could not join. ${messageOf(error)}`));
   }
 
   #rejoin(): void {

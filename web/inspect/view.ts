@@ -1,18 +1,24 @@
 import { byId, html, refill } from '../ui/dom.ts';
 import { count, messageOf } from '../ui/format.ts';
 import { detailsOf } from './details.ts';
+import { directPathList } from './direct-paths.ts';
 import { Ladder } from './ladder.ts';
 import { candidateTable, pairTable } from './tables.ts';
 import type { Trace } from './trace.ts';
 import { readTrace, writeTrace } from './trace-file.ts';
 
+export interface LiveSource {
+  readonly trace: Trace;
+  readonly peers: Parameters<typeof directPathList>[0];
+}
+
 /** Shows the live trace, or one that stands still. */
 export class InspectView {
-  readonly #live: () => Trace;
+  readonly #live: LiveSource;
   readonly #ladder = new Ladder(() => this.draw());
   #still: { trace: Trace; source: string } | undefined;
 
-  constructor(live: () => Trace) {
+  constructor(live: LiveSource) {
     this.#live = live;
     const picker = byId('trace-file', HTMLInputElement);
     picker.addEventListener('change', async () => {
@@ -45,6 +51,8 @@ export class InspectView {
         'Live from this page’s engine. A saved trace keeps addresses and leaves out secrets.',
     );
     byId('go-live').hidden = !this.#still;
+    byId('direct-card').hidden = this.#still !== undefined;
+    refill(byId('direct-paths'), directPathList(this.#live.peers));
     refill(byId('candidates'), candidateTable(candidates));
     refill(byId('pairs'), pairTable(pairs));
     refill(byId('ladder-count'), count(messages.length, 'message'));
@@ -53,7 +61,7 @@ export class InspectView {
   }
 
   get #trace(): Trace {
-    return this.#still?.trace ?? this.#live();
+    return this.#still?.trace ?? this.#live.trace;
   }
 
   async #open(file: File): Promise<void> {

@@ -8,7 +8,7 @@ import type { LinkSubject } from './subjects.ts';
 const FIRST_TRY_AFTER = 30;
 /** A pause is at least half of this, and an attempt has ended by then. */
 const FIRST_PAUSE = 16_000;
-const LONGEST_PAUSE = 120_000;
+const LONGEST_PAUSE = 60_000;
 /** After a restart of the agent, so that its new candidates come first. */
 const AFTER_RESTART = 1000;
 

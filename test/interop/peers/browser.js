@@ -1,29 +1,20 @@
 // A browser inside a lab, driven over its standard input: browser.js chromium|firefox URL.
-// Each line is `{ id, tab, code }`. The code runs in that tab of URL, which is opened at its first use.
+// Each line is `{ id, code }`. The code runs in a page of URL, and its outcome is printed after the id.
 import { createInterface } from 'node:readline';
 import { launchUnwatched } from '../../support/chromium.js';
 import { launchFirefox } from '../../support/firefox.js';
 
 const [name, url] = process.argv.slice(2);
-const browser = await (name === 'firefox' ? launchFirefox() : launchUnwatched());
-const tabs = new Map();
-
-async function openTab() {
-  const page = await browser.newPage();
-  if (process.env.SHOW) page.on('console', (message) => console.error('LOG', name, message.text()));
-  await page.goto(url);
-  return page;
-}
-
-async function run({ tab, code }) {
-  if (!tabs.has(tab)) tabs.set(tab, openTab());
-  return (await tabs.get(tab)).evaluate(code);
-}
+// A camera is only for secure pages.
+const args = [`--unsafely-treat-insecure-origin-as-secure=${new URL(url).origin}`];
+const browser = await (name === 'firefox' ? launchFirefox() : launchUnwatched({ args }));
+const page = await browser.newPage();
+await page.goto(url);
 
 createInterface({ input: process.stdin })
   .on('line', async (line) => {
     const command = JSON.parse(line);
-    const outcome = await run(command).then(
+    const outcome = await page.evaluate(command.code).then(
       (value) => ({ value }),
       (error) => ({ error: String(error) }),
     );

@@ -39,7 +39,7 @@ describe.for([0, 1])('on side %i', (side) => {
     await network.run(600_000);
     expect(await network.until(carry(...peers))).toEqual([0xab]);
     expect([errors, events, webRtcState(peers[side])]).toEqual([[[], []], [[], []], 'closed']);
-    expect(webRtc.made.length).toBeLessThan(25);
+    expect(webRtc.made.length).toBeLessThan(45);
     await network.until(Promise.all(rooms.map((room) => room.close())));
     expect(webRtc.open()).toEqual([]);
   });
@@ -116,14 +116,23 @@ test('a retry restarts ICE on the connection that it has, at growing intervals',
   expect(peers.map(webRtcState)).toEqual(['failed', 'failed']);
   await network.run(50_000);
   const early = webRtc.made[0].restarts;
-  await network.run(540_000);
-  expect([early >= 2 && early <= 3, webRtc.made[0].restarts <= 12]).toEqual([true, true]);
+  await network.run(400_000);
+  expect([early >= 2 && early <= 3, webRtc.made[0].restarts <= 16]).toEqual([true, true]);
   webRtc.cut.clear();
-  await bothOn('webrtc', 121_000);
+  await bothOn('webrtc', 61_000);
   webRtc.forget();
   await bothOn('icefloe');
   await bothOn('webrtc', 17_000);
   expect(webRtc.made).toHaveLength(2);
+});
+
+test('a connection that has worked is replaced when two restarts do not bring it back', async () => {
+  const { network, webRtc, platforms, bothOn } = await directMeeting();
+  webRtc.cut.add(platforms[0]);
+  await network.until(() => webRtc.made.length === 4);
+  webRtc.cut.clear();
+  await bothOn('webrtc', 3000);
+  expect([webRtc.made[0].restarts, webRtc.open().length]).toEqual([2, 2]);
 });
 
 test.for([0, 1])('restartIce() on side %i tries for a data channel too', async (side) => {

@@ -87,7 +87,10 @@ export class DataChannel {
     for (const each of description.candidates) {
       if (!this.#takes(candidates, each)) continue;
       const candidate = candidateLineOf(each, candidates.push(each));
-      this.#queue(() => this.#connection.addIceCandidate({ candidate, sdpMid: this.#mid }).catch(ignore));
+      // Nothing waits for it, because werift takes ten seconds over a name that does not resolve.
+      this.#queue(
+        () => void this.#connection.addIceCandidate({ candidate, sdpMid: this.#mid }).catch(ignore),
+      );
     }
     exchange.remote = { ...description, candidates };
   }
@@ -159,7 +162,7 @@ export class DataChannel {
   }
 
   /** Steps run one after another, and those of an exchange that is over do not run. */
-  #queue(step: () => Promise<unknown>): void {
+  #queue(step: () => unknown): void {
     const exchange = this.#exchange;
     this.#steps = this.#steps
       .then<unknown>(() => this.#closed || exchange !== this.#exchange || step())

@@ -24,10 +24,15 @@ export interface NegotiationOptions extends Pick<DataChannelHandlers, 'onOpen' |
 
 /** An attempt sends its description again each second, and has failed after the last time. */
 const RESEND_INTERVAL = 1000;
-export const ATTEMPT_TIME = 8000;
+const ATTEMPT_TIME = 8000;
 /** Each attempt has the browser gather anew and check the peer's addresses. */
 const ATTEMPTS_PER_SECOND = 0.2;
 const ATTEMPT_BURST = 3;
+/**
+ * A connection is replaced after so many restarts have failed, since werift asks no STUN server in a restart. That
+ * comes sooner where the two ends have reached each other before.
+ */
+const MAX_RESTARTS = { beforeSuccess: 16, afterSuccess: 2 };
 const SIGNALS_PER_SECOND = 10;
 const SIGNAL_BURST = 40;
 const LOOPBACK_SERVER = /^stun:(localhost|127\.[\d.]+|\[::1\]):/;
@@ -46,6 +51,7 @@ export class Negotiation {
   #attempt = 0;
   #attemptEndsAt = 0;
   #connection = 0;
+  #restartsLeft = 0;
 
   constructor(options: NegotiationOptions) {
     this.#options = options;
@@ -66,7 +72,8 @@ export class Negotiation {
   /** Does nothing on the side that answers. */
   offer(): void {
     if (!this.#options.isOfferer || !this.#attempts.take(this.#options.platform.now())) return;
-    this.#begin(this.#attempt + 1, this.#channel ? this.#connection : this.#attempt + 1);
+    const attempt = this.#attempt + 1;
+    this.#begin(attempt, this.#channel && this.#restartsLeft-- > 0 ? this.#connection : attempt);
   }
 
   receive(bytes: Uint8Array): void {
@@ -89,6 +96,7 @@ export class Negotiation {
   /** The channel works, so the peer has all that it needs. */
   succeed(): void {
     this.#resend.stop();
+    this.#restartsLeft = MAX_RESTARTS.afterSuccess;
     this.state = 'silent';
   }
 
@@ -125,6 +133,7 @@ export class Negotiation {
   #open(): void {
     const { platform, Connection, stunUrls } = this.#options;
     this.closeChannel();
+    this.#restartsLeft = MAX_RESTARTS.beforeSuccess;
     if (!this.needed) return;
     try {
       const urls = stunUrls();

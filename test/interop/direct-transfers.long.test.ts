@@ -1,0 +1,132 @@
+// needs: natlab, chromium, firefox
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { meetIn, openBrowserLab, settleOn } from '../support/lab-pages.ts';
+
+const MB = 1e6;
+let lab, edge, startEdge, pages, firefox;
+const both = (...args) => Promise.all(pages.map((page) => page(...args)));
+
+beforeAll(async () => {
+  const opened = await openBrowserLab();
+  ({ lab, edge, startEdge } = opened);
+  [firefox, ...pages] = await Promise.all([
+    opened.open('b', 'firefox'),
+    opened.open('a', 'chromium'),
+    opened.open('b', 'chromium'),
+  ]);
+});
+afterAll(() => lab.close());
+
+// These run in the pages. Both ends count and hash what passes, and the sender stops once `last` bytes have.
+
+function prepareTransfer(isSender) {
+  const transfer = { bytes: 0, hash: 0x811c9dc5, last: Infinity };
+  const note = (chunk) => {
+    let { hash } = transfer;
+    for (let at = 0; at < chunk.length; at++) hash = Math.imul(hash ^ chunk[at], 0x01000193);
+    Object.assign(transfer, { hash, bytes: transfer.bytes + chunk.length });
+    return chunk;
+  };
+  const pull = (controller) =>
+    transfer.bytes >= transfer.last
+      ? controller.close()
+      : controller.enqueue(note(crypto.getRandomValues(new Uint8Array(50_000))));
+  const { peer } = globalThis;
+  transfer.done = isSender
+    ? peer.sendStream('file', new ReadableStream({ pull }))
+    : new Promise((resolve) =>
+        peer.on('stream', ({ readable }) =>
+          resolve(readable.pipeTo(new WritableStream({ write: (chunk) => void note(chunk) }))),
+        ),
+      );
+  globalThis.transfer = transfer;
+}
+
+async function finishTransfer(last) {
+  const { transfer } = globalThis;
+  transfer.last = last;
+  await transfer.done;
+  return { bytes: transfer.bytes, hash: transfer.hash, events: globalThis.events, errors: globalThis.errors };
+}
+
+function receiveMore(count) {
+  const goal = globalThis.transfer.bytes + count;
+  return globalThis.until(() => globalThis.transfer.bytes >= goal);
+}
+
+const startTransfer = () => Promise.all(pages.map((page, at) => page(prepareTransfer, at === 0)));
+/** Gives the sender's events, once the two ends agree on everything. */
+async function expectWhole(size) {
+  const [sent, received] = await both(finishTransfer, size);
+  expect([received, sent.bytes >= size, sent.errors]).toEqual([sent, true, []]);
+  return sent.events;
+}
+
+const filter = (rule) =>
+  lab.run('router-a', 'nft', ['add', 'rule', 'ip', 'lab', 'through', `meta l4proto udp ${rule} drop`]);
+const mend = () => lab.change('restricted', 'restricted');
+
+async function relayedBytes() {
+  const script = `fetch('http://127.0.0.1:9100/metrics').then((r) => r.text()).then(console.log)`;
+  const metrics = await lab.run('internet', process.execPath, ['-e', script]);
+  return [...metrics.matchAll(/^\w+_relayed_bytes_total\S* (\d+)/gm)].reduce(
+    (sum, [, count]) => sum + Number(count),
+    0,
+  );
+}
+
+beforeEach(async ({ task }) => {
+  await mend();
+  if (task.suite) pages = [pages[0], firefox];
+  await both(meetIn, task.id);
+  await both(settleOn, 'webrtc');
+});
+
+test('once direct, under 1% of 100 MB passes through the edge', async () => {
+  const before = await relayedBytes();
+  await startTransfer();
+  expect(await expectWhole(100 * MB)).toEqual(['path webrtc']);
+  expect([before > 0, (await relayedBytes()) - before < MB]).toEqual([true, true]);
+});
+
+async function cutAndMend(rule, size) {
+  await startTransfer();
+  await pages[1](receiveMore, size / 5);
+  await filter(rule);
+  await both(settleOn, 'icefloe');
+  await pages[1](receiveMore, size / 5);
+  await mend();
+  await both(settleOn, 'webrtc');
+  await pages[1](receiveMore, size / 20);
+  expect(await expectWhole(size)).toEqual(['path webrtc', 'path icefloe', 'path webrtc']);
+}
+
+test.for([
+  ['both ways', ''],
+  ['from the sender', 'iifname lan'],
+  ['toward the sender', 'iifname wan'],
+])('with UDP cut %s, 100 MB goes on through the edge and comes back', ([, rule]) =>
+  cutAndMend(rule, 100 * MB),
+);
+
+test('with one packet in twenty lost, the path does not flap', async () => {
+  await filter('numgen random mod 20 == 0');
+  await startTransfer();
+  expect(await expectWhole(10 * MB)).toEqual(['path webrtc']);
+});
+
+test('with the edge killed, a transfer goes on, and the goodbye arrives', async () => {
+  await startTransfer();
+  await pages[1](receiveMore, MB);
+  await edge.kill();
+  await both(() => globalThis.until(() => globalThis.room.state === 'reconnecting'));
+  expect(await expectWhole(20 * MB)).toEqual(['path webrtc']);
+  await pages[0](() => globalThis.peer.close());
+  await pages[1](() => globalThis.until(() => globalThis.peer.state === 'closed'));
+  expect(await pages[1](() => globalThis.events)).toEqual(['path webrtc', 'state closed', 'close undefined']);
+  edge = await startEdge();
+});
+
+describe('toward Firefox', () => {
+  test('with UDP cut, a transfer goes on through the edge and comes back', () => cutAndMend('', 20 * MB));
+});
