@@ -22,7 +22,12 @@ const SUITES = [
   },
   { name: 'scale', file: 'capacity', needs: RELAY, about: 'memory and CPU at 5,000 allocations' },
   { name: 'agents', file: 'connect', needs: [], about: 'time to the first message between two Node agents' },
-  { name: 'pages', file: 'connect', needs: ['coturn', 'chromium'], about: 'the same between two pages' },
+  {
+    name: 'pages',
+    file: 'connect',
+    needs: ['coturn', 'chromium'],
+    about: 'the same between two pages, and until their path is direct',
+  },
   {
     name: 'lines',
     file: 'transfers',
@@ -40,6 +45,12 @@ const SUITES = [
     file: 'transfers',
     needs: [],
     about: 'one stream where the CPU is the limit, and its memory',
+  },
+  {
+    name: 'direct',
+    file: 'transfers',
+    needs: ['linelab', 'natlab', 'chromium'],
+    about: "two pages' direct path on loopback, and their way back to the edge",
   },
   { name: 'stun', file: 'library', needs: [], about: 'STUN checks signed and verified in a second' },
   { name: 'bundle', file: 'library', needs: [], about: "the size of a page's bundle" },

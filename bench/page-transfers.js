@@ -1,4 +1,5 @@
 // The contenders of the transfer suites that run in pages. Rates are in Mbit/s.
+import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { root } from '../scripts/setup.js';
 import { bundleOf } from './bundle.js';
@@ -38,13 +39,24 @@ function installMeter(seconds) {
   });
 }
 
+/** The longest time between two chunks in the next five seconds. */
+function watchForPause() {
+  let [last, longest] = [performance.now(), 0];
+  globalThis.count = () => {
+    longest = Math.max(longest, performance.now() - last);
+    last = performance.now();
+  };
+  globalThis.pause = new Promise((resolve) => setTimeout(resolve, 5000)).then(() =>
+    Math.max(longest, performance.now() - last),
+  );
+}
+
 async function streamOn(path, isSender, name) {
   const room = await globalThis.join(location.origin, name, { rtcPeerConnection: path === 'webrtc' });
   room.on('peer', async (peer) => {
     if (isSender) {
       while (peer.path !== path) await new Promise((resolve) => peer.on('path', resolve));
-      peer.on('path', () => globalThis.moves++);
-      globalThis.peer = peer;
+      peer.on('path', () => Object.assign(globalThis, { hasMoved: true }));
       const writer = peer.openStream('bulk').writable.getWriter();
       for (const chunk = new Uint8Array(65_536); ; ) await writer.write(chunk);
     }
@@ -81,35 +93,37 @@ export function dataChannel(seconds, hosts) {
   });
 }
 
-/** `path` is the one that is measured. */
-export async function pages(path, seconds, hosts) {
+async function withStream(path, seconds, hosts, measure) {
   const { code } = await bundleOf('join');
   const name = `pages ${Date.now()}`;
   return withPages(hosts, async (sender, receiver) => {
     await receiver.evaluate(installMeter, seconds);
     for (const page of [receiver, sender]) {
       await page.evaluate(`(() => { ${code} })()`);
-      await page.evaluate(`globalThis.moves=0; globalThis.MIF=${process.env.MIF}`);
       await page.evaluate(streamOn, path, page === sender, name);
     }
-    const r = await receiver.evaluate(() => globalThis.rate);
-    console.error(
-      await sender.evaluate(() =>
-        JSON.stringify(
-          [moves, [...peer.getStats().values()][0]].map((x) =>
-            x.id
-              ? [
-                  x.availableOutgoingBitrate / 1e6,
-                  x.smoothedRoundTripTime,
-                  x.packetsLost,
-                  x.congestionWindow,
-                  x.webRtcState,
-                ]
-              : x,
-          ),
-        ),
-      ),
-    );
-    return r;
+    return measure(sender, receiver);
+  });
+}
+
+/** `path` is the one that is measured. The run fails if the stream leaves it. */
+export function pages(path, seconds, hosts) {
+  return withStream(path, seconds, hosts, async (sender, receiver) => {
+    const rate = await receiver.evaluate(() => globalThis.rate);
+    if (await sender.evaluate(() => globalThis.hasMoved))
+      throw new Error(`The stream left the path ${path}.`);
+    return rate;
+  });
+}
+
+/** In milliseconds, how long a stream on the direct path stands still when the lab's router begins to drop UDP. */
+export function pauseAfterCut(hosts) {
+  const rules =
+    'table ip cut { chain udp_cut { type filter hook forward priority 0; meta l4proto udp drop; }; }';
+  return withStream('webrtc', 3, hosts, async (_, receiver) => {
+    await receiver.evaluate(() => globalThis.rate);
+    await receiver.evaluate(watchForPause);
+    execFileSync('ip', ['netns', 'exec', 'router', 'nft', rules]);
+    return receiver.evaluate(() => globalThis.pause);
   });
 }

@@ -1,6 +1,6 @@
 // Runs one contender inside test/lab/linelab, and prints its result: on-line.js CONTENDER SECONDS.
 
-import { dataChannel, pages } from '../page-transfers.js';
+import { dataChannel, pages, pauseAfterCut } from '../page-transfers.js';
 import { withServer } from '../servers.js';
 import { EDGE, iperf, LAB_HOSTS, programs } from '../transfers.js';
 
@@ -14,6 +14,7 @@ const CONTENDERS = {
   chromium: () => dataChannel(seconds, LAB_HOSTS),
   pagesOnEdge: () => pages('icefloe', seconds, LAB_HOSTS),
   pagesDirect: () => pages('webrtc', seconds, LAB_HOSTS),
+  cut: () => pauseAfterCut(LAB_HOSTS),
   besideCubic() {
     let ours;
     const started = new Promise((resolve) => {

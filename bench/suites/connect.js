@@ -30,16 +30,20 @@ const [EDGE_PORT, COTURN_PORT] = [4000, 4100];
 
 // These run in the pages. The first waits and greets, and the second is timed until it is greeted.
 
-async function waitInRoom(name) {
-  globalThis.room = await globalThis.join(location.origin, name);
+async function waitInRoom({ name, options }) {
+  globalThis.room = await globalThis.join(location.origin, name, options);
   globalThis.room.on('peer', (peer) => peer.send(Uint8Array.of(1)));
 }
 
-async function timeJoin(name) {
+async function timeJoin({ name, options }) {
   const start = performance.now();
-  globalThis.room = await globalThis.join(location.origin, name);
-  await new Promise((resolve) => globalThis.room.on('peer', (peer) => peer.on('message', resolve)));
-  return performance.now() - start;
+  globalThis.room = await globalThis.join(location.origin, name, options);
+  const peer = await new Promise((resolve) => globalThis.room.on('peer', resolve));
+  await new Promise((resolve) => peer.on('message', resolve));
+  const message = performance.now() - start;
+  while (options.rtcPeerConnection && peer.path !== 'webrtc')
+    await new Promise((resolve) => peer.on('path', resolve));
+  return { message, direct: performance.now() - start };
 }
 
 /** Signaling is a BroadcastChannel, which costs next to nothing. The waiting side has its relay ready too. */
@@ -67,7 +71,7 @@ async function runWebRtc({ name, iceServers, timed }) {
   if (!timed) return channel.addEventListener('open', () => channel.send('1'));
   await describe();
   await new Promise((resolve) => channel.addEventListener('message', resolve));
-  return performance.now() - start;
+  return { message: performance.now() - start };
 }
 
 async function race(rounds) {
@@ -92,7 +96,8 @@ async function race(rounds) {
   const iceServers = [{ urls: `turn:${ADDRESS}:${COTURN_PORT}?transport=tcp`, ...ACCOUNT }];
   try {
     return await interleave('pages', 3 * rounds, {
-      ours: contender(waitInRoom, timeJoin, (name) => name),
+      ours: contender(waitInRoom, timeJoin, (name) => ({ name, options: { rtcPeerConnection: true } })),
+      edgeOnly: contender(waitInRoom, timeJoin, (name) => ({ name, options: { rtcPeerConnection: false } })),
       theirs: contender(runWebRtc, runWebRtc, (name, timed) => ({ name, iceServers, timed })),
     });
   } finally {
@@ -107,12 +112,18 @@ export async function pages({ rounds }) {
     () => withServer('coturn', () => race(rounds), at(COTURN_PORT)),
     at(EDGE_PORT),
   );
-  return ['fresh pages', 'pages again'].map((which, index) => ({
-    what: `Two ${which}, to the first message`,
-    unit: 'ms',
-    ours: samples.ours.map((times) => times[index]),
-    against: 'RTCPeerConnection',
-    theirs: samples.theirs.map((times) => times[index]),
-    atMost: 0.5,
-  }));
+  return ['fresh pages', 'pages again'].flatMap((which, index) => {
+    const timesOf = (name, until = 'message') => samples[name].map((times) => times[index][until]);
+    const first = { what: `Two ${which}, to the first message`, unit: 'ms', ours: timesOf('ours') };
+    return [
+      { ...first, against: 'RTCPeerConnection', theirs: timesOf('theirs'), atMost: 0.5 },
+      { ...first, against: 'itself with no direct path', theirs: timesOf('edgeOnly'), atMost: 1.1 },
+      {
+        what: `Two ${which}, until the path is direct`,
+        unit: 'ms',
+        ours: timesOf('ours', 'direct'),
+        by: 'value',
+      },
+    ];
+  });
 }

@@ -1,5 +1,6 @@
 // How fast a stream is, how it shares a line, and how much memory it takes.
 import { interleave, median } from '../measure.js';
+import { dataChannel, pages } from '../page-transfers.js';
 import { readJson, withServer } from '../servers.js';
 import { EDGE, programs } from '../transfers.js';
 
@@ -7,6 +8,7 @@ import { EDGE, programs } from '../transfers.js';
 const SECONDS = 10;
 const MAX_ROUNDS = 3;
 const unit = 'Mbit/s';
+const DATA_CHANNEL = "Chromium's data channel";
 
 const LINES = [
   { rate: 50, roundTrip: 40, loss: 0, atLeast: 0.8 },
@@ -27,8 +29,12 @@ function onLine(line, rounds, contenders) {
 export async function lines({ rounds }) {
   const rows = [];
   for (const line of LINES) {
-    const contenders = ['icefloe', 'cubic', 'bbr', 'chromium', ...(line.loss ? [] : ['pages'])];
-    const { icefloe, cubic, bbr, chromium, pages } = await onLine(line, rounds, contenders);
+    const contenders = ['icefloe', 'cubic', 'bbr', 'chromium', 'pagesOnEdge', 'pagesDirect'];
+    const { icefloe, cubic, bbr, chromium, pagesOnEdge, pagesDirect } = await onLine(
+      line,
+      rounds,
+      contenders,
+    );
     const [better, worse] = Object.entries({ CUBIC: cubic, BBR: bbr })
       .sort(([, a], [, b]) => median(b) - median(a))
       .map(([name, theirs]) => ({ against: `kernel ${name}`, theirs }));
@@ -36,10 +42,19 @@ export async function lines({ rounds }) {
     rows.push(
       { ...stream, ...better, atLeast: line.atLeast },
       { ...stream, ...worse },
-      { ...stream, against: "Chromium's data channel", theirs: chromium },
+      { ...stream, against: DATA_CHANNEL, theirs: chromium },
     );
-    if (pages)
-      rows.push({ what: 'The same, two pages through the edge', unit, ours: pages, ...better, atLeast: 0.7 });
+    const inPages = (how, ours) => ({ what: `The same, two pages ${how}`, unit, ours });
+    const target = (atLeast) => (line.loss ? {} : { atLeast });
+    rows.push(
+      { ...inPages('through the edge', pagesOnEdge), ...better, ...target(0.7) },
+      {
+        ...inPages('on the direct path', pagesDirect),
+        against: DATA_CHANNEL,
+        theirs: chromium,
+        ...target(0.6),
+      },
+    );
   }
   return rows;
 }
@@ -106,5 +121,35 @@ export async function loopback({ rounds }) {
       by: 'value',
       atMost: 64,
     })),
+  ];
+}
+
+export async function direct({ rounds }) {
+  const hosts = [[], []];
+  const contenders = {
+    ours: () => pages('webrtc', SECONDS, hosts),
+    theirs: () => dataChannel(SECONDS, hosts),
+  };
+  const rates = await withServer(
+    'batch',
+    () => interleave('two pages on loopback', rounds, contenders),
+    EDGE,
+  );
+  const { cut } = await onLine(LINES[0], rounds, ['cut']);
+  return [
+    {
+      what: 'Two pages on the direct path, on loopback',
+      unit,
+      ...rates,
+      against: DATA_CHANNEL,
+      atLeast: 0.6,
+    },
+    {
+      what: 'Their pause when UDP is cut, on the first line',
+      unit: 'ms',
+      ours: cut,
+      by: 'value',
+      atMost: 2000,
+    },
   ];
 }

@@ -14,7 +14,7 @@ export {
   attributeTable,
   type KnownAttribute,
 } from '../stun/attribute.ts';
-export { attributeName, STANDARD_ATTRIBUTES } from '../stun/attribute-names.ts';
+export { attributeName } from '../stun/attribute-names.ts';
 export * from '../stun/attributes.ts';
 export type { StunRequestOptions } from '../stun/client.ts';
 export { type Codec, endpoint, flag, opaque, text, uint32, uint64, xorEndpoint } from '../stun/codecs.ts';

@@ -1,10 +1,7 @@
 // Looks up an attribute, or just its name, by its type number.
 import { type AttributeTable, attribute, attributeTable } from './attribute.ts';
-import * as attributes from './attributes.ts';
+import { STANDARD_ATTRIBUTES } from './attributes.ts';
 import { opaque } from './codecs.ts';
-
-/** Every attribute that the library reads and writes. */
-export const STANDARD_ATTRIBUTES: AttributeTable = attributeTable(Object.values(attributes));
 
 /** Pre-standard TURN and vendors' attributes: they have a name, and their value stays bytes. */
 const NAMED_ONLY: AttributeTable = attributeTable(

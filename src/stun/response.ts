@@ -6,7 +6,6 @@ import {
   attributeTable,
   type KnownAttribute,
 } from './attribute.ts';
-import { STANDARD_ATTRIBUTES } from './attribute-names.ts';
 import {
   ChangeRequest,
   DontFragment,
@@ -20,6 +19,7 @@ import {
   Realm,
   ResponseAddress,
   ResponsePort,
+  STANDARD_ATTRIBUTES,
   UnknownAttributes,
   Userhash,
   Username,

@@ -1,7 +1,7 @@
 // Turns a STUN error response into an error with a code and advice.
 import { IcefloeError, quote } from '../support/error.ts';
-import { attributeName, isNamed, STANDARD_ATTRIBUTES } from './attribute-names.ts';
-import { ErrorCode } from './attributes.ts';
+import { attributeName, isNamed } from './attribute-names.ts';
+import { ErrorCode, STANDARD_ATTRIBUTES } from './attributes.ts';
 import type { StunMessage } from './message.ts';
 
 /** A STUN or TURN server said no. */

@@ -98,6 +98,41 @@ for (const [name, launchBrowser] of Object.entries(LAUNCHERS)) {
         expect(heard).toEqual([9]);
       });
 
+    /** Two tabs on their direct path. `heard` gives what the one that stays has had from the other. */
+    async function meetDirectly(site) {
+      const [page, staying] = [await openTab(site), await openTab(site)];
+      for (const tab of [staying, page]) await tab.evaluate(joinIn, edge.url, test.info().title);
+      const isDirect = (tab) =>
+        expect.poll(() => tab.evaluate(() => globalThis.room.peers[0]?.path)).toBe('webrtc');
+      await Promise.all([page, staying].map(isDirect));
+      await staying.evaluate(() => {
+        globalThis.heard = [];
+        globalThis.room.peers[0].channel('last').on('message', (value) => globalThis.heard.push(value));
+        globalThis.room.peers[0].on('message', ([byte]) => globalThis.heard.push(byte));
+        globalThis.room.peers[0].on('close', (reason) => globalThis.heard.push(`close ${reason?.code}`));
+      });
+      return { page, staying, isDirect, heard: () => staying.evaluate(() => globalThis.heard) };
+    }
+
+    test('on a direct path says its last words and its goodbye when it navigates away', async ({ site }) => {
+      const { page, staying, heard } = await meetDirectly(site);
+      await page.evaluate(() => {
+        const [peer] = globalThis.room.peers;
+        addEventListener('pagehide', () => [peer.send(Uint8Array.of(9)), peer.channel('last').send('bye')]);
+      });
+      await page.goto('about:blank');
+      await expect.poll(heard).toContain('close undefined');
+      if (name === 'Chromium') expect(new Set(await heard())).toEqual(new Set([9, 'bye', 'close undefined']));
+      await staying.close();
+    });
+
+    test('that the Back button restores gets its direct path again', async ({ site }) => {
+      const { page, staying, isDirect, heard } = await meetDirectly(site);
+      await leaveAndComeBack(page, site, () => expect.poll(heard).toEqual(['close undefined']));
+      await isDirect(staying);
+      await Promise.all([page.close(), staying.close()]);
+    });
+
     test('that navigates away closes a dialled peer in good order too', async ({ site }) => {
       const page = await openTab(site);
       observer = await host({ server: edge.url });

@@ -6,15 +6,14 @@ import { meetIn, openBrowserLab, settleOn } from '../support/lab-pages.ts';
 
 const KINDS = ['full-cone', 'restricted', 'symmetric', 'https-only'];
 const direct = (route) => ({ path: 'webrtc', route, events: ['path webrtc'], errors: [], answer: 'hello' });
-let lab, edge, inA, inB, firefoxInB;
+let lab, edge, open, inA, inB, firefoxInB;
 
 beforeAll(async () => {
-  const opened = await openBrowserLab();
-  ({ lab, edge } = opened);
+  ({ lab, edge, open } = await openBrowserLab());
   [inA, inB, firefoxInB] = await Promise.all([
-    opened.open('a', 'chromium'),
-    opened.open('b', 'chromium'),
-    opened.open('b', 'firefox'),
+    open('a', 'chromium'),
+    open('b', 'chromium'),
+    open('b', 'firefox'),
   ]);
 });
 afterAll(() => lab.close());
@@ -79,7 +78,8 @@ async function callIn(source) {
 
 test('the video call of examples/ works between homes that have nothing but HTTPS', async () => {
   await lab.change('https-only', 'https-only');
-  const both = (...args) => Promise.all([inA(...args), inB(...args)]);
+  const pages = await Promise.all(['a', 'b'].map((home) => open(home, 'chromium-with-camera')));
+  const both = (...args) => Promise.all(pages.map((page) => page(...args)));
   await both(meetIn, 'call');
   expect(await both(callIn, readFileSync('examples/video-call/call.js', 'utf8'))).toEqual(
     Array(2).fill(['tcp', []]),

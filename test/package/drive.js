@@ -3,7 +3,7 @@ import { execSync, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { chromium } from '@playwright/test';
-import { CHROMIUM } from '../support/chromium.js';
+import { CHROMIUM, FAKE_CAMERA } from '../support/chromium.js';
 
 const VITE = fileURLToPath(new URL('../../node_modules/vite/bin/vite.js', import.meta.url));
 
@@ -51,7 +51,8 @@ async function edit() {
 
 /** Gives what each of two callers is told, once each shows the other's moving picture. */
 async function videoCall() {
-  const pages = await Promise.all([1, 2].map(() => browser.newPage()));
+  const withCamera = await chromium.launch({ ...CHROMIUM, args: [...CHROMIUM.args, ...FAKE_CAMERA] });
+  const pages = await Promise.all([1, 2].map(() => withCamera.newPage()));
   const isPlaying = () =>
     document.querySelectorAll('video')[1]?.getVideoPlaybackQuality().totalVideoFrames > 5;
   const takePart = async (page) => {
@@ -63,7 +64,7 @@ async function videoCall() {
   const told = await Promise.all(pages.map(takePart));
   await pages[0].close();
   await pages[1].getByText('In the call: 1').waitFor();
-  await pages[1].close();
+  await withCamera.close();
   return told;
 }
 

@@ -61,6 +61,20 @@ for (const [offerer, answerer] of BOTH_WAYS) {
     }
   });
 
+  test(`a ${offerer.name} page offers to a ${answerer.name} one, and today's makes no RTCPeerConnection`, async () => {
+    const edge = await current.edge();
+    const Connection = vi.fn();
+    const on = (version) => ({ platform: { ...pageOn(version), rtcPeerConnection: () => Connection } });
+    const peers = await peersOf(
+      await joinAs(OFFERER, offerer, edge, on(offerer)),
+      await joinAs(ANSWERER, answerer, edge, on(answerer)),
+    );
+    const ours = peers[offerer === current ? 0 : 1];
+    expect([ours.path, transportOf(ours).webRtcState]).toEqual(['icefloe', 'peer-unsupported']);
+    await expectWholeConnection(...peers);
+    expect(Connection).not.toHaveBeenCalled();
+  });
+
   describe(`a ${offerer.name} edge and then a ${answerer.name} one on one Redis`, () => {
     /** They allow no peer but each other's relay ports, which each must have learnt from Redis. */
     async function twoEdges() {

@@ -1,16 +1,12 @@
 import { execSync } from 'node:child_process';
 
-const FAKE_CAMERA = ['--use-fake-device-for-media-stream', '--use-fake-ui-for-media-stream'];
+/** With these, Chromium no longer hides its addresses behind mDNS names. */
+export const FAKE_CAMERA = ['--use-fake-device-for-media-stream', '--use-fake-ui-for-media-stream'];
 
 /** Playwright's launch options for the system's Chromium. */
 export const CHROMIUM = {
   executablePath: execSync('command -v chromium', { encoding: 'utf8' }).trim(),
-  args: [
-    '--disable-background-networking',
-    '--disable-component-update',
-    '--no-proxy-server',
-    ...FAKE_CAMERA,
-  ],
+  args: ['--disable-background-networking', '--disable-component-update', '--no-proxy-server'],
 };
 
 /** Chromium under Puppeteer, for moving much data. Playwright is sent a copy of every WebSocket message. */

@@ -11,7 +11,7 @@ export interface Mark {
 /** Room for the labels, in pixels. */
 const MARGIN = { left: 48, top: 16, bottom: 18 };
 /** Of marks that are closer than this, in pixels, only the later one is labelled. */
-const LABEL_WIDTH = 44;
+const LABEL_WIDTH = 54;
 /** The figure is the median of this many answers. */
 const RECENT = 8;
 

@@ -41,7 +41,7 @@ export class PeerSession {
       if (typeof text === 'string') listener.onText(text.slice(0, MAX_TEXT_LENGTH));
     });
     peer.on('path', (path) => {
-      const mark = { at: performance.now(), label: path === 'webrtc' ? 'direct' : 'edge' };
+      const mark = { at: performance.now(), label: path === 'webrtc' ? 'to direct' : 'to edge' };
       this.marks = [...this.marks, mark].slice(-MAX_MARKS);
     });
     peer.on('close', () => clearInterval(timer));

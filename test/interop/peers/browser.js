@@ -1,12 +1,13 @@
-// A browser inside a lab, driven over its standard input: browser.js chromium|firefox URL.
+// A browser inside a lab, driven over its standard input: browser.js chromium|chromium-with-camera|firefox URL.
 // Each line is `{ id, code }`. The code runs in a page of URL, and its outcome is printed after the id.
 import { createInterface } from 'node:readline';
-import { launchUnwatched } from '../../support/chromium.js';
+import { FAKE_CAMERA, launchUnwatched } from '../../support/chromium.js';
 import { launchFirefox } from '../../support/firefox.js';
 
 const [name, url] = process.argv.slice(2);
 // A camera is only for secure pages.
-const args = [`--unsafely-treat-insecure-origin-as-secure=${new URL(url).origin}`];
+const camera = [...FAKE_CAMERA, `--unsafely-treat-insecure-origin-as-secure=${new URL(url).origin}`];
+const args = name.endsWith('camera') ? camera : [];
 const browser = await (name === 'firefox' ? launchFirefox() : launchUnwatched({ args }));
 const page = await browser.newPage();
 await page.goto(url);
