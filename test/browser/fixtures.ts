@@ -22,6 +22,7 @@ export const test = base.extend({
         'writeIceAttributes',
       );
       const server = createServer(({ url }, response) => {
+        if (url === '/slow') return void setTimeout(() => response.end(), 3500);
         const script = url === '/icefloe.js';
         response.setHeader('content-type', script ? 'text/javascript' : 'text/html');
         response.end(

@@ -99,9 +99,9 @@ for (const [name, launchBrowser] of Object.entries(LAUNCHERS)) {
       });
 
     /** Two tabs on their direct path. `heard` gives what the one that stays has had from the other. */
-    async function meetDirectly(site) {
+    async function meetDirectly(site, { url } = edge) {
       const [page, staying] = [await openTab(site), await openTab(site)];
-      for (const tab of [staying, page]) await tab.evaluate(joinIn, edge.url, test.info().title);
+      for (const tab of [staying, page]) await tab.evaluate(joinIn, url, test.info().title);
       const isDirect = (tab) =>
         expect.poll(() => tab.evaluate(() => globalThis.room.peers[0]?.path)).toBe('webrtc');
       await Promise.all([page, staying].map(isDirect));
@@ -123,6 +123,22 @@ for (const [name, launchBrowser] of Object.entries(LAUNCHERS)) {
       await page.goto('about:blank');
       await expect.poll(heard).toContain('close undefined');
       if (name === 'Chromium') expect(new Set(await heard())).toEqual(new Set([9, 'bye', 'close undefined']));
+      await staying.close();
+    });
+
+    test('on a direct path closes in good order when the next page is slow to come', async ({ site }) => {
+      const { page, staying, heard } = await meetDirectly(site);
+      await page.goto(`${site}/slow`);
+      await expect.poll(heard).toEqual(['close undefined']);
+      await staying.close();
+    });
+
+    test('on a direct path says goodbye even without its edge', async ({ site, edgeWith }) => {
+      const own = await edgeWith(`${IN_LAB} --allow-origin ${site}`);
+      const { page, staying, heard } = await meetDirectly(site, own);
+      await own.stop();
+      await page.close({ runBeforeUnload: true });
+      await expect.poll(heard).toEqual(['close undefined']);
       await staying.close();
     });
 

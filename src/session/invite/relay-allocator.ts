@@ -1,6 +1,6 @@
 // Allocates on the server that an invite names.
 import { type TraceListener, tracerFor } from '../../ice/reports/trace.ts';
-import type { AddressFamily } from '../../net/address.ts';
+import { type AddressFamily, isLoopback } from '../../net/address.ts';
 import type { Platform } from '../../net/platform.ts';
 import { firstToSucceed } from '../../net/race.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
@@ -72,7 +72,6 @@ export class RelayAllocator {
     const platform = this.#platform;
     const { urls, username, credential } = await this.#service(signal);
     const servers = urls.map(parseServerUrl);
-    const stunUrls = stunUrlsOf(servers);
     const settings = {
       username,
       credential,
@@ -86,6 +85,10 @@ export class RelayAllocator {
       const trace = tracerFor(platform, server.url, listener);
       const allocation = await withFamilyFallback(wanted, (family) =>
         allocate(platform, server.url, { ...settings, family, trace, signal }),
+      );
+      // Whoever wrote an invite must not be able to pass a server elsewhere off as one on this machine.
+      const stunUrls = stunUrlsOf(
+        servers.filter(({ host }) => isThisMachine(server.host) || !isThisMachine(host)),
       );
       return { allocation, server, stunUrls };
     };
@@ -106,6 +109,10 @@ export class RelayAllocator {
     if (isEdgeUrl(this.name)) return fetchTurnService(this.#platform, this.name, this.#options, signal);
     return { urls: this.urls, username, credential };
   }
+}
+
+function isThisMachine(host: string): boolean {
+  return host === 'localhost' || isLoopback(host);
 }
 
 function turnUrl(text: string): string {

@@ -37,6 +37,8 @@ export class PathSelector implements Paths {
   #current: Path;
   #chosenAt = 0;
   #wantsWebRtc = false;
+  /** It lasts while the channel works. A path in use is not judged by its round trip, which its own queue adds to. */
+  #prefersWebRtc = false;
 
   constructor(options: PathOptions, role: IceRole, handlers: PathHandlers) {
     const onChange = (): void => this.#choose();
@@ -147,20 +149,16 @@ export class PathSelector implements Paths {
     // With sockets of its own, an agent begins on a relay and may yet find a better route.
     else if (agent.working && !(this.#platform.bind && agent.searching)) this.#wantsWebRtc = true;
     webRtc.setNeeded(!needsNoRelay);
-    const chosen = webRtc.working && (!agent.working || this.#prefersWebRtc()) ? webRtc : agent;
+    const limit = 2 * (agent.roundTripTime ?? 0) + ROUND_TRIP_SLACK;
+    const passes = agent.working && !this.#hold.running && (webRtc.roundTripTime ?? 0) <= limit;
+    this.#prefersWebRtc = webRtc.working && (this.#prefersWebRtc || passes);
+    const chosen = this.#prefersWebRtc || (webRtc.working && !agent.working) ? webRtc : agent;
     if (chosen !== this.#current) {
       const now = this.#platform.now();
-      if (now - this.#chosenAt > LONGEST_HOLD && chosen === agent) this.#holds.reset();
+      if (chosen === agent && now - this.#chosenAt > LONGEST_HOLD) this.#holds.reset();
       if (chosen === agent) this.#hold.start(this.#holds.next());
       [this.#current, this.#chosenAt] = [chosen, now];
     }
     this.#onChange();
-  }
-
-  /** A path in use is not judged by its round trip, because its own queue is part of that. */
-  #prefersWebRtc(): boolean {
-    const { agent, webRtc } = this;
-    const limit = 2 * (agent.roundTripTime ?? Number.POSITIVE_INFINITY) + ROUND_TRIP_SLACK;
-    return this.#current === webRtc || (!this.#hold.running && (webRtc.roundTripTime ?? 0) <= limit);
   }
 }

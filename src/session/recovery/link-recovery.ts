@@ -53,9 +53,7 @@ export class LinkRecovery {
     this.#webRtc = new WebRtcRecovery(platform, link);
     this.#retry = new Timer(platform, () => this.#tryAgain());
     this.#deadline = new Timer(platform, () => link.giveUp(this.#timedOut()));
-    this.#noticeProbe = new Timer(platform, async () => {
-      if ((await this.probe()) && this.#hasNotice) this.#noticeProbe.start(NOTICE_PROBE_INTERVAL);
-    });
+    this.#noticeProbe = new Timer(platform, () => this.probe());
     this.#deadline.start(ANSWER_TIME);
   }
 
@@ -101,10 +99,14 @@ export class LinkRecovery {
     else this.#noticeProbe.stop();
   }
 
-  /** For a hint that the peer has gone. Gives whether it answers. If it does not, its notice counts as its goodbye. */
+  /**
+   * For a hint that the peer has gone. Gives whether it answers. If it does not, its notice counts as its goodbye. A
+   * page on its way out still answers on its data channel, so it is asked again while the notice lasts.
+   */
   async probe(): Promise<boolean> {
     const answered = await this.#link.paths.probe();
-    if (!answered && this.#hasNotice) this.#link.acceptNotice();
+    if (this.#hasNotice && answered) this.#noticeProbe.start(NOTICE_PROBE_INTERVAL);
+    else if (this.#hasNotice) this.#link.acceptNotice();
     return answered;
   }
 

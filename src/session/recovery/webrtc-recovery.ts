@@ -31,7 +31,9 @@ export class WebRtcRecovery {
   /** A channel that has fallen silent often comes back by itself, so it gets a pause before ICE is restarted. */
   update(): void {
     const { phase, paths } = this.#link;
-    if (phase === 'opening' || phase === 'closed' || !paths.lacksWebRtc) {
+    // Without the agent's path an offer may reach nobody, and a try would only disturb a channel that can come back.
+    this.#hasTried &&= paths.agentWorks;
+    if (phase !== 'connected' || !paths.agentWorks || !paths.lacksWebRtc) {
       this.#nextTry.stop();
       this.#pauses.reset();
     } else if (!this.#nextTry.running)

@@ -187,13 +187,15 @@ test.for([
   },
 );
 
-test('a slow channel is better than none', async () => {
+test('a slow channel is better than none, until the edge is back', async () => {
   const { network, edge, bothOn, events } = await meetingWithWebRtc({ webRtc: { delay: 200 } });
   await network.run(10_000);
   await edge.stop();
   await bothOn('webrtc', 100);
   await network.run(120_000);
-  expect(events).toEqual(Array(2).fill([['path', 'webrtc']]));
+  await edge.start();
+  await bothOn('icefloe', 20_000);
+  expect(events).toEqual(Array(2).fill(TO_EDGE_AND_BACK.toReversed()));
 });
 
 test('with the edge killed nothing is interrupted, and once it is back it stands ready again', async () => {
@@ -222,7 +224,7 @@ test('with both paths gone the peer is reconnecting, and either brings it back',
   await edge.stop();
   webRtc.cut.add(platforms[0]);
   await network.until(() => alice.state === 'reconnecting', 7000);
-  await network.run(10_000);
+  await network.run(45_000);
   webRtc.cut.clear();
   await network.until(() => alice.state === 'connected', 6000);
   expect(alice.path).toBe('webrtc');
@@ -254,6 +256,22 @@ describe('closing', () => {
     await network.until(() => bob.state === 'closed');
     expect(heard).toHaveLength(1);
   });
+
+  test.for([0, 500, 1500])(
+    'a page whose WebSockets are cut %i ms before it is left, as in Firefox, closes in good order',
+    async (time) => {
+      const { network, machines, bob, events } = await directMeeting();
+      machines[0].pageEvent('navigating');
+      await network.run(30);
+      machines[0].platform.connect = () => new Promise(() => {});
+      machines[0].cut();
+      await network.run(time);
+      machines[0].pageEvent('hide');
+      await network.until(() => bob.state === 'closed', 6000);
+      await network.run(10);
+      expect(events[1].at(-1)).toEqual(['close', undefined]);
+    },
+  );
 
   test('a page that is left closes its connection in that step', async () => {
     const { network, machines, webRtc, bob, events } = await directMeeting();

@@ -73,13 +73,13 @@ describe.for([0, 1])('on side %i', (side) => {
     const { network, peers, webRtc, bothOn } = await meetingWithWebRtc();
     const taken = Array.from({ length: MAX_OPEN }, () => openConnection(webRtc.classes[side], []));
     await network.run(5000);
-    expect([peers[side].path, webRtcState(peers[side]), webRtc.open().length]).toEqual([
+    expect([peers[side].path, webRtcState(peers[side]), taken[0].count.open]).toEqual([
       'icefloe',
       'limit',
       MAX_OPEN,
     ]);
     if (side === 1) expect(webRtcState(peers[0])).toBe('peer-limit');
-    taken[0].release();
+    taken[0].count.open--;
     await bothOn('webrtc', 17_000);
   });
 });
@@ -99,12 +99,32 @@ test("the platform's class is used unless another is given", async () => {
   expect(rooms[0].peers[0].path).toBe('icefloe');
 });
 
+test('a connection that gets nowhere gives up its place when the page is full', async () => {
+  const { network, webRtc, platforms } = await meetingWithWebRtc();
+  webRtc.cut.add(platforms[0]);
+  await network.run(1000);
+  for (let count = 1; count < MAX_OPEN; count++) openConnection(webRtc.classes[0], []);
+  expect(openConnection(webRtc.classes[0], [])).toBeUndefined();
+  await network.until(() => webRtc.made[0].closed, 8000);
+  expect(openConnection(webRtc.classes[0], [])).toBeDefined();
+});
+
+test('a peer that keeps refusing is offered the same connection again', async () => {
+  const quirk = { throwsIn: 'constructor' };
+  const { network, webRtc, alice, bothOn } = await meetingWithWebRtc({ quirks: [{}, quirk] });
+  await network.run(400_000);
+  expect([webRtc.made.length, webRtcState(alice)]).toEqual([1, 'closed']);
+  quirk.throwsIn = undefined;
+  await bothOn('webrtc', 61_000);
+  expect(webRtc.made).toHaveLength(2);
+});
+
 test('closed connections count until they are collected', () => {
   const kept = [];
   class Connection {}
   for (let each = openConnection(Connection, []); each; each = openConnection(Connection, [])) {
     kept.push(each.connection);
-    each.release();
+    each.count.open--;
   }
   expect(kept).toHaveLength(MAX_UNCOLLECTED);
 });

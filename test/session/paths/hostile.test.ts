@@ -1,13 +1,17 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { dial, host } from '../../../src/entries/index.ts';
 import {
   decodeSignal,
   encodeSignal,
   MAX_CANDIDATES,
   MAX_SIGNAL_SIZE,
 } from '../../../src/session/paths/webrtc/signals.ts';
+import { SealedChannel } from '../../../src/session/sealing/sealed-channel.ts';
 import { concat } from '../../../src/support/bytes.ts';
+import { collect } from '../../support/agents.ts';
 import { carry } from '../../support/edge.ts';
-import { PARAMETERS } from '../../support/simulated-webrtc.ts';
+import { meetingPlace } from '../../support/invites.ts';
+import { PARAMETERS, simulatedWebRtc } from '../../support/simulated-webrtc.ts';
 import { directMeeting, meetingWithWebRtc } from './setup.ts';
 
 const offer = (fields) =>
@@ -109,9 +113,12 @@ test.for([{ iceTransportPolicy: 'relay' }, { rtcPeerConnection: false }])(
   },
 );
 
-test('our own offer leaves out the candidates that would make it too long', () => {
-  const candidates = Array(40).fill(at(MDNS));
-  expect(decodeSignal(offer({ candidates })).candidates).toEqual(candidates.slice(0, 17));
+test('the longest offer that a browser makes is within the bound', () => {
+  const candidates = Array(MAX_CANDIDATES).fill(`4294967295 ${MDNS} 65535 srflx`);
+  const parameters = `${'u'.repeat(16)} ${'p'.repeat(32)} actpass sha-512 ${Array(64).fill('AB').join(':')}`;
+  expect(decodeSignal(offer({ parameters, candidates, attempt: 1e6, connection: 1e6 })).candidates).toEqual(
+    candidates,
+  );
 });
 
 test('what is not sealed does nothing, on a channel or as one', async () => {
@@ -129,6 +136,31 @@ test('what is not sealed does nothing, on a channel or as one', async () => {
   let closed = false;
   connection.ondatachannel({ channel: { close: () => (closed = true) } });
   expect([await network.until(carry(...peers)), events, closed]).toEqual([[0xab], [[], []], true]);
+});
+
+test('a sealed datagram that is too long is dropped', async () => {
+  const { network, alice, bob } = await directMeeting();
+  const heard = collect(bob, 'message');
+  const { seal } = SealedChannel.prototype;
+  for (const size of [1151, 250_000, 1150]) {
+    vi.spyOn(SealedChannel.prototype, 'seal').mockImplementationOnce(function (lane) {
+      return seal.call(this, lane, new Uint8Array(size));
+    });
+    alice.send(Uint8Array.of(1));
+  }
+  await network.run(100);
+  expect(heard.map(({ length }) => length)).toEqual([1150]);
+});
+
+test('an invite cannot pass its server off as one on this machine', async () => {
+  const { network, server, access } = await meetingPlace();
+  const webRtc = simulatedWebRtc();
+  const page = (own = access('page')) => ({ ...own, rtcPeerConnection: webRtc.classFor(own.platform) });
+  const urls = ['turn:127.0.0.1:53', 'turn:localhost:53', 'turn:[::1]:53', ...server];
+  const hosted = await network.until(host({ server: urls, ...page() }));
+  const toHost = await network.until(dial(hosted.invite, page()));
+  await network.until(() => toHost.path === 'webrtc');
+  expect(webRtc.made[0].configuration.iceServers).toEqual([{ urls: 'stun:198.51.100.1:443' }]);
 });
 
 test('the edge sees nothing of an offer', async () => {

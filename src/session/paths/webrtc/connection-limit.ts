@@ -16,8 +16,8 @@ let registry: FinalizationRegistry<Count> | undefined;
 
 export interface CountedConnection {
   readonly connection: RtcConnection;
-  /** Call it once, when the connection has been closed. */
-  release(): void;
+  /** Whoever closes the connection takes it off `open`. */
+  readonly count: Count;
 }
 
 /** Undefined at the limit. Throws what the class throws. */
@@ -33,5 +33,5 @@ export function openConnection(
   registry.register(connection, count);
   count.open++;
   count.uncollected++;
-  return { connection, release: () => count.open-- };
+  return { connection, count };
 }

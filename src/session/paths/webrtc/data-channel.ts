@@ -2,7 +2,7 @@
 import type { Route } from '../../../ice/reports/events.ts';
 import type { RtcConnection } from '../../../net/rtc.ts';
 import { ignore } from '../../../net/socket.ts';
-import type { CountedConnection } from './connection-limit.ts';
+import { type CountedConnection, MAX_OPEN } from './connection-limit.ts';
 import { attributeOf, candidateLineOf, parametersOf, sdpOf, shortenCandidate } from './sdp.ts';
 import { type Description, isAllowedCandidate, MAX_CANDIDATES, type ShortCandidate } from './signals.ts';
 
@@ -19,6 +19,9 @@ export interface DataChannelHandlers {
 const CHANNEL = { negotiated: true, id: 0, ordered: false, maxRetransmits: 0 };
 /** A machine may have many addresses, and these must leave room for those that its NAT gives it. */
 const MAX_HOST_CANDIDATES = 8;
+
+/** No sealed packet is longer. A browser would take 256 KiB. */
+const MAX_MESSAGE_SIZE = 1174;
 
 /** One offer and its answer. */
 interface Exchange {
@@ -49,6 +52,16 @@ export class DataChannel {
   /** Ours, for the latest exchange. */
   get local(): Description | undefined {
     return this.#exchange.local;
+  }
+
+  /** The peer has answered or offered on it at some time. */
+  get hasPeer(): boolean {
+    return this.#remoteVersion > 0;
+  }
+
+  /** The page has no room for another. */
+  get isCrowded(): boolean {
+    return this.#counted.count.open >= MAX_OPEN;
   }
 
   get queued(): number {
@@ -126,7 +139,7 @@ export class DataChannel {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.#counted.release();
+    this.#counted.count.open--;
     // werift's gives a promise.
     (async () => this.#connection.close())().catch(ignore);
   }
@@ -138,7 +151,7 @@ export class DataChannel {
     channel.onopen = () => this.#closed || handlers.onOpen();
     channel.onclose = () => this.#fail();
     channel.onmessage = ({ data }) => {
-      if (!this.#closed && typeof data === 'object') handlers.onMessage(new Uint8Array(data));
+      if (!this.#closed && data?.byteLength <= MAX_MESSAGE_SIZE) handlers.onMessage(new Uint8Array(data));
     };
     return channel;
   }

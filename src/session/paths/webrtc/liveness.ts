@@ -21,6 +21,8 @@ const SILENCE = 1500;
 const MIN_PINGS = 3;
 /** While the peer's data still arrives, its answers may be queued behind that, so they get this long. */
 const LONGEST_SILENCE = 6000;
+/** A peer can keep a path alive with receipts alone, and never settle a question. */
+const MAX_ASKED = 64;
 
 export interface LivenessOwner {
   sendProbe(probe: Uint8Array): void;
@@ -74,7 +76,7 @@ export class Liveness {
 
   /** Whether a ping from now on is answered before the path is found dead. */
   ask(): Promise<boolean> {
-    if (!this.alive) return Promise.resolve(false);
+    if (!this.alive || this.#asked.length >= MAX_ASKED) return Promise.resolve(this.alive);
     this.dataSent();
     return new Promise((settle) => this.#asked.push({ at: this.#clock.now(), settle }));
   }

@@ -16,9 +16,9 @@ export interface NegotiationOptions extends Pick<DataChannelHandlers, 'onOpen' |
   stunUrls(): readonly string[];
   /** May lose, repeat and reorder. */
   sendSignal(signal: Uint8Array): void;
-  /** An attempt has begun. */
-  onAttempt(): void;
-  /** The channel is gone, or the peer has stopped using it. */
+  /** ICE is being restarted on the connection that there is. */
+  onRestart(): void;
+  /** The channel is gone or replaced, or the peer has stopped using it. */
   onLoss(): void;
 }
 
@@ -57,7 +57,7 @@ export class Negotiation {
     this.#options = options;
     this.#resend = new Timer(options.platform, () => {
       if (options.platform.now() >= this.#attemptEndsAt) {
-        if (this.state !== 'silent') this.state = 'failed';
+        if (this.state !== 'silent') this.#fail('failed');
         return;
       }
       this.#resend.start(RESEND_INTERVAL);
@@ -73,7 +73,9 @@ export class Negotiation {
   offer(): void {
     if (!this.#options.isOfferer || !this.#attempts.take(this.#options.platform.now())) return;
     const attempt = this.#attempt + 1;
-    this.#begin(attempt, this.#channel && this.#restartsLeft-- > 0 ? this.#connection : attempt);
+    if (this.#restartsLeft-- <= 0) this.closeChannel();
+    // One that was never answered serves again, and is new to the peer.
+    this.#begin(attempt, this.#channel?.hasPeer ? this.#connection : attempt);
   }
 
   receive(bytes: Uint8Array): void {
@@ -88,8 +90,10 @@ export class Negotiation {
       if (this.#channel) this.#channel.accept(signal);
       else this.#refuse();
     } else if (connection === this.#connection && this.#channel) {
+      const state = kind === 'limit' ? 'peer-limit' : 'closed';
       if (kind === 'silent') onLoss();
-      else this.#lose(kind === 'limit' ? 'peer-limit' : 'closed');
+      else if (this.#channel.hasPeer) this.#lose(state);
+      else this.#fail(state);
     }
   }
 
@@ -116,9 +120,8 @@ export class Negotiation {
   }
 
   #begin(attempt: number, connection: number, offer?: Signal): void {
-    const { platform, onAttempt, onLoss } = this.#options;
-    const isNew = connection !== this.#connection;
-    const replaced = isNew && this.#channel;
+    const { platform, onRestart, onLoss } = this.#options;
+    const isNew = offer ? connection !== this.#connection : !this.#channel;
     [this.#attempt, this.#connection] = [attempt, connection];
     if (isNew) this.#open();
     if (this.#channel) {
@@ -126,8 +129,8 @@ export class Negotiation {
       this.#attemptEndsAt = platform.now() + ATTEMPT_TIME;
       this.#resend.start(RESEND_INTERVAL);
     }
-    if (replaced) onLoss();
-    onAttempt();
+    if (isNew) onLoss();
+    else onRestart();
   }
 
   #open(): void {
@@ -163,6 +166,13 @@ export class Negotiation {
 
   #refuse(): void {
     this.send(this.state === 'limit' ? 'limit' : 'closed');
+  }
+
+  /** A connection that does not work is kept for the next attempt, unless another peer may need its place. */
+  #fail(state: WebRtcState): void {
+    this.#resend.stop();
+    this.state = state;
+    if (this.#channel?.isCrowded) this.closeChannel();
   }
 
   #lose(state: WebRtcState): void {

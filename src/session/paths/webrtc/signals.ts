@@ -24,7 +24,7 @@ export interface Signal extends Description {
 }
 
 const VERSION = 1;
-/** It fits into one packet on any path. */
+/** It fits into one packet on any path, and has room for the most candidates with the longest addresses. */
 export const MAX_SIGNAL_SIZE = 1100;
 export const MAX_CANDIDATES = 12;
 
@@ -34,15 +34,11 @@ const CANDIDATE = /^\d{1,10} (\S+) (\d{4,5}) (host|srflx)$/;
 /** What browsers put in place of a local address. Any other name would have the peer choose whom we look up. */
 const MDNS_NAME = /^[\da-f-]{36}\.local$/;
 
-/** Leaves out the candidates for which there is no room. */
-export function encodeSignal(signal: Signal): Uint8Array {
-  const { kind, attempt, connection, parameters, candidates } = signal;
+export function encodeSignal({ kind, attempt, connection, parameters, candidates }: Signal): Uint8Array {
   const writer = new FieldWriter();
   for (const value of [VERSION, KINDS.indexOf(kind), attempt, connection]) writer.number(value);
   writer.text([parameters, ...candidates].join(','));
-  const bytes = writer.finish();
-  const fits = bytes.length <= MAX_SIGNAL_SIZE || candidates.length === 0;
-  return fits ? bytes : encodeSignal({ ...signal, candidates: candidates.slice(0, -1) });
+  return writer.finish();
 }
 
 /** Undefined for anything that an honest peer of this version would not send. */

@@ -123,7 +123,7 @@ export class WebRtcPath implements Path {
         this.#openedAt = this.#routeDueAt = platform.now();
         this.#liveness.start();
       },
-      onAttempt: () => this.#channel && this.#route && this.#liveness.start(),
+      onRestart: () => this.#route && this.#liveness.start(),
       onLoss: () => {
         if (this.#channel) this.#liveness.reset();
         else this.#liveness.stop();
