@@ -1,22 +1,14 @@
-// needs: git, namespaces, chromium, cc
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+// needs: namespaces, chromium, cc
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { programsIn } from '../support/docs.ts';
 import { scratchFolder } from '../support/edge.ts';
 import { finish, ROOT } from '../support/processes.ts';
+import { ENTRIES, installInto, run } from './installing.ts';
 
 const folder = scratchFolder();
-const { name, version, exports, devDependencies } = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8'));
+const { name, version } = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8'));
 const TARBALL = folder.file(`${name}-${version}.tgz`);
-const ENTRIES = Object.keys(exports)
-  .filter((path) => exports[path].types)
-  .map((path) => name + path.slice(1));
-
-async function run(line, cwd = ROOT) {
-  const { code, stdout, stderr } = await finish('sh', ['-c', line], { cwd });
-  expect(code, `${line}\n${stdout}${stderr}`).toBe(0);
-  return stdout;
-}
 
 beforeAll(() => run(`npm pack --pack-destination ${folder.path}`));
 afterAll(folder.remove);
@@ -27,34 +19,9 @@ test('publint and attw are clean, and the report of the public API is up to date
   await run('node scripts/api.js --check');
 });
 
-test.each([
-  ['a tarball', TARBALL],
-  ['git', `git+file://${ROOT}`],
-])('installed from %s, it builds its addon and runs', { timeout: 400_000 }, async (way, source) => {
-  const app = folder.file(way.replace(' ', '-'));
-  mkdirSync(app);
-  writeFileSync(`${app}/package.json`, '{ "type": "module" }');
-  await run(`npm install --prefer-offline --no-audit --no-fund ${source} yjs@${devDependencies.yjs}`, app);
-
-  const imports = ENTRIES.map((entry, i) => `export * as entry${i} from '${entry}';`).join('\n');
-  writeFileSync(`${app}/entries.js`, imports);
-  writeFileSync(
-    `${app}/entries.ts`,
-    `${imports}\nimport { join } from 'icefloe';\n// @ts-expect-error\njoin(1);`,
-  );
-  const types = `--types node --typeRoots ${ROOT}node_modules/@types`;
-  await run(
-    `node entries.js && ${ROOT}node_modules/.bin/tsc --noEmit --strict --module nodenext ${types} entries.ts`,
-    app,
-  );
-
-  // Both ways install the same files, so the examples run with one of them.
-  if (way === 'git') {
-    const check = `const { startEdge } = await import('icefloe/edge'); await (await startEdge({ port: 0, io: 'batch' })).close();`;
-    await run(`node --input-type=module -e "${check}" && npx --offline icefloe --help`, app);
-    expect(existsSync(`${app}/node_modules/icefloe/dist/web/index.html`)).toBe(true);
-    return;
-  }
+test('installed from a tarball, it builds its addon and runs', { timeout: 400_000 }, async () => {
+  const app = folder.file('app');
+  await installInto(app, TARBALL);
   cpSync(`${ROOT}examples`, `${app}/examples`, { recursive: true });
   writeFileSync(`${app}/readme.js`, programsIn('README.md')[0]);
   const output = await run(`${ROOT}test/lab/isolate node ${ROOT}test/package/drive.js`, app);

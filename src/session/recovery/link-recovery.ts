@@ -78,6 +78,7 @@ export class LinkRecovery {
     else this.#deadline.start(RECONNECT_TIME);
     this.#retry.start(FIRST_RETRY);
     if (phase === 'opening') return;
+    if (this.#hasNotice) this.#noticeProbe.start(0);
     this.#owner.onTrouble();
     if (!paths.searching || this.#platform.now() - this.#restartedAt > FIRST_RETRY) paths.restart();
   }

@@ -273,6 +273,18 @@ describe('closing', () => {
     },
   );
 
+  test("without an edge, a page's notice stands in for a goodbye that its browser has dropped", async () => {
+    const { network, edge, machines, bob, events } = await directMeeting();
+    await edge.stop();
+    await network.run(20_000);
+    machines[0].pageEvent('navigating');
+    await network.run(30);
+    machines[0].pageEvent('hide');
+    await network.until(() => bob.state === 'closed', 4000);
+    await network.run(10);
+    expect(events[1].at(-1)).toEqual(['close', undefined]);
+  });
+
   test('a page that is left closes its connection in that step', async () => {
     const { network, machines, webRtc, bob, events } = await directMeeting();
     machines[0].pageEvent('hide');

@@ -78,7 +78,7 @@ describe.for([0, 1])('on side %i', (side) => {
       'limit',
       MAX_OPEN,
     ]);
-    if (side === 1) expect(webRtcState(peers[0])).toBe('peer-limit');
+    expect(webRtcState(peers[1 - side])).toBe('peer-limit');
     taken[0].count.open--;
     await bothOn('webrtc', 17_000);
   });

@@ -28,13 +28,12 @@ const MDNS = '0b1c2d3e-0000-4000-8000-123456789abc.local';
 
 /** The side that answers, and a way to hand it a signal as if its peer had sent that. The peer itself makes no offer. */
 async function victim(options) {
-  const scene = await meetingWithWebRtc({ quirks: [{ throwsIn: 'constructor' }], ...options });
+  const scene = await meetingWithWebRtc(options);
   const give = (signal, time = 1) => {
     scene.bob.paths.webRtc.receiveSignal(signal);
     return scene.network.run(time);
   };
-  // Its refusals would close what the test has opened.
-  scene.alice.paths.webRtc.receiveSignal = () => {};
+  Object.assign(scene.alice.paths.webRtc, { restart() {}, receiveSignal() {} });
   return { ...scene, give };
 }
 

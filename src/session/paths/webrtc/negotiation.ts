@@ -86,14 +86,14 @@ export class Negotiation {
     if (kind === 'description') {
       if (attempt > this.#attempt && !isOfferer && this.#attempts.take(platform.now()))
         this.#begin(attempt, connection, signal);
-      if (attempt !== this.#attempt) return;
-      if (this.#channel) this.#channel.accept(signal);
-      else this.#refuse();
-    } else if (connection === this.#connection && this.#channel) {
+      else if (attempt === this.#attempt && !this.#channel) this.#refuse();
+      if (attempt === this.#attempt) this.#channel?.accept(signal);
+    } else if (connection >= this.#connection) {
       const state = kind === 'limit' ? 'peer-limit' : 'closed';
       if (kind === 'silent') onLoss();
-      else if (this.#channel.hasPeer) this.#lose(state);
-      else this.#fail(state);
+      else if (this.#channel?.hasPeer) this.#lose(state);
+      // The peer's word that it has closed its end is no news about why we have none.
+      else if (this.#channel || connection > this.#connection) this.#fail(state);
     }
   }
 
@@ -128,7 +128,7 @@ export class Negotiation {
       this.#channel.negotiate(offer);
       this.#attemptEndsAt = platform.now() + ATTEMPT_TIME;
       this.#resend.start(RESEND_INTERVAL);
-    }
+    } else this.#refuse();
     if (isNew) onLoss();
     else onRestart();
   }

@@ -28,8 +28,8 @@ const VERSION = 1;
 export const MAX_SIGNAL_SIZE = 1100;
 export const MAX_CANDIDATES = 12;
 
-const PARAMETERS =
-  /^[\w+/]{4,64} [\w+/]{22,64} (actpass|active|passive) sha-\d+( [\da-f]{2})(:[\da-f]{2}){19,63}$/i;
+/** Five words that cannot break a line of SDP. The browser judges the rest. */
+const PARAMETERS = /^[\w+/]+ [\w+/]+ \w+ [\w-]+ [\w:]+$/;
 const CANDIDATE = /^\d{1,10} (\S+) (\d{4,5}) (host|srflx)$/;
 /** What browsers put in place of a local address. Any other name would have the peer choose whom we look up. */
 const MDNS_NAME = /^[\da-f-]{36}\.local$/;
