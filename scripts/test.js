@@ -19,7 +19,12 @@ const GROUPS = [
     prepare: buildReleases,
     command: vitest('--project', 'released'),
   },
-  { match: /^test\/interop\/.*\.test\.ts$/, needs: ['namespaces'], command: vitest('--project', 'interop') },
+  // These wait for other programs much of the time, so a third worker fills the gaps.
+  {
+    match: /^test\/interop\/.*\.test\.ts$/,
+    needs: ['namespaces'],
+    command: vitest('--project', 'interop', '--maxWorkers', '3'),
+  },
   { match: /\.test\.ts$/, needs: [], command: vitest('--project', 'unit') },
 ];
 
