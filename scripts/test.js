@@ -1,5 +1,5 @@
 // Runs the test files whose paths contain one of the arguments, or all of them.
-// `--unit` leaves out those that need other implementations, a browser, a release or the installed package.
+// `--unit` leaves out those that need other implementations, a browser or a release.
 // Files named *.long.test.ts run only when an argument names them, as `.long` does.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -19,12 +19,7 @@ const GROUPS = [
     prepare: buildReleases,
     command: vitest('--project', 'released'),
   },
-  // These wait for other programs much of the time, so a third worker fills the gaps.
-  {
-    match: /^test\/interop\/.*\.test\.ts$/,
-    needs: ['namespaces'],
-    command: vitest('--project', 'interop', '--maxWorkers', '3'),
-  },
+  { match: /^test\/interop\/.*\.test\.ts$/, needs: ['namespaces'], command: vitest('--project', 'interop') },
   { match: /\.test\.ts$/, needs: [], command: vitest('--project', 'unit') },
 ];
 
@@ -46,9 +41,8 @@ function findSuites(filters) {
 if (process.platform === 'linux') process.env.PATH += ':/usr/sbin:/sbin';
 await import('./build.js');
 const words = process.argv.slice(2);
-const isUnit = ({ group, path }) => group === GROUPS.at(-1) && !path.startsWith('test/package/');
 const suites = findSuites(words.filter((word) => word !== '--unit')).filter(
-  (suite) => !words.includes('--unit') || isUnit(suite),
+  (suite) => !words.includes('--unit') || suite.group === GROUPS.at(-1),
 );
 const missing = providePeers([...new Set(suites.flatMap(({ needs }) => needs))]);
 const leftOut = suites.filter(({ needs }) => needs.some((name) => missing.includes(name)));
