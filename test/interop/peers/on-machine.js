@@ -1,4 +1,4 @@
-// What the tests in machine.test.ts run on their machines. Arguments: a function's name, and its argument as JSON.
+// What the tests in machine.long.test.ts run on their machines. Arguments: a function's name, and its argument as JSON.
 import { execSync } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';

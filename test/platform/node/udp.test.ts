@@ -5,7 +5,7 @@ import { BatchBackend } from '../../../src/platform/node/batch/backend.ts';
 import { bindUdp } from '../../../src/platform/node/udp.ts';
 import { encodeMessage } from '../../../src/stun/encode.ts';
 
-// sanitizer.test.ts runs this file again with an addon of its own.
+// sanitizer.long.test.ts runs this file again with an addon of its own.
 const BACKENDS = { dgram: bindUdp, batch: new BatchBackend(loadAddon(process.env.TEST_ADDON)).bind };
 const CHECK = encodeMessage({ method: 1, class: 'request', transactionId: new Uint8Array(12) });
 const ROOMY = { receiveBufferSize: 4 << 20 };
