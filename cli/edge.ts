@@ -83,5 +83,13 @@ async function start(settings: Settings, notes: readonly Note[]): Promise<Starte
     writePidFile(settings, logger);
     await dropPrivileges(settings, logger);
   };
-  return { edge: await runEdge(settings, { logger }, onListening), logger };
+  const edge = await runEdge(settings, { logger }, onListening);
+  if (settings.lan) {
+    const { lanBanner } = await import('./lan-banner.ts');
+    // Standard output is the log, which a program may be parsing.
+    process.stderr.write(
+      lanBanner(edge.lanUrls, { color: process.stderr.isTTY && process.stderr.hasColors() }),
+    );
+  }
+  return { edge, logger };
 }

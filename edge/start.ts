@@ -8,6 +8,7 @@ import { createNodePlatform } from '../src/platform/node/platform.ts';
 import { base64Url } from '../src/support/bytes.ts';
 import { errorCode } from '../src/support/error.ts';
 import { TurnServer } from '../src/turn/server/server.ts';
+import { lanUrls } from './access/lan.ts';
 import { joinCluster, relayRangesOf } from './cluster/join-cluster.ts';
 import type { EdgeContext } from './context.ts';
 import { Drain } from './drain.ts';
@@ -94,6 +95,9 @@ export async function runEdge(
       operatorUrl,
       routes,
       websocket: { server: createWebSocketServer() },
+      get lanUrls() {
+        return lanUrls(context);
+      },
       get allocations() {
         return context.turn.allocations;
       },

@@ -27,6 +27,8 @@ export interface Edge {
   /** Plain HTTP on the first address and port. */
   readonly url: string;
   readonly port: number;
+  /** With `lan`, where other devices find the edge now, starting with the likeliest. Empty otherwise. */
+  readonly lanUrls: readonly string[];
   /** The listener that `operatorListen` asks for. */
   readonly operatorUrl: string | undefined;
   /** Every route but the page, to mount in a Hono app of one's own. */

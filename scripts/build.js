@@ -13,7 +13,7 @@ const SOURCES = [
   'native',
   'package-lock.json',
   'tsconfig.json',
-  'vite.config.ts',
+  'scripts/bundle.js',
 ];
 const stamp = join(root, 'node_modules/.icefloe-build');
 
@@ -34,7 +34,7 @@ if (!existsSync(join(root, 'dist')) || !existsSync(stamp) || readFileSync(stamp,
   rmSync(stamp, { force: true });
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   run(process.execPath, tool('typescript/bin/tsc', '-p', 'tsconfig.build.json'));
-  run(process.execPath, tool('vite/bin/vite.js', 'build', '--logLevel', 'warn'));
+  run(process.execPath, ['scripts/bundle.js']);
   if (process.platform === 'linux' && !(withAddon && compileAddon('dist/native/batch.node'))) {
     console.error('Left out the batch backend, which needs a C compiler. The edge will use node:dgram.');
   }

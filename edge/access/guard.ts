@@ -5,8 +5,8 @@ import { canonicalAddress, isLoopback } from '../../src/net/address.ts';
 import { hostOf } from '../../src/net/endpoint.ts';
 import { IcefloeError, quote } from '../../src/support/error.ts';
 import type { EdgeContext } from '../context.ts';
-import type { Configuration } from '../settings/configuration.ts';
 import { type ClientInfo, clientInfoOf, type EdgeEnv } from './client-info.ts';
+import { isOnLan, lanAddresses } from './lan.ts';
 
 const PROXY_HEADER = /^(forwarded|via|x-forwarded-.*|x-real-ip|(cf-connecting|true-client|x-client)-ip)$/;
 
@@ -18,11 +18,12 @@ export function guard(
   return async (c, next) => {
     const { configuration } = context;
     const clientInfo = clientInfoOf(c, configuration);
-    if (configuration.tokenlessAccess === 'this-machine') requireThisMachine(c, clientInfo);
+    if (['this-machine', 'lan'].includes(configuration.tokenlessAccess))
+      requireLocalClient(c, clientInfo, context);
     const origin = c.req.header('origin');
     if (checkOrigin) c.header('Vary', 'Origin');
     if (checkOrigin && origin !== undefined) {
-      requireOrigin(origin, clientInfo, configuration);
+      requireOrigin(origin, clientInfo, context);
       c.header('Access-Control-Allow-Origin', origin);
     }
     c.set('clientInfo', clientInfo);
@@ -32,32 +33,48 @@ export function guard(
 
 /**
  * An edge that asks for no token must not be reached through a proxy, nor by a page whose name has been
- * pointed at loopback. nginx adds no header unless told to, but speaks HTTP/1.0 then.
+ * pointed at it (DNS rebinding). nginx adds no header unless told to, but speaks HTTP/1.0 then.
  */
-function requireThisMachine(c: Context<EdgeEnv>, { client, base }: ClientInfo): void {
+function requireLocalClient(c: Context<EdgeEnv>, { client, base }: ClientInfo, context: EdgeContext): void {
   const { headers, httpVersion } = c.env.incoming;
   const proxied = httpVersion === '1.0' || Object.keys(headers).some((name) => PROXY_HEADER.test(name));
-  if (!proxied && isLoopback(client.address) && isLoopbackName(hostOf(base))) return;
+  if (!proxied && isOnLan(client.address, lanAddresses(context)) && isOwnName(hostOf(base), context)) return;
+  if (context.configuration.settings.lan) {
+    throw new IcefloeError(
+      'lan-only',
+      'This edge serves only devices on its own local network. They must connect to it directly, not through a ' +
+        'proxy, and use its IP address or localhost in the URL.',
+    );
+  }
   throw new IcefloeError(
     'loopback-only',
-    'This edge serves only its own machine, as localhost. Behind a proxy it needs --trusted-proxy, ' +
-      'and either --secret for tokens or --open.',
+    'This edge serves only its own machine, as localhost. Start it with --lan for other devices on your network. ' +
+      'Behind a proxy it needs --trusted-proxy, and either --secret for tokens or --open.',
   );
 }
 
-function requireOrigin(origin: string, { base }: ClientInfo, { settings, loopback }: Configuration): void {
+function requireOrigin(origin: string, { base }: ClientInfo, context: EdgeContext): void {
+  const { settings, local } = context.configuration;
   if (settings.allowOrigin.includes('*') || settings.allowOrigin.includes(origin)) return;
   const url = URL.canParse(origin) ? new URL(origin) : undefined;
-  if (url && (url.origin === base.origin || (loopback && isLoopbackName(hostOf(url))))) return;
+  if (url && (url.origin === base.origin || (local && isOwnName(hostOf(url), context)))) return;
   throw new IcefloeError(
     'origin-refused',
-    `Pages of ${quote(origin)} may not use this edge. List that origin with --allow-origin.`,
+    // Any site can make a sandboxed frame with this origin, so it cannot be taken for the developer's own file.
+    url?.host
+      ? `Pages of ${quote(origin)} may not use this edge. List that origin with --allow-origin.`
+      : 'A page that is opened as a file or in a sandbox may not use this edge. Serve the page from a web server.',
   );
 }
 
-/** RFC 6761 §6.3. */
-function isLoopbackName(host: string): boolean {
-  return /(^|\.)localhost$/.test(host) || isLoopback(canonicalAddress(host) ?? '');
+/** A name of loopback (RFC 6761 §6.3) or, with `--lan`, an address that the edge listens on. */
+function isOwnName(host: string, context: EdgeContext): boolean {
+  const address = canonicalAddress(host) ?? '';
+  return (
+    /(^|\.)localhost$/.test(host) ||
+    isLoopback(address) ||
+    lanAddresses(context).some((own) => own.address === address)
+  );
 }
 
 export function bearerToken(c: Context): string | undefined {

@@ -18,7 +18,7 @@ const STATUS: Readonly<Record<string, ContentfulStatusCode>> = {
 };
 
 /** These come from the edge's set-up, and a page is not told why its WebSocket was refused. */
-const UNSEEN = ['origin-refused', 'loopback-only', 'upgrade-required'];
+const UNSEEN = ['origin-refused', 'loopback-only', 'lan-only', 'upgrade-required'];
 
 /** Answers an `IcefloeError` as `{ code, message }`. The message of any other error stays in the log. */
 export function errorHandler({ log, warn }: Pick<EdgeContext, 'log' | 'warn'>): ErrorHandler {

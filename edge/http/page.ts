@@ -6,6 +6,7 @@ import { Hono } from 'hono';
 import { getMimeType } from 'hono/utils/mime';
 import type { EdgeEnv } from '../access/client-info.ts';
 import { guard } from '../access/guard.ts';
+import { lanUrls } from '../access/lan.ts';
 import type { EdgeContext } from '../context.ts';
 import { errorHandler } from './error-handler.ts';
 
@@ -19,9 +20,15 @@ const POLICY = [
 /** The demo page, which the build puts beside the edge. */
 export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
   const files = readFiles(fileURLToPath(new URL('../../web', import.meta.url)));
+  const guarded = guard(context, { checkOrigin: false });
   return new Hono<EdgeEnv>()
     .onError(errorHandler(context))
-    .get('/*', guard(context, { checkOrigin: false }), (c) => {
+    .get('/lan.json', guarded, (c) => {
+      // A page that was opened as localhost needs these for its QR code.
+      c.header('Cache-Control', 'no-store');
+      return c.json({ version: 1, urls: lanUrls(context) });
+    })
+    .get('/*', guarded, (c) => {
       const path = c.req.path === '/' ? '/index.html' : c.req.path;
       const file = files.get(path);
       if (!file) return c.notFound();

@@ -3,7 +3,7 @@
 import type { IncomingMessage } from 'node:http';
 import { upgradeWebSocket } from '@hono/node-server';
 import type { Context } from 'hono';
-import { type WebSocket, WebSocketServer } from 'ws';
+import { type WebSocket, WebSocketServer } from '#ws';
 import type { Connection } from '../../src/net/connection.ts';
 import { ignore } from '../../src/net/socket.ts';
 import { ServerWebSocketConnection, unmaskAhead } from '../../src/platform/node/server-websocket.ts';

@@ -13,6 +13,7 @@ import type { RelayAddress } from '../../src/turn/server/relay-ports.ts';
 import { badSetting } from '../settings/bad-setting.ts';
 import type { ExternalAddress } from '../settings/kinds.ts';
 import type { Settings } from '../settings/table.ts';
+import { lanHosts } from './private-addresses.ts';
 
 /** What the settings come to on a machine with certain addresses. */
 export interface AddressPlan {
@@ -26,6 +27,10 @@ export interface AddressPlan {
 }
 
 const FAMILIES: readonly AddressFamily[] = [4, 6];
+
+const NO_PRIVATE_ADDRESS =
+  'This machine has no private address, so --lan serves only localhost for now. ' +
+  'Connect it to the same Wi-Fi or wired network as the other device, and the edge will listen there too.';
 
 /** What is known of the machine and its names at one moment. */
 export interface Surroundings {
@@ -43,7 +48,12 @@ export function planAddresses(
   const externalIp = settings.externalIp.flatMap((each) => resolveExternal(each, resolved));
   const isPresent = (address: string): boolean =>
     (isLoopback(address) || machine.includes(address)) && !unbound.includes(address);
-  const plans = FAMILIES.map((family) => planFamily({ ...settings, externalIp }, machine, family, isPresent));
+  const { lan } = settings;
+  const host = lan ? lanHosts(settings.host, machine) : settings.host;
+  const disableDiscovery = lan || settings.disableDiscovery;
+  const plans = FAMILIES.map((family) =>
+    planFamily({ ...settings, host, externalIp, disableDiscovery }, machine, family, isPresent),
+  );
   const relays = plans.flatMap((plan) => plan.relays);
   if (relays.length === 0) throw badSetting('This machine has no address to relay on. Set --relay-ip.');
   const absent = relays.filter(({ address }) => !isLoopback(address) && !machine.includes(address));
@@ -57,7 +67,8 @@ export function planAddresses(
         ({ address }) =>
           `This machine does not have ${address}, so the edge cannot relay on it yet. Behind a NAT, use --external-ip.`,
       ),
-      ...relays.filter((relay) => !absent.includes(relay)).flatMap(warningsAbout),
+      ...(lan ? [] : relays.filter((relay) => !absent.includes(relay)).flatMap(warningsAbout)),
+      ...(lan && host.every(isLoopback) ? [NO_PRIVATE_ADDRESS] : []),
     ],
   };
 }

@@ -9,6 +9,7 @@ import { warningsAbout } from '../settings/warnings.ts';
 const ACCESS_LABELS = {
   anyone: 'open to anyone',
   'this-machine': 'for this machine only',
+  lan: 'for this machine and its local network',
   nobody: 'tokens required',
 };
 
@@ -27,7 +28,7 @@ export function describeRelays({ relays }: AddressPlan): string[] {
 /** The start-up line, and what looks wrong about the settings and the machine. */
 export function logStartup(context: EdgeContext, startup: Startup): void {
   const { log, plan, io, ports, configuration, descriptors, authorize } = context;
-  const { tokenlessAccess, certificate, settings, loopback } = configuration;
+  const { tokenlessAccess, certificate, settings, local } = configuration;
   const { listening, operatorUrl, smallBuffers } = startup;
   const fields = {
     ports,
@@ -42,7 +43,7 @@ export function logStartup(context: EdgeContext, startup: Startup): void {
   if (io.fallbackReason) log.info({}, `No batch I/O: ${io.fallbackReason}`);
   for (const warning of warningsAbout(configuration, plan, authorize !== undefined)) log.warn({}, warning);
   // A developer's own machine meets no load.
-  const level = loopback ? 'debug' : 'warn';
+  const level = local ? 'debug' : 'warn';
   if (smallBuffers) log[level]({}, smallBuffers);
   const { from, to } = settings.relayPorts;
   if (descriptors.budget < Math.min(settings.maxAllocations, to - from + 1)) {

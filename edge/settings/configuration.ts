@@ -12,30 +12,28 @@ export interface Configuration {
   /** Made up at the start, and used while the operator gives none. */
   readonly ownSecret: string;
   readonly certificate: Certificate | undefined;
-  /** It listens and relays on loopback alone, and no proxy is known to stand in front. */
-  readonly loopback: boolean;
+  /** It listens and relays on loopback alone, or with `lan` on private addresses too, and has no proxy in front. */
+  readonly local: boolean;
   /** Who gets credentials and rooms without a token. */
-  readonly tokenlessAccess: 'anyone' | 'this-machine' | 'nobody';
+  readonly tokenlessAccess: 'anyone' | 'this-machine' | 'lan' | 'nobody';
   isTrustedProxy(address: string): boolean;
 }
 
 export function configure(settings: Settings, ownSecret: string, hasAuthorize: boolean): Configuration {
-  const { host, relayIp, externalIp, trustedProxy, publicUrl, secret, open } = settings;
+  const { host, relayIp, externalIp, trustedProxy, publicUrl, secret, open, lan } = settings;
   const [signing = ownSecret, ...others] = secret;
   const proxies = trustedProxy.map(parseAddressRange);
   const loopback =
     [...host, ...relayIp].every(isLoopback) && externalIp.length === 0 && proxies.length === 0 && !publicUrl;
+  const local = loopback || lan;
+  const trusted = local && secret.length === 0 && !hasAuthorize;
   return {
     settings,
     ownSecret,
     secrets: [signing, ...others],
     certificate: loadCertificate(settings),
-    loopback,
-    tokenlessAccess: open
-      ? 'anyone'
-      : loopback && secret.length === 0 && !hasAuthorize
-        ? 'this-machine'
-        : 'nobody',
+    local,
+    tokenlessAccess: open ? 'anyone' : !trusted ? 'nobody' : lan ? 'lan' : 'this-machine',
     isTrustedProxy: (address) => proxies.some((range) => range.contains(address)),
   };
 }

@@ -2,6 +2,7 @@
 import { closest, distance } from 'fastest-levenshtein';
 import { quote } from '../../src/support/error.ts';
 import { badSetting } from './bad-setting.ts';
+import { refuseLanConflicts } from './lan-conflicts.ts';
 import { keyOf, type Setting } from './setting.ts';
 import { SETTINGS, type Settings } from './table.ts';
 import { readSecretFile } from './text-file.ts';
@@ -49,6 +50,7 @@ export function readSettings(...sources: readonly Source[]): Settings {
   if (!advertisedPortsFit(settings)) {
     throw badSetting('Give --advertise-port once for each --port, in the same order.');
   }
+  refuseLanConflicts(settings);
   return settings;
 }
 

@@ -19,6 +19,7 @@ const time = (fallback: number, help: string, min?: number) =>
 
 const LISTENING = {
   host: list(kind.address, 'Address to listen on; 0.0.0.0 and :: mean all', { fallback: '127.0.0.1' }),
+  lan: setting(kind.flag, false, 'Also serve devices on the local network, such as a phone, without a token'),
   port: list(kind.port, 'Port for UDP and TCP; the last one is advertised for TLS', { fallback: 3478 }),
   transport: list(kind.choice(['udp', 'tcp', 'tls']), 'Transport that clients may use; tls needs --cert', {
     fallback: ['udp', 'tcp', 'tls'],

@@ -5,6 +5,9 @@ import type { AddressPlan } from '../listeners/address-plan.ts';
 import type { Configuration } from './configuration.ts';
 import { limitsFor, limitsOf } from './limits.ts';
 
+/** With all of these denied, only the relay ports of the edge's own allocations are left. */
+const EVERY_ADDRESS = ['0.0.0.0/0', '::/0'];
+
 export function accountsOf({ settings, secrets }: Configuration): AccountOptions {
   return { users: Object.fromEntries(settings.user), secrets };
 }
@@ -24,7 +27,7 @@ export function turnOptionsOf(configuration: Configuration, plan: AddressPlan): 
     passwordAlgorithms,
     relayAddresses: plan.relays,
     allowPeers: settings.allowPeer,
-    denyPeers: settings.denyPeer,
+    denyPeers: settings.lan ? EVERY_ADDRESS : settings.denyPeer,
     alternateServers: settings.alternateServer,
     limits: limitsFor(DEFAULT_TURN_LIMITS, limitsOf(settings)),
   };

@@ -16,6 +16,8 @@ export interface Clock {
 export interface LocalAddress {
   readonly address: string;
   readonly interfaceName: string;
+  /** @internal How many leading bits name the interface's network. */
+  readonly prefixLength?: number;
 }
 
 export interface BindOptions {

@@ -18,7 +18,11 @@ export function localAddresses(): LocalAddress[] {
 function listAddresses(): LocalAddress[] {
   try {
     return Object.entries(networkInterfaces()).flatMap(([interfaceName, entries = []]) =>
-      entries.map(({ address }) => ({ address: canonicalAddress(address) ?? address, interfaceName })),
+      entries.map(({ address, cidr }) => ({
+        address: canonicalAddress(address) ?? address,
+        interfaceName,
+        prefixLength: cidr ? Number(cidr.split('/')[1]) : undefined,
+      })),
     );
   } catch {
     // Some sandboxes forbid the call. Relayed candidates still work there.

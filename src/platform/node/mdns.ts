@@ -1,4 +1,4 @@
-import multicastDns from 'multicast-dns';
+import multicastDns from '#multicast-dns';
 import { canonicalAddress } from '../../net/address.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError } from '../../support/error.ts';

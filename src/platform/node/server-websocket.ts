@@ -1,6 +1,6 @@
 // A server's end of a WebSocket, which does the work of each message itself and leaves the rest to `ws`.
 import type { Socket } from 'node:net';
-import { WebSocket } from 'ws';
+import { WebSocket } from '#ws';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { readFairly } from './fair-reading.ts';
 import { Unmasker } from './unmasker.ts';

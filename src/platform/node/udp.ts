@@ -48,10 +48,20 @@ function setLargest(wanted: number, set: (size: number) => unknown): void {
   }
 }
 
+/** Deno lacks this method. Some versions of Bun have it, but not the internal one that it calls. */
+function knowsQueue(socket: NodeSocket): boolean {
+  try {
+    return socket.getSendQueueSize() >= 0;
+  } catch {
+    return false;
+  }
+}
+
 class UdpSocket extends Socket {
   readonly local: Endpoint;
   readonly #socket: NodeSocket;
   readonly #zone: string;
+  readonly #knowsQueue: boolean;
 
   constructor(socket: NodeSocket, zone: string) {
     super();
@@ -59,6 +69,7 @@ class UdpSocket extends Socket {
     this.local = endpointOf(address, port);
     this.#socket = socket;
     this.#zone = zone;
+    this.#knowsQueue = knowsQueue(socket);
     socket.on('message', (data, from) => {
       lastReceived = data.buffer;
       const scoped = family === 'IPv6' && from.address.includes('%');
@@ -72,8 +83,8 @@ class UdpSocket extends Socket {
   }
 
   send(data: Uint8Array, to: Endpoint): boolean {
-    if (this.closed || data.length > MAX_DATAGRAM_SIZE || this.#socket.getSendQueueSize() > QUEUE_LIMIT)
-      return false;
+    if (this.closed || data.length > MAX_DATAGRAM_SIZE) return false;
+    if (this.#knowsQueue && this.#socket.getSendQueueSize() > QUEUE_LIMIT) return false;
     const address = this.#zone && isLinkLocal(to.address) ? to.address + this.#zone : to.address;
     // Node reports a failed send only to a callback, which costs too much for data. Checks get one.
     const done = isStun(data) ? (error: Error | null): void => this.#sent(to, error) : undefined;

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { WebSocket } from 'ws';
+import { WebSocket } from '#ws';
 import { CLOSE_GRACE, type Connection, type ConnectionTarget } from '../../net/connection.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { ignore } from '../../net/socket.ts';

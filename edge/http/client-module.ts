@@ -1,0 +1,42 @@
+// Serves the client library as one ES module, for pages without a bundler.
+import { createHash } from 'node:crypto';
+import { existsSync, readFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import type { Handler } from 'hono';
+import { accepts } from 'hono/accepts';
+
+interface Variant {
+  readonly body: Uint8Array<ArrayBuffer>;
+  readonly tag: string;
+}
+
+function variantOf(body: Uint8Array<ArrayBuffer>): Variant {
+  return { body, tag: `"${createHash('sha256').update(body).digest('base64url').slice(0, 22)}"` };
+}
+
+/**
+ * The file is read at the start, so that an upgrade on disk cannot give pages a newer client than the running edge.
+ * It is missing if the application has bundled the edge.
+ */
+export function clientModule(): Handler {
+  const path = new URL('../../icefloe.js', import.meta.url);
+  if (!existsSync(path)) return (c) => c.notFound();
+  const source = readFileSync(path);
+  const variants: Record<string, Variant> = {};
+  return (c) => {
+    const encoding = accepts(c, { header: 'Accept-Encoding', supports: ['gzip'], default: 'identity' });
+    variants[encoding] ??= variantOf(encoding === 'gzip' ? gzipSync(source) : source);
+    const { body, tag } = variants[encoding];
+    // The code is public. Whether a page may use the edge is checked when it connects.
+    c.header('Access-Control-Allow-Origin', '*');
+    c.header('Cross-Origin-Resource-Policy', 'cross-origin');
+    c.header('Cache-Control', 'no-cache');
+    c.header('Vary', 'Accept-Encoding');
+    c.header('ETag', tag);
+    if (c.req.header('If-None-Match')?.includes(tag)) return c.body(null, 304);
+    if (encoding === 'gzip') c.header('Content-Encoding', 'gzip');
+    c.header('Content-Type', 'text/javascript; charset=utf-8');
+    c.header('X-Content-Type-Options', 'nosniff');
+    return c.body(body);
+  };
+}
