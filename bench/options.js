@@ -29,6 +29,12 @@ const SUITES = [
     about: 'the same between two pages, and until their path is direct',
   },
   {
+    name: 'rooms',
+    file: 'connect',
+    needs: ['git', 'releases'],
+    about: 'CPU for a room of 30, and the time that a newcomer takes to join it',
+  },
+  {
     name: 'lines',
     file: 'transfers',
     needs: LINE,

@@ -3,6 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { readOptions } from '../bench/options.js';
 import { providePeers } from './peers.js';
+import { buildReleases } from './releases.js';
 import { root, run, succeeds } from './setup.js';
 
 const { suites } = readOptions();
@@ -20,5 +21,6 @@ if (missing.length > 0) {
 }
 mkdirSync(join(root, '.cache'), { recursive: true });
 if (needs.includes('cc')) run('cc', ['-O2', '-o', '.cache/turnload', 'bench/turnload.c', '-lcrypto']);
+if (needs.includes('releases')) buildReleases();
 const command = [process.execPath, 'bench/main.js', ...process.argv.slice(2)];
 process.exit(succeeds('test/lab/isolate', command, { stdio: 'inherit' }) ? 0 : 1);

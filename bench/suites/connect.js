@@ -1,10 +1,15 @@
 // How long a connection takes to carry its first message.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { chromium } from '@playwright/test';
+import { RELEASED_COMMITS, releaseFolder } from '../../scripts/releases.js';
+import { root } from '../../scripts/setup.js';
 import { CHROMIUM } from '../../test/support/chromium.js';
 import { bundleOf } from '../bundle.js';
 import { interleave, median } from '../measure.js';
 import { ACCOUNT, pinned, readJson, withServer } from '../servers.js';
+
+const ADDRESS = '198.51.100.1';
+const [EDGE_PORT, COTURN_PORT] = [4000, 4100];
 
 export async function agents({ rounds }) {
   const run = (library) => async () =>
@@ -25,8 +30,36 @@ export async function agents({ rounds }) {
   ];
 }
 
-const ADDRESS = '198.51.100.1';
-const [EDGE_PORT, COTURN_PORT] = [4000, 4100];
+/** Both join through today's edge, so that only the members differ. */
+export async function rooms({ rounds }) {
+  const run = (folder) => () =>
+    withServer(
+      'batch',
+      () =>
+        readJson(
+          pinned(0, [process.execPath, 'bench/programs/room.js', folder, `http://${ADDRESS}:${EDGE_PORT}`]),
+        ),
+      { address: ADDRESS, port: EDGE_PORT, wrap: (command) => pinned(1, command) },
+    );
+  const samples = await interleave('rooms', rounds, {
+    ours: run(root),
+    theirs: run(releaseFolder(RELEASED_COMMITS[0])),
+  });
+  const row = (what, figureOf, target) => ({
+    what,
+    unit: 'ms',
+    ours: samples.ours.map(figureOf),
+    against: 'the first release',
+    theirs: samples.theirs.map(figureOf),
+    ...target,
+  });
+  return [
+    row('A room of 30 in one process, CPU', ({ room }) => room.cpu, { atMost: 0.6 }),
+    row('A room of 30 in one process, until all are connected', ({ room }) => room.time),
+    row('A newcomer to a room of 30, CPU of all members', ({ newcomer }) => newcomer.cpu),
+    row('A newcomer to a room of 30, until it has heard from all', ({ newcomer }) => newcomer.time),
+  ];
+}
 
 // These run in the pages. The first waits and greets, and the second is timed until it is greeted.
 

@@ -45,6 +45,8 @@ export interface AgentOptions extends GatherOptions {
   /** Whether the peer must keep answering checks (RFC 7675), or a lite agent keep hearing it. True unless set. */
   readonly consent?: boolean;
   readonly keepAlive?: KeepAliveOptions;
+  /** @internal A pair between two relays of one server carries data once the peer's check has come over it. */
+  readonly presumeRelayed?: boolean;
 }
 
 export interface AgentSettings {
@@ -58,6 +60,7 @@ export interface AgentSettings {
   readonly checkSchedule: RetransmissionSchedule;
   readonly consent: boolean;
   readonly keepAlive: Required<KeepAliveOptions>;
+  readonly presumeRelayed: boolean;
 }
 
 /** RFC 8445 §14.3 sets the first wait. Waits that stop doubling give a NAT more chances to open. */
@@ -87,6 +90,7 @@ export function agentSettings(options: AgentOptions, platform: Platform): AgentS
     maxPairs: requireInteger('maxPairs', options.maxPairs ?? 100, 1, 10_000),
     checkSchedule: completeSchedule({ ...CHECK_SCHEDULE, ...options.checkSchedule }),
     consent: options.consent ?? true,
+    presumeRelayed: options.presumeRelayed ?? false,
     keepAlive: {
       method: requireOneOf('keepAlive.method', method, ['check', 'indication']),
       pairs: requireOneOf('keepAlive.pairs', pairs, ['selected', 'selected-and-tcp', 'succeeded']),

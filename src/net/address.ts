@@ -2,7 +2,8 @@ import { readUint16, writeUint16 } from '../support/bytes.ts';
 
 export type AddressFamily = 4 | 6;
 
-const IPV4 = /^(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})$/;
+/** Without leading zeros, so there is one spelling. */
+const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)\.){3}(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)$/;
 const IPV6_GROUP = /^[\da-f]{1,4}$/i;
 
 export function familyOf(address: string): AddressFamily {
@@ -15,8 +16,7 @@ export function addressToBytes(text: string): Uint8Array | undefined {
 }
 
 function ipv4ToBytes(text: string): Uint8Array | undefined {
-  const octets = IPV4.exec(text)?.slice(1).map(Number);
-  return octets?.every((octet) => octet < 256) ? Uint8Array.from(octets) : undefined;
+  return IPV4.test(text) ? new Uint8Array(text.split('.').map(Number)) : undefined;
 }
 
 function ipv6ToBytes(text: string): Uint8Array | undefined {
@@ -54,6 +54,7 @@ export function addressFromBytes(bytes: Uint8Array): string {
 
 /** The canonical spelling of an IP address, or undefined if `text` is none. */
 export function canonicalAddress(text: string): string | undefined {
+  if (IPV4.test(text)) return text;
   const bytes = addressToBytes(text);
   return bytes && addressFromBytes(bytes);
 }

@@ -70,6 +70,11 @@ export interface Platform extends Clock {
   readonly watchPage?: (listener: (event: PageEvent) => void) => () => void;
   /** Gives the class with which peers try a data channel beside our own agent, if there is one. Node has none. */
   readonly rtcPeerConnection?: () => RtcPeerConnectionClass | undefined;
+  /**
+   * The function X25519 of RFC 7748 §5, for handshakes. All three values have 32 bytes. It may throw for a point of
+   * low order. Without it a portable version is used, which takes about ten times as long.
+   */
+  readonly x25519?: (scalar: Uint8Array, point: Uint8Array) => Uint8Array;
   /** The least time between new STUN transactions of all agents on this platform. 5 ms unless set. */
   readonly transactionGap?: number;
   /** @internal Runs `work`, and lets the datagrams that it sends leave together. */

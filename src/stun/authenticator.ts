@@ -71,6 +71,11 @@ export class Authenticator {
     return this.#signature !== undefined;
   }
 
+  /** Takes up a challenge that another request on this connection has brought. Any other response is ignored. */
+  accept(response: StunMessage): void {
+    if (isChallenge(response)) this.#signature = this.#signatureFor(response, true);
+  }
+
   /** Answers challenges, and gives the response that follows them. Throws if the credentials are refused. */
   async request(request: TransactionRequest, signal?: AbortSignal): Promise<StunMessage> {
     for (let stale = 0; ; ) {

@@ -75,9 +75,9 @@ export function padded(length: number): number {
 /** A call takes only so many arguments. */
 const MAX_ARGUMENTS = 8192;
 
-/** One character for each byte. */
+/** One character for each byte. Spreading the bytes would take several times as long. */
 export function latin1(bytes: Uint8Array): string {
-  if (bytes.length <= MAX_ARGUMENTS) return String.fromCharCode(...bytes);
+  if (bytes.length <= MAX_ARGUMENTS) return Reflect.apply(String.fromCharCode, undefined, bytes);
   return latin1(bytes.subarray(0, bytes.length >> 1)) + latin1(bytes.subarray(bytes.length >> 1));
 }
 
@@ -92,9 +92,10 @@ export function base64Url(bytes: Uint8Array): string {
 /** Reads either alphabet, padded or not. Undefined for any other text. */
 export function fromBase64(text: string): Uint8Array | undefined {
   try {
-    return Uint8Array.from(atob(text.replaceAll('-', '+').replaceAll('_', '/')), (char) =>
-      char.charCodeAt(0),
-    );
+    const binary = atob(text.replaceAll('-', '+').replaceAll('_', '/'));
+    const bytes = new Uint8Array(binary.length);
+    for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+    return bytes;
   } catch {
     return undefined;
   }

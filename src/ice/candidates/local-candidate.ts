@@ -21,10 +21,18 @@ export function isOwnBase({ type }: LocalCandidate): boolean {
   return type === 'host' || type === 'relay';
 }
 
+/** Every pair of every agent that shares a candidate asks for its foundation. */
+const foundations = new WeakMap<LocalCandidate, string>();
+
 /** RFC 8445 §5.1.1.3. A relay's own address is its base, so no address of ours can be guessed from it. */
-function foundationOf({ type, base, server, tcpType, relayProtocol }: LocalCandidate): string {
+export function foundationOf(local: LocalCandidate): string {
+  const known = foundations.get(local);
+  if (known) return known;
+  const { type, base, server, tcpType, relayProtocol } = local;
   const traits = [type, base.socket.local.address, server?.address, tcpType, relayProtocol];
-  return String(crc32(utf8(traits.join())));
+  const foundation = String(crc32(utf8(traits.join())));
+  foundations.set(local, foundation);
+  return foundation;
 }
 
 /** With `hideRelated` the related address, which is one of our own, is left out (RFC 8839 §5.1). */

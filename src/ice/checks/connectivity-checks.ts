@@ -7,6 +7,7 @@ import type { CheckListContext } from '../context.ts';
 import { hasConsent, hasRecentConsent } from './consent.ts';
 import { type OutgoingCheckResult, sendCheck } from './outgoing-check.ts';
 import type { Pair } from './pair.ts';
+import { presumeWorking } from './presumption.ts';
 import type { ValidList } from './valid-list.ts';
 
 export interface ChecksOwner {
@@ -28,10 +29,12 @@ export class ConnectivityChecks {
   readonly #list: CheckListContext;
   readonly #owner: ChecksOwner;
   readonly #retry: Timer;
+  readonly #startedAt: number;
 
   constructor(list: CheckListContext, owner: ChecksOwner) {
     this.#list = list;
     this.#owner = owner;
+    this.#startedAt = list.agent.platform.now();
     this.#retry = new Timer(list.agent.platform, () => {
       for (const pair of this.#worthRetrying()) this.#enqueue(pair);
     });
@@ -77,6 +80,7 @@ export class ConnectivityChecks {
     }
     if (nominated) pair.nomination = 'theirs';
     if (checking || moved || pair.nomination === 'theirs') this.#trigger(pair);
+    if (!validList.selected && presumeWorking(this.#list, pair, this.#startedAt)) validList.reselect();
   }
 
   /** §8.1.2. A pair that the peer has nominated is still checked. */

@@ -45,7 +45,7 @@ export class Nomination {
   choose(best: Pair | undefined, pairs: readonly Pair[], candidatesComplete: boolean): Pair | undefined {
     const { role, settings } = this.#list.agent;
     if (this.#nominatedPair || role.value !== 'controlling' || settings.lite) return undefined;
-    if (!best || pairs.some(({ nomination }) => nomination === 'ours')) return undefined;
+    if (!best || best.presumed || pairs.some(({ nomination }) => nomination === 'ours')) return undefined;
     const { priority, route, remote } = best;
     const noBetterPending = !pairs.some((pair) => pair.pending && pair.priority > priority);
     const certain = candidatesComplete || (route !== 'relayed' && remote.candidate.type !== 'prflx');

@@ -3,7 +3,7 @@ import type { Transaction } from '../../stun/transactions.ts';
 import type { IcefloeError } from '../../support/error.ts';
 import type { Base, DataReceiver } from '../candidates/base.ts';
 import type { Candidate } from '../candidates/candidate.ts';
-import { describeLocal, type LocalCandidate } from '../candidates/local-candidate.ts';
+import { describeLocal, foundationOf, type LocalCandidate } from '../candidates/local-candidate.ts';
 import { candidatePriority, pairPriority } from '../candidates/priority.ts';
 import type { CheckListContext } from '../context.ts';
 import type { CandidatePair, ComponentAddress, PairState, Route } from '../reports/events.ts';
@@ -49,6 +49,8 @@ export class Pair implements DataReceiver {
   /** How long the peer waits between those, once it has shown that. */
   keepAliveInterval: number | undefined;
   verified = false;
+  /** It may carry data while our first check on it is still out. */
+  presumed = false;
   roundTripTime: number | undefined;
   error: IcefloeError | undefined;
   readonly counts = {
@@ -72,7 +74,6 @@ export class Pair implements DataReceiver {
   /** The latest connectivity check. Consent checks and keep-alives never take its place. */
   #latestCheck: Transaction | undefined;
   #state: PairState = 'frozen';
-  #baseFoundation: string;
 
   constructor(
     list: CheckListContext,
@@ -88,7 +89,6 @@ export class Pair implements DataReceiver {
     this.local = baseCandidate;
     this.remote = remote;
     this.componentId = remote.candidate.componentId;
-    this.#baseFoundation = describeLocal(baseCandidate, this.componentId, true).foundation;
     this.#stopExpecting = this.base.socket.expect(remote.endpoint);
   }
 
@@ -108,7 +108,7 @@ export class Pair implements DataReceiver {
   }
 
   get foundation(): string {
-    return `${this.#baseFoundation} ${this.remote.candidate.foundation}`;
+    return `${foundationOf(this.baseCandidate)} ${this.remote.candidate.foundation}`;
   }
 
   /** Follows the role, so a change of role needs no recomputing (RFC 8445 §7.2.5.1). */

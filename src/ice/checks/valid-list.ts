@@ -104,6 +104,7 @@ export class ValidList {
     const { emitSoon, agent } = this.#list;
     if (pair.state !== 'succeeded') {
       pair.error = undefined;
+      pair.presumed = false;
       pair.state = 'succeeded';
       emitSoon('pairvalid', pair.snapshot());
     }
@@ -124,6 +125,7 @@ export class ValidList {
     if (pair.state === 'failed' || this.#closed) return;
     if (pair === this.#selected) this.lossReason = reason;
     pair.cancelChecks();
+    pair.presumed = false;
     // The peer nominates once, so its nomination still holds if the pair comes to work.
     if (pair.nomination !== 'theirs') pair.nomination = 'none';
     pair.error = toIcefloeError(reason, 'unreachable');
@@ -144,7 +146,9 @@ export class ValidList {
     const valid = this.#owner
       .pairs()
       .filter(
-        (pair) => pair.state === 'succeeded' && (pair === this.#selected || hasConsent(this.#list, pair)),
+        (pair) =>
+          (pair.state === 'succeeded' || pair.presumed) &&
+          (pair === this.#selected || hasConsent(this.#list, pair)),
       );
     const pair = nominatedPair && valid.includes(nominatedPair) ? nominatedPair : highestPriorityPair(valid);
     if (pair === this.#selected && pair?.route === this.#route) return;

@@ -8,8 +8,10 @@ import { IcefloeError, quote } from '../../support/error.ts';
 import { closeReason } from '../websocket-close.ts';
 import { BurstAllowance } from './burst-allowance.ts';
 import { failedToReach } from './errors.ts';
+import { atEndOfIteration } from './event-loop.ts';
 import { endsOf } from './interfaces.ts';
 import { overSocket, type TlsTrust, targetOf } from './open-socket.ts';
+import { FLUSH_AT } from './write-queue.ts';
 
 /** The longest message that either side of a WebSocket takes. */
 export const MAX_WEBSOCKET_MESSAGE_SIZE = 256 * 1024;
@@ -107,10 +109,14 @@ export abstract class WebSocketConnection implements Connection {
 }
 
 class ClientConnection extends WebSocketConnection {
+  readonly #stream: Socket;
   readonly #burst: BurstAllowance;
+  /** The first signal of an iteration of the event loop leaves at once, and the others in one system call. */
+  #wroteText = false;
 
   constructor(socket: WebSocket, stream: Socket) {
     super(socket, endsOf(stream));
+    this.#stream = stream;
     this.#burst = new BurstAllowance(stream);
   }
 
@@ -121,6 +127,20 @@ class ClientConnection extends WebSocketConnection {
   write(data: Uint8Array | string): void {
     if (this.socket.readyState !== WebSocket.OPEN) return;
     this.#burst.note(data.length, this.socket.bufferedAmount);
+    const gathers = typeof data === 'string' && this.#wroteText;
+    if (gathers && !this.#stream.writableCorked) this.#stream.cork();
     this.socket.send(data);
+    if (this.#stream.writableLength >= FLUSH_AT) this.#stream.uncork();
+    if (typeof data !== 'string' || this.#wroteText) return;
+    this.#wroteText = true;
+    atEndOfIteration(() => {
+      this.#wroteText = false;
+      this.#stream.uncork();
+    });
+  }
+
+  override close(): Promise<void> {
+    this.#stream.uncork();
+    return super.close();
   }
 }

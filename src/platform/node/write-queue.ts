@@ -3,7 +3,7 @@ import { BurstAllowance } from './burst-allowance.ts';
 import { atEndOfIteration } from './event-loop.ts';
 
 /** What one iteration may gather. It keeps a burst from looking like a reader that has fallen behind. */
-const FLUSH_AT = 32 * 1024;
+export const FLUSH_AT = 32 * 1024;
 const NOTHING = new Uint8Array();
 
 export interface WriteQueueOptions {

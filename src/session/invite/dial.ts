@@ -23,7 +23,7 @@ const ANSWER_TIME = 15_000;
 
 export async function dial(platform: Platform, text: string, options: DialOptions): Promise<Peer> {
   const invite = parseInvite(text);
-  if (!isUsableKey(invite.hostKey))
+  if (!isUsableKey(platform, invite.hostKey))
     throw new IcefloeError('invalid-invite', 'The invite was not made by icefloe: its key is unusable.');
   const { iceTransportPolicy, rtcPeerConnection, signal } = options;
   const hub = new ChannelHub<Peer>(options);

@@ -13,6 +13,7 @@ import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import type { CompactOffer } from '../../offer/compact.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
+import { oncePerStep } from '../../support/once-per-step.ts';
 import type { Path } from './path.ts';
 
 export interface IcePathOptions {
@@ -54,7 +55,8 @@ export class IcePath implements Path {
 
   constructor(options: IcePathOptions, role: IceRole, handlers: IcePathHandlers) {
     const { platform, source, iceTransportPolicy, trace = ignore } = options;
-    const timing = { pacing: SESSION_PACING, gracePeriod: GRACE_PERIOD };
+    // Only for a page: an agent with sockets of its own would begin on a relay though it has a direct pair.
+    const timing = { pacing: SESSION_PACING, gracePeriod: GRACE_PERIOD, presumeRelayed: !platform.bind };
     const agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...timing }, platform);
     this.#agent = agent;
     this.#handlers = handlers;
@@ -63,7 +65,8 @@ export class IcePath implements Path {
       this.#probe?.settle(false);
     });
     agent.onLoanedData = handlers.onPacket;
-    agent.on('candidate', handlers.onDescription);
+    // A new link is given all the candidates of its room in one step.
+    agent.on('candidate', oncePerStep(handlers.onDescription));
     agent.on('state', handlers.onChange);
     agent.on('selectedpair', handlers.onChange);
     agent.on('trace', trace);

@@ -104,7 +104,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   async open(): Promise<void> {
     const joining = this.#signaling.connect();
     if (!this.#platform.bind)
-      this.#preconnect = new Preconnect(this.#platform, webSocketUrlOf(this.#firstUrl, 'turn'));
+      this.#preconnect = new Preconnect(this.#platform, webSocketUrlOf(this.#firstUrl, 'turn'), this.#trace);
     await joining.catch((error: unknown) => {
       // The caller of `join` gets what its own function threw.
       throw errorCode(error) === 'token-failed' ? toError(error).cause : error;

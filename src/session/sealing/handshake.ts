@@ -1,7 +1,7 @@
 // The Noise handshake that gives two peers their keys.
 import type { PacketCipher } from '../../net/cipher.ts';
 import { concat } from '../../support/bytes.ts';
-import { createKeyPair, KEY_LENGTH, type KeyPair, type Randomness, sharedSecret } from './keys.ts';
+import { createKeyPair, KEY_LENGTH, type KeyPair, type KeySource, sharedSecret } from './keys.ts';
 import { SealedChannel, TAG_LENGTH } from './sealed-channel.ts';
 import { SymmetricState } from './symmetric-state.ts';
 
@@ -16,7 +16,7 @@ import { SymmetricState } from './symmetric-state.ts';
 export const HANDSHAKE_OVERHEAD = KEY_LENGTH + TAG_LENGTH;
 
 /** What a handshake takes from a `Platform`. */
-interface Primitives extends Randomness {
+interface Primitives extends KeySource {
   readonly packetCipher?: () => PacketCipher | undefined;
 }
 
@@ -50,31 +50,31 @@ export function startHandshake(
   const state = begin(parameters, parameters.responderKey);
   const ephemeral = createKeyPair(platform);
   state.mixEphemeral(ephemeral.publicKey);
-  if (parameters.responderKey) state.mixKey(sharedSecret(ephemeral, parameters.responderKey));
+  if (parameters.responderKey) state.mixKey(sharedSecret(platform, ephemeral, parameters.responderKey));
   return {
     message: concat(ephemeral.publicKey, state.encrypt(payload)),
-    finish: finisher(state, ephemeral, platform.packetCipher),
+    finish: finisher(platform, state, ephemeral),
   };
 }
 
 function finisher(
+  platform: Primitives,
   sent: SymmetricState,
   ephemeral: KeyPair,
-  packetCipher: Primitives['packetCipher'],
 ): StartedHandshake['finish'] {
   let finished = false;
   return (answer) => {
     // A second channel with the same keys would use the same nonces.
     if (finished) return undefined;
     const state = sent.fork();
-    const payload = read(state, answer, ephemeral);
+    const payload = read(platform, state, answer, ephemeral);
     if (!payload) return undefined;
     finished = true;
     ephemeral.secretKey.fill(0);
     const { initiatorKey, responderKey } = state.split();
     return {
       payload,
-      channel: new SealedChannel(initiatorKey, responderKey, state.hash, packetCipher?.()),
+      channel: new SealedChannel(initiatorKey, responderKey, state.hash, platform.packetCipher?.()),
     };
   };
 }
@@ -86,11 +86,11 @@ export function receiveHandshake(
   message: Uint8Array,
 ): ReceivedHandshake | undefined {
   const state = begin(parameters, parameters.keyPair?.publicKey);
-  const payload = read(state, message, parameters.keyPair);
+  const payload = read(platform, state, message, parameters.keyPair);
   if (!payload) return undefined;
   // The key agreement is done here so that a key of low order is refused, and `answer` cannot fail.
   const ephemeral = createKeyPair(platform);
-  const agreed = undefinedIfThrows(() => sharedSecret(ephemeral, message.subarray(0, KEY_LENGTH)));
+  const agreed = undefinedIfThrows(() => sharedSecret(platform, ephemeral, message.subarray(0, KEY_LENGTH)));
   ephemeral.secretKey.fill(0);
   if (!agreed) return undefined;
   state.mixEphemeral(ephemeral.publicKey);
@@ -120,17 +120,22 @@ function begin({ prologue, psk }: HandshakeParameters, responderKey: Uint8Array 
 }
 
 /** Every message is an ephemeral key, at most one key agreement with it, and the payload. */
-function read(state: SymmetricState, message: Uint8Array, ours: KeyPair | undefined): Uint8Array | undefined {
+function read(
+  platform: Primitives,
+  state: SymmetricState,
+  message: Uint8Array,
+  ours: KeyPair | undefined,
+): Uint8Array | undefined {
   if (message.length < HANDSHAKE_OVERHEAD) return undefined;
   const theirs = message.subarray(0, KEY_LENGTH);
   state.mixEphemeral(theirs);
   return undefinedIfThrows(() => {
-    if (ours) state.mixKey(sharedSecret(ours, theirs));
+    if (ours) state.mixKey(sharedSecret(platform, ours, theirs));
     return state.decrypt(message.subarray(KEY_LENGTH));
   });
 }
 
-/** Noble throws at a wrong tag and at a key of low order. */
+/** A wrong tag throws, and so does a key of low order. */
 function undefinedIfThrows<T>(work: () => T): T | undefined {
   try {
     return work();

@@ -21,14 +21,15 @@ const FIELDS: Readonly<Record<EdgeMessage['type'], Readonly<Record<string, Check
   pong: {},
 };
 
+const CHECKS = /* @__PURE__ */ new Map(
+  Object.entries(FIELDS).map(([type, fields]) => [type, Object.entries(fields)]),
+);
+
 /** Undefined for anything that is not a message of this version, so that a later edge may send more. */
 export function readEdgeMessage(data: Uint8Array): EdgeMessage | undefined {
   try {
     const message = JSON.parse(fromUtf8(data));
-    const fields = Object.entries(FIELDS).find(([type]) => type === message.type)?.[1];
-    return fields && Object.entries(fields).every(([name, check]) => check(message[name]))
-      ? message
-      : undefined;
+    return CHECKS.get(message.type)?.every(([name, check]) => check(message[name])) ? message : undefined;
   } catch {
     return undefined;
   }

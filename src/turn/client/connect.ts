@@ -7,16 +7,20 @@ import { openInRange } from '../../net/ports.ts';
 import { firstToSucceed, interleaveFamilies } from '../../net/race.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
 import { withDeadline } from '../../net/timer.ts';
+import type { StunMessage } from '../../stun/message.ts';
 import { ServerError } from '../../stun/server-error.ts';
 import type { ServerUrl } from '../../stun/server-url.ts';
 import { errorCode, IcefloeError, inSeconds, requireDuration } from '../../support/error.ts';
 import { TURN_FRAMING } from '../framing.ts';
 import { WEBSOCKET_PROTOCOL } from '../protocol.ts';
+import { challengeOn } from './early-challenge.ts';
 
 /** A socket of our own, and where the server is on it. */
 export interface ServerLink {
   readonly socket: DatagramSocket;
   readonly server: Endpoint;
+  /** The server's answer to an unsigned request, if one was sent ahead on this connection. */
+  readonly challenge?: StunMessage;
 }
 
 export interface ConnectOptions extends BindOptions {
@@ -106,7 +110,8 @@ export async function connectToServer(
       : { transport, host, port, serverName },
     signal,
   );
-  return { socket: new FramedSocket(connection, TURN_FRAMING), server: connection.remote };
+  const socket = new FramedSocket(connection, TURN_FRAMING);
+  return { socket, server: connection.remote, challenge: challengeOn(connection) };
 }
 
 export function noUdpError({ url }: ServerUrl): IcefloeError {

@@ -62,6 +62,7 @@ export class TurnClient {
     this.#trace = trace;
     this.#transactions = new Transactions(platform, link.socket);
     this.#authenticator = new Authenticator(platform, this.#transactions, name, account);
+    if (link.challenge) this.#authenticator.accept(link.challenge);
     this.#keepAlive = new Timer(platform, () => this.#sendKeepAlive());
     this.#keepAlive.start(KEEP_ALIVE_INTERVAL);
     link.socket.onDatagram = (data, from) => {

@@ -21,7 +21,7 @@ async function roundTrips(home, seed) {
 }
 
 test.each([
-  ['page', 9],
+  ['page', 7],
   ['open', 7],
   ['restricted', 7.6],
   ['symmetric', 9.3],

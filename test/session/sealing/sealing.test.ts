@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { x25519 } from '@noble/curves/ed25519.js';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { packetKind } from '../../../src/net/packet-kind.ts';
+import { createNodePlatform } from '../../../src/platform/node/platform.ts';
 import { system } from '../../../src/platform/system.ts';
 import { receiveHandshake, startHandshake } from '../../../src/session/sealing/handshake.ts';
-import { createKeyPair, sharedSecret } from '../../../src/session/sealing/keys.ts';
+import { createKeyPair, isUsableKey, sharedSecret } from '../../../src/session/sealing/keys.ts';
 import { REPLAY_WINDOW, ReplayWindow } from '../../../src/session/sealing/replay-window.ts';
 import { laneOf, SEAL_OVERHEAD, SealedChannel } from '../../../src/session/sealing/sealed-channel.ts';
 import { makeSecret, prologueOf, pskFromSecret } from '../../../src/session/sealing/secret.ts';
@@ -55,15 +56,34 @@ describe('the handshake', () => {
     }
   });
 
-  test("key agreement matches noble's own X25519", () => {
+  test.each([
+    ['the portable function', {}],
+    ['node:crypto', { x25519: createNodePlatform().x25519 }],
+  ])("key agreement with %s matches noble's own X25519", (_name, platform) => {
     const key = fc.uint8Array({ minLength: 32, maxLength: 32 });
     const agrees = fc.property(key, key, (a, b) => {
-      const ours = createKeyPair(fixed(hex(a)));
+      const ours = createKeyPair({ ...fixed(hex(a)), ...platform });
       const theirs = x25519.getPublicKey(b);
       expect(ours.publicKey).toEqual(x25519.getPublicKey(a));
-      expect(sharedSecret(ours, theirs)).toEqual(x25519.getSharedSecret(a, theirs));
+      expect(sharedSecret(platform, ours, theirs)).toEqual(x25519.getSharedSecret(a, theirs));
     });
     fc.assert(agrees, { seed: 1, numRuns: 20 });
+  });
+
+  test("a handshake uses the platform's X25519, and agrees with a peer that has none", () => {
+    const native = vi.fn(createNodePlatform().x25519);
+    const started = startHandshake({ ...system, x25519: native }, terms, hello);
+    const { message, channel } = receiveHandshake(system, terms, started.message).answer(hello);
+    expect(started.finish(message).channel.handshakeHash).toEqual(channel.handshakeHash);
+    expect(native).toHaveBeenCalledTimes(2);
+  });
+
+  test.each([
+    ['node:crypto', createNodePlatform().x25519],
+    ['a function that does not test for zero', () => new Uint8Array(32)],
+  ])('a key of low order is unusable with %s', (_name, native) => {
+    for (const point of ['00', '01', 'e0eb7a7c3b41b8ae1656e3faf19fc46ada098deb9c32b1fd866205165f49b800'])
+      expect(isUsableKey({ x25519: native }, bytes(point.padEnd(64, '0')))).toBe(false);
   });
 
   test('another secret, prologue or host key is refused', () => {
