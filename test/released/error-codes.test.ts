@@ -1,48 +1,8 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import ts from 'typescript';
 import { describe, expect, test } from 'vitest';
 import { closedAfterTest } from '../support/cleanup.ts';
-import { textOf } from '../support/docs.ts';
+import { codesOf, documentedCodes, documentedFaults } from '../support/error-codes.ts';
 import { lost } from './shape.ts';
 import { current, RELEASES } from './versions.ts';
-
-// The names, in any release or today, of what takes a code first and of what holds codes.
-const MAKES_ERROR = /[Ee]rror$|^Finding$/;
-const HOLDS_CODES = /^(code|warning|faultOf|EXPLANATIONS|BY_ERROR_CODE|PROBLEMS)$/;
-
-/** The part of `node` that names the code of an error or of a doctor's fault, if it makes one. */
-function codeIn(node) {
-  if (ts.isNewExpression(node) || ts.isCallExpression(node)) {
-    return MAKES_ERROR.test(node.expression.getText()) ? node.arguments?.[0] : undefined;
-  }
-  const declares =
-    ts.isPropertyAssignment(node) || ts.isVariableDeclaration(node) || ts.isFunctionDeclaration(node);
-  return declares && HOLDS_CODES.test(node.name?.getText()) ? (node.initializer ?? node.body) : undefined;
-}
-
-/** The codes that a build can give. One that it only compares with, or lists, does not count. */
-function codesOf({ folder }) {
-  const codes = new Set();
-  const visit = (node, isCode) => {
-    if (isCode && ts.isStringLiteral(node) && /^[a-z]+(-[a-z]+)*$/.test(node.text)) codes.add(node.text);
-    const code = codeIn(node);
-    const compares = ts.isBinaryExpression(node) && /^[!=]==$/.test(node.operatorToken.getText());
-    node.forEachChild((child) => void visit(child, child === code || (isCode && !compares)));
-  };
-  for (const name of readdirSync(join(folder, 'dist'), { recursive: true })) {
-    if (!name.endsWith('.js') || name.startsWith('web')) continue;
-    const text = readFileSync(join(folder, 'dist', name), 'utf8');
-    visit(ts.createSourceFile(name, text, ts.ScriptTarget.Latest, true), false);
-  }
-  return [...codes];
-}
-
-/** The codes in the first column of the table under a heading of the manual. */
-function documented({ folder }, page, heading) {
-  const section = textOf(page, folder).split(heading)[1].split('\n#')[0];
-  return [...section.matchAll(/^\| (`.*?) \|/gm)].flatMap(([, cell]) => cell.match(/[a-z-]+/g));
-}
 
 /** Mistakes that a program can make or meet, by the code that each gives. */
 async function outcomesOf(version, edge) {
@@ -94,10 +54,7 @@ async function outcomesOf(version, edge) {
 describe.each(RELEASES)('since $name', (release) => {
   test('every error code and every fault of the doctor is still given somewhere', () => {
     const released = codesOf(release);
-    const inManual = [
-      ...documented(release, 'docs/api.md', '### Error codes'),
-      ...documented(release, 'docs/doctor.md', '## Faults'),
-    ];
+    const inManual = [...documentedCodes(release), ...documentedFaults(release)];
     expect(lost(inManual, released)).toEqual([]);
     expect(lost(released, codesOf(current))).toEqual([]);
   });
