@@ -12,7 +12,11 @@ export type UdpPlatform = Platform & Required<Pick<Platform, 'bind'>>;
 const MAX_TRIES = 8;
 
 export function requireUdp(platform: Platform): asserts platform is UdpPlatform {
-  if (!platform.bind) throw new IcefloeError('unsupported', 'A page has no UDP. Use dial() with a Bridge.');
+  if (!platform.bind)
+    throw new IcefloeError(
+      'unsupported',
+      'Browsers cannot open UDP sockets. Use dial() with a Bridge instead.',
+    );
 }
 
 export function loopbackAddress(family: AddressFamily): string {

@@ -20,7 +20,7 @@ export function tcpOf(platform: Platform): TcpStreams {
   if (platform.tcpStreams) return platform.tcpStreams;
   throw new IcefloeError(
     'unsupported',
-    "A bridge for TCP needs Node's platform. A page can use peer.openStream('tcp').",
+    "A TCP bridge needs the Node platform. In a browser, use peer.openStream('tcp').",
   );
 }
 
@@ -31,7 +31,7 @@ export function protocolOf({ metadata }: Peer): 'udp' | 'tcp' {
   if (bridge === TCP_METADATA.bridge && protocol === TCP_METADATA.protocol) return protocol;
   throw new IcefloeError(
     'unsupported',
-    'The host exposes its program in a way that this release lacks. Update icefloe.',
+    'The host uses a type of bridge that this version does not support. Update icefloe.',
   );
 }
 

@@ -113,13 +113,13 @@ export class IceAgent extends Emitter<AgentEvents> {
     if (this.#phase === 'closed') throw closedError();
     const length = requireInteger('components', components, 1, 256);
     if (typeof id !== 'string' || this.#streams.some((stream) => stream.id === id)) {
-      throw invalidArgument(`A stream needs an id of its own, as a string, not ${quote(String(id))}.`);
+      throw invalidArgument(`A stream id must be a unique string, not ${quote(String(id))}.`);
     }
     if (this.#streams.length >= MAX_STREAMS)
-      throw invalidArgument(`An agent has ${MAX_STREAMS} streams at most.`);
+      throw invalidArgument(`An agent can have at most ${MAX_STREAMS} streams.`);
     if (this.#context.settings.source.shared && this.#streams.length + length > 1) {
       throw invalidArgument(
-        'An agent on a single port has one stream with one component. Use BUNDLE and rtcp-mux.',
+        'An agent that uses a SinglePort can have only one stream with one component. Use BUNDLE and rtcp-mux.',
       );
     }
     const addresses = Array.from({ length }, (_, at) => Object.freeze({ streamId: id, componentId: at + 1 }));
@@ -136,7 +136,7 @@ export class IceAgent extends Emitter<AgentEvents> {
 
   removeStream(id: string): void {
     const stream = this.#streams.find((stream) => stream.id === id);
-    if (!stream) throw invalidArgument(`There is no stream ${quote(String(id))}.`);
+    if (!stream) throw invalidArgument(`The agent has no stream with the id ${quote(String(id))}.`);
     this.#streams = this.#streams.filter((other) => other !== stream);
     stream.close();
     this.#changed();

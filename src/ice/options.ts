@@ -74,7 +74,7 @@ export function agentSettings(options: AgentOptions, platform: Platform): AgentS
     throw invalidArgument('candidateSource must be a CandidatePool or a SinglePort.');
   }
   if (candidateSource && gathering.servers.length > 0) {
-    throw invalidArgument('Give iceServers to the candidateSource, not to an agent that uses one.');
+    throw invalidArgument('When you use a candidateSource, pass iceServers to it instead of to the agent.');
   }
   if (iceLite && gathering.servers.some(({ kind }) => kind === 'turn')) {
     throw invalidArgument('A lite agent cannot use a TURN server.');

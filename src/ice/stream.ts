@@ -148,7 +148,7 @@ export class Stream implements IceStream {
       (candidate ? present : (present ?? this.#remoteGenerations.latest?.usernameFragment));
     const signalled = candidate ? { candidates: [candidate] } : { candidates: [], end: { trickled: true } };
     if (this.addSignalled(fragment, signalled)) return;
-    const message = `A component takes ${MAX_REMOTE_CANDIDATES} remote candidates at most.`;
+    const message = `A component can have at most ${MAX_REMOTE_CANDIDATES} remote candidates.`;
     throw new IcefloeError('too-many-candidates', message);
   }
 

@@ -34,7 +34,7 @@ export class FramedSocket extends Socket {
     });
     connection.onData = (chunk) => {
       if (!this.closed && !this.#deframer.push(chunk)) {
-        void this.end(this.#error('bad-framing', `sent something that is not ${framing.name}`));
+        void this.end(this.#error('bad-framing', `sent data that is not valid ${framing.name}`));
       }
     };
     connection.onClose = (reason) =>

@@ -39,7 +39,7 @@ export async function openInRange<T>(
   }
   throw new IcefloeError(
     'ports-exhausted',
-    `Every port from ${range.from} to ${range.to} is in use on ${address}. Widen the range.`,
+    `Every port from ${range.from} to ${range.to} is in use on ${address}. Use a larger port range.`,
   );
 }
 
@@ -53,7 +53,7 @@ export async function openUdpAndTcp(
   onConnection: (connection: Connection) => void,
   options?: BindOptions,
 ): Promise<{ udp: DatagramSocket; tcp: ConnectionListener }> {
-  if (!bind || !listen) throw new IcefloeError('unsupported', 'A page cannot listen on a port.');
+  if (!bind || !listen) throw new IcefloeError('unsupported', 'Browsers cannot listen on a port.');
   for (let attempt = 1; ; attempt++) {
     const udp = await bind(local, options);
     try {

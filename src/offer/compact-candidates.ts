@@ -53,7 +53,7 @@ export function readCandidates(reader: FieldReader, fragment: string): Candidate
   const count = reader.number();
   const candidates: Candidate[] = [];
   while (candidates.length < count) candidates.push(...readRecord(reader, fragment));
-  if (candidates.length > count) throw reader.invalid('it has more candidates than it says');
+  if (candidates.length > count) throw reader.invalid('it has more candidates than it declares');
   return candidates;
 }
 

@@ -72,7 +72,7 @@ export class FieldReader {
 
   /** Shares memory with the input. */
   bytes(length: number): Uint8Array {
-    if (length > this.#rest.length) throw this.invalid('it is cut short');
+    if (length > this.#rest.length) throw this.invalid('it is truncated');
     const bytes = this.#rest.subarray(0, length);
     this.#rest = this.#rest.subarray(length);
     return bytes;
@@ -100,23 +100,23 @@ export class FieldReader {
   text(): string {
     const text = fromUtf8(this.bytes(this.number()));
     if (/^[ -~]*$/.test(text)) return text;
-    throw this.invalid('a text is not printable ASCII');
+    throw this.invalid('a string is not printable ASCII');
   }
 
   endpoint(): Endpoint | undefined {
     const kind = this.byte();
     if (kind === NO_ENDPOINT) return undefined;
     if (kind !== IPV4 && kind !== IPV6 && kind !== SCOPED_IPV6)
-      throw this.invalid('an address is of no known kind');
+      throw this.invalid('an address has an unknown type');
     const address = addressFromBytes(this.bytes(kind === IPV4 ? 4 : 16));
     const port = readUint16(this.bytes(2), 0);
     if (kind !== SCOPED_IPV6) return { address, port };
     const scope = this.text();
     if (/^[^ %]+$/.test(scope)) return { address: `${address}%${scope}`, port };
-    throw this.invalid('a scope is not one word');
+    throw this.invalid('an IPv6 scope is invalid');
   }
 
   finish(): void {
-    if (this.#rest.length > 0) throw this.invalid('it goes on after its end');
+    if (this.#rest.length > 0) throw this.invalid('it has extra data at the end');
   }
 }

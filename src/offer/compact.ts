@@ -66,10 +66,11 @@ export function encodeOffer(offer: CompactOffer): Uint8Array {
 export function decodeOffer(bytes: Uint8Array): CompactOffer {
   const reader = new FieldReader(
     bytes,
-    (why) => new IcefloeError('invalid-offer', `The offer cannot be read: ${why}.`),
+    (why) => new IcefloeError('invalid-offer', `The offer is invalid: ${why}.`),
   );
   const version = reader.byte();
-  if (version !== VERSION) throw reader.invalid(`it is of version ${version}; update icefloe`);
+  if (version !== VERSION)
+    throw reader.invalid(`it uses the unsupported format version ${version}. Update icefloe`);
   const flags = reader.byte();
   const [usernameFragment, password] =
     flags & TEXT_CREDENTIALS

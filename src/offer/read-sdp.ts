@@ -24,7 +24,7 @@ export function readIceAttributes(sdp: string): IceDescription {
   const streams = read.filter(({ usernameFragment, password }) => usernameFragment && password);
   if (streams.length === 0) {
     const half = read.find(({ usernameFragment, password }) => usernameFragment || password);
-    if (half) throw invalid(`section ${quote(half.id)} lacks a=ice-ufrag or a=ice-pwd`);
+    if (half) throw invalid(`section ${quote(half.id)} is missing a=ice-ufrag or a=ice-pwd`);
     throw invalid(declared.length > 0 ? 'no section has a=ice-ufrag and a=ice-pwd' : 'it has no m= line');
   }
   // Some servers write these into a section.

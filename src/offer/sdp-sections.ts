@@ -16,7 +16,7 @@ export interface Section {
 }
 
 export function invalid(why: string): IcefloeError {
-  return new IcefloeError('invalid-sdp', `The description cannot be used: ${why}.`);
+  return new IcefloeError('invalid-sdp', `The SDP is invalid: ${why}.`);
 }
 
 export function split(sdp: string): Sections {

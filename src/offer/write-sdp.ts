@@ -59,7 +59,7 @@ function ownersOf(
 function credentialLines(stream: StreamDescription): string[] {
   const { usernameFragment, password } = requireCredentials('The streams of a description', stream);
   const broken = stream.iceOptions.find((option) => !/^[!-~]+$/.test(option));
-  if (broken !== undefined) throw invalidArgument(`${quote(broken)} cannot be an ICE option.`);
+  if (broken !== undefined) throw invalidArgument(`${quote(broken)} is not a valid ICE option.`);
   const options = stream.iceOptions.length > 0 ? [`a=ice-options:${stream.iceOptions.join(' ')}`] : [];
   return [`a=ice-ufrag:${usernameFragment}`, `a=ice-pwd:${password}`, ...options];
 }
@@ -68,7 +68,8 @@ function candidateLines({ candidates, remoteCandidates = [], endOfCandidates }: 
   const ends = remoteCandidates
     .flatMap(({ componentId, address, port }) => [componentId, address, port])
     .join(' ');
-  if (/[^ -~]/.test(ends)) throw invalidArgument(`${quote(ends)} cannot stand in a=remote-candidates.`);
+  if (/[^ -~]/.test(ends))
+    throw invalidArgument(`${quote(ends)} is not a valid value for a=remote-candidates.`);
   return [
     ...candidates.map((candidate) => `a=${formatCandidate(candidate)}`),
     ...(ends ? [`a=remote-candidates:${ends}`] : []),

@@ -8,5 +8,5 @@ const ORDERLY = [1000, 1001, 1005];
 export function closeReason(code: number): Error | undefined {
   return ORDERLY.includes(code)
     ? undefined
-    : new IcefloeError('connection-lost', `The WebSocket broke (code ${code}).`);
+    : new IcefloeError('connection-lost', `The WebSocket closed unexpectedly (code ${code}).`);
 }

@@ -88,7 +88,7 @@ export class ReceiveStream {
       throw violation('data past the end of a stream');
     const unread = highest - assembler.consumed;
     if (unread > MAX_STREAM_CREDIT || this.#context.excess - this.#excess + excessOf(unread) > SHARED_CREDIT)
-      throw violation('more data than it had credit for');
+      throw violation('more data than flow control allows');
     if (this.#context.gaps >= MAX_GAPS && offset > received.prefix) return false;
     assembler.insert(offset, data);
     this.#isReceiving = true;
@@ -99,7 +99,7 @@ export class ReceiveStream {
   }
 
   receiveReset(code: number): void {
-    if (code === COMPLETE) throw violation('a reset without a cause');
+    if (code === COMPLETE) throw violation('a stream reset without an error code');
     this.stop(code);
     this.onReset(code);
   }

@@ -115,7 +115,7 @@ export class SendStream {
   }
 
   receiveCredit(read: number): void {
-    if (read > this.#sent) throw violation('credit for bytes that it never got');
+    if (read > this.#sent) throw violation('flow control credit for bytes that it never received');
     this.#read = Math.max(this.#read, read);
     // Or a peer could read on and on, while it made us keep it all by not acknowledging one packet.
     if (read > this.#acked.prefix) this.#onAcked(0, read);

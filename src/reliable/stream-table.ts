@@ -106,7 +106,7 @@ export class StreamTable {
     // RFC 9000 §3.2: a stream also opens all those of its kind before it.
     while (id >= (this.#nextIds[kind] ?? 0)) this.#accept(kind);
     if (this.#waitingFrames.size + this.#unconfirmed.size > MAX_WAITING_FRAMES)
-      throw violation('streams without acknowledging our answers');
+      throw violation('too many streams without acknowledging the replies');
     if ('data' in frame) return this.#receivers.get(id)?.receiveData(frame) ?? true;
     if (frame.type === FrameType.reset) this.#receivers.get(id)?.receiveReset(frame.value);
     else if (frame.type === FrameType.stop) this.#senders.get(id)?.receiveStop(frame.value);
@@ -177,7 +177,7 @@ export class StreamTable {
   }
 
   #accept(kind: number): void {
-    if (kind % 2 === this.#owner.side) throw violation('a frame for a stream that we have not opened');
+    if (kind % 2 === this.#owner.side) throw violation('a frame for a stream that was never opened');
     if (++this.#remoteStreams > MAX_REMOTE_STREAMS) throw violation('too many streams');
     const id = this.#takeId(kind);
     this.#owner.onStream(this.#addReceiver(id), kind & ONE_WAY ? undefined : this.#addSender(id));

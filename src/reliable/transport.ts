@@ -119,7 +119,7 @@ export class Transport {
     if (this.#state === 'closed') return;
     const { number, ackNow, ack, frames } = readPacket(bytes);
     if (ack && ack.end > this.#nextNumber)
-      throw violation('an acknowledgement of a packet that we never sent');
+      throw violation('an acknowledgement of a packet that was never sent');
     if (ack) this.#recovery.onAck(this.#clock.now(), ack);
     // Each frame may come twice without harm, so a repeated packet needs no test.
     let kept = true;

@@ -45,7 +45,7 @@ export function encodeMessage(init: MessageInit): Uint8Array {
   }
   if (key) for (const algorithm of algorithms) length += 4 + INTEGRITY[algorithm].length;
   if (length > 0xffff)
-    throw invalidArgument(`A STUN message holds 65,535 bytes of attributes, not ${length}.`);
+    throw invalidArgument(`A STUN message can have at most 65,535 bytes of attributes, not ${length}.`);
 
   const message = new Uint8Array(HEADER_LENGTH + length);
   message.set(header);
@@ -72,7 +72,7 @@ export function encodeMessage(init: MessageInit): Uint8Array {
 function encodeHeader({ method, class: messageClass, transactionId }: MessageInit): Uint8Array {
   const { length } = transactionId;
   if (length !== TRANSACTION_ID_LENGTH && length !== CLASSIC_TRANSACTION_ID_LENGTH) {
-    throw invalidArgument(`A transaction id has 12 bytes, or 16 in classic STUN, not ${length}.`);
+    throw invalidArgument(`A transaction id must be 12 bytes, or 16 in classic STUN, not ${length}.`);
   }
   const header = new Uint8Array(HEADER_LENGTH);
   writeUint16(header, 0, messageType(requireInteger('A method', method, 0, 0xfff), messageClass));

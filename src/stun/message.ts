@@ -38,7 +38,7 @@ export class StunMessage {
   static decode(bytes: Uint8Array, options?: DecodeOptions): StunMessage {
     const offsets = indexAttributes(bytes, options);
     if (typeof offsets === 'string')
-      throw new IcefloeError('malformed-stun', `Not a STUN message: ${offsets}.`);
+      throw new IcefloeError('malformed-stun', `The data is not a valid STUN message: ${offsets}.`);
     return new StunMessage(messages.copy(bytes), offsets);
   }
 
@@ -162,7 +162,7 @@ function indexAttributes(bytes: Uint8Array, options: DecodeOptions | undefined):
     const type = readUint16(bytes, offset);
     const length = readUint16(bytes, offset + 2);
     const next = offset + 4 + padded(length);
-    if (next > bytes.length) return 'an attribute runs past its end';
+    if (next > bytes.length) return 'an attribute runs past the end of the message';
     if (type === Fingerprint.type) {
       if (length !== 4 || next !== bytes.length) return 'FINGERPRINT is malformed or not last';
       const expected = (crc32(bytes, offset) ^ FINGERPRINT_XOR) >>> 0;

@@ -17,15 +17,18 @@ export class ServerError extends IcefloeError {
 }
 
 const EXPLANATIONS: Readonly<Record<number, readonly [code: string, advice: string]>> = {
-  300: ['redirected', 'Its redirects lead nowhere, or in a circle.'],
+  300: ['redirected', 'The server sent an invalid redirect, or too many redirects.'],
   401: ['unauthorized', 'Check the username and the password.'],
-  403: ['forbidden', 'Its policy does not allow that.'],
-  437: ['allocation-mismatch', 'It has restarted, or a NAT gave this client another address.'],
-  438: ['stale-nonce', 'It rejects every nonce that it hands out.'],
-  440: ['family-not-supported', 'Ask for the other address family.'],
-  441: ['unauthorized', 'The allocation was made with other credentials.'],
-  443: ['family-mismatch', 'The peer and the relay have different address families.'],
-  486: ['quota-reached', 'Close other allocations of this user, or raise its quota.'],
+  403: ['forbidden', 'Its access rules do not allow this request.'],
+  437: [
+    'allocation-mismatch',
+    'The server may have restarted, or a NAT may have changed the address of this client.',
+  ],
+  438: ['stale-nonce', 'The server keeps rejecting the nonces that it issued.'],
+  440: ['family-not-supported', 'Request the other address family (IPv4 or IPv6).'],
+  441: ['unauthorized', 'The allocation was created with different credentials.'],
+  443: ['family-mismatch', 'The peer and the relay must both use IPv4, or both use IPv6.'],
+  486: ['quota-reached', "Close this user's other relay allocations, or raise the server's quota."],
   508: ['server-full', 'Try again later, or use another server.'],
 };
 
@@ -52,6 +55,6 @@ export function requireUnderstood(server: string, response: StunMessage): StunMe
   if (unknown === undefined) return response;
   throw new IcefloeError(
     'bad-response',
-    `${server} answered with the unknown attribute ${attributeName(unknown)}.`,
+    `${server} responded with the unknown attribute ${attributeName(unknown)}.`,
   );
 }

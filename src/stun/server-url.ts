@@ -16,7 +16,7 @@ export interface ServerUrl {
 const STUN_URL =
   /^(stun|turn)(s?):(?:\[([^\]]+)\]|([\p{L}\p{M}\p{N}._-]+))(?::(\d{0,5}))?(?:\?transport=(\w+))?$/iu;
 
-const NO_CREDENTIALS = 'credentials go in `username` and `credential`';
+const NO_CREDENTIALS = 'pass credentials in `username` and `credential` instead';
 
 /** Reads `stun:` and `stuns:` (RFC 7064), `turn:` and `turns:` (RFC 7065), and `ws:` and `wss:` for TURN. */
 export function parseServerUrl(text: string): ServerUrl {
@@ -25,10 +25,10 @@ export function parseServerUrl(text: string): ServerUrl {
     // Whatever stands before an @ may be a password.
     new IcefloeError(
       'invalid-url',
-      `${quote(url.replace(/^((?:stun|turn|ws)s?:)?.*@/is, '$1…@'))} is not a server URL: ${why}.`,
+      `${quote(url.replace(/^((?:stun|turn|ws)s?:)?.*@/is, '$1…@'))} is not a valid server URL: ${why}.`,
     );
   if (/^wss?:/i.test(url)) {
-    if (!URL.canParse(url) || url.includes('#')) throw invalid('write it like wss://edge.example/turn');
+    if (!URL.canParse(url) || url.includes('#')) throw invalid('use a URL such as wss://edge.example/turn');
     const { protocol, hostname, port, username, password } = new URL(url);
     if (username || password) throw invalid(NO_CREDENTIALS);
     const host = hostOf({ hostname });
@@ -42,10 +42,10 @@ export function parseServerUrl(text: string): ServerUrl {
   }
   if (url.includes('@')) throw invalid(NO_CREDENTIALS);
   const match = STUN_URL.exec(url);
-  if (!match) throw invalid('write it like stun:host, turn:host:3478?transport=tcp or wss://host/turn');
+  if (!match) throw invalid('use a URL such as stun:host, turn:host:3478?transport=tcp or wss://host/turn');
   const [, scheme = '', secure, literal, name = '', portText, given] = match;
   const host = literal ? canonicalAddress(literal) : name.toLowerCase();
-  if (!host || (literal && !host.includes(':'))) throw invalid('the brackets hold no IPv6 address');
+  if (!host || (literal && !host.includes(':'))) throw invalid('the brackets must contain an IPv6 address');
   const port = portText ? Number(portText) : secure ? 5349 : 3478;
   if (port < 1 || port > 65535) throw invalid('the port must be from 1 to 65535');
   const transport = given?.toLowerCase() ?? (secure ? 'tcp' : 'udp');

@@ -63,8 +63,7 @@ export class Transactions {
     const transactionId = request.transactionId ?? this.#platform.randomBytes(TRANSACTION_ID_LENGTH);
     const bytes = encodeMessage({ ...request, class: 'request', transactionId });
     const id = latin1(transactionId);
-    if (this.#pending.has(id))
-      throw invalidArgument('A request with this transaction id is still outstanding.');
+    if (this.#pending.has(id)) throw invalidArgument('A request with this transaction id is still pending.');
     const authentic = request.authentic ?? ((response: StunMessage): boolean => !key || response.verify(key));
     const waits = waitsOf(request.schedule ?? RFC_8489_SCHEDULE, this.#socket.reliable);
     const startedAt = this.#platform.now();
@@ -167,7 +166,7 @@ function timeoutError(to: Endpoint, elapsed: number): IcefloeError {
 /** Some servers, such as pion's, refuse a wrong password with an unsigned 400, and sign no other refusal either. */
 function unsignedError(to: Endpoint, response: StunMessage): IcefloeError {
   const status = statusOf(response);
-  const what = `${nameOfRemote(to)} answered${status ? ` with the error ${status}` : ''} without the right signature.`;
+  const what = `${nameOfRemote(to)} sent a response${status ? ` (error ${status})` : ''} without a valid signature.`;
   const message =
     `${what} ${status === undefined || status === 400 ? 'Check the password.' : adviceOn(status)}`.trimEnd();
   return status

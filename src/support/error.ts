@@ -23,7 +23,7 @@ export function toError(thrown: unknown): Error {
   try {
     return new Error(String(thrown));
   } catch {
-    return new Error('Something that has no text was thrown.');
+    return new Error('A value was thrown that cannot be converted to a string.');
   }
 }
 
@@ -51,7 +51,7 @@ export function requireKnownOptions<Options extends object>(
   const names = typeof options === 'object' ? Object.keys(options ?? {}) : [];
   const unknown = names.find((name) => !known.some((each) => each === name));
   if (unknown === undefined) return;
-  throw invalidArgument(`There is no option ${quote(unknown)}. There are: ${known.join(', ')}.`);
+  throw invalidArgument(`Unknown option ${quote(unknown)}. The valid options are: ${known.join(', ')}.`);
 }
 
 export function requireOneOf<Value>(name: string, value: Value, allowed: readonly Value[]): Value {

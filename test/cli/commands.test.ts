@@ -124,7 +124,7 @@ test.each([
   ['edge --secrett=hunter2', /^error: unknown option '--secrett'\n/],
   ['edge --config nowhere.toml', /^icefloe: Could not read the settings file nowhere\.toml/],
   ['token', /^icefloe: Give the edge's secret/],
-  ['expose 9 --server stun:127.0.0.1', /has no relay/],
+  ['expose 9 --server stun:127.0.0.1', /cannot relay/],
   ['reach icefloe4zAbc --port 0', /cut short/],
 ])('"icefloe %s" is one sentence', async (line, message) => {
   const { code, stderr } = await icefloe(line);

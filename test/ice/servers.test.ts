@@ -119,7 +119,7 @@ describe('ICE-TCP', () => {
     await network.run({ seconds: 30 });
     await expect(alice.connected()).rejects.toMatchObject({
       code: 'consent-expired',
-      message: /no TCP connection/,
+      message: /lost its TCP connection/,
     });
   });
 

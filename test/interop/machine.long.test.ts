@@ -212,7 +212,7 @@ describe('clients', () => {
       'env HTTP_PROXY=http://ada:hunter2@127.0.0.1:3128',
     ))
       expect(message).toMatch(
-        /^(?!.*hunter2).*nothing listens.*proxy 127.0.0.1:3128 failed too: it answered HTTP 407/,
+        /^(?!.*hunter2).*nothing is listening.*proxy 127.0.0.1:3128 failed too: it answered HTTP 407/,
       );
   });
 

@@ -132,9 +132,9 @@ test("other agents' credentials, options and candidates come back whole", () => 
 test('an offer that is cut short, too long or newer says which', () => {
   const bytes = encodeOffer(sample);
   for (let length = 0; length < bytes.length; length++) {
-    expect(() => decodeOffer(bytes.subarray(0, length))).toThrow('cut short');
+    expect(() => decodeOffer(bytes.subarray(0, length))).toThrow('truncated');
   }
-  expect(() => decodeOffer(Uint8Array.of(...bytes, 0))).toThrow('after its end');
+  expect(() => decodeOffer(Uint8Array.of(...bytes, 0))).toThrow('extra data at the end');
   expect(() => decodeOffer(bytes.with(0, 2))).toThrow('version 2');
 });
 

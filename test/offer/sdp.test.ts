@@ -45,7 +45,7 @@ test('a peer that does not trickle has said all, and a rejected section is left 
 test.each([
   [sdp(...HEAD), /no m= line/],
   [sdp(...HEAD, ...AUDIO), /no section has/],
-  [sdp(...HEAD, ...AUDIO, CREDENTIALS[0]), /lacks a=ice-ufrag or a=ice-pwd/],
+  [sdp(...HEAD, ...AUDIO, CREDENTIALS[0]), /is missing a=ice-ufrag or a=ice-pwd/],
 ])('a faulty description says why (%#)', (text, message) =>
   expect(() => readIceAttributes(text)).toThrow(message),
 );

@@ -65,15 +65,15 @@ test.each([
 
 test.each([
   ['never sent', [(w) => w.ack(new RangeSet([0, 1]))]],
-  ['not opened', [(w) => w.data(0, 0, 1, false)]],
+  ['never opened', [(w) => w.data(0, 0, 1, false)]],
   ['too many streams', [(w) => w.data(1 + 4 * MAX_REMOTE_STREAMS, 0, 1, false)]],
   ['too many streams', [(w) => w.data(2 ** 48 + 1, 0, 1, false)]],
-  ['credit for', [(w) => w.data(1, MAX_STREAM_CREDIT, 1, false)]],
-  ['credit for', [1, 5, 9].map((id) => (w) => w.data(id, MAX_STREAM_CREDIT - 1, 1, false))],
+  ['than flow control allows', [(w) => w.data(1, MAX_STREAM_CREDIT, 1, false)]],
+  ['than flow control allows', [1, 5, 9].map((id) => (w) => w.data(id, MAX_STREAM_CREDIT - 1, 1, false))],
   ['past the end', [(w) => w.data(1, 5, 1, true), (w) => w.data(1, 6, 1, false)]],
   ['past the end', [(w) => w.data(1, 5, 1, false), (w) => w.data(1, 2, 1, true)]],
-  ['never got', [(w) => w.control({ type: FrameType.credit, id: 1, value: 1 })]],
-  ['without a cause', [(w) => w.control({ type: FrameType.reset, id: 1, value: 0 })]],
+  ['never received', [(w) => w.control({ type: FrameType.credit, id: 1, value: 1 })]],
+  ['without an error code', [(w) => w.control({ type: FrameType.reset, id: 1, value: 0 })]],
 ])('the violation "%s" is found at the packet that commits it', (words, packets) => {
   const { feed } = scene();
   for (const packet of packets.slice(0, -1)) feed(packet);

@@ -63,7 +63,7 @@ test.each([12, 16])('the caller can supply an id of %i bytes, but not twice at o
   });
   const transactionId = new Uint8Array(length).fill(5);
   const first = request({ transactionId });
-  await expect(client.request(SERVER, { transactionId })).rejects.toThrow('still outstanding');
+  await expect(client.request(SERVER, { transactionId })).rejects.toThrow('still pending');
   expect((await first).message.transactionId).toEqual(transactionId);
 });
 
@@ -112,7 +112,7 @@ describe('a response without the right signature', () => {
       tcp,
       answer: (each) => encodeResponse(each, errorResponse(401)),
     });
-    await expect(request({ key: KEY })).rejects.toThrow('with the error 401 without the right signature');
+    await expect(request({ key: KEY })).rejects.toThrow('(error 401) without a valid signature');
     expect(network.now).toBe(elapsed);
   });
 });

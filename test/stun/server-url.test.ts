@@ -19,16 +19,16 @@ test.each([
 });
 
 test.each([
-  ['', 'write it like'],
-  ['example.org:3478', 'write it like'],
-  ['turn://example.org', 'write it like'],
-  ['https://example.org', 'write it like'],
-  ['turn:2001:db8::1', 'write it like'],
-  ['turn:exa\0mple.org', 'write it like'],
-  ['ws://', 'write it like'],
-  ['ws://example.org/turn#top', 'write it like'],
-  ['turn:[example.org]', 'no IPv6 address'],
-  ['turn:[192.0.2.1]', 'no IPv6 address'],
+  ['', 'use a URL such as'],
+  ['example.org:3478', 'use a URL such as'],
+  ['turn://example.org', 'use a URL such as'],
+  ['https://example.org', 'use a URL such as'],
+  ['turn:2001:db8::1', 'use a URL such as'],
+  ['turn:exa\0mple.org', 'use a URL such as'],
+  ['ws://', 'use a URL such as'],
+  ['ws://example.org/turn#top', 'use a URL such as'],
+  ['turn:[example.org]', 'must contain an IPv6 address'],
+  ['turn:[192.0.2.1]', 'must contain an IPv6 address'],
   ['turn:example.org:0', 'the port'],
   ['turn:example.org:65536', 'the port'],
   ['turn:example.org?transport=sctp', 'udp or tcp'],
@@ -45,5 +45,5 @@ test.each([
   'hunter2@h',
   'turn:a\n:hunter2@h',
 ])('never repeats the password in %j', (url) => {
-  expect(() => parseServerUrl(url)).toThrow(/^(?!.*hunter2).*credentials go in/);
+  expect(() => parseServerUrl(url)).toThrow(/^(?!.*hunter2).*pass credentials in/);
 });

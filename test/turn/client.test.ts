@@ -159,7 +159,7 @@ test.each([
   [URLS.udp, { credential: 'wrong' }, /refused the credentials for "ada"/],
   [URLS.udp, { username: '1700000000:ada' }, /expired/],
   ['turn:11.0.0.9', {}, /11\.0\.0\.9.*did not answer/],
-  ['turn:11.0.0.1:9?transport=tcp', {}, /nothing listens/],
+  ['turn:11.0.0.1:9?transport=tcp', {}, /nothing is listening/],
   ['turn:nowhere.example', {}, /nowhere\.example/],
 ])('%s with %j fails with its cause, and leaves nothing', async (url, options, message) => {
   const { network, addHost } = await turnWorld();

@@ -64,7 +64,7 @@ export function completeCandidate(fields: CandidateFields): Candidate {
  */
 export function parseCandidate(line: string): Candidate {
   const invalid = (why: string): IcefloeError =>
-    new IcefloeError('invalid-candidate', `${quote(String(line))} is not a candidate: ${why}.`);
+    new IcefloeError('invalid-candidate', `${quote(String(line))} is not a valid ICE candidate: ${why}.`);
   const whole = (name: string, text: string, min: number, max: number): number => {
     if (/^\d{1,10}$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
     throw invalid(`its ${name} must be a number from ${min} to ${max}`);
@@ -72,12 +72,13 @@ export function parseCandidate(line: string): Candidate {
   const host = (text: string): string => {
     const address = readHost(text);
     if (address) return address;
-    throw invalid(`${quote(text)} is neither an IP address nor a name`);
+    throw invalid(`${quote(text)} is not an IP address or a hostname`);
   };
   if (typeof line !== 'string') throw invalid('it must be a string');
   if (line.length > MAX_LINE_LENGTH) throw invalid(`it is longer than ${MAX_LINE_LENGTH} characters`);
   const text = line.trim().replace(/^(a=)?(candidate:\s*)?/i, '');
-  if (/[^\t -~]/.test(text)) throw invalid('it holds a line break or another character outside ASCII');
+  if (/[^\t -~]/.test(text))
+    throw invalid('it contains a line break or a character that is not printable ASCII');
   const words = text.split(/\s+/);
   // Some cameras leave the foundation empty.
   if (words[5]?.toLowerCase() === 'typ' && /^[a-z]/i.test(words[1] ?? '')) words.unshift('0');
@@ -159,5 +160,5 @@ export function formatExactly(fields: CandidateFields): string {
   if (words.at(-1) === '') words.pop();
   const broken = words.map(String).find((word) => !/^[!-~]+$/.test(word));
   if (broken === undefined) return `candidate:${words.join(' ')}`;
-  throw new IcefloeError('invalid-candidate', `${quote(broken)} cannot be a field of a candidate.`);
+  throw new IcefloeError('invalid-candidate', `${quote(broken)} is not a valid field of an ICE candidate.`);
 }

@@ -119,7 +119,7 @@ export class RemoteCandidateSet {
     // RFC 8839 §5.1: a name that does not resolve is ignored.
     const addresses = await withDeadline(
       { clock: platform, delay: LOOK_UP_TIME, signal: lookUp.signal },
-      () => new IcefloeError('timeout', 'The name did not resolve.'),
+      () => new IcefloeError('timeout', 'The lookup of the candidate hostname timed out.'),
       (signal) => platform.lookUp(candidate.address, signal),
     ).catch(ignore);
     this.#lookUps.delete(lookUp);

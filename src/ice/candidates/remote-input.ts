@@ -22,7 +22,10 @@ export interface RemoteInput extends Omit<RemoteCandidateInit, 'candidate'> {
 
 export function readRemoteInput(input: RemoteCandidateInput): RemoteInput {
   if (typeof input !== 'object' && typeof input !== 'string' && input !== undefined) {
-    throw new IcefloeError('invalid-candidate', 'A candidate is a line, an RTCIceCandidateInit or null.');
+    throw new IcefloeError(
+      'invalid-candidate',
+      'A candidate must be a string, an RTCIceCandidateInit or null.',
+    );
   }
   const init = typeof input === 'string' ? { candidate: input } : asInit(input ?? {});
   const line = init.candidate ?? '';

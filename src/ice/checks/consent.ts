@@ -133,7 +133,7 @@ export class Consent {
       this.#checkExpiry();
     } else if (outcome.kind === 'failure' && outcome.status === 403) {
       // §5.2: a signed 403 revokes consent at once.
-      this.#expire(pair, 'has revoked its consent');
+      this.#expire(pair, 'has revoked its consent to receive data');
     }
   }
 
@@ -147,8 +147,8 @@ export class Consent {
     const [silence, lifetime] = [now - pair.consentAt, this.#lifetimeOf(pair)];
     if (silence >= lifetime) {
       const what = pair.interrupted
-        ? 'has no TCP connection with us, and has not answered'
-        : 'has not answered';
+        ? 'has lost its TCP connection and has not responded'
+        : 'has not responded';
       this.#expire(pair, `${what} for ${inSeconds(lifetime)}`);
       return;
     }

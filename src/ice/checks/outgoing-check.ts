@@ -72,8 +72,10 @@ function errorIn({ message, from }: StunResponse, to: Endpoint): Error | undefin
   if (!sameEndpoint(from, to)) {
     return new IcefloeError(
       'asymmetric',
-      `A check sent to ${peer} was answered from ${formatEndpoint(from)}.`,
+      `A connectivity check was sent to ${peer}, but the response came from ${formatEndpoint(from)}.`,
     );
   }
-  return message.class === 'error' ? refusedBy(`The peer at ${peer}`, 'a check', message) : undefined;
+  return message.class === 'error'
+    ? refusedBy(`The peer at ${peer}`, 'a connectivity check', message)
+    : undefined;
 }

@@ -122,7 +122,9 @@ export class Gatherer {
   /** Tells `listener` at once what has happened so far, and then what follows, until the result is called. */
   subscribe(listener: GatherListener, fragment?: string): () => void {
     if (fragment && this.#listeners.has(fragment)) {
-      throw invalidArgument(`Another agent on this socket has the username fragment ${quote(fragment)}.`);
+      throw invalidArgument(
+        `Another agent on this socket already uses the username fragment ${quote(fragment)}.`,
+      );
     }
     const key = fragment ?? listener;
     this.#listeners.set(key, listener);

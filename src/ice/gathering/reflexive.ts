@@ -45,7 +45,7 @@ export async function harvestReflexive(
     return [overUdp(context, server, host, reachable, signal)];
   });
   if (requests.length > 0) return requests;
-  throw new IcefloeError('unreachable', `No local address has a way to ${server.url}.`);
+  throw new IcefloeError('unreachable', `No local address can reach ${server.url}.`);
 }
 
 function bindingRequester(

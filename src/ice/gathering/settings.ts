@@ -71,9 +71,9 @@ export function gatherSettings(options: GatherOptions): GatherSettings {
   if (portRange) requirePortRange('portRange', portRange);
   if (receiveBufferSize !== undefined) requireInteger('receiveBufferSize', receiveBufferSize, 1, 2 ** 30);
   const relayFamilies = list('relayFamilies', options.relayFamilies, 2);
-  for (const family of relayFamilies) requireOneOf('Each of relayFamilies', family, [4, 6]);
+  for (const family of relayFamilies) requireOneOf('Each entry in relayFamilies', family, [4, 6]);
   const tcpTypes = list('tcpTypes', options.tcpTypes, 2);
-  for (const type of tcpTypes) requireOneOf('Each of tcpTypes', type, ['active', 'passive']);
+  for (const type of tcpTypes) requireOneOf('Each entry in tcpTypes', type, ['active', 'passive']);
   return {
     iceTransportPolicy,
     interfaceFilter: options.interfaceFilter,
@@ -84,7 +84,7 @@ export function gatherSettings(options: GatherOptions): GatherSettings {
     tcpTypes,
     servers: serversOf(list('iceServers', iceServers, MAX_SERVERS)),
     publicAddresses: list('publicAddresses', options.publicAddresses, MAX_PUBLIC_ADDRESSES).map((address) =>
-      requireAddress('Each of publicAddresses', address),
+      requireAddress('Each entry in publicAddresses', address),
     ),
     gatherTimeout: requireDuration('gatherTimeout', options.gatherTimeout ?? 10_000),
     pacing: requireInteger('pacing', options.pacing ?? DEFAULT_PACING, MIN_PACING, MAX_PACING),
@@ -94,17 +94,17 @@ export function gatherSettings(options: GatherOptions): GatherSettings {
 function list<Item>(name: string, items: readonly Item[] | undefined, max: number): Item[] {
   if (items === undefined) return [];
   if (Array.isArray(items) && items.length <= max) return [...new Set(items)];
-  throw invalidArgument(`${name} must be an array of ${max} entries at most.`);
+  throw invalidArgument(`${name} must be an array of at most ${max} entries.`);
 }
 
 function serversOf(iceServers: readonly IceServer[]): Server[] {
   const servers = iceServers.flatMap((entry) => {
     const { urls, webSocketUrl } = entry ?? {};
-    if (!urls) throw invalidArgument('Each of iceServers needs `urls`.');
+    if (!urls) throw invalidArgument('Each entry in iceServers needs `urls`.');
     const account = accountOf(entry);
     return [urls, webSocketUrl ?? []].flat().map((url): Server => ({ ...parseServerUrl(url), account }));
   });
-  if (servers.length > MAX_SERVERS) throw invalidArgument(`iceServers may hold ${MAX_SERVERS} URLs at most.`);
+  if (servers.length > MAX_SERVERS) throw invalidArgument(`iceServers can have at most ${MAX_SERVERS} URLs.`);
   return servers.filter((server, index) => !servers.some((other, at) => covers(other, server, at < index)));
 }
 

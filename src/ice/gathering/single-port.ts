@@ -85,5 +85,5 @@ export async function openSinglePort(platform: Platform, options: SinglePortOpti
   if (host && !taken) return new SinglePort(gatherer, host.endpoint.port);
   await gatherer.close();
   if (taken) throw new IcefloeError('address-in-use', `Port ${port} is in use.`, { cause: taken });
-  throw faults[0] ?? new IcefloeError('no-candidates', 'No local address passes the filters.');
+  throw faults[0] ?? new IcefloeError('no-candidates', 'The filters exclude every local address.');
 }

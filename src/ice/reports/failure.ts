@@ -76,11 +76,11 @@ function serverOutcomes(gatherer: Gatherer | undefined): ServerOutcome[] {
 }
 
 function noCandidates({ errors }: Gatherer, needsRelay: boolean): Diagnosis {
-  const what = 'This side has no candidates.';
+  const what = 'No local candidates (addresses for the peer to connect to) were found.';
   if (errors.length === 0) {
     const advice = needsRelay
-      ? 'It can only use a relay, so give it a TURN server in iceServers.'
-      : 'Check that the machine has a network, and that the filters let an address through.';
+      ? 'This agent can only connect through a relay, so add a TURN server to iceServers.'
+      : 'Check that this machine is on a network, and that your filters do not exclude every address.';
     return { code: 'no-candidates', what, advice };
   }
   const cause = errors.map(({ error }) => error).reduce(preferServerError);
@@ -88,7 +88,7 @@ function noCandidates({ errors }: Gatherer, needsRelay: boolean): Diagnosis {
     code: cause.code,
     cause,
     what: `${what} ${cause.message}`,
-    advice: '`icefloe doctor URL` examines a server.',
+    advice: 'Run `icefloe doctor URL` to test the server.',
   };
 }
 
@@ -97,7 +97,12 @@ function localFault(
   { locals, validList, pairs }: Component,
 ): Diagnosis | undefined {
   const { gatherer } = locals;
-  if (!gatherer) return { code: 'not-gathering', what: 'Gathering never began.', advice: 'Call gather().' };
+  if (!gatherer)
+    return {
+      code: 'not-gathering',
+      what: 'Candidate gathering was never started.',
+      advice: 'Call gather().',
+    };
   if (locals.signalled.length === 0) {
     return noCandidates(gatherer, agent.settings.relayOnly || !agent.platform.bind);
   }
@@ -106,8 +111,8 @@ function localFault(
   return {
     code: errorCode(cause) === 'consent-expired' ? 'consent-expired' : 'connection-lost',
     cause,
-    what: `The connection is lost. ${cause?.message ?? 'Every socket of this side has closed.'}`,
-    advice: 'If the peer is still there, restart ICE.',
+    what: `The connection was lost. ${cause?.message ?? 'All local sockets have closed.'}`,
+    advice: 'If the peer is still running, restart ICE.',
   };
 }
 
@@ -115,40 +120,46 @@ function peerFault({ agent, remote }: CheckListContext, component: Component): D
   const { remotes, pairs, rejectedChecks } = component;
   const waited = inSeconds(agent.settings.gracePeriod);
   if (!remote) {
-    const advice = 'Check the signaling, and that it ends in setRemoteParameters().';
-    return { code: 'no-remote-parameters', what: `The peer's parameters did not come in ${waited}.`, advice };
+    const advice = 'Check that your signaling code receives them and calls setRemoteParameters().';
+    return {
+      code: 'no-remote-parameters',
+      what: `The peer's ICE parameters did not arrive within ${waited}.`,
+      advice,
+    };
   }
   if (rejectedChecks > 0 || pairs.some(({ error }) => errorCode(error) === 'unauthentic-response')) {
     return {
       code: 'wrong-credentials',
-      what: 'The two sides reach each other, but disagree on a username fragment or a password.',
-      advice: "Each must be given the other's latest localParameters.",
+      what: 'The peers can reach each other, but their ICE username fragments or passwords do not match.',
+      advice: "Pass each peer's latest localParameters to the other's setRemoteParameters().",
     };
   }
   if (remotes.signalled.length > 0 || pairs.length > 0) return undefined;
   return {
     code: 'no-remote-candidates',
-    what: `The peer sent no candidate and no check in ${waited}.`,
-    advice: 'Check that it gathers, and that the signaling ends in addRemoteCandidate().',
+    what: `No candidates or connectivity checks arrived from the peer within ${waited}.`,
+    advice:
+      'Check that the peer gathers candidates, and that your signaling code calls addRemoteCandidate().',
   };
 }
 
 function pathFault({ agent }: CheckListContext, evidence: IceEvidence): Diagnosis {
   const { localCandidates, remoteCandidates, pairs, servers } = evidence;
-  const had = `This side had ${summary(localCandidates)}, and the peer ${summary(remoteCandidates)}.`;
+  const had = `Local candidates: ${summary(localCandidates)}. Remote candidates: ${summary(remoteCandidates)}.`;
   if (pairs.length === 0 && !agent.settings.lite) {
-    const advice = 'They need one address family and transport in common, and names that resolve.';
-    return { code: 'no-pairs', what: `No candidates fit together. ${had}`, advice };
+    const advice =
+      'Both peers need an IP version and a transport (UDP or TCP) in common, and any hostnames must resolve.';
+    return { code: 'no-pairs', what: `No local candidate is compatible with a remote one. ${had}`, advice };
   }
   const refused = pairs.find(({ error }) => errorCode(error) === 'forbidden')?.error;
   const serverError = servers.find(({ error }) => error)?.error;
   const hasRelay = [...localCandidates, ...remoteCandidates].some(({ type }) => type === 'relay');
   const what = agent.settings.lite
-    ? 'The peer nominated no pair.'
-    : `The peer answered on none of ${pairs.length === 1 ? '1 pair' : `${pairs.length} pairs`}.`;
+    ? 'The peer did not nominate a candidate pair.'
+    : `Could not reach the peer after trying ${pairs.length === 1 ? '1 candidate pair' : `${pairs.length} candidate pairs`}.`;
   const advice = hasRelay
-    ? `Check that the peer is running, that the relay ports are open, and that the server may relay to the peer's address (--allow-peer).  ${refused?.message ?? ''}`
-    : `If the peer is running, a NAT or a firewall is in the way, and only a TURN server gets past it. ${serverError?.message ?? ''}`;
+    ? `Check that the peer is running, that the TURN server's relay ports are open, and that it is allowed to relay to the peer's address (--allow-peer). ${refused?.message ?? ''}`
+    : `If the peer is running, a NAT or a firewall is in the way, and you need a working TURN server in iceServers. ${serverError?.message ?? ''}`;
   return { code: 'checks-failed', what: `${what} ${had}`, advice: advice.trimEnd() };
 }
 

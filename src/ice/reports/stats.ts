@@ -12,7 +12,7 @@ interface Stats {
   readonly timestamp: number;
 }
 
-/** Whether a peer's data is on a data channel, or else why it is not. The API reference explains each. */
+/** Whether a peer's data is on a data channel, or else why it is not. docs/direct-paths.md explains each. */
 export type WebRtcState =
   | 'in-use'
   | 'connecting'

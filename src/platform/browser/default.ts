@@ -9,7 +9,7 @@ import { withTicks } from './ticks.ts';
 import { openWebSocket, sendTogether } from './websocket.ts';
 
 function unsupported(what: string): Promise<never> {
-  return Promise.reject(new IcefloeError('unsupported', `A page cannot ${what}. Give a ws: or wss: URL.`));
+  return Promise.reject(new IcefloeError('unsupported', `Browsers cannot ${what}. Use a ws: or wss: URL.`));
 }
 
 /** A worker has none, and a privacy extension may remove it, replace it, or throw when it is read. */

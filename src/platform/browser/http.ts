@@ -12,7 +12,7 @@ export async function fetchText(
   } catch (cause) {
     signal.throwIfAborted();
     // A browser does not tell a page which it was.
-    const message = `Could not fetch ${url}. It is down, or its --allow-origin does not list this page.`;
+    const message = `Could not fetch ${url}. The server may be down, or its --allow-origin may not include this page's origin.`;
     throw new IcefloeError('unreachable', message, { cause });
   }
 }

@@ -7,8 +7,8 @@ const CAUSES: Readonly<Record<string, string>> = {
   EADDRINUSE: 'the port is in use',
   EADDRNOTAVAIL: 'this machine does not have that address',
   EAFNOSUPPORT: 'this machine does not support that address family',
-  EAI_AGAIN: 'the name server did not answer',
-  ECONNREFUSED: 'nothing listens there',
+  EAI_AGAIN: 'the DNS server did not answer',
+  ECONNREFUSED: 'nothing is listening on that port',
   ECONNRESET: 'the connection was reset',
   EHOSTUNREACH: 'there is no route to the host',
   EISDIR: 'it is a directory',
@@ -16,7 +16,7 @@ const CAUSES: Readonly<Record<string, string>> = {
   ENETUNREACH: 'there is no route to the network',
   ENFILE: 'the system has too many open files',
   ENOENT: 'there is no such file',
-  ENOTFOUND: 'the name does not exist',
+  ENOTFOUND: 'the hostname does not exist',
   ETIMEDOUT: 'it did not answer',
 };
 

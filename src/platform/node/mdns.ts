@@ -42,7 +42,12 @@ export function lookUpMulticast(name: string, signal: AbortSignal): Promise<stri
         return;
       }
       finish();
-      reject(new IcefloeError('name-not-found', `Nobody on the local network answered for ${name}.`));
+      reject(
+        new IcefloeError(
+          'name-not-found',
+          `No device on the local network answered the mDNS query for ${name}.`,
+        ),
+      );
     };
     const timer = setInterval(ask, QUERY_INTERVAL);
     const stopListening = onAbort(signal, () => {

@@ -82,7 +82,7 @@ export class TcpConnection implements Connection {
     readFairly(socket, (data) => this.onData(data));
     socket.on('end', () => void this.close());
     socket.on('error', (cause) => {
-      const message = `The connection to ${nameOfRemote(remote, 'the server')} broke: ${describeCause(cause)}.`;
+      const message = `The connection to ${nameOfRemote(remote, 'the server')} was lost: ${describeCause(cause)}.`;
       reason = new IcefloeError('connection-lost', message, { cause });
     });
     this.#closed = new Promise((resolve) => {

@@ -56,7 +56,7 @@ function handshake(
     socket.on('error', failed);
     socket.once('unexpected-response', (_request, { statusCode, headers }) => {
       const why = headers[REFUSAL_HEADER] ? ` ${quote(String(headers[REFUSAL_HEADER]), 300)}` : '';
-      const message = `${url} answered HTTP ${statusCode}${why}, not with a WebSocket.`;
+      const message = `${url} responded with HTTP ${statusCode}${why} instead of opening a WebSocket.`;
       const refusal = new IcefloeError('refused', message, { cause: statusCode });
       if (why) resolve(refusal);
       failed(refusal);

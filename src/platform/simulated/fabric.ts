@@ -132,7 +132,7 @@ export class Fabric<Host extends FabricHost> {
     );
     if (!arrival) throw unreachable('it did not answer');
     const listener = (isWebSocket ? arrival.host.webSockets : arrival.host.tcp).find(arrival.to);
-    if (!listener) throw unreachable('nothing listens there');
+    if (!listener) throw unreachable('nothing is listening on that port');
     const near = this.#end(client, from, client.bind ? to : UNKNOWN_ENDPOINT, isWebSocket);
     const far = this.#end(arrival.host, arrival.to, departure.from, isWebSocket);
     SimulatedConnection.pair(near, far);

@@ -90,13 +90,13 @@ export class SimulatedHost implements Platform {
   };
 
   readonly lookUp = async (name: string, signal: AbortSignal): Promise<string[]> => {
-    if (this.#page) throw new IcefloeError('unsupported', `A page cannot look up ${name}.`);
+    if (this.#page) throw new IcefloeError('unsupported', `Browsers cannot look up ${name}.`);
     return this.#fabric.lookUp(name, signal);
   };
 
   readonly connect = async (target: ConnectionTarget, signal: AbortSignal): Promise<Connection> => {
     if (this.#page && target.transport !== 'websocket')
-      throw new IcefloeError('unsupported', 'A page has no TCP.');
+      throw new IcefloeError('unsupported', 'Browsers cannot open TCP connections.');
     return this.#fabric.connect(this, target, signal);
   };
 
@@ -173,7 +173,7 @@ export class SimulatedHost implements Platform {
     if (isWildcard(local.address) || this.has(local.address)) return local;
     throw new IcefloeError(
       'cannot-listen',
-      `Could not open ${formatEndpoint(local)}: the host lacks that address.`,
+      `Could not open ${formatEndpoint(local)}: the host does not have that address.`,
     );
   }
 }

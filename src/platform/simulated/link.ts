@@ -26,7 +26,9 @@ export class Link {
     if (options) requireKnownOptions(options, ['rate', 'queue']);
     const { rate, queue = 100 } = options ?? {};
     if (options && !(Number.isFinite(rate) && options.rate > 0 && queue >= 0))
-      throw invalidArgument("A link's rate is bits per second above zero, and its queue is milliseconds.");
+      throw invalidArgument(
+        "A link's rate must be a positive number of bits per second, and its queue a number of milliseconds.",
+      );
     this.#options = options && { rate: options.rate, queue };
   }
 

@@ -29,7 +29,7 @@ export class SimulatedNetwork {
       const isTime = name === 'delay' || name === 'jitter';
       if (Number.isFinite(value) && value >= 0 && (isTime || value <= 1)) continue;
       throw invalidArgument(
-        `${name} must be ${isTime ? 'milliseconds' : 'a chance from 0 to 1'}, not ${value}.`,
+        `${name} must be ${isTime ? 'a number of milliseconds' : 'a probability from 0 to 1'}, not ${value}.`,
       );
     }
     this.#fabric = new Fabric(seed, this.conditions, filterOf(this.#interceptors));
@@ -96,7 +96,7 @@ export class SimulatedNetwork {
     if (reached()) return typeof goal === 'function' ? goal() : goal;
     throw new IcefloeError(
       'simulation-limit',
-      `Still waiting after a simulated ${inSeconds(lengthOf(limit))}.`,
+      `Timed out after ${inSeconds(lengthOf(limit))} of simulated time.`,
     );
   }
 }
@@ -111,6 +111,6 @@ function lengthOf(duration: Duration | number): number {
     if (stated && typeof length === 'number' && length >= 0) return length;
   }
   throw invalidArgument(
-    'A duration is a number of milliseconds, or { seconds, milliseconds }, and not negative.',
+    'A duration must be a number of milliseconds or { seconds, milliseconds }, and cannot be negative.',
   );
 }

@@ -25,7 +25,7 @@ export class Topology<Host extends Attached> {
 
   attach(node: Host | SimulatedNat, behind: Realm, address: string): void {
     const nodes = this.#nodes(realmOf(behind, address));
-    if (nodes.has(address)) throw invalidArgument(`The simulated address ${address} is taken.`);
+    if (nodes.has(address)) throw invalidArgument(`The simulated address ${address} is already in use.`);
     nodes.set(address, node);
   }
 

@@ -77,5 +77,5 @@ export class HelloParts {
 }
 
 function malformed(): Error {
-  return violation('a malformed hello');
+  return violation('a malformed hello message');
 }

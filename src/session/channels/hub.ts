@@ -35,7 +35,7 @@ export class ChannelHub<Peer extends object> {
       find: (peer) => {
         const member = this.#byPeer.get(Object(peer));
         if (member) return member;
-        throw invalidArgument('"to" must name a Peer of the room or host that this channel belongs to.');
+        throw invalidArgument('"to" must be a Peer from the room or host that this channel belongs to.');
       },
       release: (name) => {
         for (const member of [...this.#closed, ...this.#open]) member.release(name);

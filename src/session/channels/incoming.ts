@@ -100,11 +100,11 @@ export class Incoming {
     const { kind, format, size } = header;
     const mayBeEmpty = kind !== Kind.value && kind !== Kind.request;
     if (!NEXT[role].some((next) => next === kind) || (format === Format.none && !mayBeEmpty))
-      throw violation('a record that does not belong there');
+      throw violation('an unexpected type of record');
     const isMetadata = kind === Kind.hello || kind === Kind.metadata;
     const limit =
       role === 'channel' ? this.#owner.maxValueSize : isMetadata ? MAX_METADATA_SIZE : MAX_NAME_SIZE;
-    if (size > limit) throw violation(`a value of ${size} bytes, where the limit is ${limit}`);
+    if (size > limit) throw violation(`a value of ${size} bytes, but the limit is ${limit}`);
     this.#halfReceived += countedSize(header);
     if (this.#halfReceived > MAX_BACKLOG) throw violation('too many large values at once');
   }
@@ -116,5 +116,5 @@ function countedSize({ size }: RecordHeader): number {
 }
 
 function endedEarly(): Error {
-  return violation('the end of a channel, or of a stream that has no label');
+  return violation('an unexpected end of a channel or of an unlabelled stream');
 }

@@ -25,7 +25,7 @@ interface Lane {
 }
 
 export function backlogError(id: string): IcefloeError {
-  const message = `More than ${inBytes(MAX_BACKLOG)} of values were waiting for the peer ${id}. Await send(), or use a stream.`;
+  const message = `More than ${inBytes(MAX_BACKLOG)} of messages were queued for the peer ${id}. Await each send(), or use a stream.`;
   return new IcefloeError('too-slow', message);
 }
 
@@ -48,7 +48,7 @@ export class Outbox {
     this.#onTooSlow = onTooSlow;
     this.#stallTimer = new Timer(clock, () => {
       if (++this.#stalledFor < MAX_STALL) return this.#stallTimer.start(1000);
-      const message = `The peer ${id} is connected, but has taken nothing for ${MAX_STALL} s. Await send(), or use a stream.`;
+      const message = `The peer ${id} is connected, but has not accepted any data for ${MAX_STALL} s. Await each send(), or use a stream.`;
       onTooSlow(new IcefloeError('too-slow', message));
     });
   }
@@ -57,7 +57,7 @@ export class Outbox {
   requireLane(name: string): void {
     const lanes = this.#lanes;
     if (lanes.has(name) || lanes.size - Number(lanes.has(undefined)) < MAX_CHANNELS) return;
-    const message = `${MAX_CHANNELS} channels have been used toward the peer ${this.#id}, so ${quote(name)} cannot be. Put the topic into the value.`;
+    const message = `Cannot use the channel ${quote(name)}: the limit of ${MAX_CHANNELS} channels to the peer ${this.#id} has been reached. Use fewer channels, and put the topic in the message.`;
     throw new IcefloeError('too-many-channels', message);
   }
 
@@ -110,7 +110,7 @@ export class Outbox {
       this.#release(lane);
     };
     stream.onStop = () => {
-      throw violation('the end of a channel');
+      throw violation('an unexpected end of a channel');
     };
     if (name !== undefined) stream.write(encodeName(Kind.channel, name));
     this.#lanes.set(name, lane);

@@ -68,7 +68,7 @@ export class PeerChannels<Peer extends object> implements HubMember {
       everyone: () => [this],
       find: (other) => {
         if (other === peer) return this;
-        throw invalidArgument('A peer\'s channel reaches that peer alone, so leave out "to".');
+        throw invalidArgument('A peer\'s channel only sends to that peer. Remove the "to" option.');
       },
       release: (name) => this.release(name),
     });
@@ -237,14 +237,14 @@ export class PeerChannels<Peer extends object> implements HubMember {
   #requireOpen(): void {
     if (this.#closed) throw this.#closed;
     if (this.supported) return;
-    const message = `The peer ${this.#options.id} runs a release of icefloe that has no channels or streams.`;
+    const message = `The peer ${this.#options.id} uses an older version of icefloe that does not support channels or streams.`;
     throw new IcefloeError('unsupported', message);
   }
 
   #closedError(cause?: IcefloeError): IcefloeError {
     return new IcefloeError(
       'closed',
-      `The peer ${this.#options.id} has closed. ${cause?.message ?? ''}`.trim(),
+      `The connection to the peer ${this.#options.id} is closed. ${cause?.message ?? ''}`.trim(),
       { cause },
     );
   }
@@ -309,7 +309,7 @@ export class PeerChannels<Peer extends object> implements HubMember {
     try {
       return read();
     } catch (cause) {
-      const message = `The peer ${this.#options.id} has broken the protocol. ${toError(cause).message}`;
+      const message = `The peer ${this.#options.id} violated the protocol. ${toError(cause).message}`;
       this.#options.onFault(new IcefloeError('protocol-violation', message, { cause }));
       return undefined;
     }

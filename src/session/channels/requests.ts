@@ -9,9 +9,9 @@ import { type EncodedValue, encodeValue, NO_VALUE } from './values.ts';
 
 /** A failure carries one of these codes, and nothing else. */
 const FAILURES = {
-  'handler-failed': 'its handler has failed',
-  'no-handler': `it has had no handler for ${inSeconds(HANDLER_WAIT)}`,
-  'too-many-requests': 'it is answering too many others',
+  'handler-failed': 'its handler failed',
+  'no-handler': `it did not register a handler within ${inSeconds(HANDLER_WAIT)}`,
+  'too-many-requests': 'it is handling too many other requests',
 } as const;
 type Failure = keyof typeof FAILURES;
 
@@ -59,7 +59,7 @@ export class Requests {
     if (this.#asked.size >= MAX_REQUESTS)
       throw new IcefloeError(
         'too-many-requests',
-        `${MAX_REQUESTS} requests to the peer ${id} are still open.`,
+        `${MAX_REQUESTS} requests to the peer ${id} are already pending. Wait for some to finish.`,
       );
     const number = this.#nextNumber++ >>> 0;
     const response = new Promise((resolve, reject) => this.#asked.set(number, { name, resolve, reject }));
@@ -81,7 +81,7 @@ export class Requests {
       'handler-failed',
       FAILURES['handler-failed'],
     ];
-    const message = `The peer ${this.#owner.id} did not answer the request on ${quote(asked.name)}: ${why}.`;
+    const message = `The peer ${this.#owner.id} could not handle the request on the channel ${quote(asked.name)}: ${why}.`;
     asked.reject(new IcefloeError(code, message));
   }
 
@@ -135,7 +135,7 @@ export class Requests {
       await this.#respond(name, record, encoded);
     } catch (cause) {
       this.#refuse(record, 'handler-failed');
-      const message = `The handler of ${quote(name)} has failed for the peer ${id}. ${toError(cause).message}`;
+      const message = `The handler for the channel ${quote(name)} failed on a request from the peer ${id}. ${toError(cause).message}`;
       onHandlerFailure(name, new IcefloeError('handler-failed', message, { cause }));
     }
     this.#count(record, -1);

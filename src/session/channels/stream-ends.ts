@@ -8,6 +8,6 @@ export const REFUSED = 2;
 /** `ours` is the direction that the peer has ended. */
 export function streamError(label: string, code: number, ours: 'readable' | 'writable'): IcefloeError {
   const how = code === REFUSED ? 'refused' : ours === 'readable' ? 'aborted' : 'cancelled';
-  const why = code === REFUSED ? ' It has no listener for "stream", or too many unread streams.' : '';
+  const why = code === REFUSED ? ' It has no "stream" listener, or has too many unread streams.' : '';
   return new IcefloeError(`stream-${how}`, `The peer has ${how} the stream ${quote(label)}.${why}`);
 }

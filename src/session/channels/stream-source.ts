@@ -30,7 +30,7 @@ export async function sendStream(
   const { onProgress = ignore, signal } = options;
   const readable = source instanceof Blob ? slicesOf(source) : source;
   if (typeof readable?.getReader !== 'function' || readable.locked)
-    throw invalidArgument('sendStream() takes a Blob, or a ReadableStream that is not locked.');
+    throw invalidArgument('sendStream() needs a Blob, or a ReadableStream that is not locked.');
   if (typeof onProgress !== 'function') throw invalidArgument('onProgress must be a function.');
   signal?.throwIfAborted();
   const writer = open();

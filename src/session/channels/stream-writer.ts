@@ -58,8 +58,7 @@ export class StreamWriter {
   }
 
   async write(chunk: unknown): Promise<void> {
-    if (!(chunk instanceof Uint8Array))
-      this.abort(invalidArgument('A chunk of a stream must be a Uint8Array.'));
+    if (!(chunk instanceof Uint8Array)) this.abort(invalidArgument('A stream chunk must be a Uint8Array.'));
     else {
       // The stream copies each piece, so the chunk is the application's again when this resolves.
       for (let at = 0; at < chunk.length && this.isOpen; at += BLOCK_SIZE) {

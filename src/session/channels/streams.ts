@@ -98,7 +98,7 @@ export class Streams {
       encodeRecord(Kind.metadata, encodeMetadata(metadata)),
     ];
     if (this.#ours.size < MAX_STREAMS) return header;
-    const message = `${MAX_STREAMS} streams to the peer ${this.#id} are open. One counts until both its directions have ended.`;
+    const message = `${MAX_STREAMS} streams to the peer ${this.#id} are already open, which is the limit. A stream stays open until both directions have ended.`;
     throw new IcefloeError('too-many-streams', message);
   }
 

@@ -48,7 +48,7 @@ export function encodeValue(value: unknown, limit: number, what = 'value'): Enco
 
 export function tooLargeError(what: string, limit: number, whose = 'the limit'): IcefloeError {
   const advice = what === 'value' ? ' Send large data with sendStream().' : '';
-  const message = `The ${what} is too large: ${whose} is ${inBytes(limit)}, encoded.${advice}`;
+  const message = `The ${what} is too large: ${whose} is ${inBytes(limit)} after encoding.${advice}`;
   return new IcefloeError('value-too-large', message);
 }
 
@@ -78,7 +78,7 @@ function toJson(root: unknown, limit: number, what: string): Uint8Array[] {
     else if (typeof value === 'number' && !Number.isFinite(value)) text += `"${ESCAPE}${value}"`;
     else if (typeof value === 'number' || typeof value === 'boolean' || value === null) text += value;
     else if (++containers > MAX_CONTAINERS)
-      throw invalid(`is past the limit of ${MAX_CONTAINERS} arrays and objects in one value`);
+      throw invalid(`exceeds the limit of ${MAX_CONTAINERS} arrays and objects in one value`);
     else if (value instanceof Uint8Array) {
       attached.push(value);
       text += `"${ESCAPE}${value.length}"`;
@@ -87,8 +87,8 @@ function toJson(root: unknown, limit: number, what: string): Uint8Array[] {
   }
 
   function writeContainer(value: unknown[] | Record<string, unknown>): void {
-    if (ancestors.includes(value)) throw invalid('is a cycle: it contains itself. Send an id in its place');
-    if (ancestors.push(value) > MAX_DEPTH) throw invalid(`is nested more than ${MAX_DEPTH} deep`);
+    if (ancestors.includes(value)) throw invalid('is a circular reference. Send an id instead');
+    if (ancestors.push(value) > MAX_DEPTH) throw invalid(`is nested more than ${MAX_DEPTH} levels deep`);
     const isArray = Array.isArray(value);
     let separator = '';
     text += isArray ? '[' : '{';
@@ -123,9 +123,7 @@ function tagOf(value: unknown): string {
 function describeForeign(value: unknown): string {
   const tag = tagOf(value);
   const kind =
-    value === undefined
-      ? 'undefined'
-      : `of the type ${tag === 'Object' ? Object(value).constructor?.name : tag}`;
+    value === undefined ? 'undefined' : `of type ${tag === 'Object' ? Object(value).constructor?.name : tag}`;
   const instead = ArrayBuffer.isView(value)
     ? 'new Uint8Array(it.buffer, it.byteOffset, it.byteLength)'
     : (ADVICE[tag] ?? 'plain objects, arrays, strings, numbers, booleans, null or Uint8Arrays');

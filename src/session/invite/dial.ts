@@ -24,7 +24,7 @@ const ANSWER_TIME = 15_000;
 export async function dial(platform: Platform, text: string, options: DialOptions): Promise<Peer> {
   const invite = parseInvite(text);
   if (!isUsableKey(platform, invite.hostKey))
-    throw new IcefloeError('invalid-invite', 'The invite was not made by icefloe: its key is unusable.');
+    throw new IcefloeError('invalid-invite', 'The invite is invalid: its key cannot be used.');
   const { iceTransportPolicy, rtcPeerConnection, signal } = options;
   const hub = new ChannelHub<Peer>(options);
   const server = new RelayAllocator(platform, invite.urls, options);
@@ -71,7 +71,7 @@ function connectToHost(
               : (reason ??
                   new IcefloeError(
                     'closed',
-                    'The host has closed the connection, or its last seat was just taken.',
+                    'The host has closed the connection, or has just reached its guest limit.',
                   )),
           );
         },
@@ -93,18 +93,18 @@ function connectToHost(
 
 function refusalError(full: boolean): IcefloeError {
   return full
-    ? new IcefloeError('host-full', 'The host has all the guests that it allows. Try again later.')
+    ? new IcefloeError('host-full', 'The host has reached its guest limit. Try again later.')
     : notServedError('the host has replaced it. Ask for a new one.');
 }
 
 function noAnswerError({ address }: Rendezvous, { relay }: Invite): IcefloeError {
   const why =
     address.address === relay.address
-      ? 'It has stopped, or has a new invite.'
-      : `The server relays for us on ${address.address} and for the host on ${relay.address}, and both must be on one address.`;
+      ? 'It may have stopped, or may have a new invite.'
+      : `This client's relay is on ${address.address} and the host's is on ${relay.address}, but both must be on the same address.`;
   return notServedError(`the host did not answer in ${inSeconds(ANSWER_TIME)}. ${why}`);
 }
 
 function notServedError(why: string): IcefloeError {
-  return new IcefloeError('invite-not-served', `The invite is no longer served: ${why}`);
+  return new IcefloeError('invite-not-served', `The invite no longer works: ${why}`);
 }

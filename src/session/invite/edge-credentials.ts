@@ -25,7 +25,10 @@ export async function fetchIceServers(
   signal: AbortSignal,
 ): Promise<TextResponse> {
   if (!fetchText)
-    throw new IcefloeError('unsupported', "This platform has no HTTP. Give the edge's turn: or ws: URL.");
+    throw new IcefloeError(
+      'unsupported',
+      "This platform cannot make HTTP requests. Use the edge's turn: or ws: URL instead.",
+    );
   const bearer = typeof token === 'function' ? await abortable(Promise.resolve(token()), signal) : token;
   return fetchText(`${edge}/ice-servers`, bearer ? { authorization: `Bearer ${bearer.trim()}` } : {}, signal);
 }
@@ -47,22 +50,23 @@ export async function fetchTurnService(
   if (status === 401 && !token) {
     throw new IcefloeError(
       'token-required',
-      `${edge} needs a token, or a user and password. Ask its operator.`,
+      `${edge} needs a token, or a username and password. Ask the server's operator for access.`,
     );
   }
   if (status === 401 || status === 403) {
     throw new IcefloeError(
       token ? 'bad-token' : 'forbidden',
-      `${edge} refused (${status}): ${refusalReason(text)}`,
+      `${edge} refused the request (HTTP ${status}): ${refusalReason(text)}`,
     );
   }
   const busy = busyCodeOf(status);
-  if (busy) throw new IcefloeError(busy, `${edge} refused (${status}): ${refusalReason(text)}`);
+  if (busy)
+    throw new IcefloeError(busy, `${edge} refused the request (HTTP ${status}): ${refusalReason(text)}`);
   const service = status === 200 ? readService(text) : undefined;
   if (service) return username === undefined ? service : { urls: service.urls, username, credential };
   throw new IcefloeError(
     'not-an-edge',
-    `${url} gave no TURN server (HTTP ${status}). Is this an edge's URL?`,
+    `${url} did not return a TURN server (HTTP ${status}). Check that the URL points to an icefloe edge.`,
   );
 }
 

@@ -32,17 +32,20 @@ export function fromInviteText(pasted: string): Uint8Array {
   const text = fits ? pasted.replace(INVISIBLE, '').replace(SURROUNDING, '') : '';
   const prefix = text.slice(0, PREFIX.length).toLowerCase();
   if (!prefix || !PREFIX.startsWith(prefix)) {
-    throw new IcefloeError('invalid-invite', `This is not an invite: an invite begins with "${PREFIX}".`);
+    throw new IcefloeError(
+      'invalid-invite',
+      `This is not a valid invite: an invite starts with "${PREFIX}".`,
+    );
   }
   const digits = text.slice(PREFIX.length);
   const invalidChar = [...digits].find((char) => !DIGITS.includes(char));
-  if (invalidChar) throw mistyped(`no invite holds ${quote(invalidChar)}`);
-  if (digits.length <= LENGTH_DIGITS) throw cutShort('only its beginning is there');
+  if (invalidChar) throw mistyped(`it contains the invalid character ${quote(invalidChar)}`);
+  if (digits.length <= LENGTH_DIGITS) throw cutShort('it has only the first few characters');
   const body = digits.slice(LENGTH_DIGITS);
   const missing = Number(fromDigits(digits.slice(0, LENGTH_DIGITS))) - body.length;
   const content = checked(fromDigits(body));
   if (content && missing === 0) return content;
-  if (content) throw mistyped('its length is stated wrongly');
+  if (content) throw mistyped('its length field is wrong');
   if (missing > 0) throw cutShort(`it has ${text.length} of its ${text.length + missing} characters`);
   throw mistyped(missing < 0 ? 'it is longer than it should be' : 'its checksum does not match');
 }
@@ -68,7 +71,7 @@ function fromDigits(digits: string): bigint {
 }
 
 function cutShort(why: string): IcefloeError {
-  return new IcefloeError('invite-cut-short', `The invite is cut short: ${why}. Copy all of it.`);
+  return new IcefloeError('invite-cut-short', `The invite is incomplete: ${why}. Copy the whole invite.`);
 }
 
 function mistyped(why: string): IcefloeError {

@@ -33,13 +33,13 @@ export function formatInvite({ urls, relay, hostKey, secret }: Invite): string {
 export function parseInvite(text: string): Invite {
   const reader = new FieldReader(
     fromInviteText(text),
-    (why) => new IcefloeError('invalid-invite', `The invite was not made by icefloe: ${why}.`),
+    (why) => new IcefloeError('invalid-invite', `The invite is invalid: ${why}.`),
   );
   const version = reader.byte();
   if (version !== VERSION) {
     throw new IcefloeError(
       'invite-too-new',
-      `The invite is from a newer version of icefloe (format ${version}; this one reads ${VERSION}). Update icefloe.`,
+      `The invite is from a newer version of icefloe (format ${version}; this version supports format ${VERSION}). Update icefloe.`,
     );
   }
   const hostKey = reader.bytes(KEY_LENGTH);
@@ -48,6 +48,7 @@ export function parseInvite(text: string): Invite {
   const urls = reader.text().split(' ');
   reader.finish();
   if (!relay) throw reader.invalid('it has no relay address');
-  if (urls.includes('') || urls.length > MAX_URLS) throw reader.invalid(`it must name 1 to ${MAX_URLS} URLs`);
+  if (urls.includes('') || urls.length > MAX_URLS)
+    throw reader.invalid(`it must contain 1 to ${MAX_URLS} URLs`);
   return { urls, relay, hostKey, secret };
 }

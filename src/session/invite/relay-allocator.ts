@@ -45,14 +45,16 @@ export class RelayAllocator {
     const urls = [server].flat();
     if (urls.length === 0 || urls.length > MAX_URLS || urls.some((url) => typeof url !== 'string')) {
       throw invalidArgument(
-        `Give { server } with an edge's URL, or with up to ${MAX_URLS} URLs of one TURN server.`,
+        `The server option must be an edge URL, or up to ${MAX_URLS} URLs of one TURN server.`,
       );
     }
     if (urls.length > 1 && urls.some(isEdgeUrl)) {
-      throw invalidArgument("A host and its guests meet on one server, so an edge's URL must stand alone.");
+      throw invalidArgument(
+        'An edge URL cannot be combined with other URLs, because a host and its guests must use the same server.',
+      );
     }
     if ((options.username === undefined) !== (options.credential === undefined)) {
-      throw invalidArgument('username and credential go together.');
+      throw invalidArgument('Pass both username and credential, or neither.');
     }
     this.urls = urls.map((url) => (isEdgeUrl(url) ? baseUrlOf(parseEdgeUrl(url)) : turnUrl(url)));
     this.#platform = platform;
@@ -117,7 +119,8 @@ function isThisMachine(host: string): boolean {
 
 function turnUrl(text: string): string {
   const { url, kind } = parseServerUrl(text);
-  if (kind !== 'turn') throw invalidArgument(`${url} is a STUN server, which has no relay to meet on.`);
-  if (!/^[!-~]+$/.test(url)) throw invalidArgument(`Write ${url} in ASCII.`);
+  if (kind !== 'turn')
+    throw invalidArgument(`${url} is a STUN server, which cannot relay. Use a TURN server or an edge.`);
+  if (!/^[!-~]+$/.test(url)) throw invalidArgument(`The URL ${url} must contain only ASCII characters.`);
   return url;
 }

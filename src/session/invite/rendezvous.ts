@@ -188,11 +188,12 @@ async function openAllocation(
   await allocation.close();
   signal.throwIfAborted();
   const why =
-    allocation.refusal?.message ?? `Nothing sent to ${formatEndpoint(allocation.address)} came back.`;
+    allocation.refusal?.message ??
+    `Test packets sent to ${formatEndpoint(allocation.address)} did not come back.`;
   throw new IcefloeError(
     'no-relay-to-relay',
-    `${server.name} does not deliver from one of its relays to another, so no guest could get in. ${why} ` +
-      'Its own relay address must be an allowed peer, and a NAT in front of it must hairpin.',
+    `${server.name} does not forward packets between its own relays, so guests would not be able to connect. ${why} ` +
+      'The server must allow its own relay address as a peer, and any NAT in front of it must support hairpinning.',
     { cause: allocation.refusal },
   );
 }

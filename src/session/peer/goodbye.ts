@@ -3,8 +3,8 @@ import { IcefloeError } from '../../support/error.ts';
 
 /** A goodbye carries the place of its cause in this list, counted from 1, or 0 for none. */
 const CAUSES = [
-  ['too-slow', 'we took its values too slowly'],
-  ['protocol-violation', 'it says that we have broken the protocol'],
+  ['too-slow', 'this side was receiving its messages too slowly'],
+  ['protocol-violation', 'it detected a protocol violation by this side'],
 ] as const;
 
 export function goodbyeCause(reason: IcefloeError | undefined): number {

@@ -15,7 +15,7 @@ export interface Delivery {
 }
 
 export function undeliveredError(id: string): IcefloeError {
-  const message = `The peer ${id} took nothing for ${inSeconds(LINGER_TIME)}, so the last values may not have reached it.`;
+  const message = `The peer ${id} did not accept any data for ${inSeconds(LINGER_TIME)}, so the last messages may not have reached it.`;
   return new IcefloeError('undelivered', message);
 }
 

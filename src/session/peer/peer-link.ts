@@ -158,7 +158,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
   send(bytes: Uint8Array): boolean {
     if (!(bytes instanceof Uint8Array)) throw invalidArgument('A message must be a Uint8Array.');
     if (bytes.length > MAX_MESSAGE_SIZE) {
-      const message = `A message holds ${MAX_MESSAGE_SIZE} bytes at most, not ${bytes.length}. Split it.`;
+      const message = `The message is ${bytes.length} bytes, but the limit is ${MAX_MESSAGE_SIZE}. Split it, or send it on a channel.`;
       throw new IcefloeError('message-too-large', message);
     }
     return !this.#lingering && this.#pipe.send(bytes, 'data');
@@ -290,7 +290,7 @@ export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
       if (hello)
         queueMicrotask(() => this.#phase !== 'closed' && this.#control.sendHelloParts(splitHello(hello)));
     } catch (cause) {
-      const message = `The peer ${this.id} sent an offer that cannot be used. ${toError(cause).message}`;
+      const message = `The peer ${this.id} sent an unusable connection offer. ${toError(cause).message}`;
       this.#end(new IcefloeError('invalid-offer', message, { cause }), 'us');
     }
   }

@@ -143,7 +143,7 @@ export class LinkRecovery {
     const { id } = this.#link;
     if (this.#phase !== 'reconnecting')
       return (this.#phase === 'opening' && this.#failure) || noAnswerError(id);
-    const message = `The peer ${id} has been out of reach for ${inSeconds(RECONNECT_TIME)}.`;
+    const message = `The peer ${id} has been unreachable for ${inSeconds(RECONNECT_TIME)}.`;
     return new IcefloeError('peer-lost', message, { cause: this.#failure });
   }
 }
@@ -154,6 +154,6 @@ function phaseOf({ phase, confirmed, paths }: LinkSubject): Phase {
 }
 
 export function noAnswerError(id: string): IcefloeError {
-  const message = `The peer ${id} did not answer in ${inSeconds(ANSWER_TIME)}. It may have another secret, or not be running icefloe.`;
+  const message = `The peer ${id} did not answer in ${inSeconds(ANSWER_TIME)}. It may be using a different secret, or may not be running icefloe.`;
   return new IcefloeError('no-answer', message);
 }

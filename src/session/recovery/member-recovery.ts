@@ -119,7 +119,10 @@ export class MemberRecovery {
     const answered = await (absence === 'missing' ? link.paths.probe() : this.#owner.probe(link));
     if (answered || absence !== 'left' || this.#listed) return;
     link.giveUp(
-      new IcefloeError('peer-left', `The edge says that the peer ${id} has left, and it does not answer.`),
+      new IcefloeError(
+        'peer-left',
+        `The peer ${id} is not responding, and the edge reports that it has left.`,
+      ),
     );
   }
 
@@ -153,7 +156,7 @@ export class MemberRecovery {
       if (!this.#suspect) this.#verifyLink();
     } else {
       this.#report(
-        new IcefloeError('wrong-secret', `The member ${this.#member.id} has another secret than ours.`),
+        new IcefloeError('wrong-secret', `The peer ${this.#member.id} is using a different room secret.`),
       );
       this.#nextTry.start(LONGEST_PAUSE);
     }
@@ -220,7 +223,9 @@ export class MemberRecovery {
     else if (!this.#offerWait.running) this.#offerWait.start(ANSWER_TIME);
     // The member alone knows why it offers, so an answer of ours waits for as long as the member is there.
     if (attempt && (isOfferer ? !wanted : !this.#listed || !this.takesOffers)) {
-      attempt.giveUp(new IcefloeError('replaced', `A new connection with the peer ${id} is not needed.`));
+      attempt.giveUp(
+        new IcefloeError('replaced', `A new connection with the peer ${id} is no longer needed.`),
+      );
     } else if (!this.#listed && !link && !attempt) {
       this.abandon();
       this.#member.forget();

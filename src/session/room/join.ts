@@ -16,13 +16,14 @@ export async function join(
   options: JoinOptions,
 ): Promise<Room> {
   const urls = [edges].flat().map((edge) => webSocketUrlOf(edge, 'signal'));
-  if (urls.length < 1 || urls.length > MAX_EDGES) throw invalidArgument(`Give from 1 to ${MAX_EDGES} edges.`);
+  if (urls.length < 1 || urls.length > MAX_EDGES)
+    throw invalidArgument(`Pass from 1 to ${MAX_EDGES} edge URLs.`);
   if (typeof name !== 'string' || name.length < 1 || name.length > MAX_ROOM_NAME_LENGTH) {
     throw invalidArgument(`A room's name must be a string of 1 to ${MAX_ROOM_NAME_LENGTH} characters.`);
   }
   const { signal, token } = options;
   if (token !== undefined && typeof token !== 'string' && typeof token !== 'function') {
-    throw invalidArgument('token must be a string, or a function that gives one.');
+    throw invalidArgument('token must be a string, or a function that returns one.');
   }
   signal?.throwIfAborted();
   const room = new JoinedRoom(platform, urls, name, options);

@@ -114,7 +114,9 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     // The edge may have named another URL, or another edge may have let us in.
     this.#work.add(candidates.source.current.done.then(() => this.#preconnect?.close()));
     await candidates.first().catch((error: unknown) => {
-      throw this.#wasHidden ? new IcefloeError('closed', 'The page was left before it had joined.') : error;
+      throw this.#wasHidden
+        ? new IcefloeError('closed', 'The user left the page before it had joined the room.')
+        : error;
     });
   }
 

@@ -199,7 +199,7 @@ export class RemoteMember implements MemberSubject {
   }
 
   #drop(link: PeerLink | undefined): void {
-    link?.giveUp(new IcefloeError('replaced', `The peer ${this.id} has begun a new connection.`));
+    link?.giveUp(new IcefloeError('replaced', `The peer ${this.id} started a new connection.`));
   }
 
   #handleEnd(link: PeerLink, { reason, closedBy, neverOpened }: LinkEnd): void {

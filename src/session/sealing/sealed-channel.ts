@@ -69,7 +69,10 @@ export class SealedChannel {
   seal(lane: Lane, payload: Uint8Array, space?: Bytes): Uint8Array {
     const counter = this.#sent[lane]++;
     if (counter >= COUNTER_LIMIT)
-      throw new IcefloeError('keys-exhausted', 'The keys are used up. Reconnect.');
+      throw new IcefloeError(
+        'keys-exhausted',
+        'The encryption keys have reached their message limit. Reconnect to get new ones.',
+      );
     const length = payload.length + SEAL_OVERHEAD;
     const packet = space?.subarray(0, length) ?? new Uint8Array(length);
     packet[0] = FIRST_BYTE + LANES.indexOf(lane);

@@ -80,7 +80,11 @@ export class SignalingClient {
       try {
         return await withDeadline(
           { clock: this.#options.platform, delay, signal },
-          () => new IcefloeError('timeout', `${url} did not answer in ${inSeconds(delay)}. Is it an edge?`),
+          () =>
+            new IcefloeError(
+              'timeout',
+              `${url} did not answer in ${inSeconds(delay)}. Check that the URL points to an icefloe edge.`,
+            ),
           (own) => this.#join(url, own),
         );
       } catch (error) {
@@ -90,7 +94,7 @@ export class SignalingClient {
     }
     const reported = errors.find(isRefusal) ?? errors[0];
     if (errors.length === 1 || reported?.code === 'token-failed') throw reported;
-    const message = `No edge let us in. ${errors.map(({ message }) => message).join(' ')}`;
+    const message = `Could not join through any edge. ${errors.map(({ message }) => message).join(' ')}`;
     throw new IcefloeError(reported?.code ?? 'unreachable', message, { cause: reported });
   }
 
@@ -100,7 +104,7 @@ export class SignalingClient {
     try {
       return await abortable(Promise.resolve(token()), signal);
     } catch (cause) {
-      const what = signal.aborted ? 'gave no token in time.' : `threw: ${toError(cause).message}`;
+      const what = signal.aborted ? 'timed out.' : `threw: ${toError(cause).message}`;
       throw new IcefloeError('token-failed', `The token function ${what}`, { cause });
     }
   }

@@ -16,8 +16,8 @@ export function parseEdgeUrl(edge: string | URL, placeOfCredentials = 'the optio
   const shown = quote(text.replace(/^(\w+:\/\/)?.*@/s, '$1…@').replace(/[?#].*/s, ''));
   const advice = hasCredentials
     ? `Credentials go in ${placeOfCredentials}`
-    : 'Write it like https://edge.example';
-  throw new IcefloeError('invalid-url', `${shown} is not an edge's URL. ${advice}.`);
+    : 'Use a URL such as https://edge.example';
+  throw new IcefloeError('invalid-url', `${shown} is not a valid edge URL. ${advice}.`);
 }
 
 /** What the routes of an edge follow. It has no slash at its end, and a path if the edge is mounted under one. */

@@ -85,7 +85,7 @@ export class SignalingSocket {
     const message = readEdgeMessage(data);
     if (message?.type === 'error' && message.fatal) {
       const code = /^[a-z-]{1,40}$/.test(message.code) ? message.code : 'refused';
-      this.#fail(new IcefloeError(code, `${this.url} refused this member: ${quote(message.message, 300)}`));
+      this.#fail(new IcefloeError(code, `${this.url} refused this client: ${quote(message.message, 300)}`));
     } else if (message) this.onMessage(message);
   }
 

@@ -65,7 +65,8 @@ export async function allocate(
   options: AllocateOptions,
 ): Promise<TurnAllocation> {
   const server = parseServerUrl(url);
-  if (server.kind !== 'turn') throw invalidArgument(`${server.url} is a STUN server, which has no relay.`);
+  if (server.kind !== 'turn')
+    throw invalidArgument(`${server.url} is a STUN server, which cannot relay. Use a TURN server.`);
   const attempt = new AllocateAttempt(platform, options);
   return tryServerAddresses(platform, server, options, {
     attempt: (address, signal) => attempt.run(address, signal),
@@ -160,7 +161,7 @@ class AllocateAttempt {
   async #accept(client: TurnClient, response: StunMessage): Promise<TurnAllocation> {
     try {
       const relayed = requireUnderstood(client.name, response).get(XorRelayedAddress);
-      if (!relayed) throw new IcefloeError('bad-response', `${client.name} granted no relayed address.`);
+      if (!relayed) throw new IcefloeError('bad-response', `${client.name} did not return a relay address.`);
       const grant = { relayed, mapped: response.get(XorMappedAddress), lifetime: grantedLifetime(response) };
       return new TurnAllocation(client, grant, this.#settings);
     } catch (error) {

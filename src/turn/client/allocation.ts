@@ -74,7 +74,7 @@ export class TurnAllocation extends Socket {
     );
     this.#channels = new Channels(client, renewalMargin);
     client.onLost = (reason) => {
-      const message = `The allocation on ${client.name} is lost. ${reason.message}`;
+      const message = `The allocation on ${client.name} was lost. ${reason.message}`;
       void this.end(new IcefloeError('allocation-lost', message, { cause: reason }));
     };
     const attributes = [lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000)), SOFTWARE];

@@ -83,7 +83,7 @@ export class Channels {
   bind(peer: Endpoint): Promise<Error | undefined> {
     const channel = this.#byPeer.get(peer) ?? this.#assign(peer);
     if (!channel)
-      return Promise.resolve(new IcefloeError('too-many-peers', 'Every channel number is taken.'));
+      return Promise.resolve(new IcefloeError('too-many-peers', 'All TURN channel numbers are in use.'));
     if (channel.state.kind !== 'idle') return channel.state.outcome;
     let settle: (reason?: Error) => void = () => {};
     const outcome = new Promise<Error | undefined>((resolve) => {
@@ -117,7 +117,7 @@ export class Channels {
     });
     const state: ChannelState = { kind: 'binding', renewal, outcome };
     channel.state = state;
-    void renewal.renewNow().then(() => settle(new IcefloeError('closed', 'The channel was given up.')));
+    void renewal.renewNow().then(() => settle(new IcefloeError('closed', 'The TURN channel was released.')));
     return outcome;
   }
 

@@ -115,8 +115,5 @@ export async function connectToServer(
 }
 
 export function noUdpError({ url }: ServerUrl): IcefloeError {
-  return new IcefloeError(
-    'unsupported',
-    `A page has no UDP, so it cannot reach ${url}. Give a ws: or wss: URL.`,
-  );
+  return new IcefloeError('unsupported', `Browsers cannot use UDP to reach ${url}. Use a ws: or wss: URL.`);
 }

@@ -62,7 +62,7 @@ export class Permissions {
     if (!permission) {
       const error = new IcefloeError(
         'too-many-peers',
-        `An allocation serves ${MAX_PERMISSIONS} addresses at most.`,
+        `An allocation can relay to at most ${MAX_PERMISSIONS} addresses.`,
       );
       queueMicrotask(() => (holder.failed ? holder.failed(error) : this.#unreachable(holder.peer, error)));
       return () => {};

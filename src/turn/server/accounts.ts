@@ -37,7 +37,7 @@ export class Accounts {
     if (
       ![...Object.values(users), ...secrets].every((secret) => typeof secret === 'string' && secret !== '')
     ) {
-      throw invalidArgument('Every password and every secret must be a string that is not empty.');
+      throw invalidArgument('Every password and secret must be a non-empty string.');
     }
     this.#passwords = new Map(
       Object.entries(users).map(([name, password]) => [opaqueString(name), password]),

@@ -23,7 +23,7 @@ export function parseAddressRange(text: string): AddressRange {
   const prefix = bits === undefined ? width : Number(bits);
   if (!network || prefix > width) {
     throw invalidArgument(
-      `${quote(text)} is no address range. Write it like 10.0.0.0/8, 127.0.0.1/32:5000-5010 or 10.0.0.1-10.0.0.9.`,
+      `${quote(text)} is not a valid address range. Use a form such as 10.0.0.0/8, 127.0.0.1/32:5000-5010 or 10.0.0.1-10.0.0.9.`,
     );
   }
   const parsed = ipaddr.parse(network);

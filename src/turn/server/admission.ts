@@ -70,14 +70,18 @@ export class Admission {
       };
       const cancel = platform.setTimer(limits.handshakeTime, () => {
         counters.hit('handshakeTime');
-        settle(errorResponse(500, 'authorization took too long'));
+        settle(errorResponse(500, 'authorization timed out'));
       });
       allocation.cancelWait = settle;
       Promise.resolve(requestOf(allocation))
         .then(authorize)
         .then(
           (verdict) =>
-            settle(verdict === true ? undefined : errorResponse(403, 'this user may not allocate')),
+            settle(
+              verdict === true
+                ? undefined
+                : errorResponse(403, 'this user is not allowed to allocate a relay'),
+            ),
           () => settle(errorResponse(500, 'authorization failed')),
         );
     });

@@ -35,7 +35,7 @@ export function validateAllocate(
     const rival = [EvenPort, RequestedAddressFamily, AdditionalAddressFamily].find((each) =>
       request.has(each),
     );
-    return rival && errorResponse(400, `RESERVATION-TOKEN excludes ${rival.name}`);
+    return rival && errorResponse(400, `RESERVATION-TOKEN cannot be combined with ${rival.name}`);
   }
   if (request.has(AdditionalAddressFamily)) {
     if (request.has(RequestedAddressFamily))

@@ -47,12 +47,12 @@ const channelBind: Handler = (request, allocation, context) => {
   if (number === undefined || !peer)
     return errorResponse(400, 'CHANNEL-NUMBER or XOR-PEER-ADDRESS is missing');
   if (number < FIRST_CHANNEL || number > LAST_LEGACY_CHANNEL)
-    return errorResponse(400, 'no such channel number');
+    return errorResponse(400, 'invalid channel number');
   if (allocation.peers.conflicts(number, peer, now))
-    return errorResponse(400, 'the channel or the peer is bound already');
+    return errorResponse(400, 'the channel or the peer is already bound');
   if (!allocation.peers.hasRoomForChannel(number, limits.channelsPerAllocation, now)) {
     counters.hit('channelsPerAllocation');
-    return errorResponse(508, `${limits.channelsPerAllocation} channels for each allocation`);
+    return errorResponse(508, `the limit is ${limits.channelsPerAllocation} channels per allocation`);
   }
   // On our own relay address ports come and go, so there the port is judged when data is sent.
   const refused = permit(
@@ -77,7 +77,7 @@ function permit(
   if (addresses.some((address) => !allocation.relayFor(address))) return errorResponse(443);
   if (!allocation.peers.hasRoomForPermissions(addresses, limits.permissionsPerAllocation, now)) {
     counters.hit('permissionsPerAllocation');
-    return errorResponse(508, `${limits.permissionsPerAllocation} permissions for each allocation`);
+    return errorResponse(508, `the limit is ${limits.permissionsPerAllocation} permissions per allocation`);
   }
   const granted = new Map<string, PeerAccess>();
   for (const address of new Set(addresses)) {

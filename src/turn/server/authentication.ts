@@ -52,7 +52,7 @@ export class Authentication {
   constructor(platform: Platform, options: TurnServerOptions) {
     const { realm = 'icefloe', passwordAlgorithms = false } = options;
     if (realm === '' || utf8(realm).length > 127)
-      throw invalidArgument('The realm must have 1 to 127 bytes.');
+      throw invalidArgument('The realm must be 1 to 127 bytes long.');
     this.accounts = new Accounts(options);
     this.#realm = realm;
     this.#offersAlgorithms = passwordAlgorithms;

@@ -61,7 +61,7 @@ export function alternatesOf({ local }: DatagramSocket, all: readonly DatagramSo
     if (familyOf(both.local.address) === familyOf(local.address)) return { address, port, both };
   }
   throw invalidArgument(
-    'NAT discovery takes four sockets: two addresses of one family, with the same two ports.',
+    'NAT discovery needs four sockets: two addresses of the same family, each with the same two ports.',
   );
 }
 

@@ -53,7 +53,7 @@ export function completeLimits(given: Partial<TurnLimits> = {}): TurnLimits {
   const unknown = Object.keys(given).find((name) => !Object.hasOwn(defaults, name));
   if (unknown) {
     throw invalidArgument(
-      `There is no limit ${quote(unknown)}. There are: ${Object.keys(defaults).join(', ')}.`,
+      `Unknown limit ${quote(unknown)}. The valid limits are: ${Object.keys(defaults).join(', ')}.`,
     );
   }
   for (const name of Object.keys(defaults) as (keyof TurnLimits)[]) {

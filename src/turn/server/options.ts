@@ -57,14 +57,17 @@ export interface TurnServerOptions extends AccountOptions {
 export function relayAddressesOf({
   relayAddresses,
 }: Pick<TurnServerOptions, 'relayAddresses'>): RelayAddress[] {
-  if (!relayAddresses?.length) throw invalidArgument('relayAddresses must name at least one address.');
+  if (!relayAddresses?.length) throw invalidArgument('relayAddresses must contain at least one address.');
   return relayAddresses.map((given) => {
     const address = requireAddress('A relay address', given.address);
     const external = requireAddress('An external address', given.external ?? address);
     const vague = [address, external].find((each) => !isUnicast(each));
-    if (vague) throw invalidArgument(`Peers cannot send to ${vague}. Name an address of this machine.`);
+    if (vague)
+      throw invalidArgument(`Peers cannot send to ${vague}. Use one of this machine's own IP addresses.`);
     if (familyOf(address) !== familyOf(external)) {
-      throw invalidArgument(`The external address ${external} is not of the same family as ${address}.`);
+      throw invalidArgument(
+        `The external address ${external} and ${address} must both be IPv4 or both be IPv6.`,
+      );
     }
     return { address, external };
   });

@@ -17,7 +17,7 @@ export class Redirects {
     this.#keepTlsClients = keepTlsClients;
     this.#always = redirect === 'always';
     this.#servers = alternateServers.map(({ domain, ...endpoint }) => {
-      if (utf8(domain ?? '').length > 255) throw invalidArgument('A domain has 255 bytes at most.');
+      if (utf8(domain ?? '').length > 255) throw invalidArgument('A domain can be at most 255 bytes long.');
       return { ...requireEndpoint('an alternate server', endpoint), domain };
     });
   }

@@ -35,11 +35,11 @@ export class AllocationRegistry {
     const quota = signer.expiresAt === undefined ? 'allocationsPerAccount' : 'allocationsPerUser';
     if ((this.#perUser.get(quotaKey(signer)) ?? 0) >= limits[quota]) {
       counters.hit(quota);
-      return errorResponse(486, `${limits[quota]} for each user`);
+      return errorResponse(486, `the limit is ${limits[quota]} per user`);
     }
     if (this.#all.size >= limits.allocations) {
       counters.hit('allocations');
-      return errorResponse(508, 'the server has all the allocations it allows');
+      return errorResponse(508, 'the server has reached its allocation limit');
     }
     this.#count(signer, 1);
     this.#all.add(allocation);

@@ -56,7 +56,8 @@ export class TurnServer extends Emitter<TurnServerEvents> {
 
   constructor(options: TurnServerOptions, platform: Platform) {
     super();
-    if (!platform.bind) throw new IcefloeError('unsupported', 'A TURN server needs UDP, which a page lacks.');
+    if (!platform.bind)
+      throw new IcefloeError('unsupported', 'A TURN server needs UDP, so it cannot run in a browser.');
     const relays = relayAddressesOf(options);
     const range = requirePortRange('the relay ports', options.relayPorts ?? { from: 49152, to: 65535 });
     const limits = completeLimits(options.limits);

@@ -35,7 +35,7 @@ test.each([
 test.each([
   ['candidate:0 1 udp 1 192.0.2.1 65536 typ host', /its port/],
   ['candidate:0 0 udp 1 192.0.2.1 1 typ host', /its component/],
-  ['candidate:0 1 udp 1 192.0.2.256 1 typ host', /neither an IP address nor a name/],
+  ['candidate:0 1 udp 1 192.0.2.256 1 typ host', /not an IP address or a hostname/],
   ['candidate:0 1 udp 1 192.0.2.1 1 host', /"typ"/],
   ['candidate:0 1 udp 1 192.0.2.1 1 typ host\r\na=ice-pwd:x', /line break/],
   [7, /string/],
@@ -43,7 +43,7 @@ test.each([
 
 test('a field cannot smuggle in another line', () => {
   const candidate = parseCandidate('0 1 udp 1 192.0.2.1 1 typ host');
-  expect(() => formatCandidate({ ...candidate, foundation: '0\r\na=x' })).toThrow(/cannot be a field/);
+  expect(() => formatCandidate({ ...candidate, foundation: '0\r\na=x' })).toThrow(/not a valid field/);
 });
 
 test.each([null, '', { candidate: '' }, { candidate: '', sdpMid: '0' }])(

@@ -30,13 +30,13 @@ test.each([
   ],
   ['no parameters come', {}, (alice) => alice.gather(), 'no-remote-parameters', /setRemoteParameters/],
   ['no candidate comes', {}, alone(), 'no-remote-candidates', /addRemoteCandidate/],
-  ['the families differ', {}, alone('candidate:1 1 udp 1 2001:db8::9 9 typ host'), 'no-pairs', /family/],
+  ['the families differ', {}, alone('candidate:1 1 udp 1 2001:db8::9 9 typ host'), 'no-pairs', /IP version/],
   [
     'the peer never answers',
     {},
     alone('candidate:1 1 udp 1 192.0.2.9 9 typ host'),
     'checks-failed',
-    /none of 1 pair/,
+    /after trying 1 candidate pair\./,
   ],
   ['a page has no relay', { homes: ['page', 'open'] }, introduce, 'no-candidates', /TURN server/],
   [
@@ -69,8 +69,8 @@ test('two symmetric NATs without a relay give the whole evidence, and no passwor
     { homes: ['symmetric', 'symmetric'], both: STUN_ONLY },
     introduce,
   );
-  expect(advice).toMatch(/only a TURN server/);
-  expect(message).toMatch(/This side had 1 host, 1 srflx, and the peer 1 host, 1 srflx/);
+  expect(advice).toMatch(/you need a working TURN server/);
+  expect(message).toMatch(/Local candidates: 1 host, 1 srflx\. Remote candidates: 1 host, 1 srflx/);
   expect(evidence).toMatchObject({
     servers: [{ answered: true }],
     pairs: [{ state: 'failed' }, { state: 'failed' }],

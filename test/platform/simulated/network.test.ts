@@ -71,7 +71,7 @@ test('a page has WebSockets and nothing else', async () => {
   const page = new SimulatedNetwork().addHost({ addresses: ['10.0.0.1'], page: true });
   expect([page.bind, page.listen, page.localAddresses()]).toEqual([undefined, undefined, []]);
   await expect(page.connect({ transport: 'tcp', host: '10.0.0.1', port: 1 }, NEVER)).rejects.toThrow(
-    'no TCP',
+    'cannot open TCP',
   );
 });
 

@@ -210,7 +210,9 @@ test('a backlog of over 128 MiB closes the peer, and the message says what to do
   const states = Array.from({ length: 9 }, () => alice.channel('x').send(value) && alice.state);
   await network.run(0);
   expect(states.slice(-2)).toEqual(['connected', 'closed']);
-  expect(closes).toMatchObject([{ code: 'too-slow', message: expect.stringMatching(/Await send.*stream/) }]);
+  expect(closes).toMatchObject([
+    { code: 'too-slow', message: expect.stringMatching(/Await each send.*stream/) },
+  ]);
 });
 
 test('a sender learns the receiver’s maxValueSize, and then sends to nobody', async () => {

@@ -66,17 +66,17 @@ const cycle = { next: {} };
 cycle.next.back = cycle;
 
 test.each([
-  [{ list: [0, { when: new Date() }] }, /^value\.list\[1\]\.when is of the type Date.*getTime/],
-  [{ 'two words': new Map() }, /^value\["two words"\] is of the type Map.*entries/],
+  [{ list: [0, { when: new Date() }] }, /^value\.list\[1\]\.when is of type Date.*getTime/],
+  [{ 'two words': new Map() }, /^value\["two words"\] is of type Map.*entries/],
   [new Float32Array(1), /Float32Array.*new Uint8Array/],
   [[new Blob([])], /^value\[0\].*Blob.*sendStream/],
   [new (class Point {})(), /Point.*plain objects/],
-  [cycle, /^value\.next\.back is a cycle/],
+  [cycle, /^value\.next\.back is a circular reference/],
   [undefined, /^value is undefined.*null/],
   [[undefined], /^value\[0\] is undefined/],
   [{ big: 1n }, /BigInt.*string/],
-  [{ call() {} }, /^value\.call is of the type Function/],
-  [nested(65), /more than 64 deep/],
+  [{ call() {} }, /^value\.call is of type Function/],
+  [nested(65), /more than 64 levels deep/],
 ])('what is no value is refused with its place and a way out: %#', (value, message) => {
   expect(thrownBy(() => encode(value))).toMatchObject({
     code: 'invalid-value',

@@ -94,7 +94,7 @@ describe('a member that cannot get back in is told once', () => {
 
   test.each([
     ['throws', () => Promise.reject(new TypeError('logged out')), /threw: logged out/],
-    ['never answers', () => new Promise(() => {}), /no token in time/],
+    ['never answers', () => new Promise(() => {}), /timed out/],
   ])('that its token function %s', async (_, broken, message) => {
     let token = () => 'good';
     const { network, machines, errors } = await meeting({ join: { token: () => token() } });

@@ -67,7 +67,9 @@ test('a message may be empty or as large as maxMessageSize, and no larger', asyn
   const got = collect(bob, 'message');
   const sent = [new Uint8Array(0), new Uint8Array(alice.maxMessageSize).fill(9)];
   expect(sent.map((bytes) => alice.send(bytes))).toEqual([true, true]);
-  expect(() => alice.send(new Uint8Array(alice.maxMessageSize + 1))).toThrow(/1150 bytes at most, not 1151/);
+  expect(() => alice.send(new Uint8Array(alice.maxMessageSize + 1))).toThrow(
+    /1151 bytes, but the limit is 1150/,
+  );
   expect(() => alice.send('text')).toThrow(/Uint8Array/);
   await network.run({ seconds: 1 });
   expect(got).toEqual(sent);
@@ -133,7 +135,7 @@ test('members with no way to each other get the evidence', async () => {
   const [room] = [await enter({}, 'symmetric'), await enter({}, 'symmetric')];
   const error = await network.until(new Promise((resolve) => room.on('error', resolve)));
   expect(error.code).toBe('checks-failed');
-  expect(error.message).toMatch(/only a TURN server gets past it.*refused the credentials/);
+  expect(error.message).toMatch(/you need a working TURN server.*refused the credentials/);
   expect(error.evidence.pairs.map(({ state }) => state)).toEqual(['failed', 'failed']);
 });
 
@@ -160,10 +162,10 @@ test.each([0, 25, 45, 65, 85, 95])('a join that is called off after %i ms leaves
 });
 
 test.each([
-  ['localhost:3478', 'lobby', {}, /not an edge's URL/],
+  ['localhost:3478', 'lobby', {}, /not a valid edge URL/],
   ['https://ada:hunter2@edge.example', 'lobby', {}, /^"https:\/\/…@edge/],
-  ['http://edge.example', 'lobby', { secert: 'x' }, /no option "secert"/],
-  [[], 'lobby', {}, /from 1 to 16 edges/],
+  ['http://edge.example', 'lobby', { secert: 'x' }, /Unknown option "secert"/],
+  [[], 'lobby', {}, /from 1 to 16 edge URLs/],
   ['http://edge.example', '', {}, /1 to 256 characters/],
   ['http://edge.example', 'lobby', { secret: 'short' }, /createSecret/],
   ['http://edge.example', 'lobby', { token: 7 }, /token must be/],

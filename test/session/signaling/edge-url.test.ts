@@ -16,10 +16,10 @@ test.each([
 
 test.each([
   ['https://ada:hush@edge.example', /Credentials go in the options/],
-  ['https://ada:hush/@edge.example', /not an edge's URL/],
-  ['ada:hush@edge.example', /not an edge's URL/],
-  ['https://edge.example:port/?token=hush', /not an edge's URL/],
-  ['ftp://edge.example', /not an edge's URL/],
+  ['https://ada:hush/@edge.example', /not a valid edge URL/],
+  ['ada:hush@edge.example', /not a valid edge URL/],
+  ['https://edge.example:port/?token=hush', /not a valid edge URL/],
+  ['ftp://edge.example', /not a valid edge URL/],
 ])('%j is refused, and no secret in it is repeated', (given, reason) => {
   expect(() => parseEdgeUrl(given)).toThrow(reason);
   expect(() => parseEdgeUrl(given)).toThrow(
