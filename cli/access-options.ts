@@ -15,14 +15,14 @@ const ACCOUNT = /^(\d{9,}:.*|[^:]+):(.+)$/s;
 /** `--user` and `--token`, for the commands that are clients of a server. */
 export function addAccessOptions(command: Command): Command {
   const options = [
-    ['user', 'NAME:PASSWORD', 'A TURN account'],
-    ['token', 'TOKEN', 'A token for an edge'],
+    ['user', 'NAME:PASSWORD', 'Username and password for the TURN server'],
+    ['token', 'TOKEN', 'Access token for an icefloe edge'],
   ] as const;
   for (const [name, placeholder, help] of options) {
     const variable = `ICEFLOE_${name.toUpperCase()}`;
     command.addOption(new Option(`--${name} <${placeholder}>`, help).env(variable));
     command.addOption(
-      new Option(`--${name}-file <FILE>`, `File that holds the ${name}`).env(`${variable}_FILE`),
+      new Option(`--${name}-file <FILE>`, `Read the value of --${name} from a file`).env(`${variable}_FILE`),
     );
   }
   // A file that a flag names comes before a variable.
@@ -54,5 +54,5 @@ export function accountOf({
   if (text === undefined) return undefined;
   const [, username, credential] = ACCOUNT.exec(text) ?? [];
   if (username && credential) return { username, credential };
-  throw invalidArgument('Write --user like NAME:PASSWORD.');
+  throw invalidArgument('--user must have the form NAME:PASSWORD.');
 }

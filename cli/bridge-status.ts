@@ -4,10 +4,10 @@ import type { DropReason, DropReporter } from '../src/bridge/drops.ts';
 import type { Peer } from '../src/session/peer/peer.ts';
 
 const DROPS: Readonly<Record<DropReason, string>> = {
-  oversize: `larger than ${MAX_BRIDGED_SIZE} bytes`,
-  incomplete: 'with a part missing',
-  malformed: 'not in the framing of this version',
-  unsent: 'with no way out',
+  oversize: `they were larger than ${MAX_BRIDGED_SIZE} bytes`,
+  incomplete: 'a fragment was missing',
+  malformed: 'they were in a format that this version cannot read',
+  unsent: 'the connection was busy or unavailable',
 };
 const POLL_INTERVAL = 5000;
 
@@ -26,13 +26,13 @@ export function followPeer(name: string, peer: Peer): void {
   };
   const watch = setInterval(() => {
     const change = Math.abs((peer.roundTripTime ?? shown) - shown);
-    if (peer.state === 'connected' && change > Math.max(5, shown / 2)) show('has another delay');
+    if (peer.state === 'connected' && change > Math.max(5, shown / 2)) show('has a new round-trip time');
   }, POLL_INTERVAL);
   show('is connected');
   peer.on('route', () => show('has a new route'));
   peer.on('state', (state) => {
-    if (state === 'connected') show('is back');
-    else if (state === 'reconnecting') printStatus(`${name} is out of reach. Reconnecting.`);
+    if (state === 'connected') show('has reconnected');
+    else if (state === 'reconnecting') printStatus(`${name} is unreachable. Reconnecting.`);
   });
   peer.on('close', (reason) => {
     clearInterval(watch);
@@ -45,7 +45,9 @@ export function followDrops(source: DropReporter, protocol: 'udp' | 'tcp'): void
   source.on('drop', (reason) => {
     const count = source.dropped[reason];
     const what =
-      protocol === 'tcp' ? 'Connections that could not be passed on' : `Datagrams dropped, ${DROPS[reason]}`;
+      protocol === 'tcp'
+        ? 'Connections that could not be forwarded'
+        : `Datagrams dropped because ${DROPS[reason]}`;
     if (/^10*$/.test(String(count))) printStatus(`${what}: ${count}.`);
   });
 }

@@ -19,31 +19,54 @@ interface ProgramPort {
 
 export function addBridgeCommands(program: Command): void {
   const add = (name: string): Command =>
-    addAccessOptions(program.command(name)).option('--relay-only', "Hide this machine's addresses");
+    addAccessOptions(program.command(name)).option(
+      '--relay-only',
+      "Always use the relay, so that the other side cannot see this machine's IP addresses",
+    );
   add('expose')
-    .description('Print an invite with which others can reach a UDP or TCP program on this machine')
+    .description(
+      'Share a local UDP or TCP port, and print an invite that others can use with "icefloe reach"',
+    )
     .argument(
       '<PORT[/tcp]>',
-      'The port that the program listens on: UDP, unless /tcp follows',
+      'The port that your program listens on. It is UDP unless you add /tcp',
       parseProgramPort,
     )
     .addOption(
-      new Option('--server <URL>', "An edge's URL, or a turn: URL (may be repeated for one server)")
+      new Option(
+        '--server <URL>',
+        'URL of an icefloe edge, or a turn: URL. Repeat it to list several URLs of the same TURN server',
+      )
         .env('ICEFLOE_SERVER')
         .argParser(collect)
         .makeOptionMandatory(),
     )
-    .option('--address <IP>', 'The address that the program listens on', '127.0.0.1')
-    .addHelpText('after', '\nSIGHUP shuts out the old invite and prints a new one.')
+    .option('--address <IP>', 'The address that your program listens on', '127.0.0.1')
+    .addHelpText(
+      'after',
+      `
+Send the process SIGHUP to revoke the invite and print a new one.
+
+Examples:
+  $ icefloe expose 22/tcp --server https://edge.example --token "$TOKEN"
+  $ icefloe expose 27015 --server turn:turn.example --user ada:lovelace`,
+    )
     .action(runExpose);
   add('reach')
-    .description('Make the program behind an invite appear on a port of this machine')
-    .argument('[INVITE...]', 'What "icefloe expose" printed (env: ICEFLOE_INVITE)')
-    .addOption(new Option('--invite-file <FILE>', 'File that holds the invite').env('ICEFLOE_INVITE_FILE'))
+    .description('Use an invite to forward a local port to a program shared with "icefloe expose"')
+    .argument('[INVITE...]', 'The invite that "icefloe expose" printed (env: ICEFLOE_INVITE)')
+    .addOption(new Option('--invite-file <FILE>', 'Read the invite from a file').env('ICEFLOE_INVITE_FILE'))
     .requiredOption(
       '--port <PORT>',
-      'The port to open on loopback, UDP or TCP as the host has chosen',
+      'The port to open on localhost. It uses the same protocol (UDP or TCP) as the exposed port',
       parsePort,
+    )
+    .addHelpText(
+      'after',
+      `
+Examples:
+  $ icefloe reach "$INVITE" --port 2222 --token "$TOKEN"
+  $ icefloe reach --invite-file invite.txt --port 27015 --user bob:babbage`,
     )
     .action(runReach);
 }
@@ -64,7 +87,7 @@ async function runExpose(
     console.log(invite);
   };
   process.on('SIGHUP', () =>
-    publish('The old invite is shut out. This is the new one.', host.replaceSecret()),
+    publish('The old invite has been revoked. This is the new one.', host.replaceSecret()),
   );
   host.on('invite', (invite) => publish('The relay was lost, so new guests need this new invite.', invite));
   host.on('error', (error) => printStatus(error.message));
@@ -72,10 +95,10 @@ async function runExpose(
   host.on('peer', (peer) => followPeer(`Guest ${++guests}`, peer));
   followDrops(exposure, protocol);
   printStatus(
-    `Exposing ${protocol.toUpperCase()} ${formatEndpoint({ address, port })} to whoever has the invite.`,
+    `Exposing ${protocol.toUpperCase()} ${formatEndpoint({ address, port })} to anyone who has the invite.`,
   );
   publish(
-    'Warning: guests will look local to the program, and get whatever it grants to this machine.',
+    'Warning: your program will see guests as local clients, so they get any access that it gives to this machine.',
     host.invite,
   );
 }
@@ -90,7 +113,9 @@ async function runReach(
     secretOf(undefined, flags.inviteFile) ||
     secretOf(process.env.ICEFLOE_INVITE, undefined);
   if (!invite)
-    throw invalidArgument('Give the invite, as an argument, in ICEFLOE_INVITE or with --invite-file.');
+    throw invalidArgument(
+      'The invite is missing. Pass it as an argument, in ICEFLOE_INVITE or with --invite-file.',
+    );
   const { reach } = await import('../src/entries/node.ts');
   const reached = await untilStopped(flags, (options) => reach(invite, { ...options, port: flags.port }));
   if (!reached) return;
@@ -125,11 +150,11 @@ async function untilStopped<Opened extends { close(): Promise<void> }>(
 
 function parseProgramPort(text: string): ProgramPort {
   const [, port, protocol] = /^([^/]*)(?:\/(udp|tcp))?$/.exec(text.toLowerCase()) ?? [];
-  if (port === undefined) throw new InvalidArgumentError('After the port, give /tcp, /udp or nothing.');
+  if (port === undefined) throw new InvalidArgumentError('The port can only be followed by /tcp or /udp.');
   return { port: parsePort(port), protocol: protocol === 'tcp' ? 'tcp' : 'udp' };
 }
 
 function parsePort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
-  throw new InvalidArgumentError('Give a port number, up to 65535.');
+  throw new InvalidArgumentError('The port must be a whole number no larger than 65535.');
 }

@@ -49,9 +49,14 @@ export function accountToRunAs({
   const ownGroup = runAsUser
     ? (ask('id', '-g', '--', runAsUser) ?? (isNumber(runAsUser) ? runAsUser : undefined))
     : '';
-  if (ownGroup === undefined) throw badSetting(`There is no user ${quote(String(runAsUser))} to run as.`);
+  if (ownGroup === undefined)
+    throw badSetting(
+      `Cannot run as the user ${quote(String(runAsUser))}, because it does not exist. Check --run-as-user.`,
+    );
   if (runAsGroup && !isNumber(runAsGroup) && ask('getent', 'group', '--', runAsGroup) === undefined)
-    throw badSetting(`There is no group ${quote(runAsGroup)} to run as.`);
+    throw badSetting(
+      `Cannot run as the group ${quote(runAsGroup)}, because it does not exist. Check --run-as-group.`,
+    );
   return { user: runAsUser, group: runAsGroup ?? ownGroup };
 }
 
@@ -67,11 +72,11 @@ export async function dropPrivileges(settings: Settings, log: EdgeLogger): Promi
     if (account.user) process.setuid?.(idOf(account.user));
   } catch (cause) {
     throw badSetting(
-      `Could not give up root for --run-as-user and --run-as-group: ${describeCause(cause)}.`,
+      `Could not drop root privileges for --run-as-user and --run-as-group: ${describeCause(cause)}.`,
       cause,
     );
   }
-  log.info({ uid: process.getuid?.(), gid: process.getgid?.() }, 'Gave up root');
+  log.info({ uid: process.getuid?.(), gid: process.getgid?.() }, 'Dropped root privileges');
 }
 
 /** A write to a reader that has stalled would keep the process for ever, and `process.exit` waits for it too. */

@@ -11,11 +11,19 @@ interface DoctorFlags extends AccessFlags {
 
 export function addDoctorCommand(program: Command): void {
   addAccessOptions(program.command('doctor'))
-    .description('Test an edge, or any STUN or TURN server, and explain what fails')
-    .argument('<URL...>', "An edge's http: or https: URL, or a stun:, turn:, turns:, ws: or wss: URL")
-    .option('--timeout <SECONDS>', 'The longest wait for one answer', parseSeconds, 3)
+    .description('Test an icefloe edge or any STUN or TURN server, and explain each failure')
+    .argument('<URL...>', 'The http: or https: URL of an edge, or a stun:, turn:, turns:, ws: or wss: URL')
+    .option('--timeout <SECONDS>', 'How long to wait for each response', parseSeconds, 3)
     .option('--json', 'Print the report as JSON')
-    .addHelpText('after', '\nExit status: 0 healthy, 1 not healthy, 2 bad usage.')
+    .addHelpText(
+      'after',
+      `
+The exit status is 0 if no step failed, 1 if one did, and 2 for invalid usage.
+
+Examples:
+  $ icefloe doctor https://edge.example --token "$TOKEN"
+  $ icefloe doctor turn:turn.example --user ada:lovelace`,
+    )
     .action(run);
 }
 
@@ -42,5 +50,5 @@ async function run(urls: string[], flags: DoctorFlags): Promise<void> {
 function parseSeconds(text: string): number {
   const seconds = Number(text);
   if (seconds >= 0.1 && seconds <= 60) return seconds;
-  throw new InvalidArgumentError('Give a number from 0.1 to 60.');
+  throw new InvalidArgumentError('The timeout must be a number of seconds from 0.1 to 60.');
 }

@@ -11,8 +11,8 @@ import { addTokenCommand } from './token.ts';
 const BAD_USAGE = /^(bad-setting|invalid-.*|invite-(cut-short|mistyped))$/;
 
 const HINTS: Readonly<Record<string, string>> = {
-  'invalid-url': " An edge's own URL is like http://localhost:3478.",
-  'address-in-use': ' Choose another with --port.',
+  'invalid-url': ' The URL of an edge looks like http://localhost:3478.',
+  'address-in-use': ' Choose a different port with --port.',
 };
 const { version, description } = createRequire(import.meta.url)('icefloe/package.json');
 const program = new Command('icefloe').description(description).version(version).exitOverride();

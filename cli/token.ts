@@ -15,27 +15,44 @@ interface TokenFlags {
   readonly expiresIn?: string;
 }
 
-const EXPIRES_IN = setting(duration(1000, 3650 * 86_400_000), '1h', 'How long the token lets its holder in');
+const EXPIRES_IN = setting(
+  duration(1000, 3650 * 86_400_000),
+  '1h',
+  'How long the token is valid, such as 30m or 12h',
+);
 
 export function addTokenCommand(program: Command): void {
   const command: Command = program
     .command('token')
-    .description('Print a token for an edge; it opens every room unless some are named')
+    .description(
+      'Create an access token for an edge. It allows every room unless you pass --room or --room-prefix',
+    )
     .addOption(optionFor('secret', SETTINGS.secret))
     .addOption(optionFor('secretFile', SETTINGS.secretFile))
     .addOption(optionFor('audience', SETTINGS.audience))
     .addOption(configOption())
-    .option('--room <NAME>', 'A room that it opens (may be repeated)', collect)
-    .option('--room-prefix <TEXT>', 'It opens the rooms whose names start so')
-    .option('--subject <USER>', 'The user, for quotas and usage lines')
-    .option('--peer-identity <TEXT>', 'What the other members see as peer.identity')
+    .option('--room <NAME>', 'Allow joining this room (may be repeated)', collect)
+    .option('--room-prefix <TEXT>', 'Allow joining any room whose name starts with this text')
+    .option('--subject <USER>', 'The user that the token is for, used for quotas and usage logs')
+    .option('--peer-identity <TEXT>', 'The value that other room members see as peer.identity')
     .addOption(optionFor('expiresIn', EXPIRES_IN))
+    .addHelpText(
+      'after',
+      `
+Use the same secret as the edge.
+
+Examples:
+  $ icefloe token --secret-file secret.txt
+  $ icefloe token --config edge.toml --room lobby --subject ada --expires-in 12h`,
+    )
     .action((flags: TokenFlags) => printToken(readSettings(...sourcesOf(command)), flags));
 }
 
 async function printToken({ secret: [secret], audience: [aud] }: Settings, flags: TokenFlags): Promise<void> {
   if (!secret)
-    throw badSetting("Give the edge's secret, with --secret, --secret-file, ICEFLOE_SECRET or --config.");
+    throw badSetting(
+      "The edge's secret is missing. Pass it with --secret, --secret-file, ICEFLOE_SECRET or --config.",
+    );
   const { room, roomPrefix = room ? undefined : '', subject, expiresIn = EXPIRES_IN.fallback } = flags;
   const lifetime = Number(readValue(EXPIRES_IN, expiresIn, '--expires-in'));
   const { createToken, requireIdentity } = await import('../edge/access/tokens.ts');

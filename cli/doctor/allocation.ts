@@ -51,7 +51,7 @@ export async function checkAllocation(
   const { allocation } = await runner.step('allocate', async () => {
     if (outcome instanceof ServerError) throw new FaultError('allocation-refused', outcome.message);
     if (outcome instanceof Error) throw outcome;
-    const detail = `relayed at ${formatEndpoint(outcome.local)}`;
+    const detail = `the relay address is ${formatEndpoint(outcome.local)}`;
     if (isOutOfReach(outcome.local.address, probe.server.address)) {
       await outcome.close();
       throw new FaultError('private-relay-address', detail);
@@ -68,14 +68,15 @@ async function challenge(probe: Probe, { account }: Target): Promise<StepResult>
     .catch((error) => Promise.reject(new FaultError('no-turn', `Allocate: ${toError(error).message}`)));
   if (message.class === 'success') {
     await probe.request({ method: Method.Refresh, attributes: [Lifetime.of(0)] }).catch(ignore);
-    return { detail: 'none needed', warning: 'open-relay' };
+    return { detail: 'no credentials required', warning: 'open-relay' };
   }
   const status = statusOf(message);
   if (status === 400 || status === 420)
     throw new FaultError('no-turn', refusedBy('The server', 'Allocate', message).message);
-  if (status !== 401) return { detail: `not asked for: the server answered ${status}` };
+  if (status !== 401) return { detail: `not requested: the server responded with error ${status}` };
   const realm = `realm ${quote(message.get(Realm) ?? '')}`;
-  if (!account) throw new FaultError('credentials-missing', `The server asks for an account in ${realm}.`);
+  if (!account)
+    throw new FaultError('credentials-missing', `The server requires a username and password for ${realm}.`);
   return { detail: `${quote(account.username)} in ${realm}` };
 }
 

@@ -61,12 +61,14 @@ async function requestBindingOverUdp(
 async function requestBinding(probe: Probe, signal?: AbortSignal): Promise<BindingResult> {
   try {
     const { message, roundTripTime: milliseconds } = await probe.request({ signal });
-    if (statusOf(message) === 401) return { probe, milliseconds, detail: 'answered, and wants credentials' };
+    if (statusOf(message) === 401)
+      return { probe, milliseconds, detail: 'the server responded, but requires credentials' };
     if (message.class === 'error') throw refusedBy('The server', 'a Binding request', message);
     const mapped = mappedAddress(message);
-    if (!mapped) throw new FaultError('wrong-protocol', 'The answer to a Binding request holds no address.');
+    if (!mapped)
+      throw new FaultError('wrong-protocol', 'The response to the Binding request contains no address.');
     const software = message.get(Software);
-    const detail = `seen as ${formatEndpoint(mapped)}${software ? ` by ${quote(software, 60)}` : ''}`;
+    const detail = `this machine is seen as ${formatEndpoint(mapped)}${software ? ` by ${quote(software, 60)}` : ''}`;
     return { probe, milliseconds, detail };
   } catch (error) {
     await probe.close();

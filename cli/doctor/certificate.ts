@@ -54,7 +54,7 @@ export function evaluateCertificate(
 ): { detail: string; warning?: FaultCode } {
   const days = Math.trunc((expiresAt - now) / DAY);
   const validity = expiresAt < now ? `expired ${-days} days ago` : `${days} days left`;
-  const detail = `for ${quote(names.join(', '))} by ${quote(issuer)}, ${validity}`;
+  const detail = `issued for ${quote(names.join(', '))} by ${quote(issuer)}, ${validity}`;
   if (problem) throw new FaultError(PROBLEMS[problem] ?? 'certificate-untrusted', `${detail} (${problem})`);
   return { detail, warning: days < WARNING_DAYS ? 'certificate-expiring' : undefined };
 }

@@ -40,7 +40,7 @@ export async function checkTcpConnection(
     const server = isWildcard(remote.address) ? { address: place.host, port: place.port } : remote;
     return {
       server,
-      detail: `to ${formatEndpoint(server)}${isWildcard(remote.address) ? ' through the proxy' : ''}`,
+      detail: `connected to ${formatEndpoint(server)}${isWildcard(remote.address) ? ' through the proxy' : ''}`,
     };
   });
   if (tls) {
@@ -66,11 +66,15 @@ export async function explainUdpSilence(
       (error) => (wasRefused(error) ? 'refused' : 'silent'),
     );
   const samePort = await outcome(place.port);
-  if (samePort === 'open') return new FaultError('udp-blocked', `${silence} The same port answers over TCP.`);
+  if (samePort === 'open')
+    return new FaultError('udp-blocked', `${silence} The same port accepts TCP connections.`);
   if (samePort === 'silent' && place.port !== HTTPS_PORT && (await outcome(HTTPS_PORT)) !== 'silent') {
-    return new FaultError('udp-blocked', `${silence} The port is silent over TCP too, but port 443 is not.`);
+    return new FaultError(
+      'udp-blocked',
+      `${silence} TCP gets no response on that port either, but port 443 responds.`,
+    );
   }
-  return new FaultError('no-answer', `${silence} Nothing accepts TCP on that port either.`);
+  return new FaultError('no-answer', `${silence} A TCP connection to that port failed too.`);
 }
 
 async function tryTcpConnection(runner: StepRunner, { host, port }: HostAndPort): Promise<Endpoint> {

@@ -19,7 +19,7 @@ export async function diagnose(
 ): Promise<Report> {
   // A header that is refused would be repeated in the error.
   if (/[^!-~]/.test(access.token ?? ''))
-    throw invalidArgument('A token has no spaces or special characters.');
+    throw invalidArgument('The token is invalid: it must be printable ASCII without spaces.');
   const edges = urls.filter(isEdgeUrl).map((url) => parseEdgeUrl(url, '--user or --token'));
   const targets = urls.filter((url) => !isEdgeUrl(url)).flatMap((url) => targetsOf(url, access.account));
 

@@ -47,20 +47,20 @@ export async function checkEdge(
         // The port has just taken a connection, so what fails now is the protocol.
         throw new FaultError(
           'wrong-protocol',
-          `No HTTP answer: ${quote(describeCause(toError(error).cause ?? error))}.`,
+          `The server did not send an HTTP response: ${quote(describeCause(toError(error).cause ?? error))}.`,
         );
       });
     if (status === 401 && access.account && !access.token) {
       const own = `turn${edge.protocol === 'https:' ? 's' : ''}:${edge.hostname}:${turn.port}`;
       targets.push(...targetsOf(own, access.account), { server: turn, account: access.account });
-      return { detail: "needs a token; testing the account on the edge's own port" };
+      return { detail: "requires a token; testing the --user account on the edge's own port instead" };
     }
     if (status !== 200) {
       throw explainStatus(status, body);
     }
     const advertised = readTargets(body, access.account);
     targets.push(...advertised);
-    return { detail: `${advertised.length} URLs` };
+    return { detail: `the edge lists ${advertised.length} URLs` };
   });
 
   await runner.step('signaling', async () => {
@@ -69,7 +69,7 @@ export async function checkEdge(
       platform.connect({ transport: 'websocket', url }, signal),
     );
     await connection.close();
-    return { detail: `${url} opens` };
+    return { detail: `connected to ${url}` };
   });
 }
 
@@ -93,5 +93,5 @@ function readTargets(body: string, given: TurnAccount | undefined): Target[] {
     // Whatever is wrong with it, the answer itself says most.
   }
   const shown = body.replace(/("credential"\s*:\s*")[^"]*/g, '$1…');
-  throw new FaultError('not-an-edge', `The answer is no list of ICE servers: ${quote(shown)}`);
+  throw new FaultError('not-an-edge', `The response is not a list of ICE servers: ${quote(shown)}`);
 }

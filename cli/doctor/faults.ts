@@ -3,111 +3,111 @@
 /** What the doctor can find. The codes are stable; the sentences may change. */
 const FAULTS = {
   'name-not-found': [
-    'The name has no address.',
-    'Check its spelling and its A or AAAA record. A new record can take a while to spread.',
+    'The hostname does not resolve to an IP address.',
+    'Check the spelling and the DNS A or AAAA record. A new record can take a while to propagate.',
   ],
   'no-answer': [
-    'The server is not running, the port is wrong, or a firewall drops everything for it.',
-    'Check that the server listens on this address and port, and that its firewall lets the port in.',
+    'The server is not running, the port is wrong, or a firewall is dropping all traffic to it.',
+    'Check that the server listens on this address and port, and that the port is open in its firewall.',
   ],
   'not-listening': [
-    'The host is up, but nothing listens on this TCP port.',
-    'Start the server, check the port, and check that it does not listen on loopback alone.',
+    'The host is up, but nothing is listening on this TCP port.',
+    'Check that the server is running, that the port is correct, and that the server is not listening only on localhost.',
   ],
   'udp-blocked': [
-    'UDP is blocked: the host answers over TCP, so a firewall on this network or in front of the server drops UDP.',
+    'UDP is blocked. The host responds over TCP, so a firewall on this network or in front of the server is dropping UDP.',
     "Open the UDP port in the server's firewall. If this network is the cause, offer TURN over TLS or WebSocket on port 443.",
   ],
   'wrong-protocol': [
-    'Something listens on this port, but it does not speak the protocol of this URL.',
-    'Check the port and the scheme: turns:, wss: and https: need TLS, and the others must not have it.',
+    'Something is listening on this port, but it does not use the protocol in this URL.',
+    'Check the port and the URL scheme. Use turns:, wss: or https: for a port with TLS, and turn:, ws: or http: for one without.',
   ],
   'certificate-wrong-name': [
-    'The certificate is for another name, so clients refuse it.',
-    'Put one of the names of the certificate in the URL, or get a certificate for this name.',
+    'The certificate is for a different hostname, so clients will reject it.',
+    'Use a hostname that the certificate covers, or get a certificate for this hostname.',
   ],
   'certificate-expired': [
-    'The certificate is out of date, so clients refuse it.',
-    'Renew it and have the server load it again. Check the clock of this machine too.',
+    'The certificate has expired or is not valid yet, so clients will reject it.',
+    'Renew the certificate and reload it on the server. Also check the clock on this machine.',
   ],
   'certificate-untrusted': [
-    'The certificate is self-signed, or the server leaves out its intermediate certificates.',
-    'Serve the full chain. For a private authority, name its PEM file in NODE_EXTRA_CA_CERTS.',
+    'The certificate is self-signed, or the server does not send its intermediate certificates.',
+    'Serve the full certificate chain. If you use a private certificate authority, set NODE_EXTRA_CA_CERTS to its PEM file.',
   ],
-  'certificate-expiring': ['The certificate expires soon.', 'Check that its renewal works.'],
+  'certificate-expiring': ['The certificate expires soon.', 'Check that certificate renewal is working.'],
   'websocket-refused': [
-    'The server answers HTTP but does not open a WebSocket.',
-    'Check the path, and have any proxy in front pass the Upgrade and Connection headers.',
+    'The server responds to HTTP, but did not accept the WebSocket upgrade.',
+    'Check the URL path, and make sure that any reverse proxy forwards the Upgrade and Connection headers.',
   ],
   'not-an-edge': [
-    'The server does not answer /ice-servers as an icefloe edge does.',
-    'Check the URL and any proxy in front. For a plain STUN or TURN server give a stun: or turn: URL.',
+    'The response from /ice-servers does not look like one from an icefloe edge.',
+    'Check the URL and any reverse proxy. To test a plain STUN or TURN server, use a stun: or turn: URL.',
   ],
   draining: [
-    'The edge is shutting down, and takes no new clients.',
-    'Wait for its successor. A load balancer should ask /readyz, which fails meanwhile.',
+    'The edge is shutting down and is not accepting new clients.',
+    'Retry once the edge has been restarted or replaced. Have your load balancer check /readyz, which fails during shutdown.',
   ],
   unavailable: [
-    'The edge, or a proxy in front of it, turns clients away: it has too many connections, or the edge is down.',
-    "Look at the edge's log, and at icefloe_limit_hits_total in its metrics.",
+    'The edge, or a proxy in front of it, is rejecting clients. Either there are too many connections, or the edge is down.',
+    "Check the edge's log and its icefloe_limit_hits_total metric.",
   ],
   'request-refused': [
-    'The server is up, and refuses the request.',
-    'Look at the reason that it gives, and at its log.',
+    'The server is running, but it refused the request.',
+    "Check the reason in the error message, and the server's log.",
   ],
   'token-refused': [
-    'The edge wants a valid token, or does not serve this host name.',
-    'Make a token with `icefloe token` and pass it with --token, or pass a TURN account with --user.',
+    'The edge requires a valid token, or does not serve this hostname.',
+    'Create a token with `icefloe token` and pass it with --token, or pass a TURN account with --user.',
   ],
   'no-turn': [
-    'The server answers STUN but has no relay.',
-    'Turn on TURN in its settings, or test it with a stun: URL.',
+    'The server supports STUN but not TURN, so it cannot relay traffic.',
+    "Enable TURN in the server's settings, or test it with a stun: URL.",
   ],
   'open-relay': [
-    'The server relays for anyone, without credentials.',
-    'Require credentials (coturn: lt-cred-mech or use-auth-secret) before it faces the internet.',
+    'The server relays traffic for anyone, without asking for credentials.',
+    'Require credentials (coturn: lt-cred-mech or use-auth-secret) before you expose the server to the internet.',
   ],
   'credentials-missing': [
-    'The server wants credentials, and none were given.',
-    'Pass --user NAME:PASSWORD, or test Binding alone with a stun: URL.',
+    'The server requires credentials, but none were given.',
+    'Pass --user NAME:PASSWORD, or use a stun: URL to test only STUN.',
   ],
   'credentials-wrong': [
     'The username or the password is wrong.',
-    "Check both. Time-limited credentials must be made with the server's own secret.",
+    'Check both. Time-limited credentials must be generated with the same secret that the server uses.',
   ],
   'credentials-expired': [
-    'The credentials have expired: the time in the username is past.',
-    'Fetch new ones. If they are new, set the clock of the machine that makes them.',
+    'The credentials have expired: the timestamp in the username is in the past.',
+    'Fetch new credentials. If these are new, check the clock on the machine that generates them.',
   ],
   'allocation-refused': [
-    'The server accepts the credentials but grants no relay: a quota is reached, or it has no free relay port.',
-    'Look at its log, raise its quotas, or widen its range of relay ports.',
+    'The server accepted the credentials but did not allocate a relay. It has reached a quota, or has no free relay port.',
+    "Check the server's log, then raise its quotas or give it a larger relay port range.",
   ],
   'private-relay-address': [
     'The server advertises a private relay address, which no peer on the internet can reach.',
-    'Tell it its public address (icefloe: --external-ip; coturn: external-ip).',
+    "Set the server's public IP address (icefloe: --external-ip; coturn: external-ip).",
   ],
   'relay-ports-closed': [
-    'The relay ports are closed by a firewall: allocations succeed, but no packet gets through.',
-    'Open the whole UDP range of relay ports, 49152-65535 unless set (icefloe: --relay-ports; coturn: min-port, max-port).',
+    'A firewall is blocking the relay ports. The server allocates a relay, but no packets reach it.',
+    'Open the whole relay port range for UDP. The default is 49152-65535 (icefloe: --relay-ports; coturn: min-port, max-port).',
   ],
   'relay-one-way': [
-    'Packets reach the relay, but those that it sends do not arrive.',
-    "Let UDP out from the relay ports in the server's firewall, and check its outgoing address translation.",
+    'Packets reach the relay, but the packets that it sends back do not arrive.',
+    "Allow outbound UDP from the relay ports in the server's firewall, and check its outbound NAT rules.",
   ],
   'relay-loss': [
     'Some relayed packets were lost.',
-    'Run this again from another network to tell a busy server from a poor link.',
+    'Run the test again from another network to find out whether the server is overloaded or this connection is poor.',
   ],
   'relay-ports-untested': [
-    'No UDP got from here to the server, so nothing shows that its relay ports are open to others.',
-    'Run this again from a network that allows UDP.',
+    'UDP from this machine did not reach the server, so the doctor could not check that the relay ports are open.',
+    'Run the test again from a network that allows UDP.',
   ],
   'peer-refused': [
-    'The policy of the server forbids relaying both to this machine and to its own relay address.',
-    'Run this from a public address, or allow this one (icefloe: --allow-peer; coturn: allowed-peer-ip).',
+    "The server's access rules do not allow relaying to this machine or to the server's own relay address.",
+    "Run the test from a public IP address, or allow this machine's address (icefloe: --allow-peer; coturn: allowed-peer-ip).",
   ],
-  unexpected: ['The step failed in a way that has no known cause.', "Look at the server's log."],
+  unexpected: ['The step failed for an unknown reason.', "Check the server's log."],
 } as const satisfies Record<string, readonly [cause: string, remedy: string]>;
 
 export type FaultCode = keyof typeof FAULTS;

@@ -20,11 +20,12 @@ const TRANSPORTS: Readonly<Record<TargetReport['transport'], string>> = {
 };
 
 const NAT_KINDS: Readonly<Record<NatReport['kind'], string>> = {
-  none: 'None: the server sees this machine by its own address.',
-  'full-cone': 'Full cone: any peer with UDP connects without a relay.',
-  restricted: 'Restricted: hole punching works, except with a peer behind a symmetric NAT.',
-  symmetric: 'Symmetric: a relay is needed, unless the peer is public or behind a full cone.',
-  unknown: 'There is one. Its kind shows only against a server with two addresses (RFC 5780).',
+  none: 'No NAT: the server sees the same address that this machine has.',
+  'full-cone': 'Full cone: any peer that can use UDP can connect without a relay.',
+  restricted: 'Restricted: direct connections work, except to peers behind a symmetric NAT.',
+  symmetric: 'Symmetric: a relay is needed, unless the peer has a public address or a full-cone NAT.',
+  unknown:
+    'Unknown type: there is a NAT, but identifying it needs a server with two IP addresses (RFC 5780).',
 };
 
 /** The report for a terminal. */
@@ -41,12 +42,12 @@ export function formatReport({ targets, nat, healthy }: Report, paint: Paint): s
     ...[...faults.values()].map(({ fault, status }) => [
       paint(MARKS[status][0], fault.code),
       `  Likely cause  ${fault.cause}`,
-      `  Remedy        ${fault.remedy}`,
+      `  What to try   ${fault.remedy}`,
     ]),
     [
       healthy
         ? paint('green', 'Healthy.')
-        : paint('red', `Not healthy: ${failed} of ${targets.length} failed.`),
+        : paint('red', `Not healthy: ${failed} of ${targets.length} URLs failed.`),
     ],
   ];
   return blocks.map((lines) => lines.join('\n')).join('\n\n');

@@ -22,11 +22,11 @@ export async function checkRelay(
   allocation: TurnAllocation,
 ): Promise<StepResult> {
   const outside = await fromOutside(runner, target, allocation);
-  if (typeof outside === 'object') return evaluateBurst(outside, allocation, 'with a UDP socket here');
+  if (typeof outside === 'object') return evaluateBurst(outside, allocation, 'using a local UDP socket');
   const observed = evaluateBurst(
     await fromSecondAllocation(runner, target, allocation),
     allocation,
-    'with a second allocation',
+    'using a second allocation',
   );
   return outside === 'no-udp' ? { ...observed, warning: 'relay-ports-untested' } : observed;
 }
@@ -64,7 +64,10 @@ async function fromSecondAllocation(
       !(await permit(allocation, second.local.address)) ||
       !(await permit(second, allocation.local.address))
     ) {
-      throw new FaultError('peer-refused', `The server refused a permission for ${second.local.address}.`);
+      throw new FaultError(
+        'peer-refused',
+        `The server refused permission to relay to ${second.local.address}.`,
+      );
     }
     return await sendBurst(runner.environment, second, allocation);
   } finally {
@@ -95,7 +98,10 @@ function evaluateBurst(
   }
   const milliseconds = roundTrips.toSorted((a, b) => a - b)[roundTrips.length >> 1];
   if (milliseconds === undefined) {
-    throw new FaultError('relay-one-way', `${arrived} of ${PACKETS} packets arrived, and none came back.`);
+    throw new FaultError(
+      'relay-one-way',
+      `${arrived} of ${PACKETS} packets reached the relay, but none came back.`,
+    );
   }
   return {
     milliseconds,

@@ -79,7 +79,8 @@ export class StepRunner {
   /** Gives `work` the time for one answer. */
   withTimeout<Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
     const { platform: clock, timeout: delay } = this.environment;
-    const timedOut = (): Error => new IcefloeError('timeout', `No answer in ${inSeconds(delay)}.`);
+    const timedOut = (): Error =>
+      new IcefloeError('timeout', `The server did not answer in ${inSeconds(delay)}.`);
     return withDeadline({ clock, delay }, timedOut, work);
   }
 

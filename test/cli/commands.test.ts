@@ -123,9 +123,9 @@ test.each([
   ['edge --port many', /^icefloe: --port must be a whole number/],
   ['edge --secrett=hunter2', /^error: unknown option '--secrett'\n/],
   ['edge --config nowhere.toml', /^icefloe: Could not read the settings file nowhere\.toml/],
-  ['token', /^icefloe: Give the edge's secret/],
-  ['expose 9 --server stun:127.0.0.1', /cannot relay/],
-  ['reach icefloe4zAbc --port 0', /cut short/],
+  ['token', /^icefloe: The edge's secret is missing/],
+  ['expose 9 --server stun:127.0.0.1', /STUN server, which cannot relay/],
+  ['reach icefloe4zAbc --port 0', /invite is incomplete/],
 ])('"icefloe %s" is one sentence', async (line, message) => {
   const { code, stderr } = await icefloe(line);
   expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);

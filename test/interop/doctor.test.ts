@@ -90,7 +90,7 @@ describe.concurrent('in the NAT lab', () => {
       expect(faultsOf(report)).toEqual([]);
       expect(report.targets.map(({ transport, steps }) => `${transport}: ${steps.at(-1).detail}`)).toEqual(
         ['udp', 'tcp', 'tls'].map(
-          (name) => `${name}: 10 of 10 packets of 1200 bytes went both ways, with a UDP socket here`,
+          (name) => `${name}: 10 of 10 packets of 1200 bytes went both ways, using a local UDP socket`,
         ),
       );
       expect(report.nat.kind).toBe(kind);
@@ -126,7 +126,7 @@ describe.concurrent('in the NAT lab', () => {
 
 test.concurrent.each([
   [[], /missing required argument/],
-  [['example.org'], /is not a server URL/],
+  [['example.org'], /is not a valid server URL/],
   [['https://ada:lovelace@edge.example'], /Credentials go in --user/],
   [['stun:localhost', '--user', 'lovelace'], /NAME:PASSWORD/],
   [['stun:localhost', '--timeout', 'soon'], /from 0.1 to 60/],

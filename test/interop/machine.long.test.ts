@@ -80,7 +80,10 @@ describe('addresses', () => {
   test.each(['user', 'group'])('--check finds that the %s to run as does not exist', async (what) => {
     const { edge } = await machineForTest();
     const { code, stderr } = await edge(`--check --run-as-${what} nosuch`).exited;
-    expect([code, stderr]).toEqual([2, expect.stringContaining(`no ${what} "nosuch"`)]);
+    expect([code, stderr]).toEqual([
+      2,
+      expect.stringContaining(`${what} "nosuch", because it does not exist`),
+    ]);
   });
 
   // A user's own namespace has no other user to change to.

@@ -57,9 +57,10 @@ test.for([
     const { stdout } = await lab.start('b', 'dig', words(`+short -p 5301 @${address} game.test`)).exited;
     context.expect(stdout).toBe('192.0.2.7\n');
   }
-  context
-    .expect(exposing.output)
-    .toMatchObject({ stdout: `${invite}\n`, stderr: context.expect.stringContaining('look local') });
+  context.expect(exposing.output).toMatchObject({
+    stdout: `${invite}\n`,
+    stderr: context.expect.stringContaining('see guests as local clients'),
+  });
 });
 
 describe.concurrent('an edge with two addresses tells', () => {

@@ -75,5 +75,5 @@ test('ssh, whose server speaks first, logs in and carries its input to the end',
 
 test('a port with an unknown protocol is refused', async () => {
   const { code, stderr } = await icefloe('expose', '22/sctp', '--server', 'http://localhost').exited;
-  expect([code > 0, stderr]).toEqual([true, expect.stringContaining('give /tcp, /udp or nothing')]);
+  expect([code > 0, stderr]).toEqual([true, expect.stringContaining('followed by /tcp or /udp')]);
 });
