@@ -14,6 +14,10 @@ const SOURCES = [
   'package-lock.json',
   'tsconfig.json',
   'scripts/bundle.js',
+  'scripts/manual.js',
+  'README.md',
+  'docs',
+  'examples',
 ];
 const stamp = join(root, 'node_modules/.icefloe-build');
 
@@ -35,6 +39,7 @@ if (!existsSync(join(root, 'dist')) || !existsSync(stamp) || readFileSync(stamp,
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   run(process.execPath, tool('typescript/bin/tsc', '-p', 'tsconfig.build.json'));
   run(process.execPath, ['scripts/bundle.js']);
+  run(process.execPath, ['scripts/manual.js']);
   if (process.platform === 'linux' && !(withAddon && compileAddon('dist/native/batch.node'))) {
     console.error('Left out the batch backend, which needs a C compiler. The edge will use node:dgram.');
   }

@@ -8,7 +8,12 @@ import { root } from './setup.js';
 const bundle = (config) => build({ root, configFile: false, logLevel: 'warn', ...config });
 
 // The demo imports `icefloe` as any application does, which resolves to the built package.
-await bundle({ root: join(root, 'web'), base: './', build: { outDir: '../dist/web', emptyOutDir: true } });
+const input = ['index.html', 'manual.html'].map((page) => join(root, 'web', page));
+await bundle({
+  root: join(root, 'web'),
+  base: './',
+  build: { outDir: '../dist/web', emptyOutDir: true, rolldownOptions: { input } },
+});
 
 // The entry `icefloe` as one file, for pages without a bundler. Vite's library mode would not minify it fully.
 await bundle({

@@ -1,29 +1,40 @@
 // The room, its secret and the token, as they stand in the page's URL.
-import { createSecret } from 'icefloe';
 import { randomRoomName } from './names.ts';
 
 /** All of it stands in the fragment, which a browser sends to no server. */
 export interface RoomLink {
   readonly room: string;
-  readonly secret: string;
+  /** Without one, anyone who knows the room's name can connect. */
+  readonly secret?: string;
   readonly token?: string;
 }
 
-/** The link in the address bar, with whatever it lacks made up. */
+/** The link in the address bar, with a new room if it names none. */
 export function readRoomLink(): RoomLink {
   const given = new URLSearchParams(location.hash.slice(1));
   return {
     room: given.get('room') || randomRoomName(),
-    secret: given.get('secret') || createSecret(),
+    secret: given.get('secret') || undefined,
     token: given.get('token') || undefined,
   };
 }
 
 export function fragmentOf({ room, secret, token }: RoomLink): string {
-  return `#${new URLSearchParams({ room, secret, ...(token && { token }) })}`;
+  return `#${new URLSearchParams({ room, ...(secret && { secret }), ...(token && { token }) })}`;
 }
 
 /** The edge that served this page, with the path that a proxy may have put it under. */
 export function edgeUrl(): string {
   return new URL('.', location.href).href;
+}
+
+/** The edge's URL for other devices. Undefined if the page knows it only as localhost. */
+export async function sharedEdgeUrl(): Promise<string | undefined> {
+  if (!/(^|\.)localhost$|^127\.|^\[::1\]$/.test(location.hostname)) return edgeUrl();
+  try {
+    const { urls }: { urls: string[] } = await (await fetch('lan.json')).json();
+    return urls[0] && new URL(urls[0]).href;
+  } catch {
+    return undefined;
+  }
 }

@@ -61,11 +61,7 @@ export function routeOf(session: RoomSession, peerSession: PeerSession | undefin
 
 function bypass(peer: Peer): HTMLElement {
   const { tone, title } = verdictOn(peer);
-  const kind = peer.route === 'direct' ? 'on one network' : 'through the NATs';
-  const text =
-    peer.path === 'webrtc'
-      ? `Direct, ${kind}`
-      : `Direct path: ${title.replace(/^./, (first) => first.toLowerCase())}`;
+  const text = `Direct path: ${title.replace(/^./, (first) => first.toLowerCase())}`;
   return html('span', { class: 'bypass', 'data-tone': tone }, html('span', {}, text));
 }
 

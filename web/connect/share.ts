@@ -2,7 +2,7 @@
 import { encode } from 'uqr';
 import { byId, fill, svg } from '../ui/dom.ts';
 import { empty } from '../ui/parts.ts';
-import { edgeUrl, fragmentOf, type RoomLink } from './room-link.ts';
+import { edgeUrl, fragmentOf, type RoomLink, sharedEdgeUrl } from './room-link.ts';
 
 /** A denser code than this makes cannot be scanned at the size that it is drawn. */
 const MAX_QR_LENGTH = 600;
@@ -11,16 +11,29 @@ const COPIED_FOR = 1500;
 const link = byId('link', HTMLInputElement);
 const copy = byId('copy');
 
-export function showRoomLink(roomLink: RoomLink): void {
-  link.value = edgeUrl() + fragmentOf(roomLink);
+/** The last that the edge has said. Its address may change, so it is asked again for each link. */
+let knownEdge: string | undefined;
+let shown: RoomLink | undefined;
+
+export async function showRoomLink(roomLink: RoomLink): Promise<void> {
+  shown = roomLink;
   byId('room', HTMLInputElement).value = roomLink.room;
-  fill(
-    byId('qr'),
-    link.value.length > MAX_QR_LENGTH ? empty('This link is too long for a QR code.') : qrCode(link.value),
-  );
-  byId('invite-hint').textContent = /^(localhost|127\.|\[::1\])/.test(location.hostname)
-    ? 'Open the link in another window. Other devices need an edge that is not on localhost.'
-    : 'Scan the code or send the link. Its secret never reaches the edge.';
+  byId('private', HTMLInputElement).checked = roomLink.secret !== undefined;
+  link.value = (knownEdge ?? edgeUrl()) + fragmentOf(roomLink);
+  knownEdge = await sharedEdgeUrl();
+  if (shown === roomLink) drawInvitation(roomLink, knownEdge);
+}
+
+function drawInvitation(roomLink: RoomLink, edge: string | undefined): void {
+  link.value = (edge ?? edgeUrl()) + fragmentOf(roomLink);
+  const code =
+    link.value.length > MAX_QR_LENGTH ? empty('This link is too long for a QR code.') : qrCode(link.value);
+  fill(byId('qr'), Boolean(edge) && code).hidden = !edge;
+  byId('lan-advice').hidden = Boolean(edge);
+  const how = edge ? 'Scan the code or send the link.' : 'Open the link in another tab.';
+  byId('invite-hint').textContent = roomLink.secret
+    ? `${how} It holds the secret of this private room.`
+    : `${how} Typing the room’s name works too.`;
 }
 
 export function setUpCopying(): void {

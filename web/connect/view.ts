@@ -1,4 +1,4 @@
-import { IcefloeError, type Peer } from 'icefloe';
+import { createSecret, IcefloeError, type Peer } from 'icefloe';
 import type { Trace } from '../inspect/trace.ts';
 import { byId, html, onSubmit, refill, update } from '../ui/dom.ts';
 import { messageOf } from '../ui/format.ts';
@@ -11,6 +11,12 @@ import { fragmentOf, readRoomLink } from './room-link.ts';
 import { RoomSession } from './room-session.ts';
 import { routeOf, statusOf } from './route.ts';
 import { setUpCopying, showRoomLink } from './share.ts';
+
+function explainFailure(error: Error): string {
+  return error instanceof IcefloeError && ['wrong-secret', 'no-answer'].includes(error.code)
+    ? 'If the room is private, everyone has to open the same link. Its name is not enough.'
+    : error.message;
+}
 
 /** Joins the room that the address bar names, and ties the page's controls to that session. */
 export class ConnectView {
@@ -29,7 +35,7 @@ export class ConnectView {
     setUpFileChoice((file) =>
       this.#session.peerSessions.size > 0
         ? this.#session.sendFile(file)
-        : showNotice('Nobody is here to take a file.'),
+        : showNotice('Nobody is here to receive a file.'),
     );
     // Metadata is fixed for the length of a stay.
     onSubmit('name-form', () => this.#rejoin());
@@ -51,7 +57,14 @@ export class ConnectView {
     onClick('restart', () => this.#shown && this.#session.restart(this.#shown.peer));
     onClick('cut', () => this.#session.cut());
     onSubmit('room-form', () => {
-      location.hash = fragmentOf({ ...this.#session.roomLink, room: byId('room', HTMLInputElement).value });
+      const { room: present, token } = this.#session.roomLink;
+      // Our secret belongs to the room that we leave, and would lock out everyone in the other.
+      const room = byId('room', HTMLInputElement).value.trim() || present;
+      if (room !== present) location.hash = fragmentOf({ room, token });
+    });
+    byId('private').addEventListener('change', () => {
+      const secret = byId('private', HTMLInputElement).checked ? createSecret() : undefined;
+      location.hash = fragmentOf({ ...this.#session.roomLink, secret });
     });
     onSubmit('retry', () => {
       const token = byId('token', HTMLInputElement).value.trim() || this.#session.roomLink.token;
@@ -107,8 +120,8 @@ export class ConnectView {
   #join(): RoomSession {
     const roomLink = readRoomLink();
     history.replaceState(null, '', fragmentOf(roomLink));
-    showRoomLink(roomLink);
-    showNotice(`You are in the room “${roomLink.room}”.`);
+    void showRoomLink(roomLink);
+    showNotice(`You are in the ${roomLink.secret ? 'private ' : ''}room “${roomLink.room}”.`);
     const own = { name: this.#name.value, allowsDirectPaths: this.#direct.checked };
     return new RoomSession(roomLink, own, {
       onJoin: ({ name }) => showNotice(`${name} has joined.`),
@@ -116,7 +129,8 @@ export class ConnectView {
         this.#board.remove(person);
         showNotice(`${person.name} has left.`);
       },
-      onConnectFailure: ({ name }, { message }) => showNotice(`Could not connect to ${name}. ${message}`),
+      onConnectFailure: ({ name }, error) =>
+        showNotice(`Could not connect to ${name}. ${explainFailure(error)}`),
       onCursor: (person, x, y) => this.#board.move(person, x, y),
       onText: showText,
       onFile: showFile,

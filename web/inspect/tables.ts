@@ -1,4 +1,4 @@
-import { html } from '../ui/dom.ts';
+import { html, update } from '../ui/dom.ts';
 import { formatDuration } from '../ui/format.ts';
 import { badge, empty, type Tone, table } from '../ui/parts.ts';
 import type { CandidateRow, PairRow } from './trace.ts';
@@ -34,19 +34,18 @@ export function pairTable(pairs: readonly PairRow[]): HTMLElement {
       'span',
       { class: 'stack last' },
       selected ? badge('good', 'selected') : badge(TONES.get(state) ?? 'idle', state),
-      roundTripTime !== null && html('span', { class: 'hint' }, formatDuration(roundTripTime)),
+      html('span', { class: 'hint' }, roundTripTime === null ? '–' : formatDuration(roundTripTime)),
     ),
   ]);
-  return table('Candidate pairs', ['Local', 'Remote', 'State'], rows);
+  return update(table('Candidate pairs', ['Local', 'Remote', 'State'], rows), { class: 'table pairs' });
 }
 
+/** Always two lines, so that all rows are alike. An address that does not fit is cut short. */
 function end({ type, address }: PairRow['local']): HTMLElement {
-  // A narrow screen breaks the line before the port.
-  const [host = '', port = ''] = address.split(/(?=:\d+$)/);
   return html(
     'span',
     { class: 'stack' },
     html('b', {}, type),
-    html('span', { class: 'mono' }, host, html('wbr', {}), port),
+    html('span', { class: 'mono', title: address }, address),
   );
 }

@@ -32,10 +32,23 @@ export function empty(text: string): HTMLElement {
   return html('p', { class: 'empty' }, text);
 }
 
+/** A narrow screen breaks the line before an address's port, and not inside it. */
+function breakBeforePort(text: string): Child[] {
+  const [host = '', port = ''] = text.split(/(?=:\d+$)/);
+  return [host, html('wbr'), port];
+}
+
 /** A machine in a diagram. */
 export function node(picture: Icon, name: string, note: string, ...more: Child[]): HTMLElement {
   const disc = html('span', { class: 'disc' }, icon(picture));
-  return html('div', { class: 'node' }, disc, html('b', {}, name), html('small', {}, note), ...more);
+  return html(
+    'div',
+    { class: 'node' },
+    disc,
+    html('b', {}, name),
+    html('small', {}, ...breakBeforePort(note)),
+    ...more,
+  );
 }
 
 export function table(name: string, headings: readonly string[], rows: readonly Child[][]): HTMLElement {

@@ -181,6 +181,7 @@ test.for([
   'beside an edge 40 ms away, a channel with a delay of %i ms leaves data on %s',
   async ([delay, path, state]) => {
     const { network, alice } = await meetingWithWebRtc({ webRtc: { delay } });
+    await network.run(40);
     expect(alice.roundTripTime).toBe(40);
     await network.run(60_000);
     expect([alice.path, webRtcState(alice)]).toEqual([path, state]);

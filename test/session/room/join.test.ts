@@ -151,7 +151,7 @@ test('join names the cause when the edge is down, silent, or refuses the token o
   await expect(enter()).rejects.toMatchObject({ code: 'unreachable', message: /198\.51\.100\.1:3478/ });
 });
 
-test.each([0, 25, 45, 65, 85, 95])('a join that is called off after %i ms leaves nothing', async (delay) => {
+test.each([0, 25, 45, 55, 65, 75])('a join that is called off after %i ms leaves nothing', async (delay) => {
   const { network, edge } = await emptyRoom();
   const platform = addHome(network, 'page', 1);
   const controller = new AbortController();

@@ -1,0 +1,58 @@
+// Turns the README and every file that it leads to into pages under dist/web/manual, which the demo links to.
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join, posix } from 'node:path';
+import { Marked } from 'marked';
+import { gfmHeadingId } from 'marked-gfm-heading-id';
+import { root } from './setup.js';
+
+const web = join(root, 'dist/web');
+const frame = readFileSync(join(web, 'manual.html'), 'utf8').replace(/<!--.*-->\n/, '');
+rmSync(join(web, 'manual.html'));
+
+const isImage = (file) => /\.(png|svg)$/.test(file);
+const outputOf = (file) => (isImage(file) ? file : `${file.replace(/\.md$|\/$/, '')}.html`);
+const files = new Set(['README.md']);
+
+/** A link to a source file, or to a folder of them, leads to a page that shows the code. */
+function markdownOf(file) {
+  const path = join(root, file);
+  if (statSync(path).isDirectory())
+    return readdirSync(path)
+      .map((name) => markdownOf(posix.join(file, name)))
+      .join('\n\n');
+  const text = readFileSync(path, 'utf8');
+  return file.endsWith('.md') ? text : `# ${file}\n\n~~~~\n${text}~~~~`;
+}
+
+function render(file) {
+  const walkTokens = (token) => {
+    if (!token.href || /^(\w+:|#)/.test(token.href)) return;
+    const [path] = token.href.split('#');
+    const target = posix.join(posix.dirname(file), path).replace(/\/$/, '');
+    // A broken link is for the tests to report. It must not keep the edge from starting.
+    if (existsSync(join(root, target))) files.add(target);
+    token.href = token.href.replace(path, outputOf(path));
+  };
+  const body = new Marked(gfmHeadingId(), { walkTokens }).parse(markdownOf(file));
+  const title = /<h1.*?>(.*)<\/h1>/.exec(body)?.[1].replace(/<.*?>/g, '') ?? file;
+  return frame
+    .replaceAll('"./', `"${'../'.repeat(file.split('/').length)}`)
+    .replace(/(?<=<title>).*(?=<\/title>)/, () => title)
+    .replace('</main>', () => `${body}</main>`);
+}
+
+for (const file of files) {
+  const output = join(web, 'manual', outputOf(file));
+  mkdirSync(dirname(output), { recursive: true });
+  if (isImage(file)) cpSync(join(root, file), output);
+  else writeFileSync(output, render(file));
+}
