@@ -1,7 +1,7 @@
 // Runs the suites and reports. Start it with `npm run bench`, which isolates its network.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { root } from '../scripts/setup.js';
+import { run as execute, root, tool } from '../scripts/setup.js';
 import { drawChart } from './chart.js';
 import { progress } from './measure.js';
 import { readOptions } from './options.js';
@@ -34,4 +34,5 @@ if (publishing) {
   const figures = /(?<=<!-- figures -->\n).*(?=<!-- \/figures -->)/s;
   const text = readFileSync(page, 'utf8').replace(figures, () => `${markdownTable(rows)}\n\n${run}\n`);
   writeFileSync(page, text);
+  execute(process.execPath, tool('@biomejs/biome/bin/biome', 'format', '--write', page));
 }

@@ -18,6 +18,7 @@ const SOURCES = [
   'README.md',
   'docs',
   'examples',
+  'deploy',
 ];
 const stamp = join(root, 'node_modules/.icefloe-build');
 

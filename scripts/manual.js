@@ -18,11 +18,14 @@ const web = join(root, 'dist/web');
 const frame = readFileSync(join(web, 'manual.html'), 'utf8').replace(/<!--.*-->\n/, '');
 rmSync(join(web, 'manual.html'));
 
+/** The library's own source is not part of the manual. */
+const INCLUDED = /^(README\.md|docs|examples|deploy)\b/;
+
 const isImage = (file) => /\.(png|svg)$/.test(file);
 const outputOf = (file) => (isImage(file) ? file : `${file.replace(/\.md$|\/$/, '')}.html`);
 const files = new Set(['README.md']);
 
-/** A link to a source file, or to a folder of them, leads to a page that shows the code. */
+/** A link to an example's file, or to a folder of them, leads to a page that shows the code. */
 function markdownOf(file) {
   const path = join(root, file);
   if (statSync(path).isDirectory())
@@ -38,8 +41,12 @@ function render(file) {
     if (!token.href || /^(\w+:|#)/.test(token.href)) return;
     const [path] = token.href.split('#');
     const target = posix.join(posix.dirname(file), path).replace(/\/$/, '');
-    // A broken link is for the tests to report. It must not keep the edge from starting.
-    if (existsSync(join(root, target))) files.add(target);
+    // A link that is left out keeps its text. A broken one is for the tests to report.
+    if (!INCLUDED.test(target) || !existsSync(join(root, target))) {
+      token.type = 'text';
+      return;
+    }
+    files.add(target);
     token.href = token.href.replace(path, outputOf(path));
   };
   const body = new Marked(gfmHeadingId(), { walkTokens }).parse(markdownOf(file));
