@@ -9,15 +9,35 @@ import { accountToRunAs, dropPrivileges, exitSoon, writePidFile } from './daemon
 import { configOption, optionFor, sourcesOf } from './setting-options.ts';
 
 const HELP_FOOTER = `
-Each flag is also a variable (--relay-ports is ICEFLOE_RELAY_PORTS) and a key in the file.
-SIGHUP and SIGUSR2 reload secrets, users and the certificate. SIGTERM and SIGUSR1 drain, and SIGINT stops at once.`;
+Examples:
+  Serve this machine only, on http://localhost:3478:
+    icefloe edge
+  Also serve phones and other devices on your local network:
+    icefloe edge --lan
+  Run a public server that requires tokens:
+    icefloe edge --host 0.0.0.0 --secret-file secret.txt --cert fullchain.pem --key privkey.pem
+  Read the settings from a file:
+    icefloe edge --config edge.toml
+
+Terms:
+  Signaling passes the messages with which the members of a room find each other.
+  STUN tells a client its public address, so that it can try a direct connection.
+  TURN relays traffic between clients that cannot connect directly.
+  An allocation is the relay address and port that TURN reserves for one client.
+
+You can also give each setting as an environment variable (ICEFLOE_RELAY_PORTS for
+--relay-ports) or as a key in the settings file (relay-ports). Flags override
+variables, and variables override the file. Write a TIME as 30s, 10m, 24h or 2d.
+
+SIGHUP or SIGUSR2 reloads the secrets, the users and the certificate. SIGTERM or
+SIGUSR1 shuts the edge down gracefully, and SIGINT (Ctrl-C) stops it immediately.`;
 
 export function addEdgeCommand(program: Command): void {
   const command = program
     .command('edge')
-    .description('Serve STUN, TURN, signaling and the demo page on one port')
+    .description('Run the server that connects peers: signaling, STUN, TURN and a demo page, on one port')
     .addOption(configOption())
-    .option('--check', 'Check the settings and print those in effect as TOML, without listening')
+    .option('--check', 'Validate the settings, print them as TOML and exit without starting the server')
     .addHelpText('after', HELP_FOOTER)
     .action(({ check }: { check?: boolean }) => (check ? runCheck(command) : serve(command)));
   for (const [group, settings] of Object.entries(SETTING_GROUPS)) {

@@ -11,7 +11,7 @@ export function collect(value: string, earlier: readonly string[] = []): string[
 /** The value stays text. Commander's message for a value that it refuses would repeat a secret. */
 export function optionFor(name: string, { kind, help, repeats, fallback }: Setting): Option {
   const notes = [
-    fallback ? `default ${[fallback].flat().join(', ')}` : [],
+    fallback ? `default: ${[fallback].flat().join(', ')}` : [],
     repeats ? 'may be repeated' : [],
   ].flat();
   const option = new Option(
@@ -24,7 +24,7 @@ export function optionFor(name: string, { kind, help, repeats, fallback }: Setti
 export function configOption(): Option {
   return new Option(
     '--config <FILE>',
-    'TOML file whose keys are the flags of "icefloe edge", or a *.conf file of coturn',
+    'Read settings from a TOML file whose keys are the flags of "icefloe edge", or from a coturn *.conf file',
   ).env('ICEFLOE_CONFIG');
 }
 

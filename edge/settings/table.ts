@@ -10,7 +10,7 @@ const RELOADS = { reloads: true } as const;
 
 /** The setting `xFile` names a file that holds the value of the secret setting `x`. */
 const fileWith = (what: string, traits?: typeof RELOADS) =>
-  optional(kind.file, `File that holds ${what}`, traits);
+  optional(kind.file, `Read ${what} from a file`, traits);
 const count = (fallback: number, help: string) => setting(kind.integer(), fallback, help);
 const bytes = (fallback: number, help: string, min = 1, max?: number) =>
   setting(kind.integer(min, max, 'BYTES'), fallback, help);
@@ -18,127 +18,251 @@ const time = (fallback: number, help: string, min?: number) =>
   setting(kind.duration(min), kind.formatDuration(fallback), help);
 
 const LISTENING = {
-  host: list(kind.address, 'Address to listen on; 0.0.0.0 and :: mean all', { fallback: '127.0.0.1' }),
+  host: list(
+    kind.address,
+    'IP address to listen on. Use 0.0.0.0 for all IPv4 addresses and :: for all IPv6 addresses',
+    { fallback: '127.0.0.1' },
+  ),
   lan: setting(kind.flag, false, 'Also serve devices on the local network, such as a phone, without a token'),
-  port: list(kind.port, 'Port for UDP and TCP; the last one is advertised for TLS', { fallback: 3478 }),
-  transport: list(kind.choice(['udp', 'tcp', 'tls']), 'Transport that clients may use; tls needs --cert', {
-    fallback: ['udp', 'tcp', 'tls'],
-  }),
-  cert: optional(kind.file, 'Certificate chain in PEM, for TURN over TLS, HTTPS and WSS', RELOADS),
-  key: optional(kind.file, 'Private key of the certificate, in PEM', RELOADS),
-  keyPassphrase: optional(kind.text('TEXT'), 'Passphrase of the private key', SECRET),
-  keyPassphraseFile: fileWith('the passphrase', RELOADS),
-  tlsMinVersion: setting(kind.choice(['TLSv1.2', 'TLSv1.3']), 'TLSv1.2', 'Oldest TLS to accept', RELOADS),
-  trustedProxy: list(kind.network, 'Proxy whose PROXY protocol and X-Forwarded-* headers are believed'),
-  publicUrl: optional(kind.httpUrl, 'URL that clients use, if a proxy changes the host or the path'),
+  port: list(
+    kind.port,
+    'UDP and TCP port to listen on. With several ports, clients are told to use the last one for TLS',
+    { fallback: 3478 },
+  ),
+  transport: list(
+    kind.choice(['udp', 'tcp', 'tls']),
+    'Protocol that clients may connect with. TLS requires --cert and --key',
+    {
+      fallback: ['udp', 'tcp', 'tls'],
+    },
+  ),
+  cert: optional(
+    kind.file,
+    'PEM file with the certificate chain for HTTPS, secure WebSockets and TURN over TLS',
+    RELOADS,
+  ),
+  key: optional(kind.file, "PEM file with the certificate's private key", RELOADS),
+  keyPassphrase: optional(
+    kind.text('TEXT'),
+    'Passphrase of the private key, if the key is encrypted',
+    SECRET,
+  ),
+  keyPassphraseFile: fileWith("the private key's passphrase", RELOADS),
+  tlsMinVersion: setting(kind.choice(['TLSv1.2', 'TLSv1.3']), 'TLSv1.2', 'Minimum TLS version', RELOADS),
+  trustedProxy: list(
+    kind.network,
+    'Address of a reverse proxy or load balancer whose X-Forwarded-* and PROXY protocol headers the edge trusts',
+  ),
+  publicUrl: optional(
+    kind.httpUrl,
+    'Public URL of the edge. Set it if a reverse proxy changes the host name or the path',
+  ),
   advertiseUrl: list(
     kind.serverUrl,
-    "A stun:, turn:, turns: or wss: URL to give clients in place of the edge's own",
+    'A stun:, turn:, turns: or wss: URL to give to clients instead of the one that the edge detects',
     RELOADS,
   ),
   advertisePort: list(
     kind.integer(1, 65_535),
-    'Port to give clients in place of each --port, if it is published as another',
+    'Port that clients connect to, if a container or router maps it to --port. Give one for each --port',
     RELOADS,
   ),
-  serve: list(kind.choice(['page', 'rooms', 'credentials', 'none']), 'What to serve beside STUN and TURN', {
-    fallback: ['page', 'rooms', 'credentials'],
-  }),
+  serve: list(
+    kind.choice(['page', 'rooms', 'credentials', 'none']),
+    'What to serve in addition to STUN and TURN: the demo page, rooms (signaling) or TURN credentials',
+    {
+      fallback: ['page', 'rooms', 'credentials'],
+    },
+  ),
   hidePage: setting(kind.flag, false, 'Do not serve the demo page'),
 };
 
 const ACCESS = {
   secret: list(
     kind.text('SECRET'),
-    'Secret for tokens and time-limited credentials; the first signs',
+    'Shared secret for access tokens and time-limited TURN credentials. The edge accepts every secret that you give, and signs with the first',
     SECRET,
   ),
-  secretFile: fileWith('secrets, one on each line', RELOADS),
-  audience: list(kind.text('NAME'), 'A token must have one of these in its "aud" claim', RELOADS),
-  user: list(kind.account, 'TURN account, with its password or a key from turnadmin -k', SECRET),
-  userFile: fileWith('accounts, one on each line', RELOADS),
-  realm: setting(kind.text('REALM'), 'icefloe', 'TURN realm'),
-  passwordAlgorithms: setting(kind.flag, false, 'Offer SHA-256 keys (RFC 8489), which some clients refuse'),
-  open: setting(kind.flag, false, 'Give credentials and rooms to anyone, without a token'),
-  allowOrigin: list(kind.origin, 'Origin of other pages that may use the edge', RELOADS),
-  credentialLifetime: time(24 * 3_600_000, 'Lifetime of the credentials that the edge gives out', 2000),
+  secretFile: fileWith('secrets, one per line,', RELOADS),
+  audience: list(
+    kind.text('NAME'),
+    'Accept only tokens whose "aud" claim contains one of these names',
+    RELOADS,
+  ),
+  user: list(
+    kind.account,
+    'Permanent TURN account. The password can also be a key from "turnadmin -k"',
+    SECRET,
+  ),
+  userFile: fileWith('TURN accounts, one per line,', RELOADS),
+  realm: setting(kind.text('REALM'), 'icefloe', 'TURN authentication realm'),
+  passwordAlgorithms: setting(
+    kind.flag,
+    false,
+    'Offer SHA-256 for TURN authentication (RFC 8489). Some clients then fail to connect',
+  ),
+  open: setting(kind.flag, false, 'Let anyone join rooms and get TURN credentials without a token'),
+  allowOrigin: list(
+    kind.origin,
+    'Allow web pages from this origin, such as https://app.example, to use the edge',
+    RELOADS,
+  ),
+  credentialLifetime: time(
+    24 * 3_600_000,
+    'How long the TURN credentials that the edge issues are valid',
+    2000,
+  ),
 };
 
 const RELAYING = {
-  relayIp: list(kind.unicastAddress, 'Address to relay on, if not those that the edge listens on'),
-  externalIp: list(kind.externalAddress, 'Public address or its name, where a 1:1 NAT stands in front'),
-  relayPorts: setting(kind.portRange, '49152-65535', 'UDP ports to relay on'),
+  relayIp: list(
+    kind.unicastAddress,
+    'Local address to relay traffic from. By default, the edge uses the addresses that it listens on',
+  ),
+  externalIp: list(
+    kind.externalAddress,
+    'Public IP address or host name of this machine. Set it behind a 1:1 NAT, as on most cloud servers',
+  ),
+  relayPorts: setting(kind.portRange, '49152-65535', 'Range of UDP ports for relayed traffic'),
   relayFamily: setting(
     kind.choice(['ipv4', 'ipv6', 'client']),
     'ipv4',
-    'Family of a relay whose client names none',
+    'IP version of the relay address if the client does not ask for one. "client" means the version that it connected with',
   ),
-  allowPeer: list(kind.networkAndPorts, 'Private, special or own addresses to relay to all the same'),
-  allowOwnAddress: setting(kind.flag, false, "Relay to other programs on this machine's public addresses"),
-  denyPeer: list(kind.networkAndPorts, 'Public addresses not to relay to'),
-  alternateServer: list(kind.endpoint, 'Server to redirect new allocations to'),
+  allowPeer: list(
+    kind.networkAndPorts,
+    'Allow relaying to these addresses. Private and reserved addresses, and those of this machine, are blocked by default',
+  ),
+  allowOwnAddress: setting(
+    kind.flag,
+    false,
+    "Allow relaying to other programs on this machine's public addresses",
+  ),
+  denyPeer: list(kind.networkAndPorts, 'Block relaying to these public addresses'),
+  alternateServer: list(kind.endpoint, 'Another TURN server to redirect new clients to'),
   redirect: setting(
     kind.choice(['when-full', 'always', 'always-but-tls']),
     'when-full',
-    'When to redirect; an edge that drains counts as full',
+    'When to send clients to --alternate-server. An edge that is shutting down counts as full',
   ),
   answer: setting(
     kind.choice(['all', 'stun', 'turn']),
     'all',
-    'Requests to answer: STUN Binding, TURN, or all',
+    'Whether to answer STUN requests, TURN requests or both',
   ),
-  disableDiscovery: setting(kind.flag, false, 'Do not serve NAT discovery (RFC 5780)'),
-  discoveryPort: optional(kind.port, 'Second port for NAT discovery on two hosts, if not the next one'),
-  io: setting(kind.choice(IO_CHOICES), 'auto', 'UDP in batches through the addon, or through node:dgram'),
+  disableDiscovery: setting(
+    kind.flag,
+    false,
+    'Turn off NAT discovery (RFC 5780), which lets clients test how their NAT behaves',
+  ),
+  discoveryPort: optional(
+    kind.port,
+    'Second UDP port for NAT discovery, which needs two --host addresses. The default is the first --port plus one',
+  ),
+  io: setting(
+    kind.choice(IO_CHOICES),
+    'auto',
+    'How to send and receive UDP: "batch" uses the native addon, "dgram" uses node:dgram, and "auto" prefers the addon',
+  ),
 };
 
 const OPERATING = {
-  redis: optional(kind.redisUrl, 'Share rooms with the other edges on this Redis', { secret: true }),
-  redisFile: fileWith('the URL of Redis'),
-  operatorToken: optional(kind.text('TOKEN'), 'Bearer token for /metrics and /allocations', SECRET),
+  redis: optional(kind.redisUrl, 'Share rooms with other edges through this Redis server', { secret: true }),
+  redisFile: fileWith('the Redis URL'),
+  operatorToken: optional(
+    kind.text('TOKEN'),
+    'Bearer token that gives access to /metrics and /allocations',
+    SECRET,
+  ),
   operatorTokenFile: fileWith('the operator token', RELOADS),
-  operatorListen: optional(kind.endpoint, 'Listener for the operator, on which /metrics needs no token'),
-  drainTime: time(30_000, 'How long calls are served after SIGTERM', 0),
-  pidFile: optional(kind.file, 'File to write the process id to'),
-  runAsUser: optional(kind.text('USER'), 'User to change to from root, once the ports are open'),
-  runAsGroup: optional(kind.text('GROUP'), "Group to change to, if not that user's own"),
-  logLevel: setting(kind.choice(['debug', 'info', 'warn', 'error', 'silent']), 'info', 'Least level to log'),
-  logFormat: setting(kind.choice(['auto', 'json', 'pretty']), 'auto', 'Pretty on a terminal, or else JSON'),
+  operatorListen: optional(
+    kind.endpoint,
+    'Separate address for monitoring, on which /metrics needs no token',
+  ),
+  drainTime: time(30_000, 'How long to keep serving existing clients during a graceful shutdown', 0),
+  pidFile: optional(kind.file, 'Write the process ID to this file'),
+  runAsUser: optional(kind.text('USER'), 'When started as root, switch to this user after opening the ports'),
+  runAsGroup: optional(
+    kind.text('GROUP'),
+    'When started as root, switch to this group. The default is the primary group of --run-as-user',
+  ),
+  logLevel: setting(
+    kind.choice(['debug', 'info', 'warn', 'error', 'silent']),
+    'info',
+    'Minimum level of the messages to log',
+  ),
+  logFormat: setting(
+    kind.choice(['auto', 'json', 'pretty']),
+    'auto',
+    'Log format. "auto" means pretty on a terminal and JSON otherwise',
+  ),
 };
 
 const LIMITS = {
-  maxAllocations: count(TURN.allocations, 'Allocations in all'),
-  maxAllocationsPerAccount: count(TURN.allocationsPerAccount, 'Allocations of one --user account'),
+  maxAllocations: count(TURN.allocations, 'Maximum number of allocations in total'),
+  maxAllocationsPerAccount: count(
+    TURN.allocationsPerAccount,
+    'Maximum number of allocations per --user account',
+  ),
   maxAllocationsPerUser: count(
     TURN.allocationsPerUser,
-    'Allocations of one user of time-limited credentials',
+    'Maximum number of allocations per user with time-limited credentials',
   ),
-  maxPermissionsPerAllocation: count(TURN.permissionsPerAllocation, 'Permissions of one allocation'),
-  maxChannelsPerAllocation: count(TURN.channelsPerAllocation, 'Channels of one allocation'),
-  maxBandwidth: bytes(TURN.bandwidth, 'Bytes a second for one allocation, each way'),
+  maxPermissionsPerAllocation: count(
+    TURN.permissionsPerAllocation,
+    'Maximum number of peer IP addresses (TURN permissions) per allocation',
+  ),
+  maxChannelsPerAllocation: count(
+    TURN.channelsPerAllocation,
+    'Maximum number of TURN channels per allocation',
+  ),
+  maxBandwidth: bytes(TURN.bandwidth, 'Maximum bytes per second per allocation, in each direction'),
   maxUnansweredBandwidth: bytes(
     TURN.unansweredBandwidth,
-    'Bytes a second from one allocation to silent peers',
+    'Maximum bytes per second from one allocation to peers that have never replied',
   ),
-  maxUnansweredBandwidthPerPeer: bytes(TURN.unansweredBandwidthPerPeer, 'The same, from all to one address'),
-  maxAllocationLifetime: time(TURN.allocationLifetime, 'Longest lifetime that one request is granted', 1000),
-  maxCredentialGrace: time(TURN.credentialGrace, 'How long an allocation may outlive its credentials'),
-  maxUnauthenticatedReplies: count(TURN.unauthenticatedReplies, 'UDP replies a second to one address'),
-  maxConnections: count(50_000, 'TCP connections in all'),
-  maxConnectionsPerAddress: count(4096, 'TCP connections from one address, or one IPv6 /64'),
-  maxRooms: count(SIGNALING.rooms, 'Rooms with a member on this edge'),
-  maxMembersPerRoom: setting(kind.integer(1, 10_000), SIGNALING.membersPerRoom, 'Members of one room'),
-  maxSignalSize: bytes(SIGNALING.signalSize, 'Size of one signaling message', 256, 200_000),
-  maxSignalRate: count(SIGNALING.signalRate, 'Signaling messages a second from one connection'),
-  maxHandshakeTime: time(TURN.handshakeTime, 'Time to finish a handshake or a frame, or to answer a ping'),
-  maxQueuedBytes: bytes(TURN.queuedBytes, 'What may wait for a slow reader'),
+  maxUnansweredBandwidthPerPeer: bytes(
+    TURN.unansweredBandwidthPerPeer,
+    'Maximum bytes per second from all allocations to one address that has never replied',
+  ),
+  maxAllocationLifetime: time(
+    TURN.allocationLifetime,
+    'Maximum time that an allocation lasts unless its client refreshes it',
+    1000,
+  ),
+  maxCredentialGrace: time(
+    TURN.credentialGrace,
+    'How long an allocation can stay in use after its credentials expire',
+  ),
+  maxUnauthenticatedReplies: count(
+    TURN.unauthenticatedReplies,
+    'Maximum replies per second to unauthenticated UDP requests from one address',
+  ),
+  maxConnections: count(50_000, 'Maximum number of TCP connections in total'),
+  maxConnectionsPerAddress: count(
+    4096,
+    'Maximum number of TCP connections per IPv4 address or IPv6 /64 network',
+  ),
+  maxRooms: count(SIGNALING.rooms, 'Maximum number of rooms that have a member on this edge'),
+  maxMembersPerRoom: setting(
+    kind.integer(1, 10_000),
+    SIGNALING.membersPerRoom,
+    'Maximum number of members per room',
+  ),
+  maxSignalSize: bytes(SIGNALING.signalSize, 'Maximum size of a signaling message', 256, 200_000),
+  maxSignalRate: count(SIGNALING.signalRate, 'Maximum signaling messages per second per connection'),
+  maxHandshakeTime: time(
+    TURN.handshakeTime,
+    'How long a client may take to complete a handshake, finish sending a message or answer a ping',
+  ),
+  maxQueuedBytes: bytes(TURN.queuedBytes, 'Maximum bytes to buffer for a client that reads slowly'),
 };
 
 export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Setting>>>> = {
   Listening: LISTENING,
-  'Who gets in': ACCESS,
+  'Access control': ACCESS,
   Relaying: RELAYING,
-  Operating: OPERATING,
+  Operations: OPERATING,
   Limits: LIMITS,
 };
 
