@@ -66,7 +66,7 @@ async function readClaims(
     'token-required',
     settings.secret.length > 0
       ? 'This edge needs a token. Its operator can make one with "icefloe token".'
-      : 'This edge needs a token, and has no secret to check one with. Start it with --secret, or --open.',
+      : 'This edge needs a token, but has no secret to verify tokens with. Start it with --secret, or with --open to let anyone in.',
   );
 }
 

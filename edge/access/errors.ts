@@ -2,12 +2,14 @@
 import { IcefloeError } from '../../src/support/error.ts';
 
 export function drainingError(): IcefloeError {
-  return new IcefloeError('draining', 'The edge is shutting down. Try another.');
+  return new IcefloeError('draining', 'The edge is shutting down. Try another edge, or try again later.');
 }
 
 /** Only our own errors are shown to a client: an embedder's may hold anything. */
 export function toClientError(thrown: unknown): IcefloeError {
   return thrown instanceof IcefloeError
     ? thrown
-    : new IcefloeError('internal', 'The edge failed. Its log says why.', { cause: thrown });
+    : new IcefloeError('internal', 'The edge had an internal error. See its log for details.', {
+        cause: thrown,
+      });
 }

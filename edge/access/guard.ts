@@ -48,8 +48,8 @@ function requireLocalClient(c: Context<EdgeEnv>, { client, base }: ClientInfo, c
   }
   throw new IcefloeError(
     'loopback-only',
-    'This edge serves only its own machine, as localhost. Start it with --lan for other devices on your network. ' +
-      'Behind a proxy it needs --trusted-proxy, and either --secret for tokens or --open.',
+    'This edge serves only its own machine, at localhost. For other devices on your network, start it with --lan. ' +
+      'Behind a reverse proxy, set --trusted-proxy and either --secret or --open.',
   );
 }
 
@@ -62,7 +62,7 @@ function requireOrigin(origin: string, { base }: ClientInfo, context: EdgeContex
     'origin-refused',
     // Any site can make a sandboxed frame with this origin, so it cannot be taken for the developer's own file.
     url?.host
-      ? `Pages of ${quote(origin)} may not use this edge. List that origin with --allow-origin.`
+      ? `Pages from ${quote(origin)} may not use this edge. Add that origin with --allow-origin.`
       : 'A page that is opened as a file or in a sandbox may not use this edge. Serve the page from a web server.',
   );
 }

@@ -75,7 +75,7 @@ export async function checkToken(
   if (!v.is(Claims, claims)) {
     throw new IcefloeError(
       'bad-token',
-      'The token needs "exp" as a number, and any "room" as text or a list.',
+      'The token has a missing or invalid claim. "exp" must be a number, and "room", if present, must be a string or a list of strings.',
     );
   }
   if (claims.exp > MAX_EXPIRY)
@@ -84,9 +84,12 @@ export async function checkToken(
   if (age >= 0)
     throw new IcefloeError('token-expired', `The token expired ${inSeconds(age)} ago. Get a new one.`);
   if ((claims.nbf ?? 0) > now / 1000 + CLOCK_SKEW)
-    throw new IcefloeError('bad-token', 'The token is not valid yet.');
+    throw new IcefloeError(
+      'bad-token',
+      'The token is not valid yet. Check its "nbf" claim and the clock of the server that signed it.',
+    );
   if (audience.length > 0 && !audience.some((name) => [claims.aud].flat().includes(name)))
-    throw new IcefloeError('bad-token', 'The token\'s "aud" does not name this edge\'s audience.');
+    throw new IcefloeError('bad-token', 'The token\'s "aud" claim does not match this edge\'s --audience.');
   if (room !== undefined && !opens(claims, room)) {
     throw new IcefloeError('forbidden', `The token's "room" and "roomPrefix" do not include ${quote(room)}.`);
   }
@@ -97,7 +100,7 @@ export function requireIdentity(claim: unknown): void {
   if (typeof claim === 'string' && Buffer.byteLength(JSON.stringify(claim)) - 2 <= MAX_IDENTITY_SIZE) return;
   throw new IcefloeError(
     'bad-token',
-    `The token's "peerIdentity" must be text of up to ${MAX_IDENTITY_SIZE} bytes.`,
+    `The token's "peerIdentity" must be a string of up to ${MAX_IDENTITY_SIZE} bytes.`,
   );
 }
 

@@ -275,6 +275,6 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
 function unavailableError(): IcefloeError {
   return new IcefloeError(
     'unavailable',
-    'The edge cannot reach Redis, through which it shares rooms. Try again soon.',
+    'The edge cannot reach Redis, which it needs to share rooms. Try again soon.',
   );
 }

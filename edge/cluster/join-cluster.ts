@@ -52,7 +52,10 @@ export async function joinCluster(
   const reported = new Set<'any' | 'refusal'>();
   const lost = (cause: string, kind: 'any' | 'refusal' = 'any'): void => {
     if (!reported.has(kind))
-      log.warn({ redis }, `Cannot use Redis: ${cause}. Calls go on, and joins are refused`);
+      log.warn(
+        { redis },
+        `Cannot use Redis: ${cause}. Existing connections keep working, but clients cannot join rooms`,
+      );
     reported.add(kind).add('any');
     settle();
   };

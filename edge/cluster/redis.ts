@@ -33,7 +33,7 @@ export async function redisBus(options: RedisOptions, onError: (error: Error) =>
     throw error;
   };
   const stopWatching = watchRole(publisher, () => {
-    onError(new Error('it has become a replica, which passes no message on to the others'));
+    onError(new Error('it has become a replica, which does not forward messages to the other edges'));
     bus.reconnect();
   });
   const both = [publisher, subscriber];

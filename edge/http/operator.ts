@@ -10,7 +10,8 @@ import { errorHandler } from './error-handler.ts';
 export function operatorRoutes(context: EdgeContext, { ownListener }: { ownListener: boolean }): Hono {
   const operatorOnly: MiddlewareHandler = (c, next) => {
     const expected = context.configuration.settings.operatorToken;
-    if (!expected) throw new IcefloeError('forbidden', 'This route is off. Set --operator-token to have it.');
+    if (!expected)
+      throw new IcefloeError('forbidden', 'This route is disabled. Set --operator-token to enable it.');
     if (!constantTimeEqual(utf8(bearerToken(c) ?? ''), utf8(expected))) {
       throw new IcefloeError('token-required', 'Send the operator token as "Authorization: Bearer TOKEN".');
     }

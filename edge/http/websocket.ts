@@ -50,7 +50,7 @@ export function upgrade(
   if (c.env.outgoing) {
     throw new IcefloeError(
       'upgrade-required',
-      'This route is a WebSocket. A proxy in front must pass on the Upgrade and Connection headers.',
+      'This route accepts only WebSocket connections. A reverse proxy must forward the Upgrade and Connection headers.',
     );
   }
   const { connections } = context;

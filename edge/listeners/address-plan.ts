@@ -65,7 +65,7 @@ export function planAddresses(
     warnings: [
       ...absent.map(
         ({ address }) =>
-          `This machine does not have ${address}, so the edge cannot relay on it yet. Behind a NAT, use --external-ip.`,
+          `This machine does not have ${address}, so the edge cannot relay on it yet. If that is its public address behind a NAT, set it with --external-ip instead.`,
       ),
       ...(lan ? [] : relays.filter((relay) => !absent.includes(relay)).flatMap(warningsAbout)),
       ...(lan && host.every(isLoopback) ? [NO_PRIVATE_ADDRESS] : []),
@@ -132,22 +132,26 @@ function mapExternals(
       if (local && (wildcard || candidates.includes(local))) return { address: local, external };
       if (wildcard) return [];
       throw badSetting(
-        `--external-ip ${external} stands for ${local ?? 'no address'}, and the edge relays on ` +
-          `${candidates.join(', ') || `no IPv${familyOf(external)} address`}. Add one with --host or --relay-ip.`,
+        `--external-ip ${external} maps to ${local ?? 'no local address'}, but the edge relays on ` +
+          `${candidates.join(', ') || `no IPv${familyOf(external)} address`}. Add the local address with --host or --relay-ip.`,
       );
     },
   );
   if (new Set(relays.map(({ address }) => address)).size === relays.length) return relays;
-  throw badSetting('Two external addresses stand for one local address. Write each as PUBLIC/LOCAL.');
+  throw badSetting('Two --external-ip addresses map to the same local address. Write each as PUBLIC/LOCAL.');
 }
 
 function warningsAbout({ address, external }: RelayAddress): string[] {
   if (isLoopback(address)) {
     return address === external
       ? []
-      : [`The relay for ${external} is on loopback, and reaches only this edge's clients. Set --relay-ip.`];
+      : [
+          `The relay for ${external} is on a loopback address, so it can reach only this edge's own clients. Set --relay-ip to an address on your network.`,
+        ];
   }
   return isGlobal(external)
     ? []
-    : [`The relay address ${external} is not a public one. If a NAT stands in front, set --external-ip.`];
+    : [
+        `The relay address ${external} is not public. If this machine is behind a NAT, set --external-ip to its public address.`,
+      ];
 }

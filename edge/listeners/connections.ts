@@ -86,4 +86,4 @@ export class Connections {
 }
 
 export const TOO_MANY_CONNECTIONS =
-  'Too many connections, from this address or in all (--max-connections-per-address, --max-connections, or the limit on file descriptors).';
+  'Too many connections, from this address or in total. Try again later, or raise --max-connections-per-address, --max-connections or the file descriptor limit.';

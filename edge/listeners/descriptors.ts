@@ -34,7 +34,7 @@ export class Descriptors {
   refused(): void {
     this.refusals++;
     this.#warn(
-      `The edge has run out of file descriptors (EMFILE), and turns new clients away. ${RAISE_THE_LIMIT}`,
+      `The edge has run out of file descriptors (EMFILE), and is refusing new clients. ${RAISE_THE_LIMIT}`,
     );
   }
 

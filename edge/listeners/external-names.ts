@@ -50,7 +50,7 @@ export class ExternalNames {
       // /etc/hosts often gives the machine's own name a loopback address.
       const found = all.filter((address) => isUnicast(address) && !isLoopback(address));
       if (found.length === 0)
-        throw new Error(`On this machine ${name} leads to ${all[0]}, which peers cannot reach.`);
+        throw new Error(`On this machine, ${name} resolves to ${all[0]}, which peers cannot reach.`);
       // A name server may rotate its answers, and a change of address ends allocations.
       const kept = (this.resolved.get(name) ?? []).filter((address) => found.includes(address));
       this.resolved.set(name, [...new Set([...kept, ...found])]);
@@ -58,7 +58,10 @@ export class ExternalNames {
     } catch (error) {
       if (signal.aborted || this.#failing.has(name)) return;
       this.#failing.add(name);
-      this.#log.warn({}, `${toError(error).message} The edge needs it for --external-ip, and keeps trying.`);
+      this.#log.warn(
+        {},
+        `${toError(error).message} The edge needs this name for --external-ip, and keeps trying.`,
+      );
     }
   }
 }

@@ -46,7 +46,7 @@ function rowsOf(context: EdgeContext, overflowed: number): Row[] {
   return [
     ['allocations', 'Live allocations.', allocations, 'transport'],
     ['relayed_packets_total', 'Relayed packets.', { peer: packetsToPeers, client: packetsToClients }, 'to'],
-    ['relayed_bytes_total', 'Relayed payload.', { peer: bytesToPeers, client: bytesToClients }, 'to'],
+    ['relayed_bytes_total', 'Relayed payload bytes.', { peer: bytesToPeers, client: bytesToClients }, 'to'],
     [
       'dropped_packets_total',
       'Packets not relayed.',
@@ -63,11 +63,11 @@ function rowsOf(context: EdgeContext, overflowed: number): Row[] {
     ['connections', 'Open TCP connections.', connections.size],
     ['rooms', 'Rooms with a member on this edge.', hub.rooms],
     ['members', 'Members on this edge.', hub.members],
-    ['signals_total', 'Signals taken from members.', hub.counters.signals],
+    ['signals_total', 'Signaling messages accepted from room members.', hub.counters.signals],
     ['draining', '1 while shutting down.', Number(draining)],
-    ['redis_up', '1 while rooms are shared.', cluster && Number(cluster.available)],
+    ['redis_up', '1 while Redis is available for sharing rooms.', cluster && Number(cluster.available)],
     ['sibling_edges', 'Other edges on the same Redis.', cluster?.siblings],
-    ['certificate_expiry_seconds', 'When the certificate expires, since 1970.', expiry],
+    ['certificate_expiry_seconds', 'When the certificate expires, in seconds since 1970.', expiry],
   ];
 }
 

@@ -20,8 +20,8 @@ export async function smallBufferWarning(): Promise<string | undefined> {
       ? `net.core.rmem_max=${wanted} net.core.wmem_max=${wanted}`
       : `kern.ipc.maxsockbuf=${2 * wanted}`;
     return (
-      `The system caps socket buffers at ${granted} bytes, so bursts will be dropped, and a dead host on the LAN ` +
-      `can hold up other clients. Raise the cap with: sysctl -w ${cure}`
+      `The operating system limits socket buffers to ${granted} bytes, so bursts of packets will be dropped, and an unreachable host on the local network ` +
+      `can delay other clients. Raise the limit with: sysctl -w ${cure}`
     );
   } catch {
     return undefined;

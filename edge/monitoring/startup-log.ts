@@ -40,7 +40,8 @@ export function logStartup(context: EdgeContext, startup: Startup): void {
   const label = givesCredentials(settings) ? ACCESS_LABELS[tokenlessAccess] : 'STUN and TURN only';
   log.info(fields, `Listening on ${describePlaces(context, startup)} (${label}; ${io.name} I/O)`);
   if (operatorUrl) log.info({}, `Serving the operator on ${operatorUrl} (metrics without a token)`);
-  if (io.fallbackReason) log.info({}, `No batch I/O: ${io.fallbackReason}`);
+  if (io.fallbackReason)
+    log.info({}, `Using node:dgram because batch I/O is not available: ${io.fallbackReason}`);
   for (const warning of warningsAbout(configuration, plan, authorize !== undefined)) log.warn({}, warning);
   // A developer's own machine meets no load.
   const level = local ? 'debug' : 'warn';
@@ -49,7 +50,7 @@ export function logStartup(context: EdgeContext, startup: Startup): void {
   if (descriptors.budget < Math.min(settings.maxAllocations, to - from + 1)) {
     log[level](
       {},
-      `File descriptors allow only ${descriptors.budget} allocations and connections. ${RAISE_THE_LIMIT}`,
+      `The file descriptor limit allows only ${descriptors.budget} allocations and connections. ${RAISE_THE_LIMIT}`,
     );
   }
 }

@@ -30,11 +30,15 @@ export function watchCertificate(context: EdgeContext): () => void {
       context.configuration = { ...configuration, certificate };
       log.info(
         { expires: new Date(certificate.expiresAt).toISOString() },
-        `Took up the new certificate in ${cert}`,
+        `Loaded the new certificate from ${cert}`,
       );
     } catch (error) {
       // The first failure may be a renewal that has written only one of the two files.
-      if (++failures === 2) log.warn({}, `The old certificate stays in force. ${toError(error).message}`);
+      if (++failures === 2)
+        log.warn(
+          {},
+          `Could not load the new certificate, so the edge keeps using the old one. ${toError(error).message}`,
+        );
     }
   };
   const timer = new Timer(context.platform, async () => {

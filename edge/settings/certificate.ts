@@ -24,7 +24,7 @@ export function loadCertificate(settings: Settings): Certificate | undefined {
   const key = readPem(keyFile, 'the private key', 'pkey');
   const leaf = attempt(
     () => new X509Certificate(cert),
-    () => `${certFile} holds no certificate in PEM.`,
+    () => `${certFile} does not contain a certificate in PEM format. Check the path in --cert.`,
   );
   // Node's own flags, such as --tls-min-v1.0, still count unless the setting is stricter.
   const minVersion = tlsMinVersion === 'TLSv1.3' ? tlsMinVersion : DEFAULT_MIN_VERSION;
@@ -35,7 +35,7 @@ export function loadCertificate(settings: Settings): Certificate | undefined {
         return `The key in ${keyFile} does not belong to the certificate in ${certFile}.`;
       return key.includes('ENCRYPTED')
         ? `The key in ${keyFile} is encrypted. Give the right passphrase with --key-passphrase-file.`
-        : `${keyFile} holds no private key in PEM, or the chain in ${certFile} is damaged.`;
+        : `${keyFile} does not contain a private key in PEM format, or the certificate chain in ${certFile} is damaged.`;
     },
   );
   const ownName = /(?:^|, )DNS:([\w.-]+)(?:,|$)/.exec(leaf.subjectAltName ?? '')?.[1];
@@ -56,8 +56,8 @@ function readPem(path: string, what: string, command: string): string {
   if (!isDer) return decodeText(bytes, path);
   throw badSetting(
     Buffer.from(bytes.subarray(2, 8)).includes(Buffer.of(2, 1, 3))
-      ? `${path} is in PKCS #12, and the edge needs PEM. Convert it with: openssl pkcs12 -in ${path} -nodes -out converted.pem`
-      : `${path} is in DER, and the edge needs PEM. Convert it with: openssl ${command} -inform DER -in ${path} -out converted.pem`,
+      ? `${path} is in PKCS #12 format, but the edge needs PEM. Convert it with: openssl pkcs12 -in ${path} -nodes -out converted.pem`
+      : `${path} is in DER format, but the edge needs PEM. Convert it with: openssl ${command} -inform DER -in ${path} -out converted.pem`,
   );
 }
 

@@ -62,7 +62,7 @@ const UNITS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 
 export function duration(min = 1, max = MAX_DELAY): Kind<string | number, number> {
   return {
     placeholder: 'TIME',
-    expected: `a time such as 30s, 10m or 24h, from ${formatDuration(min)} to ${Math.floor(max / 86_400_000)}d`,
+    expected: `a duration such as 30s, 10m or 24h, from ${formatDuration(min)} to ${Math.floor(max / 86_400_000)}d`,
     read(raw) {
       const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?) ?(ms|[smhd])?$/.exec(String(raw).trim()) ?? [];
       return within(Math.round(Number(amount) * Number(UNITS[unit])), min, max);
@@ -80,7 +80,7 @@ export function formatDuration(milliseconds: number): string {
 export function text(placeholder: string): Kind<string, string> {
   return {
     placeholder,
-    expected: 'text that is not empty',
+    expected: 'a non-empty string',
     read: (raw) => (typeof raw === 'string' && raw !== '' ? raw : undefined),
   };
 }
@@ -114,7 +114,7 @@ const HOST_NAME = /^(?=.{1,254}$)([\w-]{1,63}\.)*[a-z][\w-]{0,62}\.?$/i;
 
 export const externalAddress = fromText<ExternalAddress>(
   'IP|NAME[/LOCAL_IP]',
-  'an IP address or a name, or PUBLIC/LOCAL with two addresses of one family',
+  'an IP address, a host name, or PUBLIC/LOCAL with two addresses of the same IP version',
   (word) => {
     const [first = '', second, ...more] = word.split('/');
     const [address, local] = [
@@ -130,7 +130,7 @@ export const externalAddress = fromText<ExternalAddress>(
 
 export const endpoint = fromText<Endpoint>(
   'IP:PORT',
-  'like 192.0.2.1:3478 or [2001:db8::1]:3478',
+  'an IP address and a port, such as 192.0.2.1:3478 or [2001:db8::1]:3478',
   (word) => {
     const [, host = '', digits] = /^(\[.*\]|[^:]*):(\d+)$/.exec(word) ?? [];
     const [address, port] = [readAddress(host), within(Number(digits), 0, 65_535)];

@@ -15,7 +15,7 @@ export function settingsAsToml(settings: Settings): string {
 function lineFor(key: string, { kind, secret, fallback }: Setting, value: unknown): string[] {
   const isEmpty = Array.isArray(value) && value.length === 0 && fallback === undefined;
   if (value === undefined || isEmpty) return [];
-  if (secret) return [`# ${key} is set, and left out here.`];
+  if (secret) return [`# ${key} is set, but not shown because it is secret.`];
   const write = (one: unknown): unknown => kind.write?.(one) ?? one;
   return [stringify({ [key]: Array.isArray(value) ? value.map(write) : write(value) }).trim()];
 }

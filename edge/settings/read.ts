@@ -41,11 +41,13 @@ export function readSettings(...sources: readonly Source[]): Settings {
   const merged: Settings = Object.fromEntries([...entries, ...readSecretFiles(sources)]);
   const settings = sources.reduce((before, { complete }) => complete?.(before) ?? before, merged);
   if (settings.host.length === 0 || settings.port.length === 0) {
-    throw badSetting('The edge needs a host and a port to listen on.');
+    throw badSetting('The edge needs a host and a port to listen on, but --host or --port is an empty list.');
   }
   if (Boolean(settings.cert) !== Boolean(settings.key)) throw badSetting('TLS needs both --cert and --key.');
   if (!settings.transport.some((transport) => transport !== 'tls' || settings.cert)) {
-    throw badSetting('No transport is left for clients. Allow UDP or TCP, or give a certificate for TLS.');
+    throw badSetting(
+      'No transport is available to clients. Add udp or tcp to --transport, or use tls with --cert and --key.',
+    );
   }
   if (!advertisedPortsFit(settings)) {
     throw badSetting('Give --advertise-port once for each --port, in the same order.');

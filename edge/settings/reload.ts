@@ -16,14 +16,15 @@ export function reload(context: EdgeContext, wanted: Settings): void {
   const settings = { ...present, ...Object.fromEntries(taken.map((name) => [name, wanted[name]])) };
   if (!advertisedPortsFit(settings))
     throw badSetting(
-      'A change of --port needs a restart, and --advertise-port no longer fits the present ones.',
+      'The number of --advertise-port values does not match the ports that are open. Restart the edge to change --port.',
     );
   const configuration = configure(settings, ownSecret, context.authorize !== undefined);
   context.turn.setAccounts(accountsOf(configuration));
   context.configuration = configuration;
 
   const ignored = changed.filter((name) => !taken.includes(name)).map(keyOf);
-  if (ignored.length > 0) context.log.warn({}, `These need a restart to change: ${ignored.join(', ')}`);
+  if (ignored.length > 0)
+    context.log.warn({}, `These settings need a restart to change: ${ignored.join(', ')}`);
   if (taken.includes('secret')) for (const warning of secretWarnings(settings)) context.log.warn({}, warning);
   const renewed = certificate?.pem === configuration.certificate?.pem ? [] : ['cert'];
   context.log.info({ changed: [...new Set([...taken.map(keyOf), ...renewed])] }, 'Reloaded');

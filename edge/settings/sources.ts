@@ -55,7 +55,9 @@ export function misspeltVariables(environment: Environment): string[] {
     .filter((variable) => !isServiceLink(variable, environment[variable]))
     .flatMap((variable) => {
       const { word, distance } = nearestSpelling(variable, known);
-      return distance <= 2 ? `${variable} is no setting, and is ignored. The nearest is ${word}.` : [];
+      return distance <= 2
+        ? `${variable} is not a known setting, so it is ignored. Did you mean ${word}?`
+        : [];
     });
 }
 
@@ -100,7 +102,7 @@ function parseToml(text: string, path: string): Record<string, unknown> {
     const coturn = SETTING_KEYS.includes(key) ? undefined : adviceOnCoturnOption(key);
     const named = key && (coturn || line.includes('=')) && key.length < 40 ? `, "${key}"` : '';
     throw badSetting(
-      `${path}, line ${error.line}${named}: ${fault}. ${coturn ?? 'Write TOML, as in realm = "example.org".'}`,
+      `${path}, line ${error.line}${named}: ${fault}. ${coturn ?? 'The file must be valid TOML, such as realm = "example.org".'}`,
     );
   }
 }

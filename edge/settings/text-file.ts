@@ -29,17 +29,17 @@ export function withoutFinalLineBreak(text: string): string {
 }
 
 export function readSecretFile(path: string): string {
-  const secret = withoutFinalLineBreak(decodeText(readBytes(path, 'the secret in'), path));
-  if (secret === '') throw badSetting(`${path} is empty, and should hold a secret.`);
+  const secret = withoutFinalLineBreak(decodeText(readBytes(path, 'the secret file'), path));
+  if (secret === '') throw badSetting(`${path} is empty, but it should contain a secret.`);
   return secret;
 }
 
 /** What comes along when settings are copied from a web page or a word processor, and looks right. */
 const LOOKALIKES: readonly (readonly [pattern: RegExp, what: string, cure: string])[] = [
-  [/[\u00a0\u2007\u202f]/, 'a no-break space', 'Type an ordinary space in its place.'],
-  [/[\u200b-\u200d\u2060\ufeff]/, 'an invisible character', 'Type the line anew.'],
-  [/[\u2018\u2019\u201c-\u201e]/, 'a typographic quote', 'Type a straight one (") in its place.'],
-  [/[\u2010-\u2015]/, 'a typographic dash', 'Type a hyphen (-) in its place.'],
+  [/[\u00a0\u2007\u202f]/, 'a no-break space', 'Replace it with an ordinary space.'],
+  [/[\u200b-\u200d\u2060\ufeff]/, 'an invisible character', 'Retype the line.'],
+  [/[\u2018\u2019\u201c-\u201e]/, 'a typographic quote', 'Replace it with a straight quote (").'],
+  [/[\u2010-\u2015]/, 'a typographic dash', 'Replace it with a hyphen (-).'],
 ];
 
 /** Two sentences on the first such character in `line`, if it has one. They repeat nothing of the line. */

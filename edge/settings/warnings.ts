@@ -15,10 +15,10 @@ export function secretWarnings({ secret }: Settings): string[] {
     (secret[i + 1] ?? line).length < line.length;
   return [
     secret.some(({ length }) => length < MIN_SAFE_SECRET_LENGTH)
-      ? 'A secret is short enough to be guessed from one token or credential. Make one with: openssl rand -base64 32'
+      ? 'A secret is short enough to be guessed from one token or credential. Generate a longer one with: openssl rand -base64 32'
       : [],
     secret.some(isWrapped)
-      ? 'A secret looks like Base64 that is broken over lines, and each line counts as a secret of its own. Put it on one line.'
+      ? 'A secret looks like Base64 that was wrapped over several lines. The edge treats each line as a separate secret, so put it on one line.'
       : [],
   ].flat();
 }
@@ -31,13 +31,16 @@ export function warningsAbout(
   const { secret, user, redis, publicUrl, trustedProxy } = settings;
   const sharesName = givesCredentials(settings) && Boolean(redis || publicUrl || trustedProxy.length > 0);
   const rows: (readonly [applies: unknown, warning: string])[] = [
-    [certificate && certificate.expiresAt < Date.now(), `${settings.cert} has expired.`],
+    [
+      certificate && certificate.expiresAt < Date.now(),
+      `The certificate in ${settings.cert} has expired. Renew it, or clients will refuse TLS connections.`,
+    ],
     [
       tokenlessAccess === 'nobody' &&
         secret.length + user.length === 0 &&
         !hasAuthorize &&
         settings.answer !== 'stun',
-      'Nobody can use this edge yet. Give it --secret for tokens, --user for accounts, or --open.',
+      'Nobody can use this edge yet. Set --secret to accept tokens, --user to add TURN accounts, or --open to let anyone in.',
     ],
     [
       settings.passwordAlgorithms && user.some(([, password]) => storedKeyOf(password)),
@@ -45,13 +48,13 @@ export function warningsAbout(
     ],
     [
       sharesName && advertisesAskedName(settings, plan),
-      'This edge knows no public address of its own, so its TURN URLs have the name that each client asked for. ' +
-        'If a load balancer or several edges are behind that name, credentials cannot lead back to this edge. ' +
+      'This edge does not know its public address, so its TURN URLs use the host name from each request. ' +
+        'If that name points to a load balancer or to several edges, clients may not reach this edge. ' +
         'Set --external-ip or --advertise-url.',
     ],
     [
       givesCredentials(settings) && redis && secret.length === 0,
-      'Without --secret, no other edge takes the credentials that this one gives out, so they fail behind a shared ' +
+      'Without --secret, other edges reject the credentials that this edge issues, so clients fail when the edges share a host ' +
         'name. Give all edges the same --secret.',
     ],
   ];

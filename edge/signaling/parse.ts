@@ -34,7 +34,7 @@ export function parseClientMessage(data: Uint8Array): ClientMessage | undefined 
   if (json.type === 'join' && json.version !== SIGNALING_VERSION) {
     throw new IcefloeError(
       'unsupported-version',
-      `This edge speaks signaling version ${SIGNALING_VERSION}. Say so in "version", or update the edge.`,
+      `This edge supports only signaling version ${SIGNALING_VERSION}. Send that number in "version", or update the edge.`,
     );
   }
   const result = v.safeParse(Message, json);

@@ -80,7 +80,10 @@ export class Rooms {
   #create(name: string): Room {
     if (this.#rooms.size >= this.#limits.rooms) {
       this.#counters.hit('rooms');
-      throw new IcefloeError('too-many-rooms', 'The edge has all the rooms it allows (--max-rooms).');
+      throw new IcefloeError(
+        'too-many-rooms',
+        'The edge has reached its maximum number of rooms (--max-rooms). Try again later.',
+      );
     }
     const room = new Room(name);
     this.#rooms.set(name, room);

@@ -121,11 +121,18 @@ export class SignalingSession {
     if (message.type === 'ping') this.send({ type: 'pong' });
     else if (message.type === 'leave') void this.close('left');
     else if (message.type === 'join') {
-      if (state.kind !== 'new') throw badMessage('A connection joins one room, once.');
+      if (state.kind !== 'new')
+        throw badMessage(
+          'A connection can send only one join message. Open a new connection to join another room.',
+        );
       this.#state = { kind: 'joining' };
       this.#join(message).catch((error) => this.#fail(error));
     } else {
-      if (state.kind !== 'joined') throw new IcefloeError('not-joined', 'Wait for the welcome, then signal.');
+      if (state.kind !== 'joined')
+        throw new IcefloeError(
+          'not-joined',
+          'Join a room and wait for the welcome message before you send a signal.',
+        );
       // Written out again, a number such as 1e20 is longer than it came.
       const payload = encodePayload(message.payload);
       this.#requireSize(utf8(payload).length);
@@ -174,13 +181,23 @@ export class SignalingSession {
       const { grant } = this.#state;
       this.#timer.start(grant.lifetime / 2);
       if (grant.revoked?.())
-        this.#fail(new IcefloeError('bad-token', "The token's secret has been replaced."));
+        this.#fail(
+          new IcefloeError(
+            'bad-token',
+            'The secret that signed the token has been removed from the edge. Get a new token.',
+          ),
+        );
       else this.send({ type: 'ice-servers', iceServers: grant.iceServers() });
       return;
     }
     const { limits, counters } = this.#context;
     counters.hit('handshakeTime');
-    this.#fail(new IcefloeError('join-timeout', `No room was joined in ${inSeconds(limits.handshakeTime)}.`));
+    this.#fail(
+      new IcefloeError(
+        'join-timeout',
+        `The client did not join a room within ${inSeconds(limits.handshakeTime)}.`,
+      ),
+    );
   }
 
   #requireSize(length: number): void {
@@ -189,7 +206,7 @@ export class SignalingSession {
     counters.hit('signalSize');
     throw new IcefloeError(
       'message-too-large',
-      `A message may have ${limits.signalSize} bytes, not ${length} (--max-signal-size).`,
+      `The message has ${length} bytes, but the limit is ${limits.signalSize} (--max-signal-size).`,
     );
   }
 
@@ -199,7 +216,7 @@ export class SignalingSession {
     counters.hit('signalRate');
     throw new IcefloeError(
       'rate-limited',
-      `A connection may send ${limits.signalRate} messages a second (--max-signal-rate).`,
+      `The connection exceeded the limit of ${limits.signalRate} messages per second (--max-signal-rate).`,
     );
   }
 

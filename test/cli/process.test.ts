@@ -25,7 +25,7 @@ test('--check prints the settings in effect without secrets, and opens no port',
   const line = `edge --check --config ${folder.file('t.conf')} --redis redis://:hunter2@127.0.0.1:1 --operator-token hunter2`;
   const { code, stdout, stderr } = await icefloe(line);
   expect([code, parse(stdout)]).toMatchObject([0, { port: [port], serve: [], 'max-handshake-time': '1m' }]);
-  expect(stderr).toMatch(/harmless: syslog.*A secret is short/s);
+  expect(stderr).toMatch(/safely ignored: syslog.*A secret is short/s);
   expect(stdout + stderr).not.toContain('hunter2');
 });
 

@@ -145,7 +145,7 @@ describe('neighbours', () => {
     execFileSync('cc', ['-shared', '-fPIC', '-o', shim, 'test/interop/peers/cap-buffers.c', '-ldl']);
     const flags = '--host 127.0.0.1 --public-url http://edge.test --operator-listen 127.0.0.1:9000';
     const { run, edge } = await machineWithEdge(flags, { prefix: `env LD_PRELOAD=${shim}` });
-    await edge.waitFor(/warn.*caps socket buffers at 100000 bytes.*net.core.rmem_max/);
+    await edge.waitFor(/warn.*limits socket buffers to 100000 bytes.*net.core.rmem_max/);
     const { text, kernel } = await run('overflow', { pid: edge.child.pid });
     expect(kernel).toBeGreaterThan(300);
     expect(metric(text, 'dropped_packets_total{reason="receive-buffer"}')).toBe(kernel);

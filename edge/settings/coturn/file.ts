@@ -47,7 +47,7 @@ export class CoturnFile {
     const value = withoutComment(line.value);
     if (/^([0nf]|off$)/i.test(value)) return false;
     if (/^([1-9yt]|on$|$)/i.test(value)) return true;
-    throw this.error(line, 'takes no value, or one such as 1, 0, on or off.');
+    throw this.error(line, 'must have either no value or a boolean such as 1, 0, on or off.');
   }
 
   /** As with C's `atoi`, what follows the digits is ignored. */

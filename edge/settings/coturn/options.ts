@@ -86,71 +86,86 @@ const ROWS: readonly (readonly [options: string, treatment: Treatment])[] = [
   [
     'userdb db psql-userdb sql-userdb mysql-userdb mongo-userdb redis-userdb',
     refused(
-      'The edge reads no user database, so the accounts, secrets and peer lists in it would be lost. Write them ' +
+      'The edge does not read a user database, so it would miss the accounts, secrets and peer lists in it. Write them ' +
         'into the file as user, static-auth-secret, allowed-peer-ip and denied-peer-ip, and remove this line.',
     ),
   ],
   [
     'no-auth',
-    refusedFlag('The edge never relays without credentials. Give clients a user or a static-auth-secret.'),
+    refusedFlag(
+      'The edge never relays without credentials. Remove this line, and add user or static-auth-secret.',
+    ),
   ],
   [
     'oauth',
     refusedFlag(
-      'The edge takes no OAuth tokens, so those clients would be locked out. Use static-auth-secret.',
+      'The edge does not accept OAuth tokens, so clients that use them would be locked out. Use static-auth-secret instead.',
     ),
   ],
   [
     'st-cred-mech sha256 sha384 sha512',
-    refusedFlag('The edge does not have this old way to sign requests, so its clients would be locked out.'),
+    refusedFlag(
+      'Clients that sign their requests in this obsolete way would be locked out. If you have none, remove this line.',
+    ),
   ],
   [
     'rest-api-separator',
     refused(
-      'The edge reads time-limited usernames with ":" only, so others would be locked out. Have the backend use ":".',
+      'The edge accepts only ":" as the separator in time-limited usernames, so clients would be locked out. Change your backend to use ":".',
     ),
   ],
   [
     'secure-stun',
-    refusedFlag('The edge would answer Binding requests without credentials. With no-stun it answers none.'),
+    refusedFlag(
+      'The edge would answer STUN Binding requests without asking for credentials. Remove this line, and add no-stun if it should not answer them at all.',
+    ),
   ],
-  ['CA-file', refused('The edge asks for no client certificate, so it would let in clients that have none.')],
+  [
+    'CA-file',
+    refused(
+      'The edge does not check client certificates, so it would accept clients without one. If that is acceptable, remove this line.',
+    ),
+  ],
   [
     'no-udp-relay',
-    refusedFlag('The edge relays only UDP, which this forbids. It has no TCP relays (RFC 6062).'),
+    refusedFlag(
+      'This option turns off UDP relays, and the edge has no TCP relays (RFC 6062). Remove this line to relay over UDP.',
+    ),
   ],
   [
     'server-relay',
-    refusedFlag('The edge always demands a permission, so peers without one would be locked out.'),
+    refusedFlag(
+      'The edge relays only for peers that have a TURN permission, so other peers would be locked out. If your clients create permissions, remove this line.',
+    ),
   ],
   [
     'listening-device relay-device',
     refused(
-      'The edge cannot bind to a device, and would use the others too. Name its address in listening-ip or relay-ip.',
+      'The edge cannot bind to a network interface by name, so it would use the other interfaces too. Put the IP address of the interface in listening-ip or relay-ip instead.',
     ),
   ],
   [
     'aux-server',
     refused(
-      'The edge would not listen there. Add the address with listening-ip, and the port with the flag --port.',
+      'The edge would not listen on that address. Add the address with listening-ip, and the port with the flag --port.',
     ),
   ],
   [
     'tcp-proxy-port',
     refused(
-      'The edge takes the PROXY protocol on its usual ports. Send the proxy there, and name it with --trusted-proxy.',
+      'The edge accepts the PROXY protocol on its normal ports. Point the proxy at one of them, and pass its address to --trusted-proxy.',
     ),
   ],
   [
     'multiplex-peer',
     refusedFlag(
-      'The edge gives each allocation a port of its own, so the firewall must let in min-port to max-port.',
+      'The edge uses a separate port for each allocation. Open min-port to max-port in your firewall, and remove this line.',
     ),
   ],
   [
     'prometheus-tls',
     refusedFlag(
-      'The edge would serve its metrics without TLS. Use --operator-token to have them on its TLS port.',
+      'The edge would serve its metrics without TLS. Set --operator-token instead, and read /metrics from its TLS port.',
     ),
   ],
 ];
@@ -164,6 +179,6 @@ export function adviceOnCoturnOption(option: string): string | undefined {
   const treatment = COTURN_OPTIONS.get(option);
   if (!treatment) return undefined;
   const ours = treatment.kind === 'taken' ? treatment.as : treatment.kind === 'harmless' && treatment.instead;
-  const here = ours ? `and here it is "${ours}"` : 'which has no counterpart here';
-  return `That is an option of coturn, ${here}. A file in coturn's own format is read if its name ends in .conf.`;
+  const here = ours ? `and the icefloe setting for it is "${ours}"` : 'and icefloe has no equivalent';
+  return `That is a coturn option, ${here}. To use a file in coturn's format, give it a name that ends in .conf.`;
 }

@@ -43,7 +43,8 @@ function spanOf(file: CoturnFile, line: Line): Span {
   // coturn takes 0.0.0.0 and :: for no bound at all, in either family. We follow it where that denies more.
   const unbounded = (end: string): boolean => line.option === 'denied-peer-ip' && isWildcard(end);
   const span = [unbounded(first) ? 0n : positionOf(first), unbounded(last) ? END : positionOf(last)] as const;
-  if (span[0] > span[1]) throw file.error(line, 'ends before it begins.');
+  if (span[0] > span[1])
+    throw file.error(line, 'has a range that ends before it begins. Put the lower address first.');
   return span;
 }
 

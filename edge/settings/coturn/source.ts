@@ -15,7 +15,7 @@ export function fromCoturnFile(text: string, path: string, asToml: Error): Sourc
   const ours = unknown.find(({ option }) => SETTING_KEYS.includes(option));
   if (ours) {
     throw badSetting(
-      `${asToml.message} Nor is the file coturn's, which has no option "${ours.option}" (line ${ours.number}).`,
+      `${asToml.message} The file is not a valid coturn file either, because coturn has no option "${ours.option}" (line ${ours.number}).`,
     );
   }
   for (const line of file.lines) refuseIfNeeded(file, line);
@@ -24,7 +24,7 @@ export function fromCoturnFile(text: string, path: string, asToml: Error): Sourc
     (line) => ignored.includes(line) || (COTURN_OPTIONS.get(line.option)?.kind ?? 'taken') !== 'taken',
   );
   const names = [...new Set(leftOut.map(({ option }) => option))];
-  const summary = `Read ${path} in coturn's format.${names.length > 0 ? ` Left out as harmless: ${names.join(', ')}.` : ''}`;
+  const summary = `Read ${path} in coturn's format.${names.length > 0 ? ` These options are safely ignored: ${names.join(', ')}.` : ''}`;
   return {
     values,
     label: (name) => `${path}: ${optionsBehind(keyOf(name))}`,
@@ -58,16 +58,16 @@ function optionsBehind(key: string): string {
 /** The line is not repeated, because it may be the rest of a secret. */
 function noteOnUnknown({ path }: CoturnFile, { number, option }: Line): Note {
   const { word, distance } = nearestSpelling(option, [...COTURN_OPTIONS.keys()]);
-  const nearest = distance <= 3 ? ` The nearest option is "${word}".` : '';
+  const nearest = distance <= 3 ? ` Did you mean "${word}"?` : '';
   return {
     level: 'warn',
-    text: `${path}, line ${number} is no option of coturn, and is ignored, as coturn does.${nearest}`,
+    text: `${path}, line ${number} is not a known coturn option, so it is ignored, as it is in coturn.${nearest}`,
   };
 }
 
 function noteOnSecret({ path }: CoturnFile, { number, option, value }: Line): Note[] {
   if (!['static-auth-secret', 'user', 'realm'].includes(option) || !/[ \t]#|;$/.test(value)) return [];
-  const text = `${path}, line ${number}: the value of ${option} runs to the end of the line, with its # or ;, as in coturn.`;
+  const text = `${path}, line ${number}: the value of ${option} runs to the end of the line and includes the "#" or ";", as it does in coturn. If you meant a comment, move it to its own line.`;
   return [{ level: 'warn', text }];
 }
 
@@ -77,10 +77,10 @@ function complete(file: CoturnFile, settings: Settings): Settings {
   if (secret.length + user.length === 0 && !open && answer !== 'stun') {
     throw badSetting(
       usesSecret(file)
-        ? `${file.path} has use-auth-secret and no static-auth-secret, and the edge reads no secret from a database. ` +
+        ? `${file.path} has use-auth-secret but no static-auth-secret, and the edge does not read secrets from a database. ` +
             'Add static-auth-secret, or give --secret-file.'
-        : `${file.path} has neither users nor a secret. coturn would relay for anyone, or read its default database, ` +
-            'and the edge does neither. Add user or static-auth-secret.',
+        : `${file.path} has neither users nor a secret. coturn would then relay for anyone or read its default database, ` +
+            'but the edge does neither. Add user or static-auth-secret.',
     );
   }
   return open && serve.length === 0 ? { ...settings, serve: ['rooms', 'credentials'] } : settings;

@@ -69,7 +69,7 @@ function listening(file: CoturnFile): Translation {
   ];
   const stunOnly = file.last('stun-only');
   if (stunOnly && file.isOn(stunOnly) && file.flag('no-stun'))
-    throw file.error(stunOnly, 'and no-stun leave nothing.');
+    throw file.error(stunOnly, 'and no-stun together turn off both TURN and STUN. Remove one of them.');
   return {
     values: {
       host: hosts,
@@ -101,7 +101,7 @@ function certificateOf(file: CoturnFile): Values | undefined {
   });
   if (cert && key) return { cert, key, keyPassphrase: file.last('pkey-pwd')?.value || undefined };
   const [alone] = [...file.all('cert'), ...file.all('pkey')].filter(({ value }) => value !== '');
-  if (alone) throw file.error(alone, `needs ${alone.option === 'cert' ? 'pkey' : 'cert'} beside it.`);
+  if (alone) throw file.error(alone, `needs ${alone.option === 'cert' ? 'pkey' : 'cert'} to be set too.`);
   return undefined;
 }
 
@@ -190,7 +190,7 @@ function limits(file: CoturnFile): Values {
   // coturn sets max-bps aside for each allocation, and refuses one for which there is no more capacity.
   const capacity = file.last('bps-capacity');
   const [total, each] = [file.number('bps-capacity'), file.number('max-bps')];
-  if (capacity && total && !each) throw file.error(capacity, 'needs max-bps beside it.');
+  if (capacity && total && !each) throw file.error(capacity, 'needs max-bps to be set too.');
   return {
     maxAllocations: Math.min(limit('total-quota'), total && each ? Math.ceil(total / each) : UNLIMITED),
     maxAllocationsPerUser: limit('user-quota'),

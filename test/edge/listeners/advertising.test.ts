@@ -65,7 +65,7 @@ test.each([
   expect(
     warningsAbout(configure(settings, 's', false), plan, false)
       .join()
-      .includes('cannot lead back'),
+      .includes('may not reach this edge'),
   ).toBe(warns);
 });
 
@@ -100,7 +100,7 @@ describe('external-ip as a name', () => {
   });
 
   test.each(['14.0.0', '14.0.0.256', 'a b', 'home.example/nowhere'])('%j is none', (externalIp) =>
-    expect(() => settingsOf({ externalIp })).toThrow(/must be an IP address or a name/),
+    expect(() => settingsOf({ externalIp })).toThrow(/must be an IP address, a host name/),
   );
 });
 

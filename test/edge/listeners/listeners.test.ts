@@ -127,7 +127,9 @@ test('a port in use and an unusable certificate are one sentence each', async ()
   const tls = (name) => startEdge({ port: 0, cert: folder.file(name), key: folder.file(name) });
   await expect(startEdge({ port: (await localEdge()).port })).rejects.toThrow(/^[^\n]*in use[^\n]*$/);
   await expect(tls('missing.pem')).rejects.toThrow(/^Could not read the certificate .*missing\.pem: /);
-  await expect(tls('empty.pem')).rejects.toThrow(/holds no certificate in PEM\.$/);
+  await expect(tls('empty.pem')).rejects.toThrow(
+    /does not contain a certificate in PEM format\. Check the path in --cert\.$/,
+  );
 });
 
 test('the routes can be mounted under a path of another app', async () => {

@@ -126,24 +126,33 @@ test.each([
     'user=ada:hunter2\nno-auth',
     /line 2: no-auth is not supported\. The edge never relays without credentials/,
   ],
-  ['psql-userdb="host=db password=hunter2"', /line 1: psql-userdb is not supported\. .*no user database/],
+  [
+    'psql-userdb="host=db password=hunter2"',
+    /line 1: psql-userdb is not supported\. .*does not read a user database/,
+  ],
   ['user=hunter2', /line 1: user must be NAME:PASSWORD/],
   [`user=ada:${KEY}`, /Set realm/],
   ['realm=r\nuser=ada:0xhunter2', /line 2: user has a key that is not/],
-  ['user=ada:hunter2\ndenied-peer-ip=10.0.0.9-10.0.0.1', /line 2: denied-peer-ip ends before it begins/],
+  [
+    'user=ada:hunter2\ndenied-peer-ip=10.0.0.9-10.0.0.1',
+    /line 2: denied-peer-ip has a range that ends before it begins/,
+  ],
   ['user=ada:hunter2\ndenied-peer-ip=10.0.0', /line 2: denied-peer-ip must be an IP address/],
-  ['user=ada:hunter2\nno-udp=maybe', /line 2: no-udp takes no value/],
+  ['user=ada:hunter2\nno-udp=maybe', /line 2: no-udp must have either no value/],
   ['user=ada:hunter2\nlistening-port=x', /line 2: listening-port must be a whole number/],
   ['user=ada:hunter2\nmin-port=9\nmax-port=8', /min-port or max-port must be a range/],
   ['user=ada:hunter2\ncert=/c.pem', /cert needs pkey/],
   [
     'static-auth-secret\u00a0hunter2',
-    /line 1: column 19 has a no-break space \(U\+00A0\)\. Type an ordinary/,
+    /line 1: column 19 has a no-break space \(U\+00A0\)\. Replace it with an ordinary/,
   ],
   ['static-auth-secret=hunter2\u00a0', /no-break space/],
   ['static-auth-secret=\u201chunter2\u201d', /typographic quote/],
   [Buffer.from('user=ada:hunter2ü', 'latin1'), /line 1 is not UTF-8/],
-  ['host = "127.0.0.1"\nuser = "ada:hunter2"\nrelm = "x"', /nearest is "realm"\. Nor is the file coturn's/],
+  [
+    'host = "127.0.0.1"\nuser = "ada:hunter2"\nrelm = "x"',
+    /nearest is "realm"\. The file is not a valid coturn file either/,
+  ],
 ])('%j is refused with the reason, and no secret', (text, reason) => {
   expect(() => read(text)).toThrow(reason);
   expect(() => read(text)).not.toThrow(/hunter2/);
@@ -154,8 +163,8 @@ test('what is left out is named in one line, and an unknown line is a warning th
     'static-auth-secret=s\nuser=a:b\nsyslog\nno-cli\nsyslog\ndenied-peer-ips=1.1.1.1\nhunter2hunter2',
   );
   expect(notes).toEqual([
-    { level: 'info', text: expect.stringMatching(/Left out as harmless: user, syslog, no-cli\.$/) },
-    { level: 'warn', text: expect.stringMatching(/line 6 .* nearest option is "denied-peer-ip"/) },
+    { level: 'info', text: expect.stringMatching(/safely ignored: user, syslog, no-cli\.$/) },
+    { level: 'warn', text: expect.stringMatching(/line 6 .* Did you mean "denied-peer-ip"/) },
     { level: 'warn', text: expect.not.stringContaining('hunter2') },
   ]);
 });
@@ -165,8 +174,10 @@ test('a .conf that is valid as ours is read as ours, and any other name is never
     host: ['127.0.0.1'],
     serve: ['page', 'rooms', 'credentials'],
   });
-  expect(() => source('listening-port=3478', 'edge.toml')).toThrow(/option of coturn, and here it is "port"/);
-  expect(() => source('use-auth-secret', 'edge.toml')).toThrow(/here it is "secret".*ends in \.conf/);
+  expect(() => source('listening-port=3478', 'edge.toml')).toThrow(
+    /coturn option, and the icefloe setting for it is "port"/,
+  );
+  expect(() => source('use-auth-secret', 'edge.toml')).toThrow(/setting for it is "secret".*ends in \.conf/);
 });
 
 test('flags come before the file, and can ask for more than TURN', () => {

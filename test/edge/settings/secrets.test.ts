@@ -62,7 +62,7 @@ test('a secret and its file are one setting, and a path in the settings file sta
 });
 
 test.each([
-  [() => ({ secretFile: '/nowhere' }), /Could not read the secret in \/nowhere: there is no such file/],
+  [() => ({ secretFile: '/nowhere' }), /Could not read the secret file \/nowhere: there is no such file/],
   [() => ({ secretFile: fileWith('\n') }), /is empty/],
   [() => ({ userFile: fileWith('hunter2') }), /^Each line of \S+ must be NAME:PASSWORD\.$/],
   [() => ({ operatorToken: 'a', operatorTokenFile: fileWith('b') }), /Give only one of/],
@@ -99,7 +99,7 @@ test('a short secret is a warning, at the start and at a reload', async () => {
 
 test('Base64 that is broken over two lines is a warning', async () => {
   const { logs } = await localEdge({ secretFile: fileWith(`${'x'.repeat(64)}\n${'x'.repeat(22)}==\n`) });
-  expect(logs.join()).toContain('Put it on one line');
+  expect(logs.join()).toContain('put it on one line');
 });
 
 describe('certificates', () => {
@@ -115,10 +115,10 @@ describe('certificates', () => {
     const edge = await localEdge({ cert: folder.file('live/cert.pem'), key: folder.file('live/key.pem') });
     const logged = (text) => vi.waitUntil(() => edge.logs.join().includes(text), 60_000);
     await publish('broken', ({ key }) => writeFileSync(key, readFileSync(folder.file('first/key.pem'))));
-    await logged('The old certificate stays in force');
+    await logged('keeps using the old one');
     expect(await subjectAt(edge)).toBe('first');
     await publish('second');
-    await logged('Took up the new certificate');
+    await logged('Loaded the new certificate');
     expect(await subjectAt(edge)).toBe('second');
   });
 

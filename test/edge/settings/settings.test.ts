@@ -58,7 +58,7 @@ test('a flag comes before a variable, and that before the file', () => {
 
 test('a variable that is nearly a setting gets a warning', () => {
   expect(misspeltVariables({ ICEFLOE_SECRETS: 'x', ICEFLOE_SERVICE_HOST: 'y' })).toEqual([
-    expect.stringContaining('nearest is ICEFLOE_SECRET.'),
+    expect.stringContaining('Did you mean ICEFLOE_SECRET?'),
   ]);
 });
 
