@@ -108,7 +108,7 @@ async function start(settings: Settings, notes: readonly Note[]): Promise<Starte
     const { lanBanner } = await import('./lan-banner.ts');
     // Standard output is the log, which a program may be parsing.
     process.stderr.write(
-      lanBanner(edge.lanUrls, { color: process.stderr.isTTY && process.stderr.hasColors() }),
+      lanBanner(edge.lanUrls, settings, process.stderr.isTTY && process.stderr.hasColors()),
     );
   }
   return { edge, logger };

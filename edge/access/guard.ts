@@ -35,10 +35,18 @@ export function guard(
  * An edge that asks for no token must not be reached through a proxy, nor by a page whose name has been
  * pointed at it (DNS rebinding). nginx adds no header unless told to, but speaks HTTP/1.0 then.
  */
-function requireLocalClient(c: Context<EdgeEnv>, { client, base }: ClientInfo, context: EdgeContext): void {
+export function isLocalClient(
+  c: Context<EdgeEnv>,
+  { client, base }: ClientInfo,
+  context: EdgeContext,
+): boolean {
   const { headers, httpVersion } = c.env.incoming;
   const proxied = httpVersion === '1.0' || Object.keys(headers).some((name) => PROXY_HEADER.test(name));
-  if (!proxied && isOnLan(client.address, lanAddresses(context)) && isOwnName(hostOf(base), context)) return;
+  return !proxied && isOnLan(client.address, lanAddresses(context)) && isOwnName(hostOf(base), context);
+}
+
+function requireLocalClient(c: Context<EdgeEnv>, clientInfo: ClientInfo, context: EdgeContext): void {
+  if (isLocalClient(c, clientInfo, context)) return;
   if (context.configuration.settings.lan) {
     throw new IcefloeError(
       'lan-only',
@@ -63,7 +71,8 @@ function requireOrigin(origin: string, { base }: ClientInfo, context: EdgeContex
     // Any site can make a sandboxed frame with this origin, so it cannot be taken for the developer's own file.
     url?.host
       ? `Pages from ${quote(origin)} may not use this edge. Add that origin with --allow-origin.`
-      : 'A page that is opened as a file or in a sandbox may not use this edge. Serve the page from a web server.',
+      : `A page that is opened as a file or in a sandbox has the origin ${quote(origin)}, and may not use this edge. ` +
+          'Serve the page from a web server. You can list that origin with --allow-origin, but any site can then use the edge.',
   );
 }
 

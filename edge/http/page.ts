@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { Hono } from 'hono';
 import { getMimeType } from 'hono/utils/mime';
 import type { EdgeEnv } from '../access/client-info.ts';
-import { guard } from '../access/guard.ts';
+import { guard, isLocalClient } from '../access/guard.ts';
 import { lanUrls } from '../access/lan.ts';
 import type { EdgeContext } from '../context.ts';
 import { errorHandler } from './error-handler.ts';
@@ -26,7 +26,10 @@ export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
     .get('/lan.json', guarded, (c) => {
       // A page that was opened as localhost needs these for its QR code.
       c.header('Cache-Control', 'no-store');
-      return c.json({ version: 1, urls: lanUrls(context) });
+      return c.json({
+        version: 1,
+        urls: isLocalClient(c, c.var.clientInfo, context) ? lanUrls(context) : [],
+      });
     })
     .get('/*', guarded, (c) => {
       const path = c.req.path === '/' ? '/index.html' : c.req.path;

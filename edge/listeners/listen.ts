@@ -9,6 +9,7 @@ import { operatorRoutes } from '../http/operator.ts';
 import { pageRoutes } from '../http/page.ts';
 import { createHttpServer } from '../http/server.ts';
 import { createWebSocketServer } from '../http/websocket.ts';
+import { servesPage } from '../settings/configuration.ts';
 import { Port } from './ports.ts';
 import { TcpDemultiplexer } from './tcp-demultiplexer.ts';
 
@@ -26,7 +27,7 @@ export type OnClose = (close: () => unknown) => void;
 export async function listen(context: EdgeContext, routes: Hono, onClose: OnClose): Promise<Port[]> {
   const { settings, certificate } = context.configuration;
   const app = new Hono().route('/', routes);
-  if (settings.serve.includes('page') && !settings.hidePage) app.route('/', pageRoutes(context));
+  if (servesPage(settings)) app.route('/', pageRoutes(context));
   const serverFor = (keepAliveTime: number): Server => {
     const http = createHttpServer(context, app, { server: createWebSocketServer() });
     http.keepAliveTimeout = keepAliveTime;

@@ -42,3 +42,7 @@ export function configure(settings: Settings, ownSecret: string, hasAuthorize: b
 export function givesCredentials({ serve }: Settings): boolean {
   return serve.includes('credentials') || serve.includes('rooms');
 }
+
+export function servesPage({ serve, hidePage }: Settings): boolean {
+  return serve.includes('page') && !hidePage;
+}

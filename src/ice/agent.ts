@@ -19,7 +19,7 @@ import { describeStream } from './reports/describe.ts';
 import type { AgentEvents, CandidatePair, GatheringState, IceState } from './reports/events.ts';
 import { closedError, gatheringStateOf, StateReporter, stateOf } from './reports/state-reporter.ts';
 import { collectStats, type IceStatsReport } from './reports/stats.ts';
-import { type TraceEntry, tracerFor } from './reports/trace.ts';
+import { type TraceEntry, type TraceListener, tracerFor } from './reports/trace.ts';
 import { LocalGenerations } from './restarts/local-generations.ts';
 import { type IceStream, Stream, type StreamContext } from './stream.ts';
 
@@ -29,6 +29,8 @@ const MAX_STREAMS = 64;
 export class IceAgent extends Emitter<AgentEvents> {
   /** @internal Takes the place of the `message` event, and saves its copy. */
   onLoanedData: ((data: Uint8Array) => void) | undefined;
+  /** @internal Takes the place of the `trace` event, and is called at once. */
+  onTrace: TraceListener = (entry) => this.emitSoon('trace', entry);
   readonly #context: StreamContext;
   readonly #reporter: StateReporter;
   readonly #pacer: Pacer;
@@ -44,7 +46,7 @@ export class IceAgent extends Emitter<AgentEvents> {
     super();
     const settings = agentSettings(options, platform);
     const lists = new CheckListSet(() => this.#streams.map(({ list }) => list));
-    const onTrace = (entry: TraceEntry): void => this.emitSoon('trace', entry);
+    const onTrace = (entry: TraceEntry): void => this.onTrace(entry);
     let sequence = 0;
     this.#context = {
       platform,

@@ -153,8 +153,7 @@ export class Component {
     if (!this.#list.agent.makeRoom(this.address, prospect)) return undefined;
     const pair = new Pair(this.#list, baseCandidate, remote, this.address);
     this.#pairs = [...this.#pairs, pair];
-    this.#list.emitSoon('pairstate', pair.snapshot());
-    this.#list.agent.changed();
+    pair.reportState();
     return pair;
   }
 

@@ -47,6 +47,8 @@ export interface AgentOptions extends GatherOptions {
   readonly keepAlive?: KeepAliveOptions;
   /** @internal A pair between two relays of one server carries data once the peer's check has come over it. */
   readonly presumeRelayed?: boolean;
+  /** @internal False for an owner that does not listen to `pairstate`, which is costly to make. */
+  readonly reportsPairStates?: boolean;
 }
 
 export interface AgentSettings {
@@ -61,6 +63,7 @@ export interface AgentSettings {
   readonly consent: boolean;
   readonly keepAlive: Required<KeepAliveOptions>;
   readonly presumeRelayed: boolean;
+  readonly reportsPairStates: boolean;
 }
 
 /** RFC 8445 §14.3 sets the first wait. Waits that stop doubling give a NAT more chances to open. */
@@ -91,6 +94,7 @@ export function agentSettings(options: AgentOptions, platform: Platform): AgentS
     checkSchedule: completeSchedule({ ...CHECK_SCHEDULE, ...options.checkSchedule }),
     consent: options.consent ?? true,
     presumeRelayed: options.presumeRelayed ?? false,
+    reportsPairStates: options.reportsPairStates ?? true,
     keepAlive: {
       method: requireOneOf('keepAlive.method', method, ['check', 'indication']),
       pairs: requireOneOf('keepAlive.pairs', pairs, ['selected', 'selected-and-tcp', 'succeeded']),

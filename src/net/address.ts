@@ -12,7 +12,22 @@ export function familyOf(address: string): AddressFamily {
 
 /** The 4 or 16 bytes of an IP address, or undefined for any other text. A zone (`%eth0`) is left out. */
 export function addressToBytes(text: string): Uint8Array | undefined {
-  return familyOf(text) === 4 ? ipv4ToBytes(text) : ipv6ToBytes(text.replace(/%[^%\s]+$/, ''));
+  return familyOf(text) === 4 ? ipv4ToBytes(text) : parseIpv6(text)?.bytes.slice();
+}
+
+/** A program meets the same few addresses again and again, and IPv6 is slow to parse. */
+const parsedIpv6 = new Map<string, { bytes: Uint8Array; canonical: string }>();
+const MAX_PARSED = 64;
+
+function parseIpv6(text: string): { bytes: Uint8Array; canonical: string } | undefined {
+  const known = parsedIpv6.get(text);
+  const bytes = known ? undefined : ipv6ToBytes(text.replace(/%[^%\s]+$/, ''));
+  if (!bytes) return known;
+  const parsed = { bytes, canonical: addressFromBytes(bytes) };
+  if (parsedIpv6.size >= MAX_PARSED) parsedIpv6.clear();
+  // A zone may be of any length.
+  if (!text.includes('%')) parsedIpv6.set(text, parsed);
+  return parsed;
 }
 
 function ipv4ToBytes(text: string): Uint8Array | undefined {
@@ -54,9 +69,8 @@ export function addressFromBytes(bytes: Uint8Array): string {
 
 /** The canonical spelling of an IP address, or undefined if `text` is none. */
 export function canonicalAddress(text: string): string | undefined {
-  if (IPV4.test(text)) return text;
-  const bytes = addressToBytes(text);
-  return bytes && addressFromBytes(bytes);
+  if (familyOf(text) === 6) return parseIpv6(text)?.canonical;
+  return IPV4.test(text) ? text : undefined;
 }
 
 export function wildcardAddress(family: AddressFamily): string {

@@ -99,8 +99,7 @@ export class Pair implements DataReceiver {
   set state(state: PairState) {
     if (state === this.#state) return;
     this.#state = state;
-    this.#list.emitSoon('pairstate', this.snapshot());
-    this.#list.agent.changed();
+    this.reportState();
   }
 
   get pending(): boolean {
@@ -120,6 +119,12 @@ export class Pair implements DataReceiver {
     const types = [this.baseCandidate.type, this.local.type, this.remote.candidate.type];
     if (types.includes('relay')) return 'relayed';
     return types.every((type) => type === 'host') ? 'direct' : 'punched';
+  }
+
+  reportState(): void {
+    const { agent, emitSoon } = this.#list;
+    if (agent.settings.reportsPairStates) emitSoon('pairstate', this.snapshot());
+    agent.changed();
   }
 
   joins(base: Base, remote: Endpoint): boolean {

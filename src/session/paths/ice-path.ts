@@ -55,9 +55,10 @@ export class IcePath implements Path {
 
   constructor(options: IcePathOptions, role: IceRole, handlers: IcePathHandlers) {
     const { platform, source, iceTransportPolicy, trace = ignore } = options;
-    // Only for a page: an agent with sockets of its own would begin on a relay though it has a direct pair.
-    const timing = { pacing: SESSION_PACING, gracePeriod: GRACE_PERIOD, presumeRelayed: !platform.bind };
-    const agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...timing }, platform);
+    const timing = { pacing: SESSION_PACING, gracePeriod: GRACE_PERIOD };
+    // An agent with sockets of its own must not presume: it would begin on a relay though it has a direct pair.
+    const tuning = { ...timing, presumeRelayed: !platform.bind, reportsPairStates: false };
+    const agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...tuning }, platform);
     this.#agent = agent;
     this.#handlers = handlers;
     this.#probeTimer = new Timer(platform, () => {
@@ -65,11 +66,11 @@ export class IcePath implements Path {
       this.#probe?.settle(false);
     });
     agent.onLoanedData = handlers.onPacket;
+    agent.onTrace = trace;
     // A new link is given all the candidates of its room in one step.
     agent.on('candidate', oncePerStep(handlers.onDescription));
     agent.on('state', handlers.onChange);
     agent.on('selectedpair', handlers.onChange);
-    agent.on('trace', trace);
     agent.on('consent', (state) => state === 'granted' && this.#setSilent(false));
     agent.on('pairvalid', () => this.#handleAnswer(this.#probe));
     agent.on('restart', () => {

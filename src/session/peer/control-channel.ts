@@ -1,5 +1,5 @@
 // What two peers exchange beside data: the handshake, their descriptions, the hello and the goodbye.
-import type { Platform } from '../../net/platform.ts';
+import type { Clock, Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { concat, constantTimeEqual, copy, readUint32, writeUint32 } from '../../support/bytes.ts';
 import { receiveHandshake, type StartedHandshake, startHandshake } from '../sealing/handshake.ts';
@@ -22,6 +22,7 @@ export const OFFERS_PER_SECOND = 100;
 
 const FIRST_WAIT = 500;
 const MAX_WAIT = 2000;
+const BUSY_AFTER = 20;
 
 export type InitiatorParameters = Parameters<typeof startHandshake>[1];
 export type ResponderParameters = Parameters<typeof receiveHandshake>[1];
@@ -77,6 +78,7 @@ type Phase =
  * later one replaces all before it, so only the newest is ever sent again.
  */
 export class ControlChannel {
+  readonly #clock: Clock;
   readonly #handlers: ControlChannelHandlers;
   readonly #resend: Timer;
   #phase: Phase;
@@ -85,6 +87,8 @@ export class ControlChannel {
   #revision = 0;
   #remoteRevision = 0;
   #wait = FIRST_WAIT;
+  /** When the wait for an answer ends. Undefined once it has been put off. */
+  #dueAt: number | undefined;
   #confirmed = false;
   #ended = false;
 
@@ -94,9 +98,10 @@ export class ControlChannel {
     handlers: ControlChannelHandlers,
     handshake: ReceivedOffer | InitiatorParameters,
   ) {
+    this.#clock = platform;
     this.#handlers = handlers;
     this.#description = handlers.localDescription();
-    this.#resend = new Timer(platform, () => this.#sendDescription(Math.min(2 * this.#wait, MAX_WAIT)));
+    this.#resend = new Timer(platform, () => this.#handleTimeout());
     if ('answer' in handshake) {
       const { message, channel } = handshake.answer(this.#description);
       this.#answered = { offer: handshake.message, answer: concat(Uint8Array.of(ANSWER), message) };
@@ -121,7 +126,7 @@ export class ControlChannel {
       return;
     }
     this.#handlers.transmit(this.#answered.answer);
-    this.#resend.start(FIRST_WAIT);
+    this.#awaitAnswer(FIRST_WAIT);
   }
 
   /** Our description may have changed. */
@@ -218,11 +223,24 @@ export class ControlChannel {
     }
   }
 
+  #awaitAnswer(wait: number): void {
+    this.#wait = wait;
+    this.#dueAt = this.#clock.now() + wait;
+    this.#resend.start(wait);
+  }
+
+  /** A timer that is late shows that this program is busy. The answer may be waiting unread, so it gets more time, once. */
+  #handleTimeout(): void {
+    const lateness = this.#clock.now() - (this.#dueAt ?? Number.POSITIVE_INFINITY);
+    this.#dueAt = undefined;
+    if (lateness > BUSY_AFTER) this.#resend.start(Math.min(FIRST_WAIT + 2 * lateness, MAX_WAIT));
+    else this.#sendDescription(Math.min(2 * this.#wait, MAX_WAIT));
+  }
+
   #sendDescription(wait: number): void {
     if (this.#ended) return;
     const phase = this.#phase;
-    this.#wait = wait;
-    this.#resend.start(wait);
+    this.#awaitAnswer(wait);
     if (phase.kind === 'sealed') this.#sendControl(DESCRIPTION, this.#revision, this.#description);
     else this.#handlers.transmit(concat(Uint8Array.of(OFFER), phase.handshake.message));
   }
