@@ -6,8 +6,9 @@ import { root } from './setup.js';
 await import('./build.js');
 const { CompilerState, Extractor, ExtractorConfig } = await import('@microsoft/api-extractor');
 const packageJsonFullPath = join(root, 'package.json');
+// `icefloe.js` is the first entry again, as one file.
 const entries = Object.entries(JSON.parse(readFileSync(packageJsonFullPath, 'utf8')).exports).filter(
-  ([, { types }]) => types,
+  ([path, { types }]) => types && !path.endsWith('.js'),
 );
 const files = entries.map(([, { types }]) => join(root, types));
 const compilerOptions = { module: 'nodenext', target: 'es2023', types: ['node'], skipLibCheck: true };

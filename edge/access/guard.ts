@@ -1,7 +1,7 @@
 // The checks of `Host`, `Origin` and forwarding that come before each route.
 
 import type { Context, MiddlewareHandler } from 'hono';
-import { canonicalAddress, isLoopback } from '../../src/net/address.ts';
+import { canonicalAddress, isLoopbackHost } from '../../src/net/address.ts';
 import { hostOf } from '../../src/net/endpoint.ts';
 import { IcefloeError, quote } from '../../src/support/error.ts';
 import type { EdgeContext } from '../context.ts';
@@ -76,13 +76,10 @@ function requireOrigin(origin: string, { base }: ClientInfo, context: EdgeContex
   );
 }
 
-/** A name of loopback (RFC 6761 §6.3) or, with `--lan`, an address that the edge listens on. */
+/** A name of loopback or, with `--lan`, an address that the edge listens on. */
 function isOwnName(host: string, context: EdgeContext): boolean {
-  const address = canonicalAddress(host) ?? '';
   return (
-    /(^|\.)localhost$/.test(host) ||
-    isLoopback(address) ||
-    lanAddresses(context).some((own) => own.address === address)
+    isLoopbackHost(host) || lanAddresses(context).some(({ address }) => address === canonicalAddress(host))
   );
 }
 

@@ -87,6 +87,11 @@ export function isLoopback(address: string): boolean {
   return address.startsWith('127.') || address === '::1';
 }
 
+/** `host` is a name (RFC 6761 §6.3) or an address without brackets. */
+export function isLoopbackHost(host: string): boolean {
+  return /(^|\.)localhost$/.test(host) || isLoopback(canonicalAddress(host) ?? '');
+}
+
 export function isLinkLocal(address: string): boolean {
   return /^(169\.254\.|fe[89ab][\da-f]:)/.test(address);
 }

@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import AxeBuilder from '@axe-core/playwright';
 import { createToken } from 'icefloe/edge';
+import { IN_LAB } from '../support/edge.ts';
 import { patterned } from '../support/streams.ts';
 import { expect, test } from './fixtures.ts';
 
@@ -27,6 +28,20 @@ async function withCompanion(page) {
   await press(page, 'Start a second peer');
   await expect(page.locator('#round-trip')).toContainText('ms');
 }
+
+async function makePrivate(page) {
+  await page.getByRole('checkbox', { name: 'Private' }).check();
+  await expect(page.locator('#link')).toHaveValue(/^[^?]*#.*secret=[\w-]{43}/);
+  return page.locator('#link').inputValue();
+}
+
+async function joinByName(page, name) {
+  await page.getByRole('textbox', { name: 'Room' }).fill(name);
+  await press(page, 'Join');
+}
+
+const boxesOf = (locator) =>
+  locator.evaluateAll((all) => all.map((each) => each.getBoundingClientRect().toJSON()));
 
 async function say(page, text) {
   await page.getByRole('textbox', { name: 'Message' }).fill(text);
@@ -63,6 +78,75 @@ for (const [size, viewport] of Object.entries({
   }
 }
 
+for (const [size, viewport] of Object.entries({
+  laptop: { width: 1280, height: 640 },
+  tablet: { width: 820, height: 700 },
+  phone: { width: 375, height: 667 },
+})) {
+  test.describe(`on a ${size}`, () => {
+    test.use({ viewport, hasTouch: size !== 'laptop', isMobile: size !== 'laptop' });
+
+    test('the first screen has the picture and the message box, and "What if" holds still', async ({
+      page,
+      edgeWith,
+    }) => {
+      await visit(page, (await edgeWith(IN_LAB)).url);
+      await withCompanion(page);
+      await expect(page.locator('#log')).toContainText('Send me a file');
+      await expect(page.locator('#qr svg')).toBeVisible();
+      for (const id of ['#route', '#message']) await expect(page.locator(id)).toBeInViewport({ ratio: 1 });
+
+      await show(page, 'What if');
+      await page.locator('#bob-nat').selectOption('symmetric');
+      await expect(page.locator('#outcome')).toContainText('through the relay');
+      const rows = await boxesOf(page.locator('#simulated-pairs tbody tr'));
+      expect(rows.length).toBeGreaterThan(3);
+      expect(new Set(rows.slice(0, -1).map(({ height }) => height)).size).toBe(1);
+      const buttons = async () =>
+        (await boxesOf(page.locator('.stage-card .button'))).map(({ x, width }) => [x, width]);
+      const before = await buttons();
+      await press(page, 'Play');
+      await expect(page.locator('#step-next')).toHaveText('Next');
+      expect(await buttons()).toEqual(before);
+    });
+  });
+}
+
+test("typing a room's name joins it, unless it is private", async ({ page, open, edgeWith }) => {
+  const { url } = await edgeWith();
+  await visit(page, url);
+  const other = await open({ url });
+  await makePrivate(other);
+  const name = await page.getByRole('textbox', { name: 'Room' }).inputValue();
+  await joinByName(other, ` ${name} `);
+  await expect(other.locator('#send')).toBeEnabled();
+  await say(other, 'found you');
+  await expect(page.locator('#log')).toContainText('found you');
+
+  await makePrivate(page);
+  const logs = async () => (await Promise.all([page, other].map((each) => each.textContent('#log')))).join();
+  await expect.poll(logs).toContain('everyone has to open the same link');
+  await expect(other.locator('#send')).toBeDisabled();
+});
+
+test('on a loopback edge the page says how to reach a phone, and links to the manual', async ({
+  page,
+  edgeWith,
+}, { outputDir }) => {
+  const { troubles } = await visit(page, (await edgeWith()).url);
+  await expect(page.getByText('npm start -- --lan')).toBeVisible();
+  await expect(page.locator('#qr svg')).toHaveCount(0);
+  await expect(page.locator('footer')).not.toContainText('npm install');
+  await page.getByRole('link', { name: 'Get started' }).click();
+  await expect(page.getByRole('heading', { name: 'Step 2: add a phone' })).toBeVisible();
+  await page.screenshot({ path: `${outputDir}/guide.png` });
+  await page.getByRole('link', { name: 'Install icefloe' }).click();
+  await expect(page.getByRole('heading', { name: 'Install' })).toBeInViewport();
+  await page.getByRole('link', { name: 'Demo', exact: true }).click();
+  await expect(page.locator('#status')).toBeVisible();
+  expect(troubles).toEqual([]);
+});
+
 test('two tabs meet by the link, share cursors, and show markup as text', async ({
   page,
   open,
@@ -70,8 +154,7 @@ test('two tabs meet by the link, share cursors, and show markup as text', async 
 }) => {
   const { url } = await edgeWith();
   const { troubles } = await visit(page, `${url}/#room=${encodeURIComponent(MARKUP)}`);
-  const link = await page.getByRole('textbox', { name: 'Link' }).inputValue();
-  expect(link).toMatch(/^[^?]*#.*secret=[\w-]{43}/);
+  const link = await makePrivate(page);
   const other = await open({ url: link });
   await expect(other.locator('#send')).toBeEnabled();
   await say(other, MARKUP);
@@ -178,6 +261,7 @@ test('a trace is decoded by keyboard, saved without secrets, and opened again wi
   edgeWith,
 }, info) => {
   const { troubles } = await visit(page, (await edgeWith()).url);
+  await makePrivate(page);
   await withCompanion(page);
   await page.getByRole('tab', { name: 'Connect' }).press('ArrowRight');
   await expect(page.locator('#pairs')).toContainText('relay');

@@ -1,5 +1,7 @@
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { Marked } from 'marked';
+import { gfmHeadingId } from 'marked-gfm-heading-id';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { readSettings } from '../../edge/settings/read.ts';
 import { keyOf } from '../../edge/settings/setting.ts';
@@ -7,6 +9,7 @@ import { fromFile } from '../../edge/settings/sources.ts';
 import { SETTINGS } from '../../edge/settings/table.ts';
 import { PAGES, programsIn, textOf } from '../support/docs.ts';
 import { runEdge, scratchFolder } from '../support/edge.ts';
+import { ask } from '../support/local-edge.ts';
 import { finish, ROOT } from '../support/processes.ts';
 
 let edge;
@@ -38,7 +41,47 @@ test('every setting is in the manual', () => {
   ).toEqual([]);
 });
 
-test.each(PAGES)('the links of %s lead somewhere', (page) => {
-  const targets = [...textOf(page).matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, target]) => target);
-  expect(targets.filter((target) => !existsSync(join(ROOT, dirname(page), target)))).toEqual([]);
+test.each(PAGES)('the links of %s lead to a file, and to a heading in it', (page) => {
+  const isBroken = (link) => {
+    const [path, anchor] = link.split('#');
+    const target = path ? join(dirname(page), path) : page;
+    return (
+      !existsSync(join(ROOT, target)) ||
+      (anchor && !new Marked(gfmHeadingId()).parse(textOf(target)).includes(` id="${anchor}"`))
+    );
+  };
+  const links = [...textOf(page).matchAll(/\]\((?!https?:)([^)]+)/g)].map(([, link]) => link);
+  expect(links.filter(isBroken)).toEqual([]);
+});
+
+test('the edge serves every page of the manual, and all that they link to', async () => {
+  const urls = new Set(PAGES.map((page) => `${edge.url}/manual/${page.replace(/md$/, 'html')}`));
+  for (const url of urls) {
+    const response = await fetch(url);
+    expect([url, response.status]).toEqual([url, 200]);
+    const html = url.endsWith('.html') ? await response.text() : '';
+    for (const [, path] of html.matchAll(/ (?:href|src)="(?!https?:)([^"#]+)/g))
+      urls.add(new URL(path, url).href);
+  }
+  expect(urls.size).toBeGreaterThan(PAGES.length);
+});
+
+test("the edge serves the package's own icefloe.js to any origin, compressed and cached", async () => {
+  const url = `${edge.url}/icefloe.js`;
+  const file = readFileSync(new URL(import.meta.resolve('icefloe/icefloe.js')), 'utf8');
+  const plain = await ask(url, { origin: 'https://elsewhere.example' });
+  expect([plain.headers['access-control-allow-origin'], plain.headers['content-type']]).toEqual([
+    '*',
+    'text/javascript; charset=utf-8',
+  ]);
+  expect(plain.headers['content-encoding']).toBeUndefined();
+  expect((await ask(url, { 'if-none-match': plain.headers.etag })).status).toBe(304);
+  const compressed = await fetch(url);
+  expect([compressed.headers.get('content-encoding'), (await compressed.text()) === file]).toEqual([
+    'gzip',
+    true,
+  ]);
+  expect(Object.keys(await import('icefloe/icefloe.js')).sort()).toEqual(
+    Object.keys(await import('icefloe')).sort(),
+  );
 });

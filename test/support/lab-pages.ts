@@ -41,13 +41,9 @@ function prepare() {
   globalThis.look = look;
 }
 
-/** Starts a browser in `home`, with a page that has the library's exports as globals. */
-async function pageIn(lab, home, name, edge) {
-  const driver = lab.start(home, process.execPath, [
-    'test/interop/peers/browser.js',
-    name,
-    `${edge}/healthz`,
-  ]);
+/** Starts a browser in `home` at `url`, and gives a function that runs code in that page. */
+export function visitIn(lab, home, name, url) {
+  const driver = lab.start(home, process.execPath, ['test/interop/peers/browser.js', name, url]);
   let serial = 0;
   async function evaluate(code) {
     const id = ++serial;
@@ -56,9 +52,15 @@ async function pageIn(lab, home, name, edge) {
     if (error) throw new Error(`In ${name}: ${error}`);
     return value;
   }
-  bundle ??= bundleOf('join', 'host', 'dial');
-  await evaluate(`(() => { ${(await bundle).code} })(); (${prepare})()`);
   return (work, ...args) => evaluate(`(${work})(...${JSON.stringify(args)})`);
+}
+
+/** The same, for an empty page that has the library's exports as globals. */
+async function pageIn(lab, home, name, edge) {
+  const run = visitIn(lab, home, name, `${edge}/healthz`);
+  bundle ??= bundleOf('join', 'host', 'dial');
+  await run(`() => { (() => { ${(await bundle).code} })(); (${prepare})() }`);
+  return run;
 }
 
 /** Two homes behind the usual routers, and an edge. `open(home, browser)` gives a function that runs code in a page. */

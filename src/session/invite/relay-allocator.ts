@@ -1,6 +1,6 @@
 // Allocates on the server that an invite names.
 import { type TraceListener, tracerFor } from '../../ice/reports/trace.ts';
-import { type AddressFamily, isLoopback } from '../../net/address.ts';
+import { type AddressFamily, isLoopbackHost } from '../../net/address.ts';
 import type { Platform } from '../../net/platform.ts';
 import { firstToSucceed } from '../../net/race.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
@@ -90,7 +90,7 @@ export class RelayAllocator {
       );
       // Whoever wrote an invite must not be able to pass a server elsewhere off as one on this machine.
       const stunUrls = stunUrlsOf(
-        servers.filter(({ host }) => isThisMachine(server.host) || !isThisMachine(host)),
+        servers.filter(({ host }) => isLoopbackHost(server.host) || !isLoopbackHost(host)),
       );
       return { allocation, server, stunUrls };
     };
@@ -111,10 +111,6 @@ export class RelayAllocator {
     if (isEdgeUrl(this.name)) return fetchTurnService(this.#platform, this.name, this.#options, signal);
     return { urls: this.urls, username, credential };
   }
-}
-
-function isThisMachine(host: string): boolean {
-  return host === 'localhost' || isLoopback(host);
 }
 
 function turnUrl(text: string): string {

@@ -14,20 +14,13 @@ import type { Path, PathName } from '../paths/path.ts';
 import { PathSelector } from '../paths/path-selector.ts';
 import type { LinkRecovery } from '../recovery/link-recovery.ts';
 import type { LinkPhase, LinkSubject } from '../recovery/subjects.ts';
-import { laneOf } from '../sealing/sealed-channel.ts';
+import { laneOf, MAX_MESSAGE_SIZE } from '../sealing/sealed-channel.ts';
 import { ControlChannel, type InitiatorParameters, type ReceivedOffer } from './control-channel.ts';
 import { Drain } from './drain.ts';
 import { goodbyeCause, goodbyeReason } from './goodbye.ts';
 import { Linger, undeliveredError } from './linger.ts';
 import type { LinkEnd, PeerLinkOptions } from './link-options.ts';
-import {
-  type Channel,
-  type CloseOptions,
-  MAX_MESSAGE_SIZE,
-  type Peer,
-  type PeerEvents,
-  type PeerState,
-} from './peer.ts';
+import type { Channel, CloseOptions, Peer, PeerEvents, PeerState } from './peer.ts';
 import { SealedPipe } from './sealed-pipe.ts';
 
 /** A peer: its paths, the sealing over them, and the channels over that. What to do when they fail is for recovery to say. */

@@ -93,6 +93,3 @@ export interface Peer {
   /** Sets `state` at once, and then delivers what was sent, for as long as that makes progress. */
   close(options?: CloseOptions): Promise<void>;
 }
-
-/** With sealing, TURN and IPv6 around it, this still fits into a path MTU of 1280. */
-export const MAX_MESSAGE_SIZE = 1150;

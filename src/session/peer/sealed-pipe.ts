@@ -4,11 +4,10 @@ import { MAX_PACKET_SIZE } from '../../reliable/limits.ts';
 import type { Pipe, Transport } from '../../reliable/transport.ts';
 import type { Bytes } from '../../support/bytes.ts';
 import type { Path } from '../paths/path.ts';
-import { type Lane, SEAL_OVERHEAD, type SealedChannel } from '../sealing/sealed-channel.ts';
-import { MAX_MESSAGE_SIZE } from './peer.ts';
+import { type Lane, MAX_SEALED_SIZE, type SealedChannel } from '../sealing/sealed-channel.ts';
 
 /** A socket is done with a packet when `send` returns, and the transport when `receive` does, so all links share these. */
-const outgoing = new Uint8Array(MAX_MESSAGE_SIZE + SEAL_OVERHEAD);
+const outgoing = new Uint8Array(MAX_SEALED_SIZE);
 const incoming = new Uint8Array(MAX_PACKET_SIZE);
 
 export class SealedPipe implements Pipe {

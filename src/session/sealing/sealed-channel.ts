@@ -25,6 +25,9 @@ const COUNTER_LIMIT = 2 ** 48;
 
 export const TAG_LENGTH = 16;
 export const SEAL_OVERHEAD = HEADER_LENGTH + TAG_LENGTH;
+/** With sealing, TURN and IPv6 around it, this still fits into a path MTU of 1280. */
+export const MAX_MESSAGE_SIZE = 1150;
+export const MAX_SEALED_SIZE = MAX_MESSAGE_SIZE + SEAL_OVERHEAD;
 
 const PORTABLE_CIPHER: PacketCipher = {
   encrypt: (key, nonce, plaintext, output) => void chacha20poly1305(key, nonce).encrypt(plaintext, output),

@@ -38,15 +38,17 @@ export class SymmetricState {
   }
 
   mixKey(material: Uint8Array): void {
-    [this.#chainingKey, this.#key] = this.#derive(material);
+    const next = this.#derive(material);
+    this.#chainingKey = next();
+    this.#key = next();
   }
 
   /** The `psk` token (§9.2). */
   mixPsk(psk: Uint8Array): void {
-    const [chainingKey, hash, key] = this.#derive(psk);
-    this.#chainingKey = chainingKey;
-    this.mixHash(hash);
-    this.#key = key;
+    const next = this.#derive(psk);
+    this.#chainingKey = next();
+    this.mixHash(next());
+    this.#key = next();
   }
 
   /** The `e` token, which also mixes a key when the pattern has a PSK (§9.2). */
@@ -69,15 +71,18 @@ export class SymmetricState {
   }
 
   split(): { initiatorKey: Uint8Array; responderKey: Uint8Array } {
-    const [initiatorKey, responderKey] = this.#derive(new Uint8Array());
-    return { initiatorKey, responderKey };
+    const next = this.#derive(new Uint8Array());
+    return { initiatorKey: next(), responderKey: next() };
   }
 
-  /** Noise's HKDF (§4.3). */
-  #derive(material: Uint8Array): [Uint8Array, Uint8Array, Uint8Array] {
-    const key = hmac(sha256, this.#chainingKey, material);
-    const first = hmac(sha256, key, Uint8Array.of(1));
-    const second = hmac(sha256, key, Uint8Array.of(...first, 2));
-    return [first, second, hmac(sha256, key, Uint8Array.of(...second, 3))];
+  /** Noise's HKDF (§4.3). Each output is computed only when it is taken. */
+  #derive(material: Uint8Array): () => Uint8Array {
+    const keyed = hmac.create(sha256, hmac(sha256, this.#chainingKey, material));
+    let output: Uint8Array = new Uint8Array();
+    let count = 0;
+    return () => {
+      output = keyed.clone().update(output).update(Uint8Array.of(++count)).digest();
+      return output;
+    };
   }
 }

@@ -1,7 +1,9 @@
 // One `RTCPeerConnection` with one data channel. Whatever it throws ends here, as a failure.
+
 import type { Route } from '../../../ice/reports/events.ts';
 import type { RtcConnection } from '../../../net/rtc.ts';
 import { ignore } from '../../../net/socket.ts';
+import { MAX_SEALED_SIZE } from '../../sealing/sealed-channel.ts';
 import { type CountedConnection, MAX_OPEN } from './connection-limit.ts';
 import { attributeOf, candidateLineOf, parametersOf, sdpOf, shortenCandidate } from './sdp.ts';
 import { type Description, isAllowedCandidate, MAX_CANDIDATES, type ShortCandidate } from './signals.ts';
@@ -19,9 +21,6 @@ export interface DataChannelHandlers {
 const CHANNEL = { negotiated: true, id: 0, ordered: false, maxRetransmits: 0 };
 /** A machine may have many addresses, and these must leave room for those that its NAT gives it. */
 const MAX_HOST_CANDIDATES = 8;
-
-/** No sealed packet is longer. A browser would take 256 KiB. */
-const MAX_MESSAGE_SIZE = 1174;
 
 /** One offer and its answer. */
 interface Exchange {
@@ -151,7 +150,7 @@ export class DataChannel {
     channel.onopen = () => this.#closed || handlers.onOpen();
     channel.onclose = () => this.#fail();
     channel.onmessage = ({ data }) => {
-      if (!this.#closed && data?.byteLength <= MAX_MESSAGE_SIZE) handlers.onMessage(new Uint8Array(data));
+      if (!this.#closed && data?.byteLength <= MAX_SEALED_SIZE) handlers.onMessage(new Uint8Array(data));
     };
     return channel;
   }

@@ -1,9 +1,12 @@
 // Agrees with the peer on one data channel: offers or answers, restarts ICE, and replaces a connection that has closed.
+
 import type { WebRtcState } from '../../../ice/reports/stats.ts';
+import { isLoopbackHost } from '../../../net/address.ts';
 import type { Platform } from '../../../net/platform.ts';
 import type { RtcPeerConnectionClass } from '../../../net/rtc.ts';
 import { ignore } from '../../../net/socket.ts';
 import { Timer } from '../../../net/timer.ts';
+import { parseServerUrl } from '../../../stun/server-url.ts';
 import { TokenBucket } from '../../../support/token-bucket.ts';
 import { openConnection } from './connection-limit.ts';
 import { DataChannel, type DataChannelHandlers } from './data-channel.ts';
@@ -35,7 +38,8 @@ const ATTEMPT_BURST = 3;
 const MAX_RESTARTS = { beforeSuccess: 16, afterSuccess: 2 };
 const SIGNALS_PER_SECOND = 10;
 const SIGNAL_BURST = 40;
-const LOOPBACK_SERVER = /^stun:(localhost|127\.[\d.]+|\[::1\]):/;
+/** Firefox warns of more, and gathers more slowly. */
+const MAX_STUN_URLS = 4;
 
 export class Negotiation {
   /** Why there is no channel that works, whenever there is none. */
@@ -139,11 +143,11 @@ export class Negotiation {
     this.#restartsLeft = MAX_RESTARTS.beforeSuccess;
     if (!this.needed) return;
     try {
-      const urls = stunUrls();
+      const urls = stunUrls().slice(0, MAX_STUN_URLS);
       const counted = openConnection(Connection, urls);
       this.state = counted ? 'connecting' : 'limit';
       if (!counted) return;
-      const allowsLoopback = urls.some((url) => LOOPBACK_SERVER.test(url));
+      const allowsLoopback = urls.some((url) => isLoopbackHost(parseServerUrl(url).host));
       this.#channel = new DataChannel(counted, allowsLoopback, {
         ...this.#options,
         onDescription: () => this.#describe(),

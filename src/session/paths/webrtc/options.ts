@@ -12,9 +12,6 @@ export interface WebRtcOptions {
   readonly rtcPeerConnection?: boolean | RtcPeerConnectionClass;
 }
 
-/** Firefox warns of more, and gathers more slowly. */
-const MAX_STUN_URLS = 4;
-
 export function checkWebRtcOptions({ rtcPeerConnection: given }: WebRtcOptions): WebRtcOptions {
   if (['undefined', 'boolean', 'function'].includes(typeof given)) return { rtcPeerConnection: given };
   throw invalidArgument('rtcPeerConnection must be false, or an RTCPeerConnection class.');
@@ -24,6 +21,5 @@ export function checkWebRtcOptions({ rtcPeerConnection: given }: WebRtcOptions):
 export function stunUrlsOf(servers: readonly ServerUrl[]): string[] {
   return servers
     .filter(({ transport }) => transport === 'udp')
-    .slice(0, MAX_STUN_URLS)
     .map(({ host, port }) => `stun:${formatEndpoint({ address: host, port })}`);
 }
