@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { availableParallelism, cpus, release } from 'node:os';
 import { judge, median } from './measure.js';
 
-const HEADINGS = ['What', 'icefloe', 'Against', 'Its figure', 'Result', 'Target', 'Met'];
+const HEADINGS = ['What', 'icefloe', 'Compared with', 'Their figure', 'Result', 'Target', 'Met'];
 
 export function figure(value) {
   return value.toLocaleString('en-US', { maximumSignificantDigits: 3 });

@@ -1,9 +1,11 @@
 // The command `edge`, and what it does on signals.
 import type { Command } from 'commander';
 import type { EdgeLogger } from '../edge/monitoring/logger.ts';
+import { servesPage } from '../edge/settings/configuration.ts';
 import { type Note, readSettings, type Source } from '../edge/settings/read.ts';
 import { SETTING_GROUPS, type Settings } from '../edge/settings/table.ts';
 import type { RunningEdge } from '../edge/start.ts';
+import { isLoopback } from '../src/net/address.ts';
 import { toError } from '../src/support/error.ts';
 import { accountToRunAs, dropPrivileges, exitSoon, writePidFile } from './daemon.ts';
 import { configOption, optionFor, sourcesOf } from './setting-options.ts';
@@ -110,6 +112,8 @@ async function start(settings: Settings, notes: readonly Note[]): Promise<Starte
     process.stderr.write(
       lanBanner(edge.lanUrls, settings, process.stderr.isTTY && process.stderr.hasColors()),
     );
+  } else if (process.stderr.isTTY && servesPage(settings) && settings.host.every(isLoopback)) {
+    console.error(`Open ${edge.url} on this computer. To connect a phone, start the edge with --lan.`);
   }
   return { edge, logger };
 }

@@ -31,7 +31,7 @@ export interface Edge {
   readonly lanUrls: readonly string[];
   /** The listener that `operatorListen` asks for. */
   readonly operatorUrl: string | undefined;
-  /** Every route but the page, to mount in a Hono app of one's own. */
+  /** Every route but the page and `/icefloe.js`, to mount in a Hono app of one's own. */
   readonly routes: Hono;
   /** What `serve` of `@hono/node-server` needs as its `websocket` option, for an app with `routes` in it. */
   readonly websocket: { server: WebSocketServerLike };

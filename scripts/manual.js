@@ -21,18 +21,15 @@ rmSync(join(web, 'manual.html'));
 /** The library's own source is not part of the manual. */
 const INCLUDED = /^(README\.md|docs|examples|deploy)\b/;
 
+/** A folder is never shown, because an operator may keep secrets in one. */
+const isFile = (file) => statSync(join(root, file), { throwIfNoEntry: false })?.isFile();
 const isImage = (file) => /\.(png|svg)$/.test(file);
-const outputOf = (file) => (isImage(file) ? file : `${file.replace(/\.md$|\/$/, '')}.html`);
+const outputOf = (file) => (isImage(file) ? file : `${file.replace(/\.md$/, '')}.html`);
 const files = new Set(['README.md']);
 
-/** A link to an example's file, or to a folder of them, leads to a page that shows the code. */
+/** A link to an example's file leads to a page that shows the code. */
 function markdownOf(file) {
-  const path = join(root, file);
-  if (statSync(path).isDirectory())
-    return readdirSync(path)
-      .map((name) => markdownOf(posix.join(file, name)))
-      .join('\n\n');
-  const text = readFileSync(path, 'utf8');
+  const text = readFileSync(join(root, file), 'utf8');
   return file.endsWith('.md') ? text : `# ${file}\n\n~~~~\n${text}~~~~`;
 }
 
@@ -40,9 +37,9 @@ function render(file) {
   const walkTokens = (token) => {
     if (!token.href || /^(\w+:|#)/.test(token.href)) return;
     const [path] = token.href.split('#');
-    const target = posix.join(posix.dirname(file), path).replace(/\/$/, '');
+    const target = posix.join(posix.dirname(file), path);
     // A link that is left out keeps its text. A broken one is for the tests to report.
-    if (!INCLUDED.test(target) || !existsSync(join(root, target))) {
+    if (!INCLUDED.test(target) || !isFile(target)) {
       token.type = 'text';
       return;
     }

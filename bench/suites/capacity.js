@@ -102,7 +102,7 @@ export async function scale({ rounds, seconds }) {
   });
   return [
     {
-      what: 'Memory an allocation, at 5,000',
+      what: 'Memory per allocation, at 5,000',
       unit: 'KB',
       ours: memory(edge),
       against: 'coturn',
@@ -110,6 +110,6 @@ export async function scale({ rounds, seconds }) {
       atMost: 0.5,
     },
     { what: 'CPU to set up an allocation, at 5,000', ...growth(setUp) },
-    { what: 'CPU a packet, at 5,000 allocations', ...growth(cpuPerPacket) },
+    { what: 'CPU per packet, at 5,000 allocations', ...growth(cpuPerPacket) },
   ];
 }

@@ -19,7 +19,7 @@ async function onWorkloads({ rounds, seconds }, pace, contenders, rowsOf) {
 
 function cpuRow(what, ours, against, theirs, atMost) {
   const samples = { ours: cpuPerPacket(ours), theirs: cpuPerPacket(theirs) };
-  return { what: `CPU a packet, ${what}`, unit: 'µs', against, ...samples, atMost };
+  return { what: `CPU per packet, ${what}`, unit: 'µs', against, ...samples, atMost };
 }
 
 const overUdp = (...servers) => Object.fromEntries(servers.map((server) => [server, [server, 'udp']]));

@@ -75,7 +75,7 @@ export async function sharing({ rounds }) {
   });
   return [
     share(
-      "A stream's share of the first line, beside CUBIC",
+      "A stream's share of the 50 Mbit/s link, beside CUBIC",
       besideCubic.map(([ours]) => ours),
     ),
     share(
@@ -145,7 +145,7 @@ export async function direct({ rounds }) {
       atLeast: 0.6,
     },
     {
-      what: 'Their pause when UDP is cut, on the first line',
+      what: 'Their pause when UDP is cut, on the 50 Mbit/s link',
       unit: 'ms',
       ours: cut,
       by: 'value',

@@ -53,7 +53,8 @@ export function evaluateCertificate(
   now: number,
 ): { detail: string; warning?: FaultCode } {
   const days = Math.trunc((expiresAt - now) / DAY);
-  const validity = expiresAt < now ? `expired ${-days} days ago` : `${days} days left`;
+  const inDays = (count: number): string => `${count} ${count === 1 ? 'day' : 'days'}`;
+  const validity = expiresAt < now ? `expired ${inDays(-days)} ago` : `${inDays(days)} left`;
   const detail = `issued for ${quote(names.join(', '))} by ${quote(issuer)}, ${validity}`;
   if (problem) throw new FaultError(PROBLEMS[problem] ?? 'certificate-untrusted', `${detail} (${problem})`);
   return { detail, warning: days < WARNING_DAYS ? 'certificate-expiring' : undefined };

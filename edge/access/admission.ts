@@ -65,7 +65,7 @@ async function readClaims(
   throw new IcefloeError(
     'token-required',
     settings.secret.length > 0
-      ? 'This edge needs a token. Its operator can make one with "icefloe token".'
+      ? 'This edge needs a token. Its operator can make one with the command: icefloe token'
       : 'This edge needs a token, but has no secret to verify tokens with. Start it with --secret, or with --open to let anyone in.',
   );
 }

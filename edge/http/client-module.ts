@@ -2,8 +2,12 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import type { Handler } from 'hono';
+import { Hono } from 'hono';
 import { accepts } from 'hono/accepts';
+import type { EdgeEnv } from '../access/client-info.ts';
+import { guard } from '../access/guard.ts';
+import type { EdgeContext } from '../context.ts';
+import { errorHandler } from './error-handler.ts';
 
 interface Variant {
   readonly body: Uint8Array<ArrayBuffer>;
@@ -16,14 +20,15 @@ function variantOf(body: Uint8Array<ArrayBuffer>): Variant {
 
 /**
  * The file is read at the start, so that an upgrade on disk cannot give pages a newer client than the running edge.
- * It is missing if the application has bundled the edge.
+ * It is missing if the application has bundled the edge, and a CommonJS bundle has no `import.meta.url` either.
  */
-export function clientModule(): Handler {
-  const path = new URL('../../icefloe.js', import.meta.url);
-  if (!existsSync(path)) return (c) => c.notFound();
+export function clientModuleRoutes(context: EdgeContext): Hono<EdgeEnv> {
+  const routes = new Hono<EdgeEnv>().onError(errorHandler(context));
+  const path = import.meta.url && new URL('../../icefloe.js', import.meta.url);
+  if (!path || !existsSync(path)) return routes;
   const source = readFileSync(path);
   const variants: Record<string, Variant> = {};
-  return (c) => {
+  return routes.get('/icefloe.js', guard(context, { checkOrigin: false }), (c) => {
     const encoding = accepts(c, { header: 'Accept-Encoding', supports: ['gzip'], default: 'identity' });
     variants[encoding] ??= variantOf(encoding === 'gzip' ? gzipSync(source) : source);
     const { body, tag } = variants[encoding];
@@ -38,5 +43,5 @@ export function clientModule(): Handler {
     c.header('Content-Type', 'text/javascript; charset=utf-8');
     c.header('X-Content-Type-Options', 'nosniff');
     return c.body(body);
-  };
+  });
 }

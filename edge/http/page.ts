@@ -20,6 +20,12 @@ const POLICY = [
 /** The demo page, which the build puts beside the edge. */
 export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
   const files = readFiles(fileURLToPath(new URL('../../web', import.meta.url)));
+  const index = files.get('/index.html');
+  if (index && context.configuration.settings.lan) {
+    // The address that the edge prints names no room, and whoever opens it wants to meet the other devices.
+    const html = Buffer.from(index).toString().replace('<html', '<html data-room="local-network"');
+    files.set('/index.html', Buffer.from(html));
+  }
   const guarded = guard(context, { checkOrigin: false });
   return new Hono<EdgeEnv>()
     .onError(errorHandler(context))

@@ -1,4 +1,4 @@
-// The routes `/ice-servers`, `/turn`, `/signal` and `/icefloe.js`.
+// The routes `/ice-servers`, `/turn` and `/signal`.
 import { Hono } from 'hono';
 import { admit } from '../access/admission.ts';
 import type { EdgeEnv } from '../access/client-info.ts';
@@ -6,7 +6,6 @@ import { drainingError } from '../access/errors.ts';
 import { bearerToken, guard } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
 import { givesCredentials } from '../settings/configuration.ts';
-import { clientModule } from './client-module.ts';
 import { errorHandler } from './error-handler.ts';
 import { upgrade } from './websocket.ts';
 
@@ -36,9 +35,8 @@ export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
       ),
     );
   }
-  // A page needs these with either of the above.
+  // It goes with whatever gives out its URL.
   if (givesCredentials(settings)) {
-    routes.get('/icefloe.js', guard(context, { checkOrigin: false }), clientModule());
     routes.get('/turn', guarded, (c) =>
       upgrade(context, c, (connection) => context.turn.accept(connection, 'websocket')),
     );

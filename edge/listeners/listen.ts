@@ -5,11 +5,12 @@ import type { Endpoint } from '../../src/net/endpoint.ts';
 import type { DatagramSocket } from '../../src/net/socket.ts';
 import { startListening } from '../../src/platform/node/tcp.ts';
 import type { EdgeContext } from '../context.ts';
+import { clientModuleRoutes } from '../http/client-module.ts';
 import { operatorRoutes } from '../http/operator.ts';
 import { pageRoutes } from '../http/page.ts';
 import { createHttpServer } from '../http/server.ts';
 import { createWebSocketServer } from '../http/websocket.ts';
-import { servesPage } from '../settings/configuration.ts';
+import { givesCredentials, servesPage } from '../settings/configuration.ts';
 import { Port } from './ports.ts';
 import { TcpDemultiplexer } from './tcp-demultiplexer.ts';
 
@@ -27,6 +28,8 @@ export type OnClose = (close: () => unknown) => void;
 export async function listen(context: EdgeContext, routes: Hono, onClose: OnClose): Promise<Port[]> {
   const { settings, certificate } = context.configuration;
   const app = new Hono().route('/', routes);
+  // Not among `routes`, where it would hide a file of that name in an application that mounts them.
+  if (givesCredentials(settings)) app.route('/', clientModuleRoutes(context));
   if (servesPage(settings)) app.route('/', pageRoutes(context));
   const serverFor = (keepAliveTime: number): Server => {
     const http = createHttpServer(context, app, { server: createWebSocketServer() });

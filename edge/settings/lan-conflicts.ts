@@ -22,7 +22,7 @@ export function refuseLanConflicts(settings: Settings): void {
     if (!outside) continue;
     throw badSetting(
       `With --lan, --${keyOf(name)} must be a loopback or private address, not ${outside}. ` +
-        'Leave it out to use every private address of this machine.',
+        `To use every private address of this machine, ${name === 'host' ? 'pass --host 127.0.0.1' : 'leave it out'}.`,
     );
   }
 }

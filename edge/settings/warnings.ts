@@ -40,7 +40,8 @@ export function warningsAbout(
         secret.length + user.length === 0 &&
         !hasAuthorize &&
         settings.answer !== 'stun',
-      'Nobody can use this edge yet. Set --secret to accept tokens, --user to add TURN accounts, or --open to let anyone in.',
+      'Nobody can use this edge yet. Set --secret to accept tokens, --user to add TURN accounts, or --open to let anyone in. ' +
+        'To try it with a phone on your own network, use --lan instead of --host.',
     ],
     [
       settings.passwordAlgorithms && user.some(([, password]) => storedKeyOf(password)),

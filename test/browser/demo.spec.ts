@@ -243,9 +243,9 @@ test('the move to the direct path is shown, with the way back and a switch', asy
     await show(page, 'Connect');
   };
   await withCompanion(page);
-  await expectPath('Direct path: in use', 'answered a sealed probe');
+  await expectPath('Direct path: in use', 'connected over WebRTC');
   await press(page, 'Block UDP');
-  await expect(page.locator('#route')).toContainText('Direct path: fell silent');
+  await expect(page.locator('#route')).toContainText('Direct path: not responding');
   await expect(page.locator('#status')).toContainText('Connected');
   await expect(page.locator('#route')).toContainText('Direct path: in use');
   await expect(page.locator('#chart .line[data-tone=active]')).not.toHaveCount(0);

@@ -72,3 +72,15 @@ test.each([
     expect(await besideEdge(`node ${bundle}`)).toContain('Ada says hello');
   },
 );
+
+test('an edge without its page starts in a CommonJS bundle', async () => {
+  const start = `import { startEdge } from 'icefloe/edge';
+    startEdge({ port: 0, hidePage: true }).then(async (edge) => {
+      for (const path of ['/ice-servers', '/icefloe.js']) console.log((await fetch(edge.url + path)).status);
+      await edge.close();
+    });`;
+  writeFileSync(`${app}/edge.js`, start);
+  const bundle = folder.file('edge.cjs');
+  await run(`node_modules/.bin/esbuild edge.js --bundle --platform=node --outfile=${bundle}`, app);
+  expect(await run(`node ${bundle}`)).toBe('200\n404\n');
+});

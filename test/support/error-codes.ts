@@ -4,6 +4,9 @@ import { join } from 'node:path';
 import ts from 'typescript';
 import { textOf } from './docs.ts';
 
+/** These only repeat other code, with its names changed. */
+const BUNDLES = ['web', 'for-bundlers', 'icefloe.js'];
+
 // The names, in any release or today, of the classes that take a code first and of what holds codes.
 const ERROR_CLASSES = /Error$|^Finding$/;
 const HOLDS_CODES =
@@ -56,7 +59,9 @@ function stringsIn(node) {
 /** The codes that the build in `folder` can give, outside the folders of `dist` that `except` names. */
 export function codesOf({ folder }, except = []) {
   const nodes = readdirSync(join(folder, 'dist'), { recursive: true })
-    .filter((name) => name.endsWith('.js') && !['web', ...except].some((path) => name.startsWith(join(path))))
+    .filter(
+      (name) => name.endsWith('.js') && ![...BUNDLES, ...except].some((path) => name.startsWith(join(path))),
+    )
     .flatMap((name) => {
       const text = readFileSync(join(folder, 'dist', name), 'utf8');
       return descendantsOf(ts.createSourceFile(name, text, ts.ScriptTarget.Latest, true));

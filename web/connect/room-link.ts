@@ -9,11 +9,11 @@ export interface RoomLink {
   readonly token?: string;
 }
 
-/** The link in the address bar, with a new room if it names none. */
+/** The link in the address bar, with the edge's default room or a new one if it names none. */
 export function readRoomLink(): RoomLink {
   const given = new URLSearchParams(location.hash.slice(1));
   return {
-    room: given.get('room') || randomRoomName(),
+    room: given.get('room') || document.documentElement.dataset.room || randomRoomName(),
     secret: given.get('secret') || undefined,
     token: given.get('token') || undefined,
   };

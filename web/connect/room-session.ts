@@ -20,6 +20,8 @@ const UDP_OUTAGE = 5000;
 const udp = new UdpBlocker(systemPlatform);
 
 export interface RoomListener {
+  /** The edge was away, and is back. */
+  onReconnect(): void;
   onJoin(person: Person): void;
   onLeave(person: Person): void;
   /** No connection to a member came about. */
@@ -129,6 +131,7 @@ export class RoomSession {
     });
     this.state = { kind: 'joined', room };
     room.on('peer', (peer) => this.#addPeer(peer));
+    room.on('state', (state) => state === 'connected' && this.#listener.onReconnect());
     room.on('trace', this.#recorder.record);
     room.on('error', (error, memberId) =>
       memberId === undefined ? this.#fail(error) : this.#listener.onConnectFailure(personOf(memberId), error),

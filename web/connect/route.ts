@@ -45,18 +45,23 @@ export function routeOf(session: RoomSession, peerSession: PeerSession | undefin
   const idle = { 'data-tone': 'idle' };
   return [
     update(
-      node('page', me ? `${me.name} (you)` : 'You', pair?.local.address ?? 'this tab', wire(near)),
+      node('page', me ? `${me.name} (you)` : 'You', pair ? addressOf(pair.local) : 'this tab', wire(near)),
       me ? colourOf(me) : idle,
     ),
     update(node('server', 'The edge', location.host, wire(far)), { 'data-tone': atEdge ? 'active' : 'idle' }),
     peerSession
       ? update(
-          node('laptop', peerSession.person.name, pair?.remote.address ?? ''),
+          node('laptop', peerSession.person.name, pair ? addressOf(pair.remote) : ''),
           colourOf(peerSession.person),
         )
       : update(node('laptop', 'A peer', 'nobody yet'), idle),
     ...(peerSession ? [bypass(peerSession.peer)] : []),
   ];
+}
+
+/** A relay address belongs to the edge, and would look wrong under a device's name. */
+function addressOf({ type, address }: { type: string; address: string }): string {
+  return type === 'relay' ? `relay port ${address.split(':').at(-1)}` : address;
 }
 
 function bypass(peer: Peer): HTMLElement {

@@ -11,17 +11,21 @@ const COPIED_FOR = 1500;
 const link = byId('link', HTMLInputElement);
 const copy = byId('copy');
 
-/** The last that the edge has said. Its address may change, so it is asked again for each link. */
 let knownEdge: string | undefined;
 let shown: RoomLink | undefined;
 
-export async function showRoomLink(roomLink: RoomLink): Promise<void> {
+export function showRoomLink(roomLink: RoomLink): void {
   shown = roomLink;
   byId('room', HTMLInputElement).value = roomLink.room;
   byId('private', HTMLInputElement).checked = roomLink.secret !== undefined;
   link.value = (knownEdge ?? edgeUrl()) + fragmentOf(roomLink);
+  void refreshInvitation();
+}
+
+/** The edge's address may have changed, as when it is started again with `--lan`. */
+export async function refreshInvitation(): Promise<void> {
   knownEdge = await sharedEdgeUrl();
-  if (shown === roomLink) drawInvitation(roomLink, knownEdge);
+  if (shown) drawInvitation(shown, knownEdge);
 }
 
 function drawInvitation(roomLink: RoomLink, edge: string | undefined): void {

@@ -10,7 +10,7 @@ import type { PeerSession } from './peer-session.ts';
 import { fragmentOf, readRoomLink } from './room-link.ts';
 import { RoomSession } from './room-session.ts';
 import { routeOf, statusOf } from './route.ts';
-import { setUpCopying, showRoomLink } from './share.ts';
+import { refreshInvitation, setUpCopying, showRoomLink } from './share.ts';
 
 function explainFailure(error: Error): string {
   return error instanceof IcefloeError && ['wrong-secret', 'no-answer'].includes(error.code)
@@ -120,10 +120,11 @@ export class ConnectView {
   #join(): RoomSession {
     const roomLink = readRoomLink();
     history.replaceState(null, '', fragmentOf(roomLink));
-    void showRoomLink(roomLink);
-    showNotice(`You are in the ${roomLink.secret ? 'private ' : ''}room “${roomLink.room}”.`);
+    showRoomLink(roomLink);
+    showNotice(`Joining the ${roomLink.secret ? 'private ' : ''}room “${roomLink.room}”.`);
     const own = { name: this.#name.value, allowsDirectPaths: this.#direct.checked };
     return new RoomSession(roomLink, own, {
+      onReconnect: () => void refreshInvitation(),
       onJoin: ({ name }) => showNotice(`${name} has joined.`),
       onLeave: (person) => {
         this.#board.remove(person);

@@ -15,7 +15,7 @@ const VERDICTS: Readonly<Record<WebRtcState, readonly [Tone, title: string, reas
   'in-use': [
     'good',
     'In use',
-    'A data channel has answered a sealed probe, so data no longer passes through the edge.',
+    'The browsers have connected over WebRTC, so data no longer passes through the edge.',
   ],
   connecting: [
     'active',
@@ -35,11 +35,11 @@ const VERDICTS: Readonly<Record<WebRtcState, readonly [Tone, title: string, reas
     'The peer has switched it off, has no WebRTC, or runs an older version.',
   ],
   'not-needed': ['good', 'Not needed', 'The peer is reached without a relay already.'],
-  limit: ['warn', 'At the limit', 'This page has as many direct paths as it keeps. It tries again later.'],
+  limit: ['warn', 'At the limit', 'This page has reached its limit of direct paths. It tries again later.'],
   'peer-limit': [
     'warn',
     'At the limit',
-    'The peer has as many direct paths as it keeps. It is asked again later.',
+    'The peer has reached its limit of direct paths. It is asked again later.',
   ],
   failed: [
     'warn',
@@ -53,7 +53,7 @@ const VERDICTS: Readonly<Record<WebRtcState, readonly [Tone, title: string, reas
   ],
   silent: [
     'warn',
-    'Fell silent',
+    'Not responding',
     'It stopped answering, so data has moved back to the edge. It returns once it answers again.',
   ],
   slow: ['idle', 'Too slow', 'It works, but its round trip is over twice the edge’s, so it stands by.'],

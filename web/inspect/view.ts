@@ -48,7 +48,7 @@ export class InspectView {
     refill(
       byId('trace-source'),
       this.#still?.source ??
-        'Live from this page’s engine. A saved trace keeps addresses and leaves out secrets.',
+        'These are the addresses that this page has tried, and the messages that it has sent. A saved trace keeps addresses and leaves out secrets.',
     );
     byId('go-live').hidden = !this.#still;
     byId('direct-card').hidden = this.#still !== undefined;

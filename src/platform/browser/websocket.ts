@@ -57,7 +57,8 @@ export function openWebSocket(
     socket.onclose = () => {
       stopListening();
       failed(
-        "Browsers do not say why: the server may be down, or may refuse this page's origin (--allow-origin).",
+        'Browsers do not say why. Check that a server is running at that address, that it allows ' +
+          `this page's origin (--allow-origin)${url.startsWith('wss') ? ', and that the browser trusts its certificate' : ''}.`,
       );
     };
   });

@@ -8,7 +8,7 @@ import { peerIo } from './peer-io.ts';
 import { connectTcp, listenTcp } from './tcp.ts';
 import { tcpStreams } from './tcp-streams.ts';
 import { connectWebSocket } from './websocket.ts';
-import { x25519 } from './x25519.ts';
+import { nativeX25519 } from './x25519.ts';
 
 export interface NodePlatformOptions {
   /** PEM certificates to trust for `turns:` and `wss:`, in place of the system's. */
@@ -32,7 +32,7 @@ export function createNodePlatform({ ca, transactionGap }: NodePlatformOptions =
     ...peerIo,
     listen: listenTcp,
     tcpStreams,
-    x25519,
+    x25519: nativeX25519(),
     connect: (target, signal) =>
       target.transport === 'websocket'
         ? connectWebSocket(target, trust, signal)

@@ -20,11 +20,23 @@ function importScalar(scalar: Uint8Array): KeyObject {
   return createPrivateKey({ format: 'der', type: 'pkcs8', key: Buffer.concat([PKCS8_PREFIX, scalar]) });
 }
 
-export function x25519(scalar: Uint8Array, point: Uint8Array): Uint8Array {
+function x25519(scalar: Uint8Array, point: Uint8Array): Uint8Array {
   const privateKey = importScalar(scalar);
   // The import has computed the public key already.
   if (BASE_POINT.equals(point))
     return new Uint8Array(Buffer.from(String(privateKey.export({ format: 'jwk' }).x), 'base64url'));
   const publicKey = createPublicKey({ format: 'jwk', key: { ...CURVE, x: base64Url(point) } });
   return new Uint8Array(diffieHellman({ privateKey, publicKey }));
+}
+
+let works: boolean | undefined;
+
+/** Undefined where OpenSSL lacks the curve, as some FIPS builds do. */
+export function nativeX25519(): typeof x25519 | undefined {
+  try {
+    works ??= x25519(BASE_POINT, x25519(BASE_POINT, BASE_POINT)).length === 32;
+  } catch {
+    works = false;
+  }
+  return works ? x25519 : undefined;
 }

@@ -1,5 +1,5 @@
 // What two peers exchange beside data: the handshake, their descriptions, the hello and the goodbye.
-import type { Clock, Platform } from '../../net/platform.ts';
+import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { concat, constantTimeEqual, copy, readUint32, writeUint32 } from '../../support/bytes.ts';
 import { receiveHandshake, type StartedHandshake, startHandshake } from '../sealing/handshake.ts';
@@ -78,7 +78,7 @@ type Phase =
  * later one replaces all before it, so only the newest is ever sent again.
  */
 export class ControlChannel {
-  readonly #clock: Clock;
+  readonly #platform: Platform;
   readonly #handlers: ControlChannelHandlers;
   readonly #resend: Timer;
   #phase: Phase;
@@ -98,7 +98,7 @@ export class ControlChannel {
     handlers: ControlChannelHandlers,
     handshake: ReceivedOffer | InitiatorParameters,
   ) {
-    this.#clock = platform;
+    this.#platform = platform;
     this.#handlers = handlers;
     this.#description = handlers.localDescription();
     this.#resend = new Timer(platform, () => this.#handleTimeout());
@@ -225,15 +225,19 @@ export class ControlChannel {
 
   #awaitAnswer(wait: number): void {
     this.#wait = wait;
-    this.#dueAt = this.#clock.now() + wait;
+    this.#dueAt = this.#platform.now() + wait;
     this.#resend.start(wait);
   }
 
-  /** A timer that is late shows that this program is busy. The answer may be waiting unread, so it gets more time, once. */
+  /**
+   * A timer that is late shows that this program is busy. The answer may be waiting unread, so it gets more time, once.
+   * A page's timers are also late whenever it is hidden.
+   */
   #handleTimeout(): void {
-    const lateness = this.#clock.now() - (this.#dueAt ?? Number.POSITIVE_INFINITY);
+    const lateness = this.#platform.now() - (this.#dueAt ?? Number.POSITIVE_INFINITY);
     this.#dueAt = undefined;
-    if (lateness > BUSY_AFTER) this.#resend.start(Math.min(FIRST_WAIT + 2 * lateness, MAX_WAIT));
+    if (lateness > BUSY_AFTER && !this.#platform.watchPage)
+      this.#resend.start(Math.min(FIRST_WAIT + 2 * lateness, MAX_WAIT));
     else this.#sendDescription(Math.min(2 * this.#wait, MAX_WAIT));
   }
 

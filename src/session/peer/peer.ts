@@ -68,7 +68,7 @@ export interface Peer {
   readonly path: PathName;
   /** The latest route that data took, on whichever path. */
   readonly route: Route;
-  /** Of the latest check or probe on that route, in milliseconds. */
+  /** Of the latest check or probe, or an upper bound until the first is answered on that route, in milliseconds. */
   readonly roundTripTime: number | undefined;
   readonly maxMessageSize: number;
   /** The same at both ends only if nobody sits between them. */

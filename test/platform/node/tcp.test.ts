@@ -31,5 +31,5 @@ test.each([
     connection.onClose = resolve;
   });
   socket.destroy(new Error('cut'));
-  expect((await closed).message).toBe(`The connection to ${name} broke: cut.`);
+  expect((await closed).message).toBe(`The connection to ${name} was lost: cut.`);
 });

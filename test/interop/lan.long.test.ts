@@ -90,14 +90,31 @@ test('with a secret it asks everyone for a token, and tells no stranger its addr
 });
 
 test('the demo on localhost gives a link with which another device chats, on plain HTTP', async () => {
-  const laptop = visitIn(lab, 'a', 'chromium', 'http://localhost:3478');
-  const link = await laptop(textOnceIt, '#link', `^${EDGE}/#room=`);
+  // The page stays open while the edge is started again with --lan, as the page itself advises.
+  const launch = (command, args) =>
+    lab.start('a', 'sh', ['-c', 'echo "pid $$"; exec "$@"', 'sh', command, ...args]);
+  const first = await runEdge('--port 3600', { launch });
+  const laptop = visitIn(lab, 'a', 'chromium', 'http://localhost:3600');
+  await laptop(textOnceIt, '#invite-hint', 'another tab');
+  await laptop(textOnceIt, '#status', 'Waiting');
+  await lab.run('a', 'sh', ['-c', `kill -9 ${(await first.waitFor(/^pid (\d+)/))[1]}`]);
+  await first.exited;
+  await edgeInHome('--lan --port 3600');
+  const link = await laptop(textOnceIt, '#link', '^http://10.0.1.2:3600/#room=');
   const phone = visitIn(lab, 'router-a', 'firefox', link);
   await phone(textOnceIt, '#status', 'Connected to 1 peer');
   await phone(submit, '#message', 'from the phone');
   await laptop(textOnceIt, '#log', 'from the phone');
   expect(await phone(() => isSecureContext)).toBe(false);
   expect(await laptop(() => document.querySelector('#qr svg').checkVisibility())).toBe(true);
+});
+
+test('two devices that open the bare address meet in one room', async () => {
+  const pages = [
+    visitIn(lab, 'a', 'chromium', 'http://localhost:3478'),
+    visitIn(lab, 'router-a', 'chromium', EDGE),
+  ];
+  for (const run of pages) expect(await run(textOnceIt, '#status', 'Connected')).toBe('Connected to 1 peer');
 });
 
 test("the README's page of ten lines chats between the two devices", async () => {

@@ -6,6 +6,7 @@ import { createServer } from 'node:http';
 import { build } from 'vite';
 import { selfSigned } from '../support/certificate.ts';
 import { programsIn } from '../support/docs.ts';
+import { runEdge } from '../support/edge.ts';
 import { CLI, finish, ROOT, start } from '../support/processes.ts';
 import { expect, test } from './fixtures.ts';
 
@@ -33,7 +34,7 @@ test('two pages chat through a deployed edge, with tokens from the backend', asy
   const [deploy, doctor] = programsIn(GUIDE, 'sh')
     .filter((code) => code.includes('secret.txt'))
     .map(here);
-  const page = programsIn(GUIDE, 'html')[0].replace(/(?<=<script.*\n)(.*\n){3}/, here(script));
+  const page = programsIn(GUIDE, 'html')[0].replace(/(^ *const .*\n){3}/m, here(script));
   projectIn(cwd, { 'server.mjs': `${backend}console.log('up');`, 'index.html': page });
   const { cert, key } = await selfSigned(cwd, ['198.51.100.1']);
   renameSync(cert, `${cwd}/fullchain.pem`);
@@ -55,6 +56,17 @@ test('two pages chat through a deployed edge, with tokens from the backend', asy
   } finally {
     await Promise.all([edge.stop(), server.stop()]);
   }
+});
+
+test('the first page shows why it does not work when it is opened as a file', async ({ page }, {
+  outputDir,
+}) => {
+  const edge = await runEdge();
+  projectIn(outputDir, { 'index.html': programsIn(GUIDE, 'html')[0].replace('3478', edge.port) });
+  await page.goto(`file://${outputDir}/index.html`);
+  await expect(page.locator('#log')).toContainText('--allow-origin');
+  await edge.waitFor(/Serve the page from a web server/);
+  await edge.stop();
 });
 
 test('the React component chats in Strict Mode, and leaves its room when it is unmounted', async ({
