@@ -40,7 +40,7 @@ export function drawChart(allRows) {
       text(LEFT + BAR_SPAN + 62, y + 17, figures, 'class="quiet"'),
     ];
   });
-  const title = 'What icefloe costs, as a share of what its peer costs';
+  const title = 'What icefloe costs, as a fraction of what the other software costs';
   return `${[
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH + 100} ${bottom + 34}" role="img">`,
     `<title>${title}</title>`,
