@@ -46,7 +46,9 @@ export class IceAgent extends Emitter<AgentEvents> {
     super();
     const settings = agentSettings(options, platform);
     const lists = new CheckListSet(() => this.#streams.map(({ list }) => list));
-    const onTrace = (entry: TraceEntry): void => this.onTrace(entry);
+    const onTrace = Object.assign((entry: TraceEntry) => this.onTrace(entry), {
+      isWanted: () => this.onTrace.isWanted?.() ?? true,
+    });
     let sequence = 0;
     this.#context = {
       platform,

@@ -5,6 +5,7 @@ import {
   formatExactly,
   parseCandidate,
 } from '../ice/candidates/candidate.ts';
+import { markAsChecked } from '../ice/candidates/remote-input.ts';
 import { canonicalAddress, familyOf } from '../net/address.ts';
 import { toError } from '../support/error.ts';
 import type { FieldReader, FieldWriter } from './compact-fields.ts';
@@ -75,7 +76,7 @@ function readRecord(reader: FieldReader, fragment: string): Candidate[] {
     const priority = reader.uint32();
     const endpoint = reader.endpoint();
     if (!endpoint) throw reader.invalid('a candidate has no address');
-    return completeCandidate({
+    const candidate = completeCandidate({
       foundation,
       componentId,
       protocol: tcpType ? 'tcp' : 'udp',
@@ -87,6 +88,9 @@ function readRecord(reader: FieldReader, fragment: string): Candidate[] {
       relatedPort: related?.port,
       usernameFragment: flags & HAS_FRAGMENT ? fragment : null,
     });
+    // All but a scope and a fragment come from fields of a fixed size, in which every value is valid.
+    const holdsText = flags & HAS_FRAGMENT || `${endpoint.address}${related?.address}`.includes('%');
+    return holdsText ? candidate : markAsChecked(candidate);
   });
 }
 

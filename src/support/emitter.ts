@@ -59,6 +59,11 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
     return Boolean(this.#listeners[name]?.length);
   }
 
+  /** @internal Whether `emitOrHold` would now give such an event to a listener, or keep it for one. */
+  protected wouldDeliver(name: keyof Events, limit: number): boolean {
+    return this.hasListener(name) || (this.#held[name]?.length ?? 0) < limit;
+  }
+
   /** @internal */
   protected isHolding(name: keyof Events): boolean {
     return this.#heldNames.has(name);

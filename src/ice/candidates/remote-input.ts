@@ -46,11 +46,23 @@ function isFields(input: RemoteCandidateInit | CandidateFields): input is Candid
 /** Which candidates of a description are kept first, when a component cannot take them all. */
 const KEPT_FIRST: readonly string[] = ['srflx', 'relay'];
 
+/** Writing one of these as a line and reading it again would give the same. */
+const checked = new WeakSet<object>();
+
+export function markAsChecked(candidate: Candidate): Candidate {
+  checked.add(candidate);
+  return candidate;
+}
+
+function isChecked(input: RemoteCandidateInput): input is Candidate {
+  return typeof input === 'object' && input !== null && checked.has(input);
+}
+
 /** The candidates of a description that can be read. One that cannot does not cost the rest (RFC 8839 §5.1). */
 export function readCandidates(given: readonly RemoteCandidateInput[] | undefined): Candidate[] {
   const candidates = (Array.isArray(given) ? given : []).flatMap((input) => {
     try {
-      return readRemoteInput(input).candidate ?? [];
+      return isChecked(input) ? input : (readRemoteInput(input).candidate ?? []);
     } catch {
       return [];
     }

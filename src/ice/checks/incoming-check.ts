@@ -30,11 +30,13 @@ export function answerCheck(
   check: IncomingCheck,
 ): AcceptedCheck | 'wrong-credentials' | 'refused' {
   const { base, request, from, remoteFragment } = check;
-  const ends = { local: base.socket.local, remote: from };
+  const ours = base.socket.local;
   const reply = (response: UnsignedResponse, key?: Uint8Array): void => {
     const bytes = encodeResponse(request, response, key);
-    agent.trace({ ...ends, direction: 'received', bytes: request.toBytes() });
-    agent.trace({ ...ends, direction: 'sent', bytes });
+    if (agent.onTrace.isWanted?.() !== false) {
+      agent.trace({ local: ours, remote: from, direction: 'received', bytes: request.toBytes() });
+      agent.trace({ local: ours, remote: from, direction: 'sent', bytes });
+    }
     base.socket.send(bytes, from);
   };
   if (!request.verify(local.key)) {

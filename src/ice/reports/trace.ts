@@ -12,9 +12,15 @@ export interface TraceEntry extends TracedMessage {
   readonly url: string | null;
 }
 
-export type TraceListener = (entry: TraceEntry) => void;
+export interface TraceListener {
+  (entry: TraceEntry): void;
+  /** False while an entry would reach nobody, so that it need not be made. */
+  readonly isWanted?: () => boolean;
+}
 
 export function tracerFor(platform: Platform, url: string | null, listener: TraceListener): Tracer {
-  return (message) =>
-    listener({ ...message, bytes: copy(message.bytes), timestamp: platform.unixTime(), url });
+  return ({ direction, local, remote, bytes }) => {
+    if (listener.isWanted?.() === false) return;
+    listener({ direction, local, remote, bytes: copy(bytes), timestamp: platform.unixTime(), url });
+  };
 }

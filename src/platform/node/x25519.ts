@@ -1,5 +1,11 @@
 // X25519 from `node:crypto`, which takes keys only in a container format.
-import { createPrivateKey, createPublicKey, diffieHellman, type KeyObject } from 'node:crypto';
+import {
+  createPrivateKey,
+  createPublicKey,
+  diffieHellman,
+  type KeyObject,
+  timingSafeEqual,
+} from 'node:crypto';
 
 const CURVE = { kty: 'OKP', crv: 'X25519' };
 /** RFC 8410 §7: all of a PKCS #8 structure that comes before the key. */
@@ -20,11 +26,18 @@ function importScalar(scalar: Uint8Array): KeyObject {
   return createPrivateKey({ format: 'der', type: 'pkcs8', key: Buffer.concat([PKCS8_PREFIX, scalar]) });
 }
 
+/** An import computes the public key, which costs as much as an agreement. So a new key is kept for its next use. */
+const imported = new WeakMap<Uint8Array, { scalar: Uint8Array; key: KeyObject }>();
+
 function x25519(scalar: Uint8Array, point: Uint8Array): Uint8Array {
-  const privateKey = importScalar(scalar);
-  // The import has computed the public key already.
-  if (BASE_POINT.equals(point))
+  const known = imported.get(scalar);
+  const privateKey = known && timingSafeEqual(known.scalar, scalar) ? known.key : importScalar(scalar);
+  known?.scalar.fill(0);
+  imported.delete(scalar);
+  if (BASE_POINT.equals(point)) {
+    imported.set(scalar, { scalar: new Uint8Array(scalar), key: privateKey });
     return new Uint8Array(Buffer.from(String(privateKey.export({ format: 'jwk' }).x), 'base64url'));
+  }
   const publicKey = createPublicKey({ format: 'jwk', key: { ...CURVE, x: base64Url(point) } });
   return new Uint8Array(diffieHellman({ privateKey, publicKey }));
 }

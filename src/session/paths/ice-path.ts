@@ -73,6 +73,8 @@ export class IcePath implements Path {
     agent.on('selectedpair', handlers.onChange);
     agent.on('consent', (state) => state === 'granted' && this.#setSilent(false));
     agent.on('pairvalid', () => this.#handleAnswer(this.#probe));
+    // A pair that was presumed to work is selected already, and only now has a measured round trip.
+    if (tuning.presumeRelayed) agent.on('pairvalid', handlers.onChange);
     agent.on('restart', () => {
       handlers.onDescription();
       handlers.onRestart();

@@ -1,6 +1,6 @@
 // Decides for one link when to try for a data channel.
 import { Backoff } from '../../net/backoff.ts';
-import type { Platform } from '../../net/platform.ts';
+import type { Clock, Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import type { LinkSubject } from './subjects.ts';
 
@@ -13,12 +13,15 @@ const LONGEST_PAUSE = 60_000;
 const AFTER_RESTART = 1000;
 
 export class WebRtcRecovery {
+  readonly #clock: Clock;
   readonly #link: LinkSubject;
   readonly #pauses: Backoff;
   readonly #nextTry: Timer;
   #hasTried = false;
+  #first: { readonly since: number; roundTripTime: number } | undefined;
 
   constructor(platform: Platform, link: LinkSubject) {
+    this.#clock = platform;
     this.#link = link;
     this.#pauses = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
     this.#nextTry = new Timer(platform, () => {
@@ -36,10 +39,18 @@ export class WebRtcRecovery {
     if (phase !== 'connected' || !paths.agentWorks || !paths.lacksWebRtc) {
       this.#nextTry.stop();
       this.#pauses.reset();
-    } else if (!this.#nextTry.running)
-      this.#nextTry.start(
-        this.#hasTried ? this.#pauses.next() : FIRST_TRY_AFTER + (paths.roundTripTime ?? 0),
-      );
+    } else if (!this.#hasTried) this.#scheduleFirstTry(paths.roundTripTime ?? 0);
+    else if (!this.#nextTry.running) this.#nextTry.start(this.#pauses.next());
+  }
+
+  /** The round trip may at first be an estimate that is too high, so a lower one brings the try forward. */
+  #scheduleFirstTry(roundTripTime: number): void {
+    const now = this.#clock.now();
+    if (!this.#nextTry.running) this.#first = { since: now, roundTripTime };
+    else if (this.#first && roundTripTime < this.#first.roundTripTime)
+      this.#first.roundTripTime = roundTripTime;
+    else return;
+    this.#nextTry.start(this.#first.since + FIRST_TRY_AFTER + roundTripTime - now);
   }
 
   /** Either side has restarted its agent, which it does when its network has changed. */

@@ -43,8 +43,10 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   readonly #hub: ChannelHub<Peer>;
   readonly #offers = new TokenBucket(OFFERS_PER_SECOND, OFFERS_PER_SECOND);
   readonly #work = new PendingWork();
-  readonly #trace = (entry: TraceEntry): void =>
-    queueMicrotask(() => this.emitOrHold('trace', HELD_EVENTS, entry));
+  readonly #trace = Object.assign(
+    (entry: TraceEntry) => queueMicrotask(() => this.emitOrHold('trace', HELD_EVENTS, entry)),
+    { isWanted: () => this.wouldDeliver('trace', HELD_EVENTS) },
+  );
   #membership: Membership | undefined;
   #preconnect: Preconnect | undefined;
   #wasHidden = false;

@@ -1,6 +1,6 @@
 // One signaling WebSocket, with its JSON messages and its pings.
 import type { Connection } from '../../net/connection.ts';
-import type { Platform } from '../../net/platform.ts';
+import type { Clock, Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { onAbort } from '../../support/abort.ts';
@@ -11,6 +11,8 @@ import { readEdgeMessage } from './read-message.ts';
 /** After this much silence the edge is pinged, and after the second it counts as gone. */
 const PING_AFTER = 10_000;
 const PONG_WAIT = 5000;
+/** So a ping may come this much too early. */
+const RESTART_AFTER = 20;
 /** Signals are dropped while this many bytes wait. Links send them again. */
 const QUEUE_LIMIT = 256 * 1024;
 
@@ -20,13 +22,17 @@ export class SignalingSocket {
   onMessage: (message: EdgeMessage) => void = ignore;
   /** Not called after `close()`. */
   onLost: (reason: Error) => void = ignore;
+  readonly #clock: Clock;
   readonly #connection: Connection;
   readonly #silence: Timer;
+  /** When a message last started the timer. */
+  #heardAt = Number.NEGATIVE_INFINITY;
   #pinged = false;
   #closing: Promise<void> | undefined;
 
   constructor(platform: Platform, url: string, connection: Connection) {
     this.url = url;
+    this.#clock = platform;
     this.#connection = connection;
     this.#silence = new Timer(platform, () => this.#handleSilence());
     this.#silence.start(PING_AFTER);
@@ -80,8 +86,13 @@ export class SignalingSocket {
 
   #receive(data: Uint8Array): void {
     if (this.#closing) return;
+    // Starting the timer again for each message of a burst would cost more than reading them.
+    const now = this.#clock.now();
+    if (this.#pinged || now - this.#heardAt >= RESTART_AFTER) {
+      this.#heardAt = now;
+      this.#silence.start(PING_AFTER);
+    }
     this.#pinged = false;
-    this.#silence.start(PING_AFTER);
     const message = readEdgeMessage(data);
     if (message?.type === 'error' && message.fatal) {
       const code = /^[a-z-]{1,40}$/.test(message.code) ? message.code : 'refused';

@@ -6,19 +6,25 @@ test.each([
   ['on time', 0, {}, [0, 500, 1500]],
   ['late, as in a busy program', 100, {}, [0, 1400, 3300]],
   ['late in a page, which may only be hidden', 100, { watchPage: () => () => {} }, [0, 600, 1700]],
-])('when an unanswered offer is sent again, with timers that are %s', async (_name, lateness, more, times) => {
-  const network = new SimulatedNetwork();
-  const host = network.addHost({ addresses: ['203.0.113.1'] });
-  const platform = {
-    now: () => network.now,
-    randomBytes: (length) => host.randomBytes(length),
-    setTimer: (delay, callback) => host.setTimer(delay + lateness, callback),
-    ...more,
-  };
-  const start = network.now;
-  const sent = [];
-  const handlers = { transmit: () => sent.push(network.now - start), localDescription: () => Uint8Array.of(1) };
-  new ControlChannel(platform, handlers, { prologue: new Uint8Array(), psk: new Uint8Array(32) }).start();
-  await network.until(() => sent.length === 3);
-  expect(sent).toEqual(times);
-});
+])(
+  'when an unanswered offer is sent again, with timers that are %s',
+  async (_name, lateness, more, times) => {
+    const network = new SimulatedNetwork();
+    const host = network.addHost({ addresses: ['203.0.113.1'] });
+    const platform = {
+      now: () => network.now,
+      randomBytes: (length) => host.randomBytes(length),
+      setTimer: (delay, callback) => host.setTimer(delay + lateness, callback),
+      ...more,
+    };
+    const start = network.now;
+    const sent = [];
+    const handlers = {
+      transmit: () => sent.push(network.now - start),
+      localDescription: () => Uint8Array.of(1),
+    };
+    new ControlChannel(platform, handlers, { prologue: new Uint8Array(), psk: new Uint8Array(32) }).start();
+    await network.until(() => sent.length === 3);
+    expect(sent).toEqual(times);
+  },
+);

@@ -86,6 +86,14 @@ describe('the handshake', () => {
       expect(isUsableKey({ x25519: native }, bytes(point.padEnd(64, '0')))).toBe(false);
   });
 
+  test("Node's X25519 notices that a scalar has changed since its public key was made", () => {
+    const [scalar, point] = [1, 2].map((byte) => new Uint8Array(32).fill(byte));
+    const platform = { ...createNodePlatform(), randomBytes: () => scalar };
+    const ours = createKeyPair(platform);
+    scalar.fill(3);
+    expect(sharedSecret(platform, ours, point)).toEqual(x25519.getSharedSecret(scalar, point));
+  });
+
   test('another secret, prologue or host key is refused', () => {
     const { message } = startHandshake(system, terms, hello);
     expect(receiveHandshake(system, { ...terms, psk: pskFromSecret(undefined) }, message)).toBeUndefined();
