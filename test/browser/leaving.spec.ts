@@ -69,6 +69,8 @@ for (const [name, launchBrowser] of Object.entries(LAUNCHERS)) {
       await whileAway();
       await page.waitForFunction(
         () => location.pathname === '/elsewhere' && document.readyState === 'complete',
+        // By default it looks again at each animation frame, and a tab in the background gets none.
+        { polling: 50 },
       );
       await page.evaluate(() => void setTimeout(() => history.back()));
     }

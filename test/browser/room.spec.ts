@@ -98,6 +98,8 @@ test('a page is told when the edge is down, or refuses its origin', async ({ ope
   const page = await open();
   const failure = (url) =>
     page.evaluate((edge) => globalThis.join(edge, 'a').catch(({ message }) => message), url);
-  expect(await failure(`http://198.51.100.1:${await freePort()}`)).toMatch(/198\.51\.100\.1.*may be down/);
+  expect(await failure(`http://198.51.100.1:${await freePort()}`)).toMatch(
+    /198\.51\.100\.1.*a server is running/,
+  );
   expect(await failure((await edgeWith(IN_LAB)).url)).toMatch(/origin/);
 });

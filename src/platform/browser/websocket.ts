@@ -56,9 +56,9 @@ export function openWebSocket(
     };
     socket.onclose = () => {
       stopListening();
+      const certificate = url.startsWith('wss') ? ' The browser must also trust its certificate.' : '';
       failed(
-        'Browsers do not say why. Check that a server is running at that address, that it allows ' +
-          `this page's origin (--allow-origin)${url.startsWith('wss') ? ', and that the browser trusts its certificate' : ''}.`,
+        `Browsers do not say why. Check that a server is running at that address, and that it allows this page's origin (--allow-origin).${certificate}`,
       );
     };
   });
