@@ -138,7 +138,7 @@ test('streams whose names have nothing in common are matched by their index', as
   }).then(({ network, alice, bob }) => expectDataFlows(network, alice, bob));
 });
 
-test('a component that the peer lacks is left out, and taken up if its candidates only came late', async () => {
+test('a component is taken up if the end of candidates has overtaken its candidates by a moment', async () => {
   const { network, hosts, alice, bob } = await twoAgents({ both: { streams: [{ components: 2 }] } });
   const late = [];
   for (const [from, to] of [
@@ -153,8 +153,8 @@ test('a component that the peer lacks is left out, and taken up if its candidate
     });
     from.gather();
   }
-  await network.run(5000);
-  expect([alice.state, alice.streams[0].getSelectedCandidatePair(2)]).toEqual(['completed', null]);
+  await network.run(1500);
+  expect(alice.streams[0].getSelectedCandidatePair(2)).toBe(null);
   for (const deliver of late) deliver();
   await network.run({ seconds: 60 });
   expect([alice.state, alice.streams[0].getSelectedCandidatePair(2)?.nominated]).toEqual(['completed', true]);
@@ -165,4 +165,17 @@ test('the socket of a component that the peer lacks is closed after the grace pe
   const { network, hosts, alice } = await connectedPair({ alice: { streams: [{ components: 2 }] } });
   await network.run({ seconds: 40 });
   expect([alice.state, hosts[0].resources.sockets]).toEqual(['completed', 1]);
+});
+
+test.each([
+  ['at once', 0],
+  ['after the grace period', 60_000],
+])('a late candidate for a component that the peer lacks is ignored %s (RFC 8838 §14)', async (_, wait) => {
+  const { network, alice, bob } = await connectedPair({ alice: { streams: [{ components: 2 }] } });
+  await network.run(wait);
+  const states = record(alice, 'state');
+  alice.addRemoteCandidate('candidate:1 2 udp 2130706430 203.0.113.2 5001 typ host');
+  await network.run({ seconds: 60 });
+  expect(states).toEqual([]);
+  await expectDataFlows(network, alice, bob);
 });

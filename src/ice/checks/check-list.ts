@@ -141,11 +141,15 @@ export class CheckList implements CheckListContext {
     this.agent.changed();
   }
 
-  /** False if there is no room. One for a component that we lack is ignored, as one for RTCP is when it is multiplexed. */
+  /**
+   * False if there is no room. One for a component that we lack is ignored, as one for RTCP is when it is multiplexed.
+   * So is one that would add a component to a list that has completed without it (RFC 8838 §14).
+   */
   addRemoteCandidate(candidate: Candidate): boolean {
     if (this.ended) return true;
+    const components = this.#state === 'completed' ? this.usedComponents : this.#components;
     this.agent.changed();
-    return this.#components[candidate.componentId - 1]?.remotes.add(candidate) ?? true;
+    return components[candidate.componentId - 1]?.remotes.add(candidate) ?? true;
   }
 
   /** Only an end that came in a description, together with its candidates, cannot have overtaken any. */
