@@ -1,4 +1,5 @@
 // needs: cc
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { loadAddon } from '../../../src/platform/node/batch/addon.ts';
 import { BatchBackend } from '../../../src/platform/node/batch/backend.ts';
@@ -154,3 +155,25 @@ describe.each(CASES)('%s on %s', (backend, address, otherFamily) => {
     await next.close();
   });
 });
+
+test.each([
+  ['dgram', () => bindUdp],
+  ['batch', () => new BatchBackend(loadAddon(process.env.TEST_ADDON), 'at-once').bind],
+])(
+  'with %s, an application’s handler runs in the context in which its socket was opened',
+  async (_, make) => {
+    const tenant = new AsyncLocalStorage();
+    const bind = tenant.run('first', make);
+    const open = (name) => tenant.run(name, () => bind({ address: '127.0.0.1', port: 0 }));
+    const sockets = [await open('alice'), await open('bob'), await open(undefined)];
+    onTestFinished(() => Promise.all(sockets.map((socket) => socket.close())));
+    const stores = sockets.map(
+      (socket) =>
+        new Promise((resolve) => {
+          socket.onDatagram = () => queueMicrotask(() => resolve(tenant.getStore()));
+        }),
+    );
+    for (const { local } of sockets) sockets[0].send(CHECK, local);
+    expect(await Promise.all(stores)).toEqual(['alice', 'bob', undefined]);
+  },
+);

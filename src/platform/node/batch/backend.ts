@@ -34,6 +34,7 @@ export type Sending = 'each-iteration' | 'at-once';
 /** UDP sockets that receive and send in batches. */
 export class BatchBackend implements SocketBackend {
   readonly name = 'batch';
+  readonly servesApplications: boolean;
   discarded = 0;
   readonly #buffer = new ArrayBuffer(RECEIVE_AREA_SIZE + SEND_AREA_SIZE);
   readonly #memory = new Uint8Array(this.#buffer);
@@ -50,6 +51,7 @@ export class BatchBackend implements SocketBackend {
   #flushScheduled = false;
 
   constructor(addon: Addon, sending: Sending = 'each-iteration') {
+    this.servesApplications = sending === 'at-once';
     this.#moderator = sending === 'each-iteration' ? new Moderator() : undefined;
     for (let i = 0; i < MAX_RECEIVED; i++) {
       this.#incoming.set(i, Field.offset, HEADROOM + i * (HEADROOM + SLOT_SIZE));
