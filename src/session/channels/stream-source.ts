@@ -18,7 +18,6 @@ export interface SendStreamOptions extends StreamOptions {
   readonly signal?: AbortSignal;
 }
 
-/** `Blob.stream()` reads ahead without bound in some runtimes, so a blob is read in slices. */
 const SLICE_SIZE = 512 * 1024;
 
 export async function sendStream(
@@ -28,7 +27,7 @@ export async function sendStream(
 ): Promise<void> {
   requireKnownOptions(options, ['metadata', 'onProgress', 'signal']);
   const { onProgress = ignore, signal } = options;
-  const readable = source instanceof Blob ? slicesOf(source) : source;
+  const readable = source instanceof Blob ? contentsOf(source) : source;
   if (typeof readable?.getReader !== 'function' || readable.locked)
     throw invalidArgument('sendStream() needs a Blob, or a ReadableStream that is not locked.');
   if (typeof onProgress !== 'function') throw invalidArgument('onProgress must be a function.');
@@ -57,7 +56,12 @@ export async function sendStream(
   }
 }
 
-function slicesOf(blob: Blob): ReadableStream<Uint8Array> {
+/**
+ * In a browser `stream()` may read ahead without bound, so a blob is read in slices there. Node gives the size of a
+ * file modulo 4 GiB and ends its slices there (nodejs/node#52585), so only `stream()` has every byte.
+ */
+function contentsOf(blob: Blob): ReadableStream<Uint8Array> {
+  if (!('FileReader' in globalThis)) return blob.stream();
   let offset = 0;
   return new ReadableStream({
     async pull(controller) {

@@ -92,7 +92,8 @@ function toJson(root: unknown, limit: number, what: string): Uint8Array[] {
     const isArray = Array.isArray(value);
     let separator = '';
     text += isArray ? '[' : '{';
-    for (const [key, member] of isArray ? value.entries() : Object.entries(value)) {
+    // Bytes are matched to their keys by order. A Proxy may list keys in any order, and its copy has the reader's.
+    for (const [key, member] of isArray ? value.entries() : Object.entries({ ...value })) {
       if (member === undefined && !isArray) continue;
       text += isArray ? separator : `${separator}${JSON.stringify(key)}:`;
       separator = ',';

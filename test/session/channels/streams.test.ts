@@ -1,4 +1,4 @@
-import { openAsBlob, writeFileSync } from 'node:fs';
+import { openAsBlob, truncateSync, writeFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { collect } from '../../support/agents.ts';
 import { folderForTest } from '../../support/cleanup.ts';
@@ -118,6 +118,19 @@ test('sendStream sends a file from disk', async () => {
   // The disk is not on the simulator's clock.
   while (done.mock.calls.length === 0) await network.run(5);
   expect(await sinks[0].hash).toBe(sha256(patterned(1_500_000)));
+});
+
+test('sendStream goes past the size that Node gives for a file of over 4 GiB', async () => {
+  const { network, alice, bob } = await direct();
+  const [path, stop] = [folderForTest().file('sparse'), new AbortController()];
+  writeFileSync(path, '');
+  truncateSync(path, 2 ** 32 + 1000);
+  bob.on('stream', ({ readable }) => readable.pipeTo(new WritableStream()).catch(() => {}));
+  const onProgress = (bytes) => bytes > 200_000 && stop.abort('far enough');
+  const done = vi.fn();
+  void alice.sendStream('file', await openAsBlob(path), { onProgress, signal: stop.signal }).then(done, done);
+  while (done.mock.calls.length === 0) await network.run(5);
+  expect(done).toHaveBeenCalledWith('far enough');
 });
 
 test('sendStream leaves nothing open, and its other direction has ended from the start', async () => {

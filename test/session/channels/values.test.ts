@@ -123,3 +123,15 @@ test.each([
   expect(carried(nested(64))).toEqual(nested(64));
   expect(thrownBy(() => fromJson(text)).code).toBe('protocol-violation');
 });
+
+test('bytes stay under their keys, in whatever order a Proxy lists those', () => {
+  const keys = ['20', 'b', '3', '__proto__', '4294967295', 'a', '0', '-1'];
+  fc.assert(
+    fc.property(fc.shuffledSubarray(keys), (listed) => {
+      const plain = Object.fromEntries(listed.map((key, at) => [key, new Uint8Array(at + 1).fill(at)]));
+      const arrived = carried({ inner: new Proxy(plain, { ownKeys: () => listed }) }).inner;
+      expect(Object.entries(arrived)).toEqual(Object.entries(plain));
+    }),
+    { seed: 1 },
+  );
+});
