@@ -1,4 +1,4 @@
-import type { Clock } from '../../src/net/platform.ts';
+import type { Clock } from '../../src/net/clock.ts';
 import { ignore } from '../../src/net/socket.ts';
 import { identitiesOf, type LeaveReason, type Listing, type Room } from '../signaling/room.ts';
 import type { RoomMessage } from './messages.ts';

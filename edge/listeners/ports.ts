@@ -1,8 +1,9 @@
 // Keeps one port number open for TCP and UDP on several addresses.
 import { createServer, type Server, type Socket } from 'node:net';
 import { familyOf, wildcardAddress } from '../../src/net/address.ts';
+import type { Clock } from '../../src/net/clock.ts';
 import { ListenerSet } from '../../src/net/listener-set.ts';
-import type { Clock, Platform } from '../../src/net/platform.ts';
+import type { Platform } from '../../src/net/platform.ts';
 import { isAddressInUse } from '../../src/net/ports.ts';
 import { type DatagramSocket, ignore } from '../../src/net/socket.ts';
 import { startListening } from '../../src/platform/node/tcp.ts';

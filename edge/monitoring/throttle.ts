@@ -1,4 +1,4 @@
-import type { Clock } from '../../src/net/platform.ts';
+import type { Clock } from '../../src/net/clock.ts';
 import type { EdgeLogger } from './logger.ts';
 
 const PERIOD = 60_000;

@@ -1,5 +1,5 @@
 // The table of a bridge's flows, one for each local client, which expire as NAT mappings do.
-import type { Clock } from '../net/platform.ts';
+import type { Clock } from '../net/clock.ts';
 import { Timer } from '../net/timer.ts';
 import { requireDuration } from '../support/error.ts';
 

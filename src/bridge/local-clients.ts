@@ -1,6 +1,7 @@
 // On the guest, the map between local UDP clients and flows.
+
+import type { Clock } from '../net/clock.ts';
 import { type Endpoint, EndpointMap } from '../net/endpoint.ts';
-import type { Clock } from '../net/platform.ts';
 import type { DatagramSocket } from '../net/socket.ts';
 import { type Bridge, MAX_FLOW_NUMBER } from './bridge.ts';
 import { Flows } from './flows.ts';

@@ -1,4 +1,5 @@
 import type { Platform } from '../net/platform.ts';
+import type { SendScheduler } from '../net/send-scheduler.ts';
 import { copy } from '../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../support/emitter.ts';
 import { invalidArgument, quote, requireInteger } from '../support/error.ts';
@@ -210,10 +211,14 @@ export class IceAgent extends Emitter<AgentEvents> {
     for (const stream of this.#streams) stream.restartTo(local);
   }
 
-  /** @internal The bytes that wait on this machine ahead of what `send` is given now. */
-  get queued(): number {
-    const pair = this.#streams[0]?.selected(1);
-    return pair?.base.socket.queuedFor?.(pair.remote.endpoint) ?? 0;
+  /** @internal Of the connection on which the first stream's data leaves, if it leaves on one. */
+  get scheduler(): SendScheduler | undefined {
+    return this.#streams[0]?.selected(1)?.base.socket.scheduler;
+  }
+
+  /** @internal When the latest check of the peer authenticated on the first stream's selected pair. */
+  get checkedAt(): number {
+    return this.#streams[0]?.selected(1)?.checkedAt ?? Number.NEGATIVE_INFINITY;
   }
 
   /** @internal Checks the first stream's selected pair now, and calls back if the peer answers. */

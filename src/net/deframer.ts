@@ -1,3 +1,5 @@
+import type { FlowId } from './send-scheduler.ts';
+
 /** How datagrams lie in a byte stream. */
 export interface Framing {
   readonly name: string;
@@ -8,8 +10,8 @@ export interface Framing {
   unwrap(frame: Uint8Array): Uint8Array;
   /** An array that nobody else writes to, or undefined for a datagram that no frame can hold. */
   wrap(datagram: Uint8Array): Uint8Array | undefined;
-  /** Control messages are still queued when data is dropped. */
-  isControl(datagram: Uint8Array): boolean;
+  /** Undefined for a control message of the connection itself, which waits for nothing and is never dropped. */
+  flowOf(datagram: Uint8Array): FlowId | undefined;
 }
 
 /** Cuts a stream into datagrams. Only a frame that spans chunks is copied. */

@@ -1,8 +1,10 @@
 // Makes a datagram socket of a TCP, TLS or WebSocket connection.
 import { IcefloeError } from '../support/error.ts';
+import type { Clock } from './clock.ts';
 import type { Connection } from './connection.ts';
 import { Deframer, type Framing } from './deframer.ts';
 import { type Endpoint, nameOfRemote } from './endpoint.ts';
+import { SendScheduler } from './send-scheduler.ts';
 import { Socket } from './socket.ts';
 import { WriteGroup } from './write-group.ts';
 
@@ -16,23 +18,32 @@ export class FramedSocket extends Socket {
   override readonly reliable = true;
   readonly local: Endpoint;
   readonly remote: Endpoint;
+  readonly scheduler: SendScheduler;
   readonly #connection: Connection;
   readonly #framing: Framing;
   readonly #queueLimit: number;
   readonly #deframer: Deframer;
   #group: WriteGroup | undefined;
 
-  constructor(connection: Connection, framing: Framing, queueLimit = DEFAULT_QUEUE_LIMIT) {
+  constructor(clock: Clock, connection: Connection, framing: Framing, queueLimit = DEFAULT_QUEUE_LIMIT) {
     super();
     this.local = connection.local;
     this.remote = connection.remote;
     this.#connection = connection;
     this.#framing = framing;
     this.#queueLimit = queueLimit;
+    const line = {
+      get queued() {
+        return connection.queued;
+      },
+      write: (frame: Uint8Array) => this.#write(frame),
+    };
+    this.scheduler = new SendScheduler(clock, line, queueLimit);
     this.#deframer = new Deframer(framing, (datagram) => {
       if (!this.closed) this.onDatagram(datagram, this.remote);
     });
     connection.onData = (chunk) => {
+      this.scheduler.wake();
       if (!this.closed && !this.#deframer.push(chunk)) {
         void this.end(this.#error('bad-framing', `sent data that is not valid ${framing.name}`));
       }
@@ -52,29 +63,32 @@ export class FramedSocket extends Socket {
   }
 
   send(data: Uint8Array): boolean {
-    if (this.closed) return false;
-    const excess = this.#connection.queued - this.#queueLimit;
-    if (excess > 0 && !this.#framing.isControl(data)) return false;
-    if (excess > CONTROL_RESERVE + data.length) {
-      queueMicrotask(() => void this.end(this.#error('slow-reader', 'has stopped reading')));
-      return false;
-    }
-    const frame = this.#framing.wrap(data);
+    const frame = this.closed ? undefined : this.#framing.wrap(data);
     if (!frame) return false;
+    const { scheduler } = this;
+    if (!scheduler.isClear) {
+      const flow = this.#framing.flowOf(data);
+      if (flow) return scheduler.enqueue(frame, flow);
+      if (this.#connection.queued > this.#queueLimit + CONTROL_RESERVE + data.length) {
+        queueMicrotask(() => void this.end(this.#error('slow-reader', 'has stopped reading')));
+        return false;
+      }
+    }
+    scheduler.write(frame);
+    return true;
+  }
+
+  protected release(): Promise<void> {
+    this.scheduler.flush();
+    this.#group?.flush();
+    return this.#connection.close();
+  }
+
+  #write(frame: Uint8Array): void {
     const group = this.#group;
     if (group?.size === 0) queueMicrotask(() => group.flush());
     if (group) group.add(frame);
     else this.#connection.write(frame);
-    return true;
-  }
-
-  queuedFor(): number {
-    return this.#connection.queued;
-  }
-
-  protected release(): Promise<void> {
-    this.#group?.flush();
-    return this.#connection.close();
   }
 
   #error(code: string, what: string): IcefloeError {

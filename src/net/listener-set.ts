@@ -1,7 +1,7 @@
 // Keeps listeners open on addresses that come and go.
 import { toError } from '../support/error.ts';
 import { familyOf, isLinkLocal } from './address.ts';
-import type { Clock } from './platform.ts';
+import type { Clock } from './clock.ts';
 
 /** How often the machine's addresses are looked at. */
 export const ADDRESS_CHECK_INTERVAL = 1000;

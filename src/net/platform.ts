@@ -1,17 +1,11 @@
 // The interface through which the engine gets its clock, randomness and network.
 import type { PacketCipher } from './cipher.ts';
+import type { Clock } from './clock.ts';
 import type { Connection, ConnectionListener, ConnectionTarget } from './connection.ts';
 import type { Endpoint } from './endpoint.ts';
 import type { RtcPeerConnectionClass } from './rtc.ts';
 import type { DatagramSocket } from './socket.ts';
 import type { TcpStreams } from './tcp-stream.ts';
-
-export interface Clock {
-  /** Milliseconds since some fixed moment. Never goes back. */
-  now(): number;
-  /** Calls back once, `delay` milliseconds from now. Returns the function that cancels. */
-  setTimer(delay: number, callback: () => void): () => void;
-}
 
 export interface LocalAddress {
   readonly address: string;

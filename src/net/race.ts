@@ -2,7 +2,7 @@
 import { onAbort } from '../support/abort.ts';
 import { toError } from '../support/error.ts';
 import { familyOf } from './address.ts';
-import type { Clock } from './platform.ts';
+import type { Clock } from './clock.ts';
 import { Timer } from './timer.ts';
 
 /** The head start of each attempt over the next (RFC 8305 §5). */

@@ -53,8 +53,8 @@ export class SocketSplitter extends Socket {
   }
 
   /** @internal */
-  queuedFor(to: Endpoint): number {
-    return this.#socket.queuedFor?.(to) ?? 0;
+  get scheduler(): DatagramSocket['scheduler'] {
+    return this.#socket.scheduler;
   }
 
   override expect(peer: Endpoint): () => void {
@@ -118,8 +118,8 @@ class View extends Socket {
     return !this.closed && this.#parent.send(data, to);
   }
 
-  queuedFor(to: Endpoint): number {
-    return this.#parent.queuedFor?.(to) ?? 0;
+  get scheduler(): DatagramSocket['scheduler'] {
+    return this.#parent.scheduler;
   }
 
   override expect(peer: Endpoint): () => void {

@@ -1,6 +1,7 @@
 // The interface of all that carries packets, and a base class for it.
 import type { SocketError } from '../support/error.ts';
 import type { Endpoint } from './endpoint.ts';
+import type { SendScheduler } from './send-scheduler.ts';
 
 /** Anything that carries packets: a UDP socket, a framed connection, a TURN allocation. */
 export interface DatagramSocket {
@@ -9,8 +10,8 @@ export interface DatagramSocket {
   readonly reliable: boolean;
   /** Done with `data` when it returns. False when dropped because the way out is full. Never throws. */
   send(data: Uint8Array, to: Endpoint): boolean;
-  /** @internal The bytes that wait on this machine ahead of a datagram to `to`. Streams pause while there are many. */
-  queuedFor?(to: Endpoint): number;
+  /** @internal Shares out the connection on which this socket's datagrams leave, if they leave on one. */
+  readonly scheduler?: SendScheduler | undefined;
   /** Lets `peer` be heard until the result is called. A relay installs a permission; UDP does nothing. */
   expect(peer: Endpoint): () => void;
   /** `data` is on loan until the handler returns, as are `headroom` free bytes before it in its buffer. */

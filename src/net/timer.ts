@@ -1,6 +1,6 @@
 import { onAbort } from '../support/abort.ts';
 
-import type { Clock } from './platform.ts';
+import type { Clock } from './clock.ts';
 
 /** A timer with one owner and one purpose: starting it again replaces the earlier time. */
 export class Timer {

@@ -48,6 +48,8 @@ export class Bbr {
   #bunch = { startedAt: 0, acked: 0 };
   #minRtt = Number.POSITIVE_INFINITY;
   #minRttAt = 0;
+  /** The least round trip in the second half of that lifetime, among packets that were sent at an easy pace. */
+  #easyRtt = Number.POSITIVE_INFINITY;
   #round = { startedAt: 0, endsAfter: 0, isInFilter: false };
   #bestBandwidth = 0;
   #roundsWithoutGrowth = 0;
@@ -78,7 +80,7 @@ export class Bbr {
     }
     if (newRound && !limited) this.#checkGrowth();
     this.#measureBunching(now, sample.acked, newRound);
-    this.#updateMinRtt(now, now - newest.sentAt);
+    this.#updateMinRtt(now, now - newest.sentAt, newest.appLimited);
     this.#queueLimit.onAck(now, sample, { bandwidth: this.bandwidth, minRtt: this.#minRtt }, newRound);
     this.#updateMode(now, sample);
     this.#updateControls(sample);
@@ -113,13 +115,18 @@ export class Bbr {
     this.#extraAcked.add(Math.min(extra, this.window, 100 * this.bandwidth), newRound);
   }
 
-  #updateMinRtt(now: number, rtt: number): void {
-    const expired = Number.isFinite(this.#minRtt) && now > this.#minRttAt + MIN_RTT_LIFETIME;
-    if (rtt < this.#minRtt || expired) {
-      this.#minRtt = rtt;
+  /** §4.3.5: a flow that leaves the queue empty by itself measures the path as it goes, and needs no probe. */
+  #updateMinRtt(now: number, rtt: number, appLimited: boolean): void {
+    const age = Number.isFinite(this.#minRtt) ? now - this.#minRttAt : 0;
+    if (appLimited && age > MIN_RTT_LIFETIME / 2) this.#easyRtt = Math.min(this.#easyRtt, rtt);
+    const expired = age > MIN_RTT_LIFETIME;
+    const needsProbe = expired && !Number.isFinite(this.#easyRtt);
+    if (rtt <= this.#minRtt || expired) {
+      this.#minRtt = Math.min(rtt, this.#easyRtt);
       this.#minRttAt = now;
+      this.#easyRtt = Number.POSITIVE_INFINITY;
     }
-    if (!expired || this.#mode === 'probe-rtt') return;
+    if (!needsProbe || this.#mode === 'probe-rtt') return;
     this.#mode = 'probe-rtt';
     this.#probeRttEndsAt = undefined;
     this.#windowBeforeProbe = this.window;

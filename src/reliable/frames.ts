@@ -99,6 +99,7 @@ function malformed(): Error {
 export class PacketWriter {
   readonly #bytes = new Uint8Array(MAX_PACKET_SIZE);
   #length = 0;
+  #limit = MAX_PACKET_SIZE;
 
   get length(): number {
     return this.#length;
@@ -106,10 +107,11 @@ export class PacketWriter {
 
   /** How much data one more frame can carry. Below zero, no frame fits. */
   get room(): number {
-    return MAX_PACKET_SIZE - this.#length - MAX_FRAME_HEADER;
+    return this.#limit - this.#length - MAX_FRAME_HEADER;
   }
 
-  begin(number: number): void {
+  begin(number: number, limit = MAX_PACKET_SIZE): void {
+    this.#limit = limit;
     this.#length = 1;
     this.#writeNumber(number);
   }

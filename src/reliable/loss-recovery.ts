@@ -1,6 +1,8 @@
 // Follows the packets in flight on one path, and finds which have arrived and which are lost (RFC 9002 §6).
 import { Bbr } from './bbr.ts';
 import { DeliveryRateSampler, type DeliverySnapshot } from './delivery-rate.ts';
+import { PACKET_OVERHEAD } from './limits.ts';
+import { PacketSize } from './packet-size.ts';
 import type { RangeSet } from './range-set.ts';
 import { GRANULARITY, RttEstimator } from './rtt-estimator.ts';
 
@@ -32,6 +34,7 @@ interface SentPacket {
 export class LossRecovery {
   readonly rtt: RttEstimator;
   readonly congestion: Bbr;
+  readonly packetSize = new PacketSize();
   /** In bytes. */
   inFlight = 0;
   packetsLost = 0;
@@ -63,6 +66,7 @@ export class LossRecovery {
   onSent(now: number, number: number, size: number, frames: readonly SentFrame[]): void {
     this.#packets.push({ number, size, frames, delivery: this.#sampler.onSend(now, this.inFlight) });
     this.inFlight += size;
+    this.packetSize.onSent(now, size - PACKET_OVERHEAD);
     this.#lastSentAt = now;
   }
 
@@ -70,20 +74,22 @@ export class LossRecovery {
     this.#sampler.markAppLimited(this.inFlight);
   }
 
-  onAck(now: number, ranges: RangeSet): void {
+  /** True if a packet in flight has arrived. */
+  onAck(now: number, ranges: RangeSet): boolean {
     this.#largestAcked = Math.max(this.#largestAcked, ranges.end - 1);
     let acked = this.#findLateArrivals(now, ranges);
     let newest: DeliverySnapshot | undefined;
     this.#take(({ number, size, frames, delivery }) => {
       if (!ranges.has(number)) return false;
       for (const frame of frames) frame.onAcked();
+      this.packetSize.onAcked(size - PACKET_OVERHEAD);
       acked += size;
       newest = delivery;
       return true;
     });
     if (!newest) {
       this.#sampler.delivered += acked;
-      return;
+      return false;
     }
     this.#probes = 0;
     this.rtt.update(now - newest.sentAt);
@@ -91,6 +97,7 @@ export class LossRecovery {
     const rate = this.#sampler.onAck(now, acked, newest);
     const { delivered } = this.#sampler;
     this.congestion.onAck(now, { acked, lost, inFlight: this.inFlight, delivered, rate, newest });
+    return true;
   }
 
   /** True if probes must be sent, whatever the window says (RFC 9002 §6.2.4). They carry the oldest data again. */
@@ -100,6 +107,7 @@ export class LossRecovery {
       return false;
     }
     this.#lastSentAt = now;
+    this.#noteFailure(now, this.#packets.slice(-2));
     if (++this.#probes % MAX_PROBES === 0) this.congestion.onLoss(this.abandon());
     for (const { frames } of this.#packets.slice(0, 2)) for (const frame of frames) frame.onLost();
     return true;
@@ -117,6 +125,7 @@ export class LossRecovery {
   #detectLosses(now: number): number {
     const wait = Math.max(this.#timeThreshold * Math.max(this.rtt.smoothed, this.rtt.latest), GRANULARITY);
     const before = this.inFlight;
+    const lost: SentPacket[] = [];
     this.#lossTime = undefined;
     this.#take((packet) => {
       const lostAt = packet.delivery.sentAt + wait;
@@ -125,11 +134,18 @@ export class LossRecovery {
         return false;
       }
       for (const frame of packet.frames) frame.onLost();
+      lost.push(packet);
       this.packetsLost++;
       if (this.#lost.push(packet) > REMEMBERED_LOSSES) this.#lost.shift();
       return true;
     });
+    this.#noteFailure(now, lost);
     return before - this.inFlight;
+  }
+
+  #noteFailure(now: number, packets: readonly SentPacket[]): void {
+    const largest = packets.reduce((most, { size }) => Math.max(most, size), 0);
+    this.packetSize.onFailure(now, largest - PACKET_OVERHEAD);
   }
 
   /** A packet that we took for lost has arrived, so the path reorders, and we wait longer from now on. */

@@ -1,10 +1,10 @@
 // Reliable streams over any pipe of datagrams. This file numbers, acknowledges and sends the packets.
 
-import type { Clock } from '../net/platform.ts';
+import type { Clock } from '../net/clock.ts';
 import { Timer } from '../net/timer.ts';
 import { oncePerStep } from '../support/once-per-step.ts';
-import { PacketWriter, readPacket } from './frames.ts';
-import { FULL_PACKET, MAX_ACK_RANGES, PACKET_OVERHEAD, violation } from './limits.ts';
+import { FrameType, PacketWriter, readPacket } from './frames.ts';
+import { MAX_ACK_RANGES, PACKET_OVERHEAD, violation } from './limits.ts';
 import { LossRecovery } from './loss-recovery.ts';
 import { Pacer } from './pacer.ts';
 import { RangeSet } from './range-set.ts';
@@ -14,8 +14,8 @@ import { StreamTable, type StreamTableOwner } from './stream-table.ts';
 export interface Pipe {
   /** Done with `packet` when it returns, and calls nothing back. False if it was dropped. */
   send(packet: Uint8Array): boolean;
-  /** The bytes that wait on this machine, other peers' too. */
-  queued(): number;
+  /** Whether it is our turn on a line that others share. If not, `onTurn` is called when it is. */
+  mayFill(onTurn: () => void): boolean;
   /** Runs `work`, and may send its packets together. */
   batch(work: () => void): void;
 }
@@ -23,6 +23,8 @@ export interface Pipe {
 export interface TransportOptions extends Pick<StreamTableOwner, 'side' | 'onStream'> {
   readonly clock: Clock;
   readonly pipe: Pipe;
+  /** What is in flight has not been acknowledged in time. */
+  onProbeTimeout?(): void;
 }
 
 /** What `getStats()` shows of channels and streams. As in WebRTC, rates are in bits per second and times in seconds. */
@@ -35,22 +37,19 @@ export interface ReliableStats {
   readonly congestionWindow: number;
 }
 
-/** We pause while the pipe has more queued, which leaves room for datagrams. A peer with little in flight gets twice that. */
-const MAX_QUEUED = 64 * 1024;
-/** A pipe does not say when it has room again. */
-const POLL_INTERVAL = 4;
+/** A socket that has dropped a packet does not say when it has room again. */
+const RETRY_INTERVAL = 4;
 /** In a long burst, one packet in so many asks for an acknowledgement. */
 const ACK_INTERVAL = 12;
 
 /**
  * On a coarse pipe each burst wakes several threads, which costs more than its packets do. So bursts there are of this
  * many milliseconds, have one acknowledgement, and begin only once less than this share of the window is in flight.
- * Its count of queued bytes lags by a burst, so it may be higher.
  */
-const COARSE = { burstTime: 8, startBelow: 0.6, queueFactor: 2 };
+const COARSE = { burstTime: 8, startBelow: 0.6 };
 
 /** Why no more can be sent now. */
-type Obstacle = 'no-data' | 'window' | 'pacer' | 'pipe';
+type Obstacle = 'no-data' | 'window' | 'pacer' | 'pipe' | 'refused';
 
 /** A packet is sent before the next is begun, so one writer serves all transports. */
 let sharedWriter: PacketWriter | undefined;
@@ -61,6 +60,11 @@ let sharedWriter: PacketWriter | undefined;
  */
 export class Transport {
   readonly streams: StreamTable;
+  /** While this is set, it is called in place of taking a packet's data, which is then not acknowledged. */
+  refuseData: (() => void) | undefined;
+  /** Grows whenever a packet is acknowledged. */
+  acknowledgements = 0;
+  readonly #onProbeTimeout: TransportOptions['onProbeTimeout'];
   readonly #clock: Clock;
   readonly #pipe: Pipe;
   #pacer = new Pacer();
@@ -77,11 +81,14 @@ export class Transport {
   #timerDueAt = 0;
   /** All that one batch of packets, or one step of the application, has caused is sent together. */
   readonly #flushSoon = oncePerStep(() => this.flush());
+  readonly #flushNow = (): void => this.flush();
+  #waitsForTurn = true;
 
-  constructor({ clock, pipe, side, onStream }: TransportOptions) {
+  constructor({ clock, pipe, side, onStream, onProbeTimeout }: TransportOptions) {
+    this.#onProbeTimeout = onProbeTimeout;
     this.#clock = clock;
     this.#pipe = pipe;
-    this.#timer = new Timer(clock, () => this.flush());
+    this.#timer = new Timer(clock, this.#flushNow);
     this.streams = new StreamTable({
       side,
       onStream,
@@ -102,6 +109,15 @@ export class Transport {
     };
   }
 
+  get hasPacketsInFlight(): boolean {
+    return this.#recovery.inFlight > 0;
+  }
+
+  /** It would send, and waits for its turn on our own line. */
+  get isHeldUp(): boolean {
+    return this.#obstacle === 'pipe';
+  }
+
   /** Nothing is sent before the first call. What is in flight on the old path is sent again on the new one. */
   startPath(roundTripTime?: number, isCoarse = false): void {
     if (this.#state === 'closed') return;
@@ -120,10 +136,14 @@ export class Transport {
     const { number, ackNow, ack, frames } = readPacket(bytes);
     if (ack && ack.end > this.#nextNumber)
       throw violation('an acknowledgement of a packet that was never sent');
-    if (ack) this.#recovery.onAck(this.#clock.now(), ack);
+    if (ack && this.#recovery.onAck(this.#clock.now(), ack)) this.acknowledgements++;
     // Each frame may come twice without harm, so a repeated packet needs no test.
     let kept = true;
-    for (const frame of frames) kept = this.streams.receive(frame) && kept;
+    for (const frame of frames) {
+      const refuse = (frame.type === FrameType.data || frame.type === FrameType.lastData) && this.refuseData;
+      if (refuse) refuse();
+      kept = !refuse && this.streams.receive(frame) && kept;
+    }
     const received = this.#received;
     // RFC 9000 §13.2.1: the sender should hear of a hole at once.
     if (ackNow || (frames.length > 0 && number !== received.end)) this.#ack = 'due';
@@ -138,14 +158,23 @@ export class Transport {
     this.streams.endBurst();
     if (this.#state !== 'open') return;
     const now = this.#clock.now();
-    if (now >= this.#recovery.deadline && this.#recovery.onTimeout(now)) this.#probesDue = 2;
+    if (now >= this.#recovery.deadline && this.#recovery.onTimeout(now)) {
+      this.#probesDue = 2;
+      this.#onProbeTimeout?.();
+    }
     const { congestion, inFlight } = this.#recovery;
-    const wasHeldUp = this.#obstacle === 'pacer' || this.#obstacle === 'pipe';
+    const wasHeldUp = this.#obstacle === 'pacer' || this.#obstacle === 'refused' || this.isHeldUp;
     this.#pacer.refill(now, congestion.pacingRate, wasHeldUp ? congestion.window : 0, inFlight === 0);
     this.#obstacle = this.#findObstacle(false);
     if (!this.#obstacle || this.#ack === 'due') this.#pipe.batch(() => this.#sendBurst(now));
     if (this.#obstacle === 'no-data') this.#recovery.markAppLimited();
     this.#setTimer(now);
+  }
+
+  /** For the last chance before a close: it sends what the window allows, also out of turn. */
+  flushOutOfTurn(): void {
+    this.#waitsForTurn = false;
+    this.flush();
   }
 
   close(): void {
@@ -160,7 +189,7 @@ export class Transport {
     const writer = sharedWriter;
     for (let count = 1; !this.#obstacle || this.#ack === 'due'; count++) {
       const number = this.#nextNumber++;
-      writer.begin(number);
+      writer.begin(number, this.#recovery.packetSize.limit(now));
       if (this.#ack !== 'none' && this.#received.size > 0) writer.ack(this.#received);
       this.#ack = 'none';
       let ackNow = false;
@@ -173,25 +202,26 @@ export class Transport {
         this.#obstacle = this.#findObstacle(true);
         ackNow = this.#obstacle !== undefined || (count % ACK_INTERVAL === 0 && !this.#isCoarse);
       }
-      if (!this.#pipe.send(writer.finish(ackNow))) this.#obstacle ??= 'pipe';
+      if (!this.#pipe.send(writer.finish(ackNow))) this.#obstacle ??= 'refused';
     }
   }
 
   #findObstacle(inBurst: boolean): Obstacle | undefined {
     const { inFlight, congestion } = this.#recovery;
-    const queued = this.#pipe.queued() / (this.#isCoarse ? COARSE.queueFactor : 1);
-    if (this.#probesDue > 0) return queued > 2 * MAX_QUEUED ? 'pipe' : undefined;
-    if (inFlight >= congestion.window * (this.#isCoarse && !inBurst ? COARSE.startBelow : 1)) return 'window';
-    if (!this.streams.canSend) return 'no-data';
-    if (queued > (inFlight < 4 * FULL_PACKET ? 2 : 1) * MAX_QUEUED) return 'pipe';
-    return this.#pacer.allows(inBurst) ? undefined : 'pacer';
+    if (this.#probesDue === 0) {
+      const share = this.#isCoarse && !inBurst ? COARSE.startBelow : 1;
+      if (inFlight >= congestion.window * share) return 'window';
+      if (!this.streams.canSend) return 'no-data';
+      if (!this.#pacer.allows(inBurst)) return 'pacer';
+    }
+    return !this.#waitsForTurn || this.#pipe.mayFill(this.#flushNow) ? undefined : 'pipe';
   }
 
   /** A timer that is set too early only finds nothing to do, which is cheaper than setting it anew for each packet. */
   #setTimer(now: number): void {
     let dueAt = this.#recovery.deadline;
     if (this.#obstacle === 'pacer') dueAt = Math.min(dueAt, this.#pacer.nextBurstAt);
-    else if (this.#obstacle === 'pipe') dueAt = Math.min(dueAt, now + POLL_INTERVAL);
+    else if (this.#obstacle === 'refused') dueAt = Math.min(dueAt, now + RETRY_INTERVAL);
     if (!Number.isFinite(dueAt)) this.#timer.stop();
     else if (!this.#timer.running || dueAt < this.#timerDueAt) {
       this.#timerDueAt = dueAt;

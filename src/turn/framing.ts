@@ -1,8 +1,12 @@
 import type { Framing } from '../net/deframer.ts';
+import { formatEndpoint } from '../net/endpoint.ts';
+import { flowOf } from '../net/flow.ts';
+import { Data, XorPeerAddress } from '../stun/attributes.ts';
 import { classOf, HEADER_LENGTH } from '../stun/header.ts';
+import { StunMessage } from '../stun/message.ts';
 import { padded, readUint8, readUint16 } from '../support/bytes.ts';
 import { Slab } from '../support/slab.ts';
-import { CHANNEL_HEADER_LENGTH, isChannelData } from './relayed-data.ts';
+import { CHANNEL_HEADER_LENGTH, channelOf, isChannelData } from './relayed-data.ts';
 
 const frames = new Slab(32 * 1024);
 
@@ -17,5 +21,11 @@ export const TURN_FRAMING: Framing = {
   },
   unwrap: (frame) => frame,
   wrap: (message) => frames.copy(message, padded(message.length)),
-  isControl: (message) => !isChannelData(message) && classOf(message) !== 'indication',
+  flowOf(message) {
+    if (isChannelData(message)) return flowOf(channelOf(message), message.subarray(CHANNEL_HEADER_LENGTH));
+    if (classOf(message) !== 'indication') return undefined;
+    const indication = StunMessage.borrow(message);
+    const peer = indication?.get(XorPeerAddress);
+    return flowOf(peer ? formatEndpoint(peer) : '', indication?.get(Data) ?? message);
+  },
 };

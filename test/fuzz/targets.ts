@@ -156,7 +156,7 @@ function receiveReliable(packet) {
   const transport = new Transport({
     side: 0,
     clock: { now: () => 1, setTimer: () => () => {} },
-    pipe: { send: (own) => Boolean(readPacket(own)), queued: () => 0, batch: (work) => work() },
+    pipe: { send: (own) => Boolean(readPacket(own)), mayFill: () => true, batch: (work) => work() },
     onStream: (...ends) => incoming.accept(...ends),
   });
   incoming.resume();

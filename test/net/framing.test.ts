@@ -41,7 +41,7 @@ test('however a stream is cut up, the same messages come out', () => {
 
 function framed(remote = { address: '192.0.2.1', port: 1 }) {
   const connection = { local: remote, remote, queued: 0, write() {}, close: async () => {} };
-  const socket = new FramedSocket(connection, TURN_FRAMING, 1000);
+  const socket = new FramedSocket({ now: () => 0, setTimer: () => () => {} }, connection, TURN_FRAMING, 1000);
   const closed = new Promise((resolve) => {
     socket.onClose = resolve;
   });

@@ -13,9 +13,12 @@ function scene() {
   const clock = network.addHost({ addresses: ['192.0.2.1'] });
   const [sent, receivers] = [[], []];
   const pipe = {
-    waiting: 0,
+    isFull: false,
     send: (packet) => sent.push({ at: network.now, ...readPacket(packet.slice()) }) > 0,
-    queued: () => pipe.waiting,
+    mayFill(onTurn) {
+      pipe.onTurn = onTurn;
+      return !pipe.isFull;
+    },
     batch: (work) => work(),
   };
   const transport = new Transport({ clock, pipe, side: 0, onStream: (receiver) => receivers.push(receiver) });
@@ -136,14 +139,15 @@ test('what the peer says it has read is let go, though it acknowledges none of i
   expect(stream.buffered).toBe(0);
 });
 
-test('streams pause while the pipe has much queued, and acknowledgements do not', async () => {
-  const { network, pipe, transport, sent, feed } = scene();
-  pipe.waiting = 200_000;
+test('streams wait for their turn on the pipe, without a timer, and acknowledgements do not', async () => {
+  const { network, clock, pipe, transport, sent, feed } = scene();
+  pipe.isFull = true;
   transport.streams.openOneWay().write(new Uint8Array(100));
   feed((w) => w.data(1, 0, 1, false));
   await network.run(100);
   expect(sent.map(({ ack, frames }) => [ack.end, frames.length])).toEqual([[1, 0]]);
-  pipe.waiting = 0;
-  await network.run(5);
+  expect(clock.resources.timers).toBe(0);
+  pipe.isFull = false;
+  pipe.onTurn();
   expect(sent.at(-1).frames).toHaveLength(1);
 });

@@ -22,10 +22,10 @@ async function conversation({ answer = () => undefined, tcp = false } = {}) {
     };
   };
   serve(await far.bind(SERVER));
-  await far.listen(SERVER, (connection) => serve(new FramedSocket(connection, TURN_FRAMING)));
+  await far.listen(SERVER, (connection) => serve(new FramedSocket(far, connection, TURN_FRAMING)));
   const target = { transport: 'tcp', host: SERVER.address, port: SERVER.port };
   const socket = tcp
-    ? new FramedSocket(await network.until(host.connect(target, NEVER)), TURN_FRAMING)
+    ? new FramedSocket(host, await network.until(host.connect(target, NEVER)), TURN_FRAMING)
     : await host.bind({ address: '0.0.0.0', port: 0 });
   const client = new stun.StunClient(socket, { platform: host });
   const request = (options) => network.until(client.request(SERVER, options));

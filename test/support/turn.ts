@@ -104,7 +104,7 @@ class RawClient {
     } else {
       const target = { transport, host: server.address, port: server.port, url: URLS.websocket };
       client.connection = await network.until(host.connect(target, NEVER));
-      client.socket = new FramedSocket(client.connection, TURN_FRAMING);
+      client.socket = new FramedSocket(host, client.connection, TURN_FRAMING);
     }
     client.socket.onDatagram = (data, from) => client.inbox.push({ data: Uint8Array.from(data), from });
     client.socket.onClose = () => {

@@ -1,5 +1,6 @@
 // Gathers server-reflexive candidates, and keeps their NAT mappings open.
 
+import { abilitiesOf } from '../../net/abilities.ts';
 import { isLoopback } from '../../net/address.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import { firstToSucceed } from '../../net/race.ts';
@@ -32,7 +33,7 @@ export async function harvestReflexive(
   hosts: readonly LocalCandidate[],
   signal: AbortSignal,
 ): Promise<Promise<void>[]> {
-  if (!context.platform.bind) throw noUdpError(server);
+  if (!abilitiesOf(context.platform).plainTransports) throw noUdpError(server);
   if (server.transport !== 'udp') return [overStream(context, server, hosts, signal)];
   const addresses = await addressesOf(context.platform, server.host, signal);
   const requests = hosts.flatMap((host) => {

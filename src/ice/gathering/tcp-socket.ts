@@ -25,7 +25,7 @@ export const LENGTH_FRAMING: Framing = {
     frame.set(datagram, 2);
     return frame;
   },
-  isControl: isStun,
+  flowOf: (datagram) => (isStun(datagram) ? undefined : { key: 'data', isUrgent: false }),
 };
 
 /** An accepted connection has this long to authenticate a check. Past the count, the oldest such goes. */
@@ -137,7 +137,7 @@ export class TcpSocket extends Socket {
   }
 
   #adopt(connection: Connection, peer: Endpoint): FramedSocket {
-    const socket = new FramedSocket(connection, LENGTH_FRAMING);
+    const socket = new FramedSocket(this.#platform, connection, LENGTH_FRAMING);
     this.#connections.set(peer, { kind: 'open', socket });
     socket.onDatagram = (data) => this.onDatagram(data, peer);
     socket.onClose = (reason) => {

@@ -1,4 +1,5 @@
 // Works out why a check list failed, and builds the `IceError`.
+import { abilitiesOf } from '../../net/abilities.ts';
 import { errorCode, IcefloeError, inSeconds } from '../../support/error.ts';
 import { preferServerError } from '../../turn/client/connect.ts';
 import type { Candidate } from '../candidates/candidate.ts';
@@ -104,7 +105,7 @@ function localFault(
       advice: 'Call gather().',
     };
   if (locals.signalled.length === 0) {
-    return noCandidates(gatherer, agent.settings.relayOnly || !agent.platform.bind);
+    return noCandidates(gatherer, agent.settings.relayOnly || !abilitiesOf(agent.platform).hostCandidates);
   }
   if (!validList.lossReason && locals.baseCandidates.length > 0) return undefined;
   const cause = validList.lossReason ?? pairs.find(({ error }) => error)?.error;

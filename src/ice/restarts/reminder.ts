@@ -1,5 +1,5 @@
 // Announces a restart again that the peer seems not to have heard of.
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { Timer } from '../../net/timer.ts';
 import type { CheckList } from '../checks/check-list.ts';
 

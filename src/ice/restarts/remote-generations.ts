@@ -1,5 +1,5 @@
 // Tells which of our generations the peer's parameters belong to.
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { type IceParameters, sameCredentials } from '../parameters.ts';
 
 /**

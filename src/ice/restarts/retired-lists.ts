@@ -1,5 +1,5 @@
 // The check lists from before a restart, which carry data until the new one does (RFC 8445 §9).
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { Timer } from '../../net/timer.ts';
 import type { LocalCandidate } from '../candidates/local-candidate.ts';
 import type { CheckList } from '../checks/check-list.ts';

@@ -1,4 +1,4 @@
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 
 interface Event {
   readonly at: number;

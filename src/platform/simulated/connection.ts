@@ -1,6 +1,6 @@
+import type { Clock } from '../../net/clock.ts';
 import type { Connection } from '../../net/connection.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
-import type { Clock } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { utf8 } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';

@@ -1,4 +1,4 @@
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { invalidArgument, requireKnownOptions } from '../../support/error.ts';
 
 /** A host's line, which is the same in both directions. */

@@ -1,5 +1,5 @@
+import type { Clock } from '../../net/clock.ts';
 import { type Endpoint, formatEndpoint, requireAddress } from '../../net/endpoint.ts';
-import type { Clock } from '../../net/platform.ts';
 import { IcefloeError } from '../../support/error.ts';
 import type { SeededRandom } from './random.ts';
 

@@ -1,5 +1,5 @@
 // The records on their way to one peer: a stream for each channel, back-pressure, and the bounds on a slow peer.
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { Timer } from '../../net/timer.ts';
 import { violation } from '../../reliable/limits.ts';
 import type { SendStream } from '../../reliable/send-stream.ts';

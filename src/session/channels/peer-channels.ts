@@ -1,5 +1,5 @@
 // All that one peer has on top of the reliable transport: its channels, requests and streams.
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { type Pipe, Transport } from '../../reliable/transport.ts';
 import { IcefloeError, invalidArgument, toError } from '../../support/error.ts';
 import { ChannelSet, type NamedChannel } from './channel.ts';

@@ -1,5 +1,5 @@
 // The requests between us and one peer: those that we wait on, and those that we answer.
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError, inSeconds, quote, toError } from '../../support/error.ts';
 import { HANDLER_WAIT, MAX_REQUESTS, MAX_REQUESTS_SIZE } from './limits.ts';

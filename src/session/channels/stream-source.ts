@@ -61,7 +61,7 @@ export async function sendStream(
  * file modulo 4 GiB and ends its slices there (nodejs/node#52585), so only `stream()` has every byte.
  */
 function contentsOf(blob: Blob): ReadableStream<Uint8Array> {
-  if (!('FileReader' in globalThis)) return blob.stream();
+  if (typeof FileReader === 'undefined') return blob.stream();
   let offset = 0;
   return new ReadableStream({
     async pull(controller) {

@@ -1,9 +1,11 @@
 // Keeps a host or a guest reachable on the TURN server where the two meet.
+
 import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import { Gatherer } from '../../ice/gathering/gatherer.ts';
 import { allocationOf } from '../../ice/gathering/relay.ts';
 import { gatherSettings } from '../../ice/gathering/settings.ts';
 import type { TraceListener } from '../../ice/reports/trace.ts';
+import { abilitiesOf } from '../../net/abilities.ts';
 import { type AddressFamily, familyOf } from '../../net/address.ts';
 import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
@@ -166,7 +168,7 @@ export class Rendezvous implements CandidatesSubject {
 
   #gather(inherited: readonly LocalCandidate[]): Gatherer {
     const { platform, iceTransportPolicy, trace } = this.#settings;
-    const iceServers = [{ urls: platform.bind ? this.#allocation.stunUrls : [] }];
+    const iceServers = [{ urls: abilitiesOf(platform).plainTransports ? this.#allocation.stunUrls : [] }];
     const settings = gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING });
     return new Gatherer(
       platform,

@@ -1,4 +1,5 @@
 // The way to a peer through our own ICE agent.
+
 import { IceAgent } from '../../ice/agent.ts';
 import type { IceRole } from '../../ice/checks/role.ts';
 import { ICE_OPTIONS } from '../../ice/description.ts';
@@ -7,6 +8,7 @@ import { DEFAULT_PACING } from '../../ice/parameters.ts';
 import type { CandidatePair, Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
 import type { TraceListener } from '../../ice/reports/trace.ts';
+import { abilitiesOf } from '../../net/abilities.ts';
 import { formatEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
@@ -57,7 +59,11 @@ export class IcePath implements Path {
     const { platform, source, iceTransportPolicy, trace = ignore } = options;
     const timing = { pacing: SESSION_PACING, gracePeriod: GRACE_PERIOD };
     // An agent with sockets of its own must not presume: it would begin on a relay though it has a direct pair.
-    const tuning = { ...timing, presumeRelayed: !platform.bind, reportsPairStates: false };
+    const tuning = {
+      ...timing,
+      presumeRelayed: !abilitiesOf(platform).hostCandidates,
+      reportsPairStates: false,
+    };
     const agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...tuning }, platform);
     this.#agent = agent;
     this.#handlers = handlers;
@@ -110,8 +116,8 @@ export class IcePath implements Path {
     return this.#agent.getSelectedCandidatePair();
   }
 
-  get queued(): number {
-    return this.#agent.queued;
+  get scheduler(): Path['scheduler'] {
+    return this.#agent.scheduler;
   }
 
   send(packet: Uint8Array): boolean {

@@ -1,6 +1,8 @@
 // Chooses between a peer's two paths.
+
 import type { IceRole } from '../../ice/checks/role.ts';
 import type { IceStatsReport, TransportStats, WebRtcState } from '../../ice/reports/stats.ts';
+import { abilitiesOf } from '../../net/abilities.ts';
 import { Backoff } from '../../net/backoff.ts';
 import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
@@ -147,7 +149,8 @@ export class PathSelector implements Paths {
     const needsNoRelay = this.#needsNoRelay;
     if (needsNoRelay) this.#wantsWebRtc = false;
     // With sockets of its own, an agent begins on a relay and may yet find a better route.
-    else if (agent.working && !(this.#platform.bind && agent.searching)) this.#wantsWebRtc = true;
+    else if (agent.working && !(abilitiesOf(this.#platform).hostCandidates && agent.searching))
+      this.#wantsWebRtc = true;
     webRtc.setNeeded(!needsNoRelay);
     const limit = 2 * (agent.roundTripTime ?? 0) + ROUND_TRIP_SLACK;
     const passes = agent.working && !this.#hold.running && (webRtc.roundTripTime ?? 0) <= limit;

@@ -1,5 +1,6 @@
 // What the sealing sees of one way to a peer.
 import type { Route } from '../../ice/reports/events.ts';
+import type { SendScheduler } from '../../net/send-scheduler.ts';
 
 /** `icefloe` is our own ICE agent, and `webrtc` is a data channel. */
 export type PathName = 'icefloe' | 'webrtc';
@@ -14,8 +15,8 @@ export interface Path {
   readonly route: Route | undefined;
   /** In milliseconds. */
   readonly roundTripTime: number | undefined;
-  /** The bytes that wait on this machine ahead of the next packet. */
-  readonly queued: number;
+  /** Shares out the connection on which its packets leave. A UDP socket has none. */
+  readonly scheduler: SendScheduler | undefined;
   /** Streams should send on it in few and large bursts. */
   readonly isCoarse?: boolean;
   /** Done with `packet` when it returns, and calls nothing back. False if it was dropped. */

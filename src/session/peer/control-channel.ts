@@ -1,4 +1,5 @@
 // What two peers exchange beside data: the handshake, their descriptions, the hello and the goodbye.
+import { abilitiesOf } from '../../net/abilities.ts';
 import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { concat, constantTimeEqual, copy, readUint32, writeUint32 } from '../../support/bytes.ts';
@@ -236,7 +237,7 @@ export class ControlChannel {
   #handleTimeout(): void {
     const lateness = this.#platform.now() - (this.#dueAt ?? Number.POSITIVE_INFINITY);
     this.#dueAt = undefined;
-    if (lateness > BUSY_AFTER && !this.#platform.watchPage)
+    if (lateness > BUSY_AFTER && abilitiesOf(this.#platform).punctualTimers)
       this.#resend.start(Math.min(FIRST_WAIT + 2 * lateness, MAX_WAIT));
     else this.#sendDescription(Math.min(2 * this.#wait, MAX_WAIT));
   }

@@ -1,5 +1,5 @@
 // Waits for the data that a peer's goodbye has overtaken.
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { Timer } from '../../net/timer.ts';
 import { constantTimeEqual, copy } from '../../support/bytes.ts';
 import type { Path } from '../paths/path.ts';

@@ -1,5 +1,5 @@
 // After `close()`, waits for what was sent to arrive, for as long as that makes progress.
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';

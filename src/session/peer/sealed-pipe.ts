@@ -33,8 +33,8 @@ export class SealedPipe implements Pipe {
     return sealed !== undefined && this.#paths.current.send(sealed.seal(lane, payload, outgoing));
   }
 
-  queued(): number {
-    return this.#paths.current.queued;
+  mayFill(onTurn: () => void): boolean {
+    return this.#paths.current.scheduler?.mayFill(onTurn) ?? true;
   }
 
   /** A datagram is the caller's to keep. A reliable packet is good until the next call. */

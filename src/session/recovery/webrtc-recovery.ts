@@ -1,6 +1,7 @@
 // Decides for one link when to try for a data channel.
 import { Backoff } from '../../net/backoff.ts';
-import type { Clock, Platform } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
+import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import type { LinkSubject } from './subjects.ts';
 

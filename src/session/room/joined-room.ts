@@ -1,5 +1,7 @@
 // The room that `join` gives.
+
 import type { TraceEntry } from '../../ice/reports/trace.ts';
+import { abilitiesOf } from '../../net/abilities.ts';
 import type { Platform } from '../../net/platform.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { errorCode, IcefloeError, toError, toIcefloeError } from '../../support/error.ts';
@@ -105,7 +107,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   /** Resolves once an edge has welcomed us, and the gathering that this begins has its first candidate. */
   async open(): Promise<void> {
     const joining = this.#signaling.connect();
-    if (!this.#platform.bind)
+    if (!abilitiesOf(this.#platform).plainTransports)
       this.#preconnect = new Preconnect(this.#platform, webSocketUrlOf(this.#firstUrl, 'turn'), this.#trace);
     await joining.catch((error: unknown) => {
       // The caller of `join` gets what its own function threw.

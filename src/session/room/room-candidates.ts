@@ -1,10 +1,12 @@
 // The candidates that a member shares among its links, gathered from the servers that its edge names.
+
 import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import { Gatherer } from '../../ice/gathering/gatherer.ts';
 import { allocationOf } from '../../ice/gathering/relay.ts';
 import { type GatherSettings, gatherSettings } from '../../ice/gathering/settings.ts';
 import { explainNoCandidates } from '../../ice/reports/failure.ts';
 import type { TraceListener } from '../../ice/reports/trace.ts';
+import { abilitiesOf } from '../../net/abilities.ts';
 import { isWildcard } from '../../net/address.ts';
 import type { Platform } from '../../net/platform.ts';
 import { abortable } from '../../support/abort.ts';
@@ -60,7 +62,7 @@ export class RoomCandidates implements CandidatesSubject {
   first(): Promise<LocalCandidate> {
     return firstCandidate(
       this.source.current,
-      this.settings.iceTransportPolicy === 'relay' || !this.#platform.bind,
+      this.settings.iceTransportPolicy === 'relay' || !abilitiesOf(this.#platform).hostCandidates,
     );
   }
 

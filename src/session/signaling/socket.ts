@@ -1,6 +1,8 @@
 // One signaling WebSocket, with its JSON messages and its pings.
+
+import type { Clock } from '../../net/clock.ts';
 import type { Connection } from '../../net/connection.ts';
-import type { Clock, Platform } from '../../net/platform.ts';
+import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { onAbort } from '../../support/abort.ts';

@@ -1,7 +1,7 @@
 // An allocation that has been granted, as a datagram socket.
 import { canonicalAddress, familyOf } from '../../net/address.ts';
 import { type Endpoint, requireAddress, requireEndpoint } from '../../net/endpoint.ts';
-import { ignore, Socket } from '../../net/socket.ts';
+import { type DatagramSocket, ignore, Socket } from '../../net/socket.ts';
 import { Lifetime } from '../../stun/attributes.ts';
 import { isStun, Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
@@ -113,9 +113,8 @@ export class TurnAllocation extends Socket {
   }
 
   /** @internal */
-  queuedFor(): number {
-    const { socket, server } = this.#client.link;
-    return socket.queuedFor?.(server) ?? 0;
+  get scheduler(): DatagramSocket['scheduler'] {
+    return this.#client.link.socket.scheduler;
   }
 
   override expect(endpoint: Endpoint): () => void {

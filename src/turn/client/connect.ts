@@ -1,4 +1,5 @@
 // Opens a socket to a STUN or TURN server, trying each of its addresses.
+import { abilitiesOf } from '../../net/abilities.ts';
 import { canonicalAddress, familyOf, wildcardAddress } from '../../net/address.ts';
 import type { Endpoint, PortRange } from '../../net/endpoint.ts';
 import { FramedSocket } from '../../net/framed-socket.ts';
@@ -57,7 +58,7 @@ export async function tryServerAddresses<Result>(
     discard(late: Result): Promise<void>;
   },
 ): Promise<Result> {
-  if (server.transport === 'udp' && !platform.bind) throw noUdpError(server);
+  if (server.transport === 'udp' && !abilitiesOf(platform).plainTransports) throw noUdpError(server);
   return withDeadline(
     { clock: platform, delay: requireDuration('timeout', timeout), signal },
     () => new IcefloeError('timeout', `${server.url} did not answer in ${inSeconds(timeout)}.`),
@@ -78,7 +79,7 @@ export async function tryServerAddresses<Result>(
 /** A page has only WebSockets. Given none, it tries the others all the same, so that it is told why that fails. */
 export function supportedServers<Server extends ServerUrl>(platform: Platform, servers: Server[]): Server[] {
   const webSockets = servers.filter(({ transport }) => transport === 'websocket');
-  return platform.bind || webSockets.length === 0 ? servers : webSockets;
+  return abilitiesOf(platform).plainTransports || webSockets.length === 0 ? servers : webSockets;
 }
 
 /** A server's own refusal says more than any other answer, and that more than a silence or a missing route. */
@@ -110,7 +111,7 @@ export async function connectToServer(
       : { transport, host, port, serverName },
     signal,
   );
-  const socket = new FramedSocket(connection, TURN_FRAMING);
+  const socket = new FramedSocket(platform, connection, TURN_FRAMING);
   return { socket, server: connection.remote, challenge: challengeOn(connection) };
 }
 

@@ -22,7 +22,7 @@ export async function fetchChallenge(
   connection: Connection,
   { trace, signal, onClose }: { trace: Tracer; signal: AbortSignal; onClose(): void },
 ): Promise<void> {
-  const socket = new FramedSocket(connection, TURN_FRAMING);
+  const socket = new FramedSocket(platform, connection, TURN_FRAMING);
   const transactions = new Transactions(platform, socket);
   socket.onClose = onClose;
   socket.onDatagram = (data, from) => {

@@ -1,5 +1,5 @@
 // Refreshes an allocation, a permission or a channel before it expires.
-import type { Clock } from '../../net/platform.ts';
+import type { Clock } from '../../net/clock.ts';
 import { Timer } from '../../net/timer.ts';
 import { ServerError } from '../../stun/server-error.ts';
 import { toError } from '../../support/error.ts';

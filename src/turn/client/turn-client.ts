@@ -112,6 +112,8 @@ export class TurnClient {
     const linkIsUp = !this.#ended;
     this.#end(closedError());
     if (release && linkIsUp) {
+      // The request would overtake the data that still waits.
+      this.link.socket.scheduler?.flush();
       const deadline = new AbortController();
       const cancel = this.platform.setTimer(RELEASE_WAIT, () => deadline.abort());
       const refresh = {

@@ -130,7 +130,9 @@ export class TurnServer extends Emitter<TurnServerEvents> {
 
   /** Answers on one client's connection, which it takes over and closes. */
   accept(connection: Connection, transport: Exclude<ServerTransport, 'udp'> = 'tcp'): void {
-    const socket = new FramedSocket(connection, TURN_FRAMING, this.#context.limits.queuedBytes);
+    const { platform, limits } = this.#context;
+    const socket = new FramedSocket(platform, connection, TURN_FRAMING, limits.queuedBytes);
+    socket.scheduler.onDrop = () => this.counters.hit('queuedBytes');
     const ticks =
       transport === 'websocket' ? servePageRequests(this.#context, connection, socket) : undefined;
     const watchdog = new ConnectionWatchdog(this.#context, socket, () => listener.allocations.size > 0);

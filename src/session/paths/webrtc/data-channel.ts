@@ -63,6 +63,10 @@ export class DataChannel {
     return this.#counted.count.open >= MAX_OPEN;
   }
 
+  get isOpen(): boolean {
+    return this.#guard(() => this.#channel?.readyState) === 'open';
+  }
+
   get queued(): number {
     return this.#guard(() => this.#channel?.bufferedAmount) ?? 0;
   }
@@ -107,13 +111,8 @@ export class DataChannel {
     exchange.remote = { ...description, candidates };
   }
 
-  send(message: Uint8Array): boolean {
-    const sent = this.#guard(() => {
-      if (this.#channel?.readyState !== 'open') return false;
-      this.#channel.send(message as Uint8Array<ArrayBuffer>);
-      return true;
-    });
-    return sent ?? false;
+  send(message: Uint8Array): void {
+    if (this.isOpen) this.#guard(() => this.#channel?.send(message as Uint8Array<ArrayBuffer>));
   }
 
   /** Undefined if the statistics do not say. */

@@ -1,5 +1,5 @@
 // Finds out with probes whether what we send on a path arrives, and how long that takes.
-import type { Clock } from '../../../net/platform.ts';
+import type { Clock } from '../../../net/clock.ts';
 import { Timer } from '../../../net/timer.ts';
 import { readUint32, writeUint32 } from '../../../support/bytes.ts';
 

@@ -1,8 +1,13 @@
 // The way to a peer through a data channel, beside our own agent.
+
 import type { Route } from '../../../ice/reports/events.ts';
 import type { WebRtcState } from '../../../ice/reports/stats.ts';
+import { abilitiesOf } from '../../../net/abilities.ts';
+import { flowOf } from '../../../net/flow.ts';
+import type { Line } from '../../../net/line-allowance.ts';
 import type { Platform } from '../../../net/platform.ts';
 import type { RtcPeerConnectionClass } from '../../../net/rtc.ts';
+import { SendScheduler } from '../../../net/send-scheduler.ts';
 import type { Path } from '../path.ts';
 import type { DataChannel } from './data-channel.ts';
 import { Liveness } from './liveness.ts';
@@ -36,9 +41,10 @@ const ROUTE_INTERVAL = 5000;
 const FLUSH_TIME = 500;
 const FLUSH_POLL = 10;
 
-export class WebRtcPath implements Path {
+export class WebRtcPath implements Path, Line {
   readonly name = 'webrtc';
   readonly isCoarse = true;
+  readonly scheduler: SendScheduler;
   readonly #options: WebRtcPathOptions;
   readonly #isOfferer: boolean;
   readonly #handlers: WebRtcPathHandlers;
@@ -56,10 +62,11 @@ export class WebRtcPath implements Path {
     this.#isOfferer = isOfferer;
     this.#handlers = handlers;
     this.#ability = abilityOf(options);
+    this.scheduler = new SendScheduler(options.platform, this, MAX_QUEUED);
     this.#liveness = new Liveness(options.platform, {
       sendProbe: (probe) => {
         const packet = handlers.sealProbe(probe);
-        if (packet && this.queued < 2 * MAX_QUEUED) this.#channel?.send(packet);
+        if (packet) this.#schedule(packet);
       },
       onAnswer: () => this.#handleAnswer(),
       onSilence: () => {
@@ -143,10 +150,13 @@ export class WebRtcPath implements Path {
   }
 
   send(packet: Uint8Array): boolean {
-    const channel = this.#channel;
-    if (!channel) return false;
     if (this.working) this.#liveness.dataSent();
-    return channel.queued < MAX_QUEUED && channel.send(packet);
+    return this.#schedule(packet);
+  }
+
+  /** For the scheduler, as is `queued`. */
+  write(packet: Uint8Array): void {
+    this.#channel?.send(packet);
   }
 
   receiveSignal(signal: Uint8Array): void {
@@ -154,6 +164,7 @@ export class WebRtcPath implements Path {
   }
 
   onOpened(probe: Uint8Array | undefined): void {
+    this.scheduler.wake();
     if (probe) this.#liveness.receive(probe);
     else this.#liveness.dataReceived();
   }
@@ -170,6 +181,7 @@ export class WebRtcPath implements Path {
     const { platform } = this.#options;
     const negotiation = this.#negotiation;
     const flushUntil = platform.now() + (this.working ? FLUSH_TIME : 0);
+    this.scheduler.flush();
     this.#liveness.stop();
     this.#negotiation = undefined;
     this.#ability = 'closed';
@@ -182,6 +194,14 @@ export class WebRtcPath implements Path {
 
   get #channel(): DataChannel | undefined {
     return this.#negotiation?.channel;
+  }
+
+  #schedule(packet: Uint8Array): boolean {
+    const { scheduler } = this;
+    if (!this.#channel?.isOpen) return false;
+    if (!scheduler.isClear) return scheduler.enqueue(packet, flowOf('', packet));
+    scheduler.write(packet);
+    return true;
   }
 
   #handleAnswer(): void {
@@ -208,6 +228,6 @@ function abilityOf(options: WebRtcPathOptions): RtcPeerConnectionClass | WebRtcS
   if (iceTransportPolicy === 'relay') return 'relay-policy';
   if (given === false) return 'disabled';
   // werift asks a public STUN server when it is given none.
-  if (platform.bind && stunUrls().length === 0) return 'unsupported';
+  if (!abilitiesOf(platform).browserWebRtc && stunUrls().length === 0) return 'unsupported';
   return (typeof given === 'function' ? given : platform.rtcPeerConnection?.()) ?? 'unsupported';
 }

@@ -1,0 +1,17 @@
+import { packetKind } from './packet-kind.ts';
+import type { FlowId } from './send-scheduler.ts';
+
+/** The first bytes of icefloe's own packets, which RFC 7983 §7 gives to no protocol. See docs/wire-formats.md. */
+const OWN_FLOWS: Readonly<Record<number, 'datagram' | 'control' | 'reliable'>> = {
+  4: 'datagram',
+  5: 'control',
+  6: 'control',
+  7: 'reliable',
+  8: 'control',
+};
+
+/** The flow of a packet to or from `peer`. Its first byte is all that counts. */
+export function flowOf(peer: string | number, packet: Uint8Array): FlowId {
+  const kind = packetKind(packet) === 'stun' ? 'control' : (OWN_FLOWS[packet[0] ?? 0] ?? 'datagram');
+  return { key: `${kind} ${peer}`, isUrgent: kind === 'control' };
+}
