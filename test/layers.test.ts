@@ -36,6 +36,7 @@ async function faulted(rule, files) {
     .filter((path) => reports.some(([, file]) => `/${file}`.endsWith(`/${path}`)));
 }
 
+const isInSession = (layer) => layer.startsWith('src/session/');
 const pathsOf = (files) => files.map(({ path }) => path);
 
 test('every folder of the engine is a layer', () => {
@@ -50,13 +51,32 @@ test.each([
   ['a lazy module', (from) => `export const a = import('${from}');`],
 ])('%s may come from a layer above and from none below, and the page takes none', async (_what, importOf) => {
   const files = LAYERS.flatMap((layer, own) =>
-    LAYERS.filter((other) => other !== layer).map((other) => ({
+    LAYERS.filter((other) => other !== layer && !(isInSession(layer) && isInSession(other))).map((other) => ({
       path: `${layer}/from-${other.replaceAll('/', '-')}.ts`,
       text: importOf(`${posix.relative(layer, other)}/a.ts`),
       wrong: LAYERS.indexOf(other) > own || layer === 'web',
     })),
   );
   expect(await faulted('noRestrictedImports', files)).toEqual(pathsOf(files.filter(({ wrong }) => wrong)));
+});
+
+test('inside the session, only a type may come from a layer below', () => {
+  const imports = LAYERS.filter(isInSession).flatMap((layer) =>
+    readdirSync(ROOT + layer, { recursive: true })
+      .filter((name) => name.endsWith('.ts'))
+      .flatMap((name) =>
+        [...textOf(`${layer}/${name}`).matchAll(/^(?:import|export) (?!type )[^;=]*?from '(\.[^']+)'/gm)].map(
+          ([, from]) => ({
+            layer,
+            name,
+            from: posix.join(layer, posix.dirname(name), from),
+          }),
+        ),
+      ),
+  );
+  const placeOf = (path) => LAYERS.findIndex((layer) => path.startsWith(`${layer}/`));
+  expect(imports.filter(({ from }) => isInSession(from)).length).toBeGreaterThan(50);
+  expect(imports.filter(({ layer, from }) => placeOf(from) > LAYERS.indexOf(layer))).toEqual([]);
 });
 
 test('only Node’s platform, the edge and the commands import Node', async () => {

@@ -45,6 +45,7 @@ export type { DatagramSocket } from '../net/socket.ts';
 export { readIceAttributes } from '../offer/read-sdp.ts';
 export { writeIceAttributes } from '../offer/write-sdp.ts';
 export type { PeerStream } from '../session/channels/streams.ts';
+export type { Decision } from '../session/peer/decision.ts';
 export type { Channel, PeerState } from '../session/peer/peer.ts';
 export type { RoomState } from '../session/room/room.ts';
 export { parseServerUrl, type ServerUrl } from '../stun/server-url.ts';

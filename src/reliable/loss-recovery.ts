@@ -63,6 +63,10 @@ export class LossRecovery {
     return this.#lossTime ?? this.#lastSentAt + wait;
   }
 
+  get isProbing(): boolean {
+    return this.#probes > 0 && this.inFlight > 0;
+  }
+
   onSent(now: number, number: number, size: number, frames: readonly SentFrame[]): void {
     this.#packets.push({ number, size, frames, delivery: this.#sampler.onSend(now, this.inFlight) });
     this.inFlight += size;

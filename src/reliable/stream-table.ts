@@ -20,6 +20,7 @@ export interface StreamTableOwner {
 }
 
 export class StreamTable {
+  sendsData = true;
   readonly #owner: StreamTableOwner;
   readonly #senders = new Map<number, SendStream>();
   readonly #receivers = new Map<number, ReceiveStream>();
@@ -149,6 +150,7 @@ export class StreamTable {
   }
 
   #nextSender(): SendStream | undefined {
+    if (!this.sendsData) return undefined;
     return this.#firstInTurn(this.#nextGroup) ?? this.#firstInTurn(this.#nextGroup ? 0 : 1);
   }
 

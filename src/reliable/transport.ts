@@ -109,8 +109,9 @@ export class Transport {
     };
   }
 
-  get hasPacketsInFlight(): boolean {
-    return this.#recovery.inFlight > 0;
+  /** False from a probe timeout until the next acknowledgement. */
+  get isAnswered(): boolean {
+    return !this.#recovery.isProbing;
   }
 
   /** It would send, and waits for its turn on our own line. */
@@ -169,6 +170,13 @@ export class Transport {
     if (!this.#obstacle || this.#ack === 'due') this.#pipe.batch(() => this.#sendBurst(now));
     if (this.#obstacle === 'no-data') this.#recovery.markAppLimited();
     this.#setTimer(now);
+  }
+
+  /** The other end takes no more data. Acknowledgements and the frames about its own streams go on. */
+  stopSendingData(): void {
+    this.streams.sendsData = false;
+    this.#recovery.abandon();
+    this.#flushSoon();
   }
 
   /** For the last chance before a close: it sends what the window allows, also out of turn. */

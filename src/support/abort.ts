@@ -1,3 +1,5 @@
+import { invalidArgument } from './error.ts';
+
 /** Ours share one listener on each signal, because Node prints a warning at the eleventh. */
 const subscriptions = new WeakMap<AbortSignal, { listeners: Set<() => void>; dispatch(): void }>();
 
@@ -32,4 +34,10 @@ export function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined):
     const stopListening = onAbort(signal, () => reject(signal?.reason));
     work.then(resolve, reject).finally(stopListening);
   });
+}
+
+/** So that a call is refused before it has changed anything. A signal of another realm passes. */
+export function requireSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
+  if (!signal || typeof signal.addEventListener === 'function') return signal || undefined;
+  throw invalidArgument('signal must be an AbortSignal.');
 }

@@ -1,11 +1,11 @@
 import type { Framing } from '../net/deframer.ts';
 import { formatEndpoint } from '../net/endpoint.ts';
-import { flowOf } from '../net/flow.ts';
 import { Data, XorPeerAddress } from '../stun/attributes.ts';
 import { classOf, HEADER_LENGTH } from '../stun/header.ts';
 import { StunMessage } from '../stun/message.ts';
 import { padded, readUint8, readUint16 } from '../support/bytes.ts';
 import { Slab } from '../support/slab.ts';
+import { flowOf } from './flow.ts';
 import { CHANNEL_HEADER_LENGTH, channelOf, isChannelData } from './relayed-data.ts';
 
 const frames = new Slab(32 * 1024);

@@ -1,9 +1,11 @@
 // On real loopback sockets, since the simulator has no half-close.
+
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Bridge, dial, host } from '../../src/entries/index.ts';
 import { expose, reach } from '../../src/entries/node.ts';
+import { linkOf } from '../../src/session/peer/linked-peer.ts';
 import { closedAfterTest } from '../support/cleanup.ts';
 import { localEdge } from '../support/local-edge.ts';
 import { MiB, outcome, patterned, sha256, sink } from '../support/streams.ts';
@@ -35,7 +37,7 @@ test('each connection has its own bytes, and an answer follows a half-close', as
   const uploads = [0, 1, 300_000, 2 * MiB].map((size) => patterned(size, size));
   const answers = await Promise.all(uploads.map(async (bytes) => String(await all(client().end(bytes)))));
   expect([reached.protocol, answers]).toEqual(['tcp', uploads.map(sha256)]);
-  await vi.waitUntil(() => reached.peer.channels.transport.streams.size <= 1, 60_000);
+  await vi.waitUntil(() => linkOf.get(reached.peer).channels.transport.streams.size <= 1, 60_000);
 });
 
 test('a server may speak first, and end its direction before the client has begun', async () => {

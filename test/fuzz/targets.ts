@@ -33,7 +33,7 @@ import { decodeLetter, encodeLetter } from '../../src/session/invite/letter.ts';
 import { candidateLineOf, sdpOf } from '../../src/session/paths/webrtc/sdp.ts';
 import { decodeSignal, encodeSignal, isAllowedCandidate } from '../../src/session/paths/webrtc/signals.ts';
 import { unwrapPayload } from '../../src/session/room/payload.ts';
-import { SealedChannel } from '../../src/session/sealing/sealed-channel.ts';
+import { Sealer } from '../../src/session/sealing/sealer.ts';
 import { readEdgeMessage } from '../../src/session/signaling/read-message.ts';
 import { TURN_FRAMING } from '../../src/turn/framing.ts';
 import { channelPayload } from '../../src/turn/relayed-data.ts';
@@ -147,12 +147,12 @@ const RELIABLE_PACKETS = [
 /** Gives the packet twice to a transport that has some of its own in flight, and reads all that comes out. */
 function receiveReliable(packet) {
   const decode = ({ format, body }) => decodeValue(format, body);
-  const incoming = new Incoming({
-    maxValueSize: 1000,
-    onHello: decodeHello,
-    onRecord: (_name, record) => decode(record),
-    onStream: (_header, receiver) => receiver.read(new Uint8Array(receiver.available)),
-  });
+  const owner = {
+    receiveHello: decodeHello,
+    receiveRecord: (_name, record) => decode(record),
+    receiveStream: (_header, receiver) => receiver.read(new Uint8Array(receiver.available)),
+  };
+  const incoming = new Incoming(owner, 1000);
   const transport = new Transport({
     side: 0,
     clock: { now: () => 1, setTimer: () => () => {} },
@@ -174,7 +174,7 @@ function receiveReliable(packet) {
   }
 }
 
-const channel = () => new SealedChannel(KEY, KEY, KEY);
+const channel = () => new Sealer(KEY, KEY, KEY);
 const END = { type: 'relay', address: '192.0.2.1:9' };
 
 /** Valid inputs, and what reads them. It may throw an `IcefloeError`, and gives something when it accepts. */

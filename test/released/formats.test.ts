@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { decodeOffer, encodeOffer } from '../../src/offer/compact.ts';
 import { parseInvite } from '../../src/session/invite/invite.ts';
-import { SealedChannel } from '../../src/session/sealing/sealed-channel.ts';
+import { Sealer } from '../../src/session/sealing/sealer.ts';
 import { RELEASES } from './versions.ts';
 
 const [release] = RELEASES;
@@ -86,7 +86,7 @@ describe.each([
   const channelOf = (Channel) => new Channel(key, key, new Uint8Array(32));
 
   test('has the same bytes as in the release, and each opens the other’s', () => {
-    const [theirs, ours] = [channelOf(Released), channelOf(SealedChannel)];
+    const [theirs, ours] = [channelOf(Released), channelOf(Sealer)];
     for (let size = 0; size < 300; size++) {
       const payload = new Uint8Array(randomBytes(size));
       const packet = theirs.seal(lane, payload);
@@ -102,7 +102,7 @@ describe.each([
     const cipher = createCipheriv('chacha20-poly1305', key, nonce, { authTagLength: 16 });
     const body = [...cipher.update(Uint8Array.of(42)), ...cipher.final(), ...cipher.getAuthTag()];
     const packet = Uint8Array.of(4 + laneNumber, 1, ...counter, ...body);
-    for (const Channel of [Released, SealedChannel]) {
+    for (const Channel of [Released, Sealer]) {
       expect(channelOf(Channel).open(lane, packet)).toEqual(Uint8Array.of(42));
       for (let at = 0; at < 8; at++) {
         expect(channelOf(Channel).open(lane, packet.with(at, packet[at] ^ 1))).toBeUndefined();

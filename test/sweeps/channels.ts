@@ -1,7 +1,9 @@
 // Two peers with values, requests and streams both ways, on a line that loses, repeats, reorders and fails.
+
 import assert from 'node:assert/strict';
 import { join } from '../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../src/entries/testing.ts';
+import { linkOf } from '../../src/session/peer/linked-peer.ts';
 import { simulatedEdge } from '../support/simulated-edge.ts';
 import { simulatedWebRtc } from '../support/simulated-webrtc.ts';
 import { outcome, patterned } from '../support/streams.ts';
@@ -198,7 +200,7 @@ export async function sweepChannels(seed, log = () => {}) {
     // What stays of the transport is a stream each way for each channel that was used.
     const isClean = ({ channels: { transport } }) =>
       transport.streams.size <= 2 * NAMES.length && transport.stats.bytesInFlight === 0;
-    await network.until(() => peers.every(isClean));
+    await network.until(() => peers.every((peer) => isClean(linkOf.get(peer))));
   }
   await network.until(Promise.all(rooms.map((room) => room.close())));
   for (const host of hosts) assert.deepEqual(host.resources, { timers: 0, sockets: 0, connections: 0 });

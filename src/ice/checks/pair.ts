@@ -46,7 +46,7 @@ export class Pair implements DataReceiver {
   consentAt = 0;
   /** When the peer's latest check or keep-alive came. */
   keptAliveAt = Number.NEGATIVE_INFINITY;
-  /** The same for checks alone, which nobody else can forge. */
+  /** The same for checks alone, which nobody else can forge, once one of ours has succeeded. */
   checkedAt = Number.NEGATIVE_INFINITY;
   /** How long the peer waits between those, once it has shown that. */
   keepAliveInterval: number | undefined;
@@ -160,7 +160,7 @@ export class Pair implements DataReceiver {
     this.startReceiving();
     // A nomination may be sent again and again, at growing intervals that are not those of keep-alives.
     this.#keptAlive(nominates ? undefined : 0);
-    this.checkedAt = this.keptAliveAt;
+    if (this.verified) this.checkedAt = this.keptAliveAt;
     if (this.#list.agent.settings.lite) this.interrupted = false;
   }
 

@@ -1,7 +1,11 @@
 // The object that `channel(name)` gives, for all peers or narrowed to one.
+
+import { requireSignal } from '../../support/abort.ts';
 import { Emitter } from '../../support/emitter.ts';
-import { type IcefloeError, invalidArgument, requireKnownOptions } from '../../support/error.ts';
+import { invalidArgument, requireKnownOptions } from '../../support/error.ts';
+import type { Channel, ChannelEvents } from '../peer/peer.ts';
 import { MAX_VALUE_SIZE, requireName } from './limits.ts';
+import type { PeerChannels } from './peer-channels.ts';
 import { encodeRecord, Kind } from './records.ts';
 import { encodeValue } from './values.ts';
 
@@ -13,31 +17,24 @@ export interface Addressee {
   send(name: string, record: Uint8Array, isBroadcast: boolean): boolean | Promise<boolean>;
 }
 
-export interface Correspondent extends Addressee {
-  request(name: string, value: unknown, signal: AbortSignal | undefined): Promise<unknown>;
-}
-
 /** Whom a channel reaches. */
 export interface Audience {
   /** The peer to which the channel is narrowed, if it is. */
-  readonly only?: Correspondent;
+  readonly only?: PeerChannels;
   everyone(): readonly Addressee[];
   /** Throws for anything but one of the audience's peers. */
-  find(peer: unknown): Correspondent;
+  find(peer: unknown): PeerChannels;
   /** The channel has a new listener or handler, for which something may be waiting. */
   release(name: string): void;
 }
 
-interface Events<Peer, Value> {
-  message: [value: Value, peer: Peer];
-  error: [error: IcefloeError, peer: Peer];
-}
+type Handler<Value> = Parameters<Channel<Value>['handle']>[0];
 
-export class NamedChannel<Peer, Value = unknown, Response = unknown> extends Emitter<Events<Peer, Value>> {
+export class NamedChannel<Value = unknown, Response = unknown> extends Emitter<ChannelEvents<Value>> {
   readonly name: string;
   readonly #audience: Audience;
   /** Wrapped, so that a remover can tell its own registration from a later one of the same function. */
-  #handling: { readonly handler: (value: Value, peer: Peer) => unknown } | undefined;
+  #handling: { readonly handler: Handler<Value> } | undefined;
 
   constructor(name: string, audience: Audience) {
     super();
@@ -45,7 +42,7 @@ export class NamedChannel<Peer, Value = unknown, Response = unknown> extends Emi
     this.#audience = audience;
   }
 
-  get handler(): ((value: Value, peer: Peer) => unknown) | undefined {
+  get handler(): Handler<Value> | undefined {
     return this.#handling?.handler;
   }
 
@@ -53,15 +50,15 @@ export class NamedChannel<Peer, Value = unknown, Response = unknown> extends Emi
     return this.hasListener('message');
   }
 
-  override on<Name extends keyof Events<Peer, Value>>(
+  override on<Name extends keyof ChannelEvents<Value>>(
     name: Name,
-    listener: (...args: Events<Peer, Value>[Name]) => void,
+    listener: (...args: ChannelEvents<Value>[Name]) => void,
   ): () => void {
     this.#releaseSoon();
     return super.on(name, listener);
   }
 
-  handle(handler: (value: Value, peer: Peer) => unknown): () => void {
+  handle(handler: Handler<Value>): () => void {
     if (typeof handler !== 'function') throw invalidArgument('A handler must be a function.');
     const handling = { handler };
     this.#handling = handling;
@@ -93,12 +90,17 @@ export class NamedChannel<Peer, Value = unknown, Response = unknown> extends Emi
     requireKnownOptions(options, ['to', 'signal']);
     const { only, find } = this.#audience;
     const asked = only && options?.to === undefined ? only : find(options?.to);
-    return asked.request(this.name, value, options?.signal) as Promise<Response>;
+    return asked.request(this.name, value, requireSignal(options?.signal)) as Promise<Response>;
   }
 
-  /** For the peer whose value or whose failed request it is. */
-  announce<Name extends keyof Events<Peer, Value>>(name: Name, ...args: Events<Peer, Value>[Name]): void {
+  /** True if a listener has heard it. */
+  announce<Name extends keyof ChannelEvents<Value>>(
+    name: Name,
+    ...args: ChannelEvents<Value>[Name]
+  ): boolean {
+    const isHeard = this.hasListener(name);
     this.emit(name, ...args);
+    return isHeard;
   }
 
   #releaseSoon(): void {
@@ -107,7 +109,7 @@ export class NamedChannel<Peer, Value = unknown, Response = unknown> extends Emi
 }
 
 /** Gives the same channel for a name each time. */
-export class ChannelSet<Peer> extends Map<string, NamedChannel<Peer>> {
+export class ChannelSet extends Map<string, NamedChannel> {
   readonly #audience: Audience;
 
   constructor(audience: Audience) {
@@ -116,10 +118,9 @@ export class ChannelSet<Peer> extends Map<string, NamedChannel<Peer>> {
   }
 
   /** The types are the application's word, and nothing checks them. */
-  open<Value, Response>(name: string): NamedChannel<Peer, Value, Response> {
-    const channel =
-      this.get(name) ?? new NamedChannel<Peer>(requireName("A channel's name", name), this.#audience);
+  open<Value, Response>(name: string): NamedChannel<Value, Response> {
+    const channel = this.get(name) ?? new NamedChannel(requireName("A channel's name", name), this.#audience);
     this.set(name, channel);
-    return channel as NamedChannel<Peer, Value, Response>;
+    return channel as NamedChannel<Value, Response>;
   }
 }

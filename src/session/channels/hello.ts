@@ -20,6 +20,10 @@ export const CHANNEL_OPTIONS = ['metadata', 'maxValueSize'] as const;
 export const RELIABLE_TOKEN = 'reliable1';
 /** A hello follows. A side that has only the defaults to tell sends none. */
 export const HELLO_TOKEN = 'hello1';
+/** It takes the record that cancels a request. */
+export const CANCEL_TOKEN = 'cancel1';
+/** It takes a tally in a goodbye, and the message that we are closing. */
+export const TALLY_TOKEN = 'tally1';
 
 export interface Hello {
   readonly metadata: unknown;

@@ -1,30 +1,31 @@
 // What all the peers of one room, host or guest share: the channels, and what we say of ourselves.
+import { dropOldest } from '../../support/drop-oldest.ts';
 import { invalidArgument } from '../../support/error.ts';
-import { type Addressee, ChannelSet, type Correspondent } from './channel.ts';
+import type { Peer } from '../peer/peer.ts';
+import { type Addressee, ChannelSet } from './channel.ts';
 import { type ChannelOptions, encodeHello } from './hello.ts';
-import type { Inbox } from './inbox.ts';
-import { MAX_CLOSED_INBOXES, MAX_HELD_SIZE, MAX_VALUE_SIZE } from './limits.ts';
-
-/** One peer, as the hub sees it. */
-export interface HubMember extends Correspondent {
-  readonly inbox: Inbox;
-  release(name: string): void;
-}
+import { droppedError } from './inbox.ts';
+import { MAX_CHANNELS, MAX_CLOSED_INBOXES, MAX_HELD_SIZE, MAX_VALUE_SIZE, RUN_AHEAD } from './limits.ts';
+import type { PeerChannels } from './peer-channels.ts';
 
 /** Stands for everyone once the room or host has closed, so that `send` gives false. */
 const NOBODY: Addressee = { check() {}, send: () => false };
 
-export class ChannelHub<Peer extends object> {
-  readonly channels: ChannelSet<Peer>;
+export class ChannelHub {
+  readonly channels: ChannelSet;
   /** Undefined if it would tell only the defaults. */
   readonly hello: Uint8Array | undefined;
   readonly maxValueSize: number;
   /** Once the room or the host has closed, nothing more is sent or taken. */
   isClosed = false;
-  readonly #byPeer = new WeakMap<object, HubMember>();
-  readonly #open = new Set<HubMember>();
+  readonly #byPeer = new WeakMap<object, PeerChannels>();
+  readonly #open = new Set<PeerChannels>();
   /** Those with values that still wait for a listener, oldest first. */
-  #closed: HubMember[] = [];
+  #closed: PeerChannels[] = [];
+  /** For each channel, the latest peer whose values were dropped with no listener to tell. */
+  readonly #dropped = new Map<string, Peer>();
+  /** Those at which a broadcast waits because no peer is connected. */
+  readonly #unpaced = new Set<{ releaseSenders(): void }>();
 
   /** Throws for options that cannot be used. `everyone` gives those whom a broadcast reaches. */
   constructor(options: ChannelOptions, everyone: () => readonly Addressee[] = () => []) {
@@ -33,35 +34,53 @@ export class ChannelHub<Peer extends object> {
     this.channels = new ChannelSet({
       everyone: () => (this.isClosed ? [NOBODY] : everyone()),
       find: (peer) => {
-        const member = this.#byPeer.get(Object(peer));
-        if (member) return member;
+        const found = this.#byPeer.get(Object(peer));
+        if (found) return found;
         throw invalidArgument('"to" must be a Peer from the room or host that this channel belongs to.');
       },
       release: (name) => {
-        for (const member of [...this.#closed, ...this.#open]) member.release(name);
+        const peer = this.#dropped.get(name);
+        if (peer && this.channels.get(name)?.announce('error', droppedError(name, peer), peer))
+          this.#dropped.delete(name);
+        for (const each of [...this.#closed, ...this.#open]) each.release(name);
         this.#trim();
       },
     });
   }
 
-  add(peer: Peer, member: HubMember): void {
-    this.#byPeer.set(peer, member);
-    this.#open.add(member);
+  add(peer: Peer, channels: PeerChannels): void {
+    this.#byPeer.set(peer, channels);
+    this.#open.add(channels);
   }
 
-  remove(member: HubMember): void {
-    if (this.#open.delete(member)) this.#closed.push(member);
+  remove(channels: PeerChannels): void {
+    if (this.#open.delete(channels)) this.#closed.push(channels);
     this.#trim();
   }
 
-  close(): void {
-    this.isClosed = true;
+  /** The channel's first listener for errors will hear of it. */
+  noteDropped(name: string, peer: Peer): void {
+    this.#dropped.set(name, peer);
+    dropOldest(this.#dropped, MAX_CHANNELS);
+  }
+
+  /** Whether a broadcast goes on without waiting for a member that is away, and for which `size` bytes are kept. */
+  mayRunAhead(size: number, keeper: { releaseSenders(): void }): boolean {
+    if (size <= RUN_AHEAD.alone || size > RUN_AHEAD.paced) return size <= RUN_AHEAD.alone;
+    for (const each of this.#open) if (each.setsPace) return true;
+    this.#unpaced.add(keeper);
+    return false;
+  }
+
+  /** A peer is connected, and sets the pace of broadcasts from now on. */
+  notePace(): void {
+    for (const keeper of [...this.#unpaced]) if (this.#unpaced.delete(keeper)) keeper.releaseSenders();
   }
 
   #trim(): void {
     const closed = this.#closed.filter(({ inbox }) => inbox.size > 0);
     const size = (): number => closed.reduce((sum, { inbox }) => sum + inbox.size, 0);
-    while (closed.length > MAX_CLOSED_INBOXES || size() > 2 * MAX_HELD_SIZE) closed.shift()?.inbox.clear();
+    while (closed.length > MAX_CLOSED_INBOXES || size() > 2 * MAX_HELD_SIZE) closed.shift()?.inbox.dropAll();
     this.#closed = closed;
   }
 }

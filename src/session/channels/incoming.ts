@@ -5,42 +5,37 @@ import { violation } from '../../reliable/limits.ts';
 import type { ReceiveStream } from '../../reliable/receive-stream.ts';
 import type { SendStream } from '../../reliable/send-stream.ts';
 import { isName, MAX_BACKLOG, MAX_CHANNELS, MAX_METADATA_SIZE } from './limits.ts';
+import type { PeerChannels } from './peer-channels.ts';
 import { Kind, MAX_NAME_SIZE, type ReceivedRecord, type RecordHeader, RecordReader } from './records.ts';
 import { decodeValue, Format } from './values.ts';
-
-/** Its methods are called from inside the transport. */
-export interface IncomingOwner {
-  readonly maxValueSize: number;
-  onHello(record: ReceivedRecord): void;
-  /** A value, a request or a response on the channel `name`, or else a failure. */
-  onRecord(name: string, record: ReceivedRecord): void;
-  onStream(
-    header: [label: string, metadata: unknown],
-    receiver: ReceiveStream,
-    sender: SendStream | undefined,
-  ): void;
-}
 
 /** The kinds of record that may come next on a stream. */
 const NEXT = {
   oneWay: [Kind.hello, Kind.failure, Kind.channel, Kind.label],
   bothWays: [Kind.label],
   labelled: [Kind.metadata],
-  channel: [Kind.value, Kind.request, Kind.response],
+  channel: [Kind.value, Kind.request, Kind.response, Kind.cancel],
   control: [Kind.failure],
   handedOver: [],
 } as const satisfies Record<string, readonly number[]>;
 type Role = keyof typeof NEXT;
 
 export class Incoming {
-  readonly #owner: IncomingOwner;
+  readonly #owner: PeerChannels;
+  readonly #maxValueSize: number;
   /** Until the peer is announced, its channels are not read, so their credit bounds what waits. */
   #paused: (() => void)[] | undefined = [];
-  #lanes = 0;
+  #channels = 0;
   #halfReceived = 0;
 
-  constructor(owner: IncomingOwner) {
+  constructor(owner: PeerChannels, maxValueSize: number) {
     this.#owner = owner;
+    this.#maxValueSize = maxValueSize;
+  }
+
+  /** A large value has begun to arrive. */
+  get isMidValue(): boolean {
+    return this.#halfReceived > 0;
   }
 
   get hasPausedChannels(): boolean {
@@ -63,7 +58,7 @@ export class Incoming {
     const take = (record: ReceivedRecord): Role => {
       const { kind, format, body } = record;
       this.#halfReceived -= countedSize(record);
-      if (role === 'oneWay' && kind !== Kind.label && ++this.#lanes > MAX_CHANNELS + 1)
+      if (role === 'oneWay' && kind !== Kind.label && ++this.#channels > MAX_CHANNELS + 1)
         throw violation('too many channels');
       if (kind === Kind.channel || kind === Kind.label) {
         const value = decodeValue(format, body);
@@ -73,11 +68,11 @@ export class Incoming {
         return kind === Kind.channel ? 'channel' : 'labelled';
       }
       if (kind === Kind.metadata) {
-        owner.onStream([name, decodeValue(format, body)], receiver, sender);
+        owner.receiveStream([name, decodeValue(format, body)], receiver, sender);
         return 'handedOver';
       }
-      if (kind === Kind.hello) owner.onHello(record);
-      else owner.onRecord(name, record);
+      if (kind === Kind.hello) owner.receiveHello(record);
+      else owner.receiveRecord(name, record);
       return role === 'channel' ? role : 'control';
     };
 
@@ -102,8 +97,7 @@ export class Incoming {
     if (!NEXT[role].some((next) => next === kind) || (format === Format.none && !mayBeEmpty))
       throw violation('an unexpected type of record');
     const isMetadata = kind === Kind.hello || kind === Kind.metadata;
-    const limit =
-      role === 'channel' ? this.#owner.maxValueSize : isMetadata ? MAX_METADATA_SIZE : MAX_NAME_SIZE;
+    const limit = role === 'channel' ? this.#maxValueSize : isMetadata ? MAX_METADATA_SIZE : MAX_NAME_SIZE;
     if (size > limit) throw violation(`a value of ${size} bytes, but the limit is ${limit}`);
     this.#halfReceived += countedSize(header);
     if (this.#halfReceived > MAX_BACKLOG) throw violation('too many large values at once');

@@ -1,57 +1,54 @@
 // Broadcasts for a member whose peer is still connecting.
-import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
+import { onAbort } from '../../support/abort.ts';
+import { type Deferred, deferred } from '../../support/deferred.ts';
+import { IcefloeError, inSeconds, toIcefloeError } from '../../support/error.ts';
+import type { RoomContext } from '../room/member.ts';
 import type { Addressee } from './channel.ts';
-import { MAX_BACKLOG } from './limits.ts';
+import { LINGER_TIME, MAX_BACKLOG } from './limits.ts';
 import { backlogError } from './outbox.ts';
 import { RECORD_HEADER_LENGTH } from './records.ts';
 
 /** About what it costs to keep a value, beside its bytes. */
 const VALUE_OVERHEAD = 128;
 
-/** Past this, an awaited loop waits unless a connected peer sets its pace. Or it would never let a link open. */
-const FREELY_KEPT = 1024 * 1024;
-
-export interface KeptBroadcastsOwner {
-  /** Hears of values that the member will never get. */
-  report(error: IcefloeError): void;
-  hasConnectedPeer(): boolean;
-}
-
 export class KeptBroadcasts implements Addressee {
+  readonly #room: RoomContext;
   readonly #id: string;
-  readonly #owner: KeptBroadcastsOwner;
-  readonly #senders: ((taken: boolean) => void)[] = [];
   #records: [name: string, record: Uint8Array][] = [];
   #size = 0;
+  #senders: Deferred<boolean> | undefined;
+  #settled: Deferred<void> | undefined;
 
-  constructor(id: string, owner: KeptBroadcastsOwner) {
+  constructor(room: RoomContext, id: string) {
+    this.#room = room;
     this.#id = id;
-    this.#owner = owner;
   }
 
   get isEmpty(): boolean {
-    return this.#size === 0;
+    return this.#records.length === 0;
   }
 
   /** Its limits are not known yet. */
   check(): void {}
 
+  /** After an overflow nothing is kept until the member has a link, so that what it gets has no hole. */
   send(name: string, record: Uint8Array): boolean | Promise<boolean> {
-    if (this.#hasOverflowed) return false;
+    if (this.#size > MAX_BACKLOG) return false;
     this.#size += record.length + VALUE_OVERHEAD;
-    if (this.#hasOverflowed) {
-      this.#records = [];
-      this.#owner.report(backlogError(this.#id));
-      this.releaseSenders(false);
+    if (this.#size > MAX_BACKLOG) {
+      this.#room.report(backlogError(this.#id), this.#id);
+      this.clear(this.#size);
       return false;
     }
     this.#records.push([name, record]);
-    if (this.#size <= FREELY_KEPT || this.#owner.hasConnectedPeer()) return true;
-    return new Promise((resolve) => this.#senders.push(resolve));
+    if (this.#room.hub.mayRunAhead(this.#size, this)) return true;
+    this.#senders ??= deferred();
+    return this.#senders.promise;
   }
 
   releaseSenders(taken = true): void {
-    for (const resolve of this.#senders.splice(0)) resolve(taken);
+    this.#senders?.resolve(taken);
+    this.#senders = undefined;
   }
 
   handTo(peer: Addressee): void {
@@ -64,18 +61,28 @@ export class KeptBroadcasts implements Addressee {
         refusal ??= error;
       }
     }
-    if (refusal) this.#owner.report(toIcefloeError(refusal, 'value-too-large'));
+    if (refusal) this.#room.report(toIcefloeError(refusal, 'value-too-large'), this.#id);
     this.releaseSenders();
     this.clear();
   }
 
-  clear(): void {
-    this.releaseSenders(false);
-    this.#records = [];
-    this.#size = 0;
+  /** For a room that closes. Resolves once the values have been handed over or given up. */
+  async whenSettled(signal: AbortSignal | undefined): Promise<void> {
+    this.#settled ??= deferred();
+    const { promise } = this.#settled;
+    const giveUp = (): void => {
+      const message = `The member ${this.#id} did not connect within ${inSeconds(LINGER_TIME)} of the close, or before it was aborted, so the last broadcasts have not reached it.`;
+      if (!this.isEmpty) this.#room.report(new IcefloeError('undelivered', message), this.#id);
+      this.clear();
+    };
+    const stops = [this.#room.platform.setTimer(LINGER_TIME, giveUp), onAbort(signal, giveUp)];
+    await promise;
+    for (const stop of stops) stop();
   }
 
-  get #hasOverflowed(): boolean {
-    return this.#size > MAX_BACKLOG;
+  clear(size = 0): void {
+    this.releaseSenders(false);
+    this.#settled?.resolve();
+    [this.#records, this.#size, this.#settled] = [[], size, undefined];
   }
 }

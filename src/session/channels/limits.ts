@@ -17,6 +17,10 @@ export const MAX_CHANNELS = 256;
 export const MAX_BACKLOG = 128 * MiB;
 /** In seconds. */
 export const MAX_STALL = 30;
+/** How long a closing peer may take nothing. It outlasts the restart of an edge. */
+export const LINGER_TIME = 10_000;
+/** What broadcasts keep for a member that is away before they wait for it, without and with a peer that sets their pace. */
+export const RUN_AHEAD = { alone: MiB, paced: 32 * MiB };
 
 /** Values of one peer that wait for a listener: so many on each channel, and so many bytes on all. */
 export const MAX_HELD_VALUES = 4096;

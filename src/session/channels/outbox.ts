@@ -1,27 +1,21 @@
 // The records on their way to one peer: a stream for each channel, back-pressure, and the bounds on a slow peer.
-import type { Clock } from '../../net/clock.ts';
 import { Timer } from '../../net/timer.ts';
 import { violation } from '../../reliable/limits.ts';
 import type { SendStream } from '../../reliable/send-stream.ts';
-import type { StreamTable } from '../../reliable/stream-table.ts';
+import { type Deferred, deferred } from '../../support/deferred.ts';
 import { IcefloeError, quote } from '../../support/error.ts';
+import type { PeerLink } from '../peer/peer-link.ts';
 import { inBytes, MAX_BACKLOG, MAX_CHANNELS, MAX_STALL } from './limits.ts';
 import { encodeName, Kind } from './records.ts';
 
-/** The lane without a name carries the hello, and the failures of requests. */
-export type LaneName = string | undefined;
-
-interface Waiter {
-  readonly promise: Promise<boolean>;
-  resolve(open: boolean): void;
-}
-
-interface Lane {
+interface Queue {
   readonly stream: SendStream;
   /** Its part of the backlog. */
   backlog: number;
+  /** Records for which the backlog has no room yet. */
+  readonly held: Uint8Array[];
   /** All who wait for room share two promises: one for broadcasts, and one for the rest. */
-  readonly waiters: Map<boolean, Waiter>;
+  readonly waiters: Map<boolean, Deferred<boolean>>;
 }
 
 export function backlogError(id: string): IcefloeError {
@@ -29,119 +23,147 @@ export function backlogError(id: string): IcefloeError {
   return new IcefloeError('too-slow', message);
 }
 
+/** The queue without a name carries the hello, and the failures of requests. */
 export class Outbox {
   /** The bytes that the peer has not acknowledged. */
   backlog = 0;
-  readonly #id: string;
-  readonly #streams: StreamTable;
-  readonly #onTooSlow: (reason: IcefloeError) => void;
-  readonly #lanes = new Map<LaneName, Lane>();
+  readonly #link: PeerLink;
+  readonly #queues = new Map<string | undefined, Queue>();
+  readonly #holding = new Set<Queue>();
   /** It counts seconds, so that a machine which has slept does not blame its peer. */
   readonly #stallTimer: Timer;
-  #stalledFor = 0;
-  #connected = false;
-  #closed = false;
+  #stall = { seconds: 0, progress: 0, acknowledgements: 0 };
 
-  constructor(clock: Clock, id: string, streams: StreamTable, onTooSlow: (reason: IcefloeError) => void) {
-    this.#id = id;
-    this.#streams = streams;
-    this.#onTooSlow = onTooSlow;
-    this.#stallTimer = new Timer(clock, () => {
-      if (++this.#stalledFor < MAX_STALL) return this.#stallTimer.start(1000);
-      const message = `The peer ${id} is connected, but has not accepted any data for ${MAX_STALL} s. Await each send(), or use a stream.`;
-      onTooSlow(new IcefloeError('too-slow', message));
-    });
+  constructor(link: PeerLink) {
+    this.#link = link;
+    this.#stallTimer = new Timer(link.context.platform, () => this.#countStall());
+  }
+
+  /** Something on a channel has not been acknowledged. */
+  get hasUndelivered(): boolean {
+    return this.backlog > (this.#queues.get(undefined)?.backlog ?? 0);
   }
 
   /** Throws unless `write` can take a record for that channel. */
-  requireLane(name: string): void {
-    const lanes = this.#lanes;
-    if (lanes.has(name) || lanes.size - Number(lanes.has(undefined)) < MAX_CHANNELS) return;
-    const message = `Cannot use the channel ${quote(name)}: the limit of ${MAX_CHANNELS} channels to the peer ${this.#id} has been reached. Use fewer channels, and put the topic in the message.`;
+  requireQueue(name: string): void {
+    const queues = this.#queues;
+    if (queues.has(name) || queues.size - Number(queues.has(undefined)) < MAX_CHANNELS) return;
+    const message = `Cannot use the channel ${quote(name)}: the limit of ${MAX_CHANNELS} channels to the peer ${this.#link.id} has been reached. Use fewer channels, and put the topic in the message.`;
     throw new IcefloeError('too-many-channels', message);
   }
 
-  /** Keeps `record`, which must not change. */
-  write(name: LaneName, record: Uint8Array): void {
-    if (this.#closed) return;
-    const lane = this.#lanes.get(name) ?? this.#open(name);
-    lane.stream.write(record);
-    this.#recount(lane);
-    if (this.backlog > MAX_BACKLOG) this.#onTooSlow(backlogError(this.#id));
+  fits(name: string | undefined, { length }: Uint8Array): boolean {
+    return this.backlog + length <= MAX_BACKLOG && !this.#queues.get(name)?.held.length;
   }
 
-  /** Whether the peer is still open, once there is room for more. A broadcast waits only while it is connected. */
-  room(name: LaneName, isBroadcast: boolean): boolean | Promise<boolean> {
-    const lane = this.#lanes.get(name);
-    if (!lane || this.#mayGoOn(lane, isBroadcast)) return !this.#closed;
-    let waiter = lane.waiters.get(isBroadcast);
-    if (!waiter) {
-      let resolve!: Waiter['resolve'];
-      const promise = new Promise<boolean>((given) => {
-        resolve = given;
-      });
-      waiter = { promise, resolve };
-      lane.waiters.set(isBroadcast, waiter);
-    }
+  /** Keeps `record`, which must not change. One that does not fit is held back. */
+  write(name: string | undefined, record: Uint8Array): void {
+    if (!this.#link.channels.isSending) return;
+    const queue = this.#queues.get(name) ?? this.#open(name);
+    if (this.fits(name, record)) queue.stream.write(record);
+    else if (queue.held.push(record) === 1) this.#holding.add(queue);
+    this.#recount(queue);
+  }
+
+  /** Like `write`, but closes the peer if the record does not fit and the last one was not waited for. */
+  writeOrClose(name: string | undefined, record: Uint8Array): void {
+    const queue = this.#queues.get(name);
+    if (!queue || this.fits(name, record) || this.#mayGoOn(queue, false)) this.write(name, record);
+    else this.#link.closeNow(backlogError(this.#link.id));
+  }
+
+  /** Whether the peer still takes values, once there is room for more. */
+  room(name: string, isBroadcast: boolean): boolean | Promise<boolean> {
+    const queue = this.#queues.get(name);
+    if (!queue || this.#mayGoOn(queue, isBroadcast)) return this.#link.channels.isSending;
+    const waiter = queue.waiters.get(isBroadcast) ?? deferred();
+    queue.waiters.set(isBroadcast, waiter);
     return waiter.promise;
   }
 
-  setConnected(connected: boolean): void {
-    this.#connected = connected;
-    this.#watchStall();
-    for (const lane of this.#lanes.values()) this.#release(lane);
+  /** The link's state may have changed. */
+  releaseSenders(): void {
+    this.watchStall();
+    for (const queue of this.#queues.values()) this.#release(queue);
+  }
+
+  watchStall(): void {
+    const { state, channels } = this.#link;
+    const { isAnswered, streams, acknowledgements } = channels.transport;
+    if (state.kind !== 'open' || !channels.isSending || (this.backlog === 0 && isAnswered))
+      this.#stallTimer.stop();
+    else if (!this.#stallTimer.running) {
+      this.#stall = { seconds: 0, progress: streams.progress, acknowledgements };
+      this.#stallTimer.start(1000);
+    }
   }
 
   close(): void {
-    this.#closed = true;
-    this.setConnected(false);
-    this.#lanes.clear();
+    this.releaseSenders();
+    this.#queues.clear();
+    this.#holding.clear();
   }
 
-  #open(name: LaneName): Lane {
-    const stream = this.#streams.openOneWay();
-    const lane: Lane = { stream, backlog: 0, waiters: new Map() };
-    let acknowledged = 0;
+  #open(name: string | undefined): Queue {
+    const stream = this.#link.channels.transport.streams.openOneWay();
+    const queue: Queue = { stream, backlog: 0, held: [], waiters: new Map() };
     stream.group = 1;
     stream.onProgress = () => {
-      if (stream.acknowledged > acknowledged) this.#stalledFor = 0;
-      acknowledged = stream.acknowledged;
-      this.#recount(lane);
-      this.#release(lane);
+      this.#recount(queue);
+      for (const holding of this.#holding) this.#writeHeld(holding);
+      this.#release(queue);
     };
     stream.onStop = () => {
       throw violation('an unexpected end of a channel');
     };
     if (name !== undefined) stream.write(encodeName(Kind.channel, name));
-    this.#lanes.set(name, lane);
-    return lane;
+    this.#queues.set(name, queue);
+    return queue;
   }
 
-  #recount(lane: Lane): void {
-    const { buffered } = lane.stream;
-    this.backlog += buffered - lane.backlog;
-    lane.backlog = buffered;
-    this.#watchStall();
-  }
-
-  #watchStall(): void {
-    if (!this.#connected || this.backlog === 0) this.#stallTimer.stop();
-    else if (!this.#stallTimer.running) {
-      this.#stalledFor = 0;
-      this.#stallTimer.start(1000);
+  #writeHeld(queue: Queue): void {
+    const { held, stream } = queue;
+    for (let record = held[0]; record && this.backlog + record.length <= MAX_BACKLOG; record = held[0]) {
+      stream.write(record);
+      held.shift();
+      this.#recount(queue);
     }
+    if (held.length === 0) this.#holding.delete(queue);
   }
 
-  #mayGoOn({ stream }: Lane, isBroadcast: boolean): boolean {
-    return this.#closed || stream.hasRoom || (isBroadcast && !this.#connected);
+  #recount(queue: Queue): void {
+    const { buffered } = queue.stream;
+    this.backlog += buffered - queue.backlog;
+    queue.backlog = buffered;
+    this.watchStall();
   }
 
-  #release(lane: Lane): void {
-    if (lane.waiters.size === 0) return;
-    for (const [isBroadcast, { resolve }] of lane.waiters) {
-      if (!this.#mayGoOn(lane, isBroadcast)) continue;
-      lane.waiters.delete(isBroadcast);
-      resolve(!this.#closed);
+  /** A second in which we waited for our own line is not the peer's. A stream's reader may pause, but not its transport. */
+  #countStall(): void {
+    const { streams, acknowledgements, isHeldUp, isAnswered } = this.#link.channels.transport;
+    const { progress } = streams;
+    const before = this.#stall;
+    if (this.backlog === 0 && isAnswered) return;
+    const hasMoved =
+      this.backlog > 0 ? progress > before.progress : acknowledgements > before.acknowledgements;
+    this.#stall = { seconds: hasMoved ? 0 : before.seconds + Number(!isHeldUp), progress, acknowledgements };
+    const message = `The peer ${this.#link.id} is connected, but has not accepted any data for ${MAX_STALL} s.`;
+    if (this.#stall.seconds < MAX_STALL) this.#stallTimer.start(1000);
+    else this.#link.closeNow(new IcefloeError('too-slow', message));
+  }
+
+  #mayGoOn({ stream, held }: Queue, isBroadcast: boolean): boolean {
+    const { state, channels, context } = this.#link;
+    if (!channels.isSending || (stream.hasRoom && held.length === 0)) return true;
+    return isBroadcast && state.kind === 'reconnecting' && context.hub.mayRunAhead(this.backlog, this);
+  }
+
+  #release(queue: Queue): void {
+    if (queue.waiters.size === 0) return;
+    for (const [isBroadcast, { resolve }] of queue.waiters) {
+      if (!this.#mayGoOn(queue, isBroadcast)) continue;
+      queue.waiters.delete(isBroadcast);
+      resolve(this.#link.channels.isSending);
     }
   }
 }

@@ -1,134 +1,132 @@
 // All that one peer has on top of the reliable transport: its channels, requests and streams.
-import type { Clock } from '../../net/clock.ts';
-import { type Pipe, Transport } from '../../reliable/transport.ts';
+import type { ReceiveStream } from '../../reliable/receive-stream.ts';
+import type { SendStream } from '../../reliable/send-stream.ts';
+import { Transport } from '../../reliable/transport.ts';
 import { IcefloeError, invalidArgument, toError } from '../../support/error.ts';
-import { ChannelSet, type NamedChannel } from './channel.ts';
-import { DEFAULT_HELLO, decodeHello, HELLO_TOKEN, type Hello, HelloParts, RELIABLE_TOKEN } from './hello.ts';
-import type { ChannelHub, HubMember } from './hub.ts';
+import { oncePerStep } from '../../support/once-per-step.ts';
+import type { Tally } from '../peer/control-messages.ts';
+import type { ChannelEvents } from '../peer/peer.ts';
+import type { PeerLink } from '../peer/peer-link.ts';
+import { type Addressee, ChannelSet, type NamedChannel } from './channel.ts';
+import {
+  CANCEL_TOKEN,
+  DEFAULT_HELLO,
+  decodeHello,
+  HELLO_TOKEN,
+  type Hello,
+  HelloParts,
+  RELIABLE_TOKEN,
+  splitHello,
+  TALLY_TOKEN,
+} from './hello.ts';
 import { Inbox } from './inbox.ts';
-import { Incoming, type IncomingOwner } from './incoming.ts';
+import { Incoming } from './incoming.ts';
 import { MAX_HELD_STREAMS, MAX_KEPT_STREAMS, MAX_VALUE_SIZE } from './limits.ts';
 import { Outbox } from './outbox.ts';
 import { Kind, type ReceivedRecord } from './records.ts';
 import { Requests } from './requests.ts';
 import { type PeerStream, Streams } from './streams.ts';
-import { decodeValue, encodeValue, tooLargeError } from './values.ts';
-
-export interface PeerChannelsOptions<Peer extends object> {
-  readonly id: string;
-  /** What listeners and handlers are given. */
-  readonly peer: Peer;
-  readonly hub: ChannelHub<Peer>;
-  readonly clock: Clock;
-  readonly pipe: Pipe;
-  readonly side: 0 | 1;
-  /** `hello` has come. Called from inside the transport. */
-  onHello(): void;
-  hasStreamListener(): boolean;
-  onStream(stream: PeerStream): void;
-  /** The peer must be closed: it has broken the protocol, or is too slow. */
-  onFault(reason: IcefloeError): void;
-}
+import { decodeValue, type EncodedValue, encodeValue, tooLargeError } from './values.ts';
 
 /** It never runs the application's code from inside the transport. What arrives is delivered a step later. */
-export class PeerChannels<Peer extends object> implements HubMember {
+export class PeerChannels implements Addressee {
   readonly transport: Transport;
-  readonly channels: ChannelSet<Peer>;
+  /** The channels that are narrowed to this peer. */
+  readonly views: ChannelSet;
   readonly inbox: Inbox;
-  /** Undefined until the handshake has told. */
-  supported: boolean | undefined;
+  readonly outbox: Outbox;
   /** Undefined until it has come, or is known not to. */
   hello: Hello | undefined;
-  readonly #options: PeerChannelsOptions<Peer>;
-  readonly #outbox: Outbox;
+  readonly #link: PeerLink;
   readonly #requests: Requests;
   readonly #streams: Streams;
   readonly #incoming: Incoming;
   readonly #helloParts = new HelloParts();
-  #deliveries: (() => void)[] = [];
   /** Those that the application has not been given yet. */
   readonly #heldStreams: PeerStream[] = [];
-  #phase: 'opening' | 'announcing' | 'open' = 'opening';
-  /** What is thrown at whoever uses the peer, from the moment that it begins to close. */
-  #closed: IcefloeError | undefined;
+  /** The peer's `ice-options`. Undefined until the handshake has told. */
+  #peerTokens: readonly string[] | undefined;
+  #unsentHello: Uint8Array[] = [];
+  #deliveries: (() => void)[] = [];
+  #isAnnounced = false;
+  readonly #counts = { sent: 0, taken: 0 };
+  /** Set once the peer takes no more data. A released peer gives no tally. */
+  #peerEnd: { readonly tally: Tally | undefined } | undefined;
 
-  constructor(options: PeerChannelsOptions<Peer>) {
-    const { id, peer, hub, clock, pipe, side } = options;
-    this.#options = options;
+  constructor(link: PeerLink, side: 0 | 1) {
+    const { platform, hub } = link.context;
+    this.#link = link;
     this.transport = new Transport({
-      clock,
-      pipe,
+      clock: platform,
+      pipe: link.pipe,
       side,
       onStream: (...ends) => this.#incoming.accept(...ends),
+      onProbeTimeout: () => this.outbox.watchStall(),
     });
-    this.#outbox = new Outbox(clock, id, this.transport.streams, options.onFault);
-    this.#streams = new Streams(id, this.transport.streams);
-    this.channels = new ChannelSet({
+    this.views = new ChannelSet({
       only: this,
       everyone: () => [this],
       find: (other) => {
-        if (other === peer) return this;
+        if (other === link.peer) return this;
         throw invalidArgument('A peer\'s channel only sends to that peer. Remove the "to" option.');
       },
       release: (name) => this.release(name),
     });
-    this.inbox = new Inbox({
-      hasListener: (name) => this.#views(name).some(({ isListening }) => isListening),
-      emit: (name, record) => {
-        const decoded = this.#decode(record);
-        if (decoded) for (const view of this.#views(name)) view.announce('message', decoded.value, peer);
-      },
-    });
-    this.#requests = new Requests({
-      id,
-      clock,
-      outbox: this.#outbox,
-      encode: (name, value) => {
-        const encoded = encodeValue(value, MAX_VALUE_SIZE);
-        this.#checkLimits(name, encoded.size);
-        return encoded;
-      },
-      decode: (record) => this.#decode(record),
-      handlerOf: (name) => {
-        const handler = this.#views(name).find((view) => view.handler)?.handler;
-        return handler && ((value) => handler(value, peer));
-      },
-      onHandlerFailure: (name, error) => {
-        for (const view of this.#views(name)) view.announce('error', error, peer);
-      },
-    });
-    this.#incoming = new Incoming({
-      maxValueSize: hub.maxValueSize,
-      onHello: (record) => this.#takeHello(record),
-      onRecord: (name, record) => this.#receiveRecord(name, record),
-      onStream: (...stream) => this.#receiveStream(...stream),
-    });
+    this.inbox = new Inbox(link);
+    this.outbox = new Outbox(link);
+    this.#requests = new Requests(link);
+    this.#streams = new Streams(link.id, this.transport.streams);
+    this.#incoming = new Incoming(this, hub.maxValueSize);
   }
 
   /** For our `ice-options`. */
   get tokens(): string[] {
-    return this.#options.hub.hello ? [RELIABLE_TOKEN, HELLO_TOKEN] : [RELIABLE_TOKEN];
+    return [
+      RELIABLE_TOKEN,
+      CANCEL_TOKEN,
+      TALLY_TOKEN,
+      ...(this.#link.context.hub.hello ? [HELLO_TOKEN] : []),
+    ];
+  }
+
+  get isSupported(): boolean {
+    return this.peerKnows(RELIABLE_TOKEN);
+  }
+
+  /** What is written may still arrive. */
+  get isSending(): boolean {
+    return this.#link.state.kind !== 'closed' && !this.#peerEnd;
+  }
+
+  get setsPace(): boolean {
+    return this.#link.state.kind === 'open' && this.isSupported;
   }
 
   /** Something has arrived that the application has not seen. */
   get hasUnread(): boolean {
-    return (
-      this.inbox.size + this.#deliveries.length + this.#heldStreams.length > 0 ||
-      this.#incoming.hasPausedChannels
-    );
-  }
-
-  get hasUndeliveredValues(): boolean {
-    return this.#outbox.backlog > 0;
+    const count = this.inbox.size + this.#deliveries.length + this.#heldStreams.length;
+    return count > 0 || this.#incoming.hasPausedChannels;
   }
 
   /** Something that was sent has not arrived, and still may. */
   get isDelivering(): boolean {
-    return this.hasUndeliveredValues || this.#streams.isDelivering || this.transport.streams.owesConfirmation;
+    const hasData = this.outbox.backlog > 0 || this.#streams.isDelivering;
+    return (hasData && !this.#peerEnd?.tally) || this.transport.streams.owesConfirmation;
   }
 
-  get progress(): number {
-    return this.transport.streams.progress;
+  get hasOpenWriter(): boolean {
+    return this.#streams.hasOpenWriter;
+  }
+
+  /** The peer's tally has values that have not come. */
+  get awaitsValues(): boolean {
+    const theirs = this.#peerEnd?.tally;
+    return !this.#link.isClosing && theirs !== undefined && theirs.sent !== this.#counts.taken >>> 0;
+  }
+
+  /** Undefined for a peer that would not understand it. */
+  get tally(): Tally | undefined {
+    return this.peerKnows(TALLY_TOKEN) ? this.#counts : undefined;
   }
 
   /** The streams, unless the peer has none. */
@@ -137,167 +135,104 @@ export class PeerChannels<Peer extends object> implements HubMember {
     return this.#streams;
   }
 
-  /** Takes the peer's `ice-options`, of which only the first count. Gives our hello, if it is to be sent now. */
-  meet(tokens: readonly string[]): Uint8Array | undefined {
-    if (this.supported !== undefined) return undefined;
-    this.supported = tokens.includes(RELIABLE_TOKEN);
-    if (!this.supported || !tokens.includes(HELLO_TOKEN)) this.hello = DEFAULT_HELLO;
-    const hello = this.supported ? this.#options.hub.hello : undefined;
+  peerKnows(token: string): boolean {
+    return this.#peerTokens?.includes(token) ?? false;
+  }
+
+  /** Takes the peer's `ice-options`, of which only the first count. */
+  meet(tokens: readonly string[]): void {
+    if (this.#peerTokens) return;
+    this.#peerTokens = tokens;
+    if (!this.isSupported || !this.peerKnows(HELLO_TOKEN)) this.hello = DEFAULT_HELLO;
     // Signaling brings it sooner, and the transport brings it for certain.
-    if (hello) this.#outbox.write(undefined, hello);
-    return hello;
+    const { hello } = this.#link.context.hub;
+    if (!hello || !this.isSupported) return;
+    this.#unsentHello = splitHello(hello);
+    this.outbox.write(undefined, hello);
+  }
+
+  /** Part of the link's update. The hello goes only here, behind the answer without which it cannot be read. */
+  update(): void {
+    for (const [index, part] of this.#unsentHello.splice(0).entries())
+      this.#link.control.send({ type: 'hello', index, part });
+    this.outbox.releaseSenders();
+    if (this.setsPace) this.#link.context.hub.notePace();
   }
 
   receiveHelloPart(index: number, part: Uint8Array): void {
     this.#guard(() => {
       const record = this.hello ? undefined : this.#helloParts.add(index, part);
-      if (record) this.#takeHello(record);
+      if (record) this.receiveHello(record);
     });
   }
 
   /** `packet` is on loan. */
   receivePacket(packet: Uint8Array): void {
-    if (this.supported) this.#guard(() => this.transport.receive(packet));
+    if (this.isSupported) this.#guard(() => this.transport.receive(packet));
+  }
+
+  /** The peer has begun to close, or has said goodbye. */
+  receiveTally(tally: Tally | undefined): void {
+    if (tally && !this.#peerEnd) this.transport.stopSendingData();
+    this.#peerEnd ??= { tally };
+  }
+
+  /** This and the next two are called from inside the transport. */
+  receiveHello(record: ReceivedRecord): void {
+    this.hello ??= decodeHello(record);
+    this.#link.markDirty();
+  }
+
+  receiveRecord(name: string, record: ReceivedRecord): void {
+    // Before the peer is announced we have asked nothing, so a failure is of no use.
+    if (!this.#link.isOpen || this.#link.context.hub.isClosed) return;
+    if (record.kind === Kind.value) this.#counts.taken++;
+    this.#deliverSoon(() => {
+      if (record.kind === Kind.value) this.inbox.deliver(name, record);
+      else if (record.kind === Kind.request || record.kind === Kind.cancel)
+        this.#requests.receive(name, record);
+      else this.#requests.receiveAnswer(record);
+    });
+  }
+
+  receiveStream(header: [string, unknown], receiver: ReceiveStream, sender: SendStream | undefined): void {
+    const { hasStreamListener, isClosing } = this.#link;
+    // Until the peer is announced, the application has had no chance to listen.
+    const limit = !this.#isAnnounced || hasStreamListener ? MAX_KEPT_STREAMS : MAX_HELD_STREAMS;
+    const stream = this.#streams.accept(
+      header,
+      receiver,
+      sender,
+      !isClosing && this.#heldStreams.length < limit,
+    );
+    if (!stream) return;
+    this.#heldStreams.push(stream);
+    this.#deliverSoon(() => this.releaseStreams(1));
   }
 
   /** The peer is being announced. What has come so far is delivered after that. */
   start(): void {
-    this.#phase = 'announcing';
-    this.#options.hub.add(this.#options.peer, this);
+    this.#link.context.hub.add(this.#link.peer, this);
     queueMicrotask(() => {
-      this.#phase = 'open';
+      this.#isAnnounced = true;
       this.#deliver();
     });
     this.#guard(() => this.#incoming.resume());
   }
 
-  setConnected(connected: boolean): void {
-    this.#outbox.setConnected(connected);
-  }
-
   check(name: string, size: number): void {
-    if (this.supported && !this.#closed) this.#checkLimits(name, size);
+    if (this.#takesValues) this.#checkLimits(name, size);
   }
 
-  send(name: string, record: Uint8Array, isBroadcast: boolean): boolean | Promise<boolean> {
-    if (!this.supported || this.#closed) return false;
-    this.#outbox.write(name, record);
-    return this.#outbox.room(name, isBroadcast);
+  /** Throws if the value cannot go to the peer on that channel. */
+  encode(name: string, value: unknown): EncodedValue {
+    const encoded = encodeValue(value, MAX_VALUE_SIZE);
+    this.#checkLimits(name, encoded.size);
+    return encoded;
   }
 
-  request(name: string, value: unknown, signal: AbortSignal | undefined): Promise<unknown> {
-    this.#requireOpen();
-    return this.#requests.ask(name, value, signal);
-  }
-
-  release(name: string): void {
-    this.inbox.release(name);
-    this.#requests.release(name);
-  }
-
-  releaseStreams(): void {
-    while (this.#releaseStream());
-  }
-
-  /** We have begun to close, so nothing more is taken from either side. True if it is too early to say goodbye. */
-  beginClosing(): boolean {
-    this.#closed ??= this.#closedError();
-    this.#streams.takeNoMore(this.#closed);
-    this.#requests.close(this.#closed);
-    return this.#phase !== 'opening' && (this.isDelivering || this.#streams.hasOpenWriter);
-  }
-
-  close(reason: IcefloeError | undefined): void {
-    const error = this.#closedError(reason);
-    this.#closed = error;
-    this.#outbox.close();
-    this.#streams.close(error);
-    this.transport.close();
-    // Behind the deliveries that are under way, among which a response may be.
-    queueMicrotask(() => {
-      this.#requests.close(error);
-      this.#options.hub.remove(this);
-    });
-  }
-
-  /** The peer's own channel first, and then the room's. */
-  #views(name: string): NamedChannel<Peer>[] {
-    return [this.channels.get(name), this.#options.hub.channels.get(name)].filter(
-      (view) => view !== undefined,
-    );
-  }
-
-  #checkLimits(name: string, size: number): void {
-    const { maxValueSize } = this.hello ?? DEFAULT_HELLO;
-    if (size > maxValueSize)
-      throw tooLargeError('value', maxValueSize, `the maxValueSize of the peer ${this.#options.id}`);
-    this.#outbox.requireLane(name);
-  }
-
-  #requireOpen(): void {
-    if (this.#closed) throw this.#closed;
-    if (this.supported) return;
-    const message = `The peer ${this.#options.id} uses an older version of icefloe that does not support channels or streams.`;
-    throw new IcefloeError('unsupported', message);
-  }
-
-  #closedError(cause?: IcefloeError): IcefloeError {
-    return new IcefloeError(
-      'closed',
-      `The connection to the peer ${this.#options.id} is closed. ${cause?.message ?? ''}`.trim(),
-      { cause },
-    );
-  }
-
-  #takeHello(record: ReceivedRecord): void {
-    if (this.hello) return;
-    this.hello = decodeHello(record);
-    this.#options.onHello();
-  }
-
-  #receiveRecord(name: string, record: ReceivedRecord): void {
-    // Before the peer is announced we have asked nothing, so a failure is of no use.
-    if (this.#closed || this.#options.hub.isClosed || this.#phase === 'opening') return;
-    this.#deliverSoon(() => {
-      if (record.kind === Kind.value) this.inbox.deliver(name, record);
-      else if (record.kind !== Kind.request) this.#requests.receiveAnswer(record);
-      else if (!this.#closed) this.#requests.receiveRequest(name, record);
-    });
-  }
-
-  #receiveStream(...[header, receiver, sender]: Parameters<IncomingOwner['onStream']>): void {
-    // Until the peer is announced, the application has had no chance to listen.
-    const limit =
-      this.#phase !== 'open' || this.#options.hasStreamListener() ? MAX_KEPT_STREAMS : MAX_HELD_STREAMS;
-    const stream = this.#streams.accept(
-      header,
-      receiver,
-      sender,
-      !this.#closed && this.#heldStreams.length < limit,
-    );
-    if (!stream) return;
-    this.#heldStreams.push(stream);
-    this.#deliverSoon(() => this.#releaseStream());
-  }
-
-  #releaseStream(): boolean {
-    const stream = this.#options.hasStreamListener() && this.#heldStreams.shift();
-    if (stream) this.#options.onStream(stream);
-    return Boolean(stream);
-  }
-
-  #deliverSoon(delivery: () => void): void {
-    if (this.#deliveries.push(delivery) === 1 && this.#phase === 'open')
-      queueMicrotask(() => this.#deliver());
-  }
-
-  #deliver(): void {
-    // A violation empties the list, so nothing behind it is delivered.
-    for (let i = 0; i < this.#deliveries.length; i++) this.#deliveries[i]?.();
-    this.#deliveries = [];
-  }
-
-  #decode({ format, body }: ReceivedRecord): { value: unknown } | undefined {
+  /** Undefined if the peer has been closed for this record, in which case nothing behind it is delivered. */
+  decode({ format, body }: ReceivedRecord): { value: unknown } | undefined {
     const decoded = this.#guard(() => ({ value: decodeValue(format, body) }));
     if (decoded) return decoded;
     this.#deliveries = [];
@@ -305,12 +240,128 @@ export class PeerChannels<Peer extends object> implements HubMember {
     return undefined;
   }
 
+  send(name: string, record: Uint8Array, isBroadcast: boolean): boolean | Promise<boolean> {
+    if (!this.#takesValues) return false;
+    this.#counts.sent++;
+    this.outbox.writeOrClose(name, record);
+    return this.outbox.room(name, isBroadcast);
+  }
+
+  request(name: string, value: unknown, signal: AbortSignal | undefined): Promise<unknown> {
+    this.#requireOpen();
+    return this.#requests.ask(name, value, signal);
+  }
+
+  /** The peer's own channel first, and then the room's. */
+  viewsOf(name: string): NamedChannel[] {
+    return [this.views.get(name), this.#link.context.hub.channels.get(name)].filter(
+      (view) => view !== undefined,
+    );
+  }
+
+  handlerOf(name: string): NamedChannel['handler'] {
+    return this.viewsOf(name).find((view) => view.handler)?.handler;
+  }
+
+  /** True if a listener has heard it. */
+  announce<Event extends keyof ChannelEvents<unknown>>(
+    name: string,
+    event: Event,
+    ...args: ChannelEvents<unknown>[Event]
+  ): boolean {
+    return this.viewsOf(name).reduce((isHeard, view) => view.announce(event, ...args) || isHeard, false);
+  }
+
+  release(name: string): void {
+    this.inbox.release(name);
+    this.#requests.release(name);
+  }
+
+  releaseStreams(most = MAX_KEPT_STREAMS): void {
+    for (let count = 0; count < most && this.#link.hasStreamListener; count++) {
+      const stream = this.#heldStreams.shift();
+      if (!stream) return;
+      this.#link.announceStream(stream);
+    }
+  }
+
+  /** We take nothing more. Data that is not acknowledged does not look delivered, and the peer is told to stop. */
+  beginClosing(): void {
+    const [error, { tally }] = [this.#closedError(), this];
+    this.#streams.takeNoMore(error);
+    queueMicrotask(() => this.#requests.close(error));
+    if (!tally) return;
+    this.transport.refuseData = oncePerStep(() =>
+      this.#link.control.send({ type: 'closing', tally }, { onPathsOnly: true }),
+    );
+  }
+
+  /** The reason for a close that has no other. Whoever closes has chosen not to hear what is still on its way. */
+  findLoss(isOurClose: boolean): IcefloeError | undefined {
+    const { id } = this.#link;
+    const theirs = this.#peerEnd?.tally;
+    const lost = (what: string): IcefloeError =>
+      new IcefloeError('undelivered', `The connection to the peer ${id} has closed, and ${what}.`);
+    const hasUntaken = theirs ? theirs.taken !== this.#counts.sent >>> 0 : this.outbox.hasUndelivered;
+    if (hasUntaken || this.#streams.isDelivering) return lost('the last messages may not have reached it');
+    if (isOurClose || !(theirs ? this.awaitsValues : this.#incoming.isMidValue)) return undefined;
+    return lost('its last messages have not arrived');
+  }
+
+  /** With `lastChance`, what has been written is sent once more if it can be. */
+  close(lastChance: boolean): void {
+    const error = this.#closedError();
+    if (lastChance) this.transport.flushOutOfTurn();
+    this.outbox.close();
+    this.#streams.close(error);
+    this.transport.close();
+    // Behind the deliveries that are under way, among which a response may be.
+    queueMicrotask(() => {
+      this.#requests.close(error);
+      this.#link.context.hub.remove(this);
+    });
+  }
+
+  get #takesValues(): boolean {
+    return this.isSupported && this.isSending && !this.#link.isClosing;
+  }
+
+  #checkLimits(name: string, size: number): void {
+    const { maxValueSize } = this.hello ?? DEFAULT_HELLO;
+    if (size > maxValueSize)
+      throw tooLargeError('value', maxValueSize, `the maxValueSize of the peer ${this.#link.id}`);
+    this.outbox.requireQueue(name);
+  }
+
+  #requireOpen(): void {
+    if (this.#link.isClosing) throw this.#closedError();
+    if (this.isSupported) return;
+    const message = `The peer ${this.#link.id} uses an older version of icefloe that does not support channels or streams.`;
+    throw new IcefloeError('unsupported', message);
+  }
+
+  #closedError(): IcefloeError {
+    const { id, state } = this.#link;
+    const cause = state.kind === 'closed' ? state.reason : undefined;
+    const message = `The connection to the peer ${id} is closed. ${cause?.message ?? ''}`;
+    return new IcefloeError('closed', message.trim(), { cause });
+  }
+
+  #deliverSoon(delivery: () => void): void {
+    if (this.#deliveries.push(delivery) === 1 && this.#isAnnounced) queueMicrotask(() => this.#deliver());
+  }
+
+  #deliver(): void {
+    for (let i = 0; i < this.#deliveries.length; i++) this.#deliveries[i]?.();
+    this.#deliveries = [];
+  }
+
   #guard<Result>(read: () => Result): Result | undefined {
     try {
       return read();
     } catch (cause) {
-      const message = `The peer ${this.#options.id} violated the protocol. ${toError(cause).message}`;
-      this.#options.onFault(new IcefloeError('protocol-violation', message, { cause }));
+      const message = `The peer ${this.#link.id} violated the protocol. ${toError(cause).message}`;
+      this.#link.closeNow(new IcefloeError('protocol-violation', message, { cause }));
       return undefined;
     }
   }

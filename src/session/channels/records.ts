@@ -12,6 +12,7 @@ export const Kind = {
   request: 5,
   response: 6,
   failure: 7,
+  cancel: 8,
 } as const;
 
 export const RECORD_HEADER_LENGTH = 10;

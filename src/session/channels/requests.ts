@@ -1,11 +1,11 @@
 // The requests between us and one peer: those that we wait on, and those that we answer.
-import type { Clock } from '../../net/clock.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError, inSeconds, quote, toError } from '../../support/error.ts';
+import type { PeerLink } from '../peer/peer-link.ts';
+import { CANCEL_TOKEN } from './hello.ts';
 import { HANDLER_WAIT, MAX_REQUESTS, MAX_REQUESTS_SIZE } from './limits.ts';
-import type { Outbox } from './outbox.ts';
 import { encodeRecord, Kind, type ReceivedRecord } from './records.ts';
-import { type EncodedValue, encodeValue, NO_VALUE } from './values.ts';
+import { encodeValue, NO_VALUE } from './values.ts';
 
 /** A failure carries one of these codes, and nothing else. */
 const FAILURES = {
@@ -13,19 +13,6 @@ const FAILURES = {
   'no-handler': `it did not register a handler within ${inSeconds(HANDLER_WAIT)}`,
   'too-many-requests': 'it is handling too many other requests',
 } as const;
-type Failure = keyof typeof FAILURES;
-
-export interface RequestsOwner {
-  readonly id: string;
-  readonly clock: Clock;
-  readonly outbox: Outbox;
-  /** Throws if the value cannot go to the peer on that channel. */
-  encode(name: string, value: unknown): EncodedValue;
-  /** Undefined if the peer has been closed for this record. */
-  decode(record: ReceivedRecord): { value: unknown } | undefined;
-  handlerOf(name: string): ((value: unknown) => unknown) | undefined;
-  onHandlerFailure(name: string, error: IcefloeError): void;
-}
 
 interface Asked {
   readonly name: string;
@@ -33,139 +20,177 @@ interface Asked {
   reject(reason: unknown): void;
 }
 
-interface Waiting {
+/** A request of the peer, from its arrival until it is answered or abandoned. */
+interface Received {
   readonly name: string;
   readonly record: ReceivedRecord;
-  stopTimer(): void;
+  /** With its response, once that is encoded. */
+  size: number;
+  /** Made when the handler first looks at its signal. */
+  controller?: AbortController;
+  abandoned?: IcefloeError;
 }
 
 export class Requests {
-  readonly #owner: RequestsOwner;
+  readonly #link: PeerLink;
   readonly #asked = new Map<number, Asked>();
-  /** Those of the peer that have no handler yet. */
-  readonly #waiting = new Set<Waiting>();
+  readonly #received = new Map<number, Received>();
+  /** Those that have no handler yet, each with the function that stops its timer. */
+  readonly #waiting = new Map<Received, () => void>();
   #nextNumber = 0;
-  #answering = 0;
-  #answeringSize = 0;
+  #receivedSize = 0;
 
-  constructor(owner: RequestsOwner) {
-    this.#owner = owner;
+  constructor(link: PeerLink) {
+    this.#link = link;
   }
 
   async ask(name: string, value: unknown, signal: AbortSignal | undefined): Promise<unknown> {
-    const { id, outbox, encode } = this.#owner;
-    const encoded = encode(name, value);
-    signal?.throwIfAborted();
-    if (this.#asked.size >= MAX_REQUESTS)
-      throw new IcefloeError(
-        'too-many-requests',
-        `${MAX_REQUESTS} requests to the peer ${id} are already pending. Wait for some to finish.`,
-      );
+    const { id, channels } = this.#link;
     const number = this.#nextNumber++ >>> 0;
+    const record = encodeRecord(Kind.request, channels.encode(name, value), number);
+    signal?.throwIfAborted();
+    if (this.#asked.size >= MAX_REQUESTS || !channels.outbox.fits(name, record)) {
+      const message = `Too many requests, or too much data, are already pending for the peer ${id}. Wait for some to finish.`;
+      throw new IcefloeError('too-many-requests', message);
+    }
     const response = new Promise((resolve, reject) => this.#asked.set(number, { name, resolve, reject }));
-    const stopListening = onAbort(signal, () => this.#take(number)?.reject(signal?.reason));
-    outbox.write(name, encodeRecord(Kind.request, encoded, number));
+    const stopListening = onAbort(signal, () => {
+      this.#asked.get(number)?.reject(signal?.reason);
+      if (this.#asked.delete(number) && channels.peerKnows(CANCEL_TOKEN))
+        channels.outbox.write(name, encodeRecord(Kind.cancel, NO_VALUE, number));
+    });
+    channels.outbox.write(name, record);
     return response.finally(stopListening);
   }
 
-  /** A response or a failure. One that nobody waits for any more is dropped. */
-  receiveAnswer(record: ReceivedRecord): void {
-    const decoded = this.#asked.has(record.number) && this.#owner.decode(record);
-    const asked = decoded && this.#take(record.number);
-    if (!asked) return;
-    if (record.kind === Kind.response) {
-      asked.resolve(decoded.value);
-      return;
-    }
-    const [code, why] = Object.entries(FAILURES).find(([code]) => code === decoded.value) ?? [
-      'handler-failed',
-      FAILURES['handler-failed'],
-    ];
-    const message = `The peer ${this.#owner.id} could not handle the request on the channel ${quote(asked.name)}: ${why}.`;
-    asked.reject(new IcefloeError(code, message));
-  }
-
-  receiveRequest(name: string, record: ReceivedRecord): void {
-    if (this.#answering >= MAX_REQUESTS || this.#answeringSize + record.size > MAX_REQUESTS_SIZE) {
-      this.#refuse(record, 'too-many-requests');
-      return;
-    }
-    this.#count(record, 1);
-    this.release(name);
-    if (this.#answer(name, record)) return;
-    const stopTimer = this.#owner.clock.setTimer(HANDLER_WAIT, () => {
-      this.#waiting.delete(waiting);
-      this.#count(record, -1);
-      this.#refuse(record, 'no-handler');
-    });
-    const waiting = { name, record, stopTimer };
-    this.#waiting.add(waiting);
+  /** A request or its cancellation. A number that is used again cancels too. */
+  receive(name: string, record: ReceivedRecord): void {
+    const earlier = this.#received.get(record.number);
+    const message = `The peer ${this.#link.id} no longer waits for the response.`;
+    if (earlier) this.#abandon(earlier, new IcefloeError('request-cancelled', message));
+    if (record.kind === Kind.request && !this.#link.isClosing)
+      this.#admit({ name, record, size: record.size });
   }
 
   /** That channel may have a handler now. */
   release(name: string): void {
-    if (!this.#owner.handlerOf(name)) return;
-    for (const waiting of this.#waiting) {
-      if (waiting.name !== name || !this.#answer(name, waiting.record)) continue;
-      waiting.stopTimer();
-      this.#waiting.delete(waiting);
-    }
+    for (const request of this.#waiting.keys()) if (request.name === name) this.#run(request);
   }
 
+  /** Handlers that are running may still answer until the link has closed. */
   close(error: IcefloeError): void {
     for (const { reject } of this.#asked.values()) reject(error);
-    for (const { stopTimer } of this.#waiting) stopTimer();
     this.#asked.clear();
-    this.#waiting.clear();
+    for (const request of this.#received.values())
+      if (this.#waiting.has(request) || this.#link.state.kind === 'closed') this.#abandon(request, error);
+  }
+
+  /** A response or a failure. One that nobody waits for any more is dropped. */
+  receiveAnswer(record: ReceivedRecord): void {
+    const asked = this.#asked.get(record.number);
+    const decoded = asked && this.#link.channels.decode(record);
+    if (!decoded) return;
+    this.#asked.delete(record.number);
+    if (record.kind === Kind.response) asked.resolve(decoded.value);
+    else asked.reject(failureError(this.#link.id, asked.name, decoded.value));
+  }
+
+  /** This is the only place that refuses for want of room, so a request that is refused has not run. */
+  #admit(request: Received): void {
+    const { channels, context } = this.#link;
+    // A new request on one channel may overtake the cancellations on another.
+    const limit = channels.peerKnows(CANCEL_TOKEN) ? 2 * MAX_REQUESTS : MAX_REQUESTS;
+    if (this.#received.size >= limit || this.#receivedSize + request.size > MAX_REQUESTS_SIZE) {
+      this.#fail(request, 'too-many-requests');
+      return;
+    }
+    if (channels.handlerOf(request.name)) this.release(request.name);
+    this.#received.set(request.record.number, request);
+    this.#receivedSize += request.size;
+    const giveUp = (): void => this.#fail(request, 'no-handler');
+    if (!this.#run(request)) this.#waiting.set(request, context.platform.setTimer(HANDLER_WAIT, giveUp));
   }
 
   /** False if there is no handler. */
-  #answer(name: string, record: ReceivedRecord): boolean {
-    const handler = this.#owner.handlerOf(name);
-    const decoded = handler && this.#owner.decode(record);
-    if (decoded) void this.#run(name, record, () => handler(decoded.value));
-    return handler !== undefined;
+  #run(request: Received): boolean {
+    const { channels, peer } = this.#link;
+    const handler = channels.handlerOf(request.name);
+    if (!handler) return false;
+    this.#stopWaiting(request);
+    const decoded = channels.decode(request.record);
+    const context = {
+      get signal(): AbortSignal {
+        request.controller ??= new AbortController();
+        if (request.abandoned) request.controller.abort(request.abandoned);
+        return request.controller.signal;
+      },
+    };
+    if (decoded) void this.#answer(request, () => handler(decoded.value, peer, context));
+    return true;
   }
 
-  async #run(name: string, record: ReceivedRecord, handle: () => unknown): Promise<void> {
-    const { id, encode, onHandlerFailure } = this.#owner;
+  /** A response waits for room, so that many at once do not make an honest asker look too slow. */
+  async #answer(request: Received, handle: () => unknown): Promise<void> {
+    const { id, channels, peer } = this.#link;
+    const { name, record } = request;
     try {
-      const response = await handle();
-      const encoded = response === undefined ? NO_VALUE : encode(name, response);
-      await this.#respond(name, record, encoded);
+      let response = handle();
+      // One that is there at once counts at once, before the next request is let in.
+      if (typeof Object(response).then === 'function') response = await response;
+      const encode = (): Uint8Array =>
+        encodeRecord(
+          Kind.response,
+          response === undefined ? NO_VALUE : channels.encode(name, response),
+          record.number,
+        );
+      // Past the limit, the handler's own value waits in place of a copy.
+      const encoded = request.abandoned || this.#receivedSize > MAX_REQUESTS_SIZE ? undefined : encode();
+      request.size += encoded?.length ?? 0;
+      this.#receivedSize += encoded?.length ?? 0;
+      const { outbox } = channels;
+      for (let room = outbox.room(name, false); room instanceof Promise; room = outbox.room(name, false))
+        await room;
+      if (!request.abandoned) outbox.write(name, encoded ?? encode());
+      this.#forget(request);
     } catch (cause) {
-      this.#refuse(record, 'handler-failed');
+      // A handler that stops on its signal has not failed.
+      if (request.controller?.signal.aborted) return;
+      if (!request.abandoned) this.#fail(request, 'handler-failed');
       const message = `The handler for the channel ${quote(name)} failed on a request from the peer ${id}. ${toError(cause).message}`;
-      onHandlerFailure(name, new IcefloeError('handler-failed', message, { cause }));
+      channels.announce(name, 'error', new IcefloeError('handler-failed', message, { cause }), peer);
     }
-    this.#count(record, -1);
   }
 
-  /** Waits for room, so that many large answers at once do not make an honest asker look too slow. */
-  async #respond(name: string, request: ReceivedRecord, response: EncodedValue): Promise<void> {
-    const { outbox } = this.#owner;
-    if (this.#answeringSize + response.size > MAX_REQUESTS_SIZE)
-      return this.#refuse(request, 'too-many-requests');
-    const record = encodeRecord(Kind.response, response, request.number);
-    this.#answeringSize += response.size;
-    for (let room = outbox.room(name, false); room instanceof Promise; room = outbox.room(name, false))
-      await room;
-    this.#answeringSize -= response.size;
-    outbox.write(name, record);
+  #fail(request: Received, failure: keyof typeof FAILURES): void {
+    this.#forget(request);
+    const record = encodeRecord(Kind.failure, encodeValue(failure, 64), request.record.number);
+    this.#link.channels.outbox.writeOrClose(undefined, record);
   }
 
-  #refuse({ number }: ReceivedRecord, failure: Failure): void {
-    this.#owner.outbox.write(undefined, encodeRecord(Kind.failure, encodeValue(failure, 64), number));
+  #abandon(request: Received, reason: IcefloeError): void {
+    this.#forget(request);
+    request.abandoned = reason;
+    request.controller?.abort(reason);
   }
 
-  #count({ size }: ReceivedRecord, change: 1 | -1): void {
-    this.#answering += change;
-    this.#answeringSize += change * size;
+  #stopWaiting(request: Received): void {
+    this.#waiting.get(request)?.();
+    this.#waiting.delete(request);
   }
 
-  #take(number: number): Asked | undefined {
-    const asked = this.#asked.get(number);
-    this.#asked.delete(number);
-    return asked;
+  #forget(request: Received): void {
+    this.#stopWaiting(request);
+    if (this.#received.get(request.record.number) !== request) return;
+    this.#received.delete(request.record.number);
+    this.#receivedSize -= request.size;
   }
+}
+
+function failureError(id: string, name: string, failure: unknown): IcefloeError {
+  const known = Object.entries(FAILURES).find(([code]) => code === failure);
+  const [code, why] = known ?? ['handler-failed', FAILURES['handler-failed']];
+  return new IcefloeError(
+    code,
+    `The peer ${id} could not handle the request on the channel ${quote(name)}: ${why}.`,
+  );
 }

@@ -1,7 +1,7 @@
 // `sendStream`: pumps a `Blob` or a `ReadableStream` into a stream, and reports the progress.
 
 import { ignore } from '../../net/socket.ts';
-import { onAbort } from '../../support/abort.ts';
+import { onAbort, requireSignal } from '../../support/abort.ts';
 import { invalidArgument, requireKnownOptions } from '../../support/error.ts';
 import { oncePerStep } from '../../support/once-per-step.ts';
 import type { StreamWriter } from './stream-writer.ts';
@@ -26,7 +26,7 @@ export async function sendStream(
   options: SendStreamOptions,
 ): Promise<void> {
   requireKnownOptions(options, ['metadata', 'onProgress', 'signal']);
-  const { onProgress = ignore, signal } = options;
+  const [{ onProgress = ignore }, signal] = [options, requireSignal(options.signal)];
   const readable = source instanceof Blob ? contentsOf(source) : source;
   if (typeof readable?.getReader !== 'function' || readable.locked)
     throw invalidArgument('sendStream() needs a Blob, or a ReadableStream that is not locked.');

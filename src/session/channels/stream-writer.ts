@@ -61,9 +61,11 @@ export class StreamWriter {
     if (!(chunk instanceof Uint8Array)) this.abort(invalidArgument('A stream chunk must be a Uint8Array.'));
     else {
       // The stream copies each piece, so the chunk is the application's again when this resolves.
-      for (let at = 0; at < chunk.length && this.isOpen; at += BLOCK_SIZE) {
+      for (let [at, length] = [0, chunk.length]; at < length && this.isOpen; at += BLOCK_SIZE) {
         while (this.isOpen && !this.#stream.hasRoom) await this.#change();
-        this.#stream.write(chunk.subarray(at, at + BLOCK_SIZE));
+        if (chunk.length !== length)
+          this.abort(invalidArgument('A chunk was transferred or resized during its write.'));
+        else this.#stream.write(chunk.subarray(at, at + BLOCK_SIZE));
       }
     }
     this.#throwIfFailed();

@@ -26,7 +26,7 @@ export async function dial(platform: Platform, text: string, options: DialOption
   if (!isUsableKey(platform, invite.hostKey))
     throw new IcefloeError('invalid-invite', 'The invite is invalid: its key cannot be used.');
   const { iceTransportPolicy, rtcPeerConnection, signal } = options;
-  const hub = new ChannelHub<Peer>(options);
+  const hub = new ChannelHub(options);
   const server = new RelayAllocator(platform, invite.urls, options);
   const settings = {
     platform,
@@ -34,53 +34,40 @@ export async function dial(platform: Platform, text: string, options: DialOption
     iceTransportPolicy,
     rtcPeerConnection,
     trace: ignore,
+    decide: ignore,
+    hub,
     verifiesRelayToRelay: false,
   };
   const rendezvous = await Rendezvous.open(settings, familyOf(invite.relay.address), signal);
-  return connectToHost(platform, rendezvous, invite, hub, signal);
+  return connectToHost(rendezvous, invite, signal);
 }
 
 /** The rendezvous closes with the link, whether or not that ever opens. */
 function connectToHost(
-  platform: Platform,
   rendezvous: Rendezvous,
   invite: Invite,
-  hub: ChannelHub<Peer>,
   signal: AbortSignal | undefined,
-): Promise<PeerLink> {
+): Promise<Peer> {
   return new Promise((resolve, reject) => {
+    const { platform } = rendezvous.context;
     const ticket = makeTicket(platform, invite.secret);
     const unanswered = new Timer(platform, () => link.giveUp(noAnswerError(rendezvous, invite)));
+    const linkChanged = ({ state, peer }: PeerLink, isFirstOpen: boolean): Promise<void> | undefined => {
+      if (state.kind !== 'handshaking') unanswered.stop();
+      if (isFirstOpen) resolve(peer);
+      if (isFirstOpen || state.kind === 'closed') queueMicrotask(() => stopListening());
+      if (state.kind !== 'closed') return undefined;
+      const message = 'The host has closed the connection, or has just reached its guest limit.';
+      const error = signal?.aborted ? signal.reason : (state.reason ?? new IcefloeError('closed', message));
+      return rendezvous.close().then(() => reject(error));
+    };
     const link: PeerLink = new PeerLink(
-      {
-        ...rendezvous.linkOptions(ticket, invite.relay),
-        id: base64Url(invite.hostKey),
-        hub,
-        onConfirmed: () => unanswered.stop(),
-        onOpen: () => {
-          stopListening();
-          resolve(link);
-        },
-        onEnd: async ({ reason }) => {
-          unanswered.stop();
-          await rendezvous.close();
-          stopListening();
-          reject(
-            signal?.aborted
-              ? signal.reason
-              : (reason ??
-                  new IcefloeError(
-                    'closed',
-                    'The host has closed the connection, or has just reached its guest limit.',
-                  )),
-          );
-        },
-      },
+      rendezvous.context,
+      { ...rendezvous.byLetter(ticket, invite.relay), id: base64Url(invite.hostKey), linkChanged },
       { prologue: prologueFor(ticket), psk: invite.secret, responderKey: invite.hostKey },
     );
     unanswered.start(ANSWER_TIME);
     const stopListening = onAbort(signal, () => link.closeNow());
-    rendezvous.onSuspend = () => link.closeNow();
     rendezvous.onLetter = ({ kind, ticket: theirs, body }, from) => {
       if (!constantTimeEqual(theirs, ticket)) return;
       if (kind === 'message') link.receiveControl(body);

@@ -2,15 +2,16 @@
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
+import { requireSignal } from '../../support/abort.ts';
 import { base64Url, copy } from '../../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import type { IcefloeError } from '../../support/error.ts';
-import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import type { ChannelOptions } from '../channels/hello.ts';
 import { ChannelHub } from '../channels/hub.ts';
-import { isOffer, OFFERS_PER_SECOND, type ReceivedOffer, readOffer } from '../peer/control-channel.ts';
-import { withoutClosedPeers } from '../peer/held-peers.ts';
+import { isOffer, OFFERS_PER_SECOND, readOffer } from '../peer/control.ts';
+import type { Decide, Decision } from '../peer/decision.ts';
+import { withoutClosedPeers } from '../peer/linked-peer.ts';
 import type { Channel, CloseOptions, Peer } from '../peer/peer.ts';
 import { PeerLink } from '../peer/peer-link.ts';
 import { createKeyPair, KEY_LENGTH, type KeyPair } from '../sealing/keys.ts';
@@ -28,6 +29,8 @@ export interface HostEvents {
   error: [error: IcefloeError, guestId?: string];
   /** The first 256 wait for a listener. */
   trace: [entry: TraceEntry];
+  /** For logs. Without a listener, none is recorded. */
+  decision: [decision: Decision];
 }
 
 /** Lets in everyone who has the invite, until it is closed. */
@@ -61,15 +64,18 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   readonly #halfOpen = new Set<PeerLink>();
   readonly #offers = new TokenBucket(OFFERS_PER_SECOND, OFFERS_PER_SECOND);
   readonly #refusals = new TokenBucket(REFUSALS_PER_SECOND, REFUSALS_PER_SECOND);
-  readonly #work = new PendingWork();
-  readonly #hub: ChannelHub<Peer>;
+  readonly #hub: ChannelHub;
+  readonly #decide: Decide = (kind, peerId, reason, to) => {
+    if (this.hasListener('decision'))
+      this.emitSoon('decision', { kind, peerId, to, reason, timestamp: this.#platform.unixTime() });
+  };
   #secret: Uint8Array;
   #rendezvous: Rendezvous | undefined;
   #relay: Endpoint = { address: '', port: 0 };
 
   constructor(platform: Platform, urls: readonly string[], maxGuests: number, options: ChannelOptions) {
     super();
-    this.#hub = new ChannelHub(options, () => this.peers.map(({ channels }) => channels));
+    this.#hub = new ChannelHub(options, () => this.#openLinks.map(({ channels }) => channels));
     this.#platform = platform;
     this.#urls = urls;
     this.#maxGuests = maxGuests;
@@ -90,8 +96,8 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     return this.#hub.isClosed ? 'closed' : 'connected';
   }
 
-  get peers(): PeerLink[] {
-    return [...this.#guests.values()].filter(({ isOpen }) => isOpen);
+  get peers(): Peer[] {
+    return this.#openLinks.map(({ peer }) => peer);
   }
 
   channel<Value, Response>(name: string): Channel<Value, Response> {
@@ -107,6 +113,8 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
       iceTransportPolicy,
       rtcPeerConnection,
       trace,
+      decide: this.#decide,
+      hub: this.#hub,
       verifiesRelayToRelay: true,
     };
     const rendezvous = await Rendezvous.open(settings, undefined, signal);
@@ -114,9 +122,6 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     this.#relay = rendezvous.address;
     rendezvous.onLetter = (letter, from) => this.#receive(rendezvous, letter, from);
     rendezvous.onError = (error) => this.#emitOrHoldSoon('error', error);
-    rendezvous.onSuspend = () => {
-      for (const link of this.#guests.values()) link.closeNow();
-    };
     rendezvous.onReplaced = () => {
       if (sameEndpoint(rendezvous.address, this.#relay)) return;
       this.#relay = rendezvous.address;
@@ -126,17 +131,21 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
 
   replaceSecret(): string {
     this.#secret = this.#platform.randomBytes(KEY_LENGTH);
-    for (const link of this.#halfOpen) void link.close();
+    for (const link of this.#halfOpen) link.closeNow();
     return this.invite;
   }
 
   async close(options?: CloseOptions): Promise<void> {
-    const signal = options?.signal;
-    this.#hub.close();
-    const closing = [...this.#guests.values()].map((link) => link.close({ signal }));
+    const signal = requireSignal(options?.signal);
+    this.#hub.isClosed = true;
+    const closing = [...this.#guests.values()].map((link) => link.close(signal));
     // Those with nothing to deliver have gone already.
     if (this.#guests.size > 0) await Promise.all(closing);
-    await Promise.all([this.#rendezvous?.close(), this.#work.settled()]);
+    await this.#rendezvous?.close();
+  }
+
+  get #openLinks(): PeerLink[] {
+    return [...this.#guests.values()].filter(({ isOpen }) => isOpen);
   }
 
   /** An offer alone does not count toward `maxGuests`: its sender may have given up, or be replaying it. */
@@ -146,48 +155,55 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
 
   #receive(rendezvous: Rendezvous, { kind, ticket, body }: Letter, from: Endpoint): void {
     if (kind !== 'message') return;
-    const known = this.#guests.get(base64Url(ticket));
+    const id = base64Url(ticket);
+    const known = this.#guests.get(id);
     if (known) known.receiveControl(body);
     if (known || !isOffer(body) || this.#hub.isClosed) return;
+    const whyNot = this.#admit(rendezvous, id, { ticket, body }, from);
+    if (whyNot) this.#decide('drop-offer', id, whyNot);
+  }
+
+  /** Gives the reason if it drops the offer. */
+  #admit(
+    rendezvous: Rendezvous,
+    id: string,
+    { ticket, body }: Omit<Letter, 'kind'>,
+    from: Endpoint,
+  ): string | undefined {
     const now = this.#platform.now();
     const invited = isTicketFor(ticket, this.#secret);
     if (!invited || this.#confirmedGuests >= this.#maxGuests) {
       const refusal = { kind: invited ? 'full' : 'unknown-invite', ticket, body: NO_BODY } as const;
       if (this.#refusals.take(now)) rendezvous.send(refusal, from);
-    } else if (this.#halfOpen.size < MAX_HALF_OPEN && this.#offers.take(now)) {
-      // A guest who finds no room at this moment offers again.
-      const parameters = { prologue: prologueFor(ticket), psk: this.#secret, keyPair: this.#keyPair };
-      const offer = readOffer(this.#platform, parameters, body);
-      if (offer) this.#admit(rendezvous, copy(ticket), from, offer);
+      return invited ? 'The host has reached its guest limit.' : 'The offer is for another invite.';
     }
-  }
-
-  #admit(rendezvous: Rendezvous, ticket: Uint8Array, from: Endpoint, offer: ReceivedOffer): void {
-    const id = base64Url(ticket);
-
-    const link: PeerLink = new PeerLink(
-      {
-        ...rendezvous.linkOptions(ticket, from),
-        id,
-        hub: this.#hub,
-        onConfirmed: () => {
-          this.#halfOpen.delete(link);
-          // Several may have been answered while there was room for one.
-          if (this.#confirmedGuests > this.#maxGuests) void link.close();
-        },
-        onOpen: () => this.#emitOrHoldSoon('peer', link),
-        onEnd: ({ reason, neverOpened }) => {
-          const wasHalfOpen = this.#halfOpen.delete(link);
-          this.#guests.delete(id);
-          this.#work.add(link.close());
-          queueMicrotask(() => this.reviseHeld('peer', withoutClosedPeers));
-          if (reason && neverOpened && !wasHalfOpen) this.#emitOrHoldSoon('error', reason, id);
-        },
-      },
+    // A guest who finds no room at this moment offers again.
+    if (this.#halfOpen.size >= MAX_HALF_OPEN || !this.#offers.take(now))
+      return 'The host gets too many offers.';
+    const parameters = { prologue: prologueFor(ticket), psk: this.#secret, keyPair: this.#keyPair };
+    const offer = readOffer(this.#platform, parameters, body);
+    if (!offer) return 'The offer does not authenticate.';
+    const linkChanged = (link: PeerLink, isFirstOpen: boolean): void => this.#followLink(link, isFirstOpen);
+    const link = new PeerLink(
+      rendezvous.context,
+      { ...rendezvous.byLetter(copy(ticket), from), id, linkChanged },
       offer,
     );
     this.#guests.set(id, link);
     this.#halfOpen.add(link);
+    return undefined;
+  }
+
+  #followLink(link: PeerLink, isFirstOpen: boolean): void {
+    const { id, state } = link;
+    const wasHalfOpen = state.kind !== 'handshaking' && this.#halfOpen.delete(link);
+    // Several may have been answered while there was room for one.
+    if (state.kind === 'opening' && this.#confirmedGuests > this.#maxGuests) link.closeNow();
+    if (isFirstOpen) this.#emitOrHoldSoon('peer', link.peer);
+    if (state.kind !== 'closed') return;
+    this.#guests.delete(id);
+    queueMicrotask(() => this.reviseHeld('peer', withoutClosedPeers));
+    if (state.reason && !state.hadOpened && !wasHalfOpen) this.#emitOrHoldSoon('error', state.reason, id);
   }
 
   #emitOrHoldSoon<Name extends keyof HostEvents>(name: Name, ...args: HostEvents[Name]): void {

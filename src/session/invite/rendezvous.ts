@@ -12,12 +12,14 @@ import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
+import type { ChannelHub } from '../channels/hub.ts';
 import { SESSION_PACING, SESSION_SOCKETS } from '../paths/ice-path.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
 import { checkWebRtcOptions, type WebRtcOptions } from '../paths/webrtc/options.ts';
-import type { PeerLinkOptions } from '../peer/link-options.ts';
+import type { Decide } from '../peer/decision.ts';
+import type { LinkContext, LinkOwner } from '../peer/peer-link.ts';
+import type { SharedCandidates } from '../recovery/candidate-recovery.ts';
 import { Recovery } from '../recovery/recovery.ts';
-import type { CandidatesSubject } from '../recovery/subjects.ts';
 import type { Letter } from './letter.ts';
 import type { RelayAllocator, ServerAccess } from './relay-allocator.ts';
 import { RendezvousAllocation } from './rendezvous-allocation.ts';
@@ -44,6 +46,8 @@ export interface RendezvousSettings extends WebRtcOptions {
   readonly server: RelayAllocator;
   readonly iceTransportPolicy: RendezvousOptions['iceTransportPolicy'];
   readonly trace: TraceListener;
+  readonly decide: Decide;
+  readonly hub: ChannelHub;
   /** A host must know that guests can reach it. A guest finds out by trying. */
   readonly verifiesRelayToRelay: boolean;
 }
@@ -52,15 +56,14 @@ const FIRST_PROBES = 12;
 const LATER_PROBES = 6;
 
 /** A host's or a guest's place on the server: its allocation, and the candidates that its links share. */
-export class Rendezvous implements CandidatesSubject {
+export class Rendezvous implements SharedCandidates {
   readonly hasHadRelay = true;
   onLetter: RendezvousAllocation['onLetter'] = ignore;
   /** There is a new allocation, so `address` may be another. */
   onReplaced: () => void = ignore;
   /** The allocation is lost, and the first try for another has failed. We go on trying. */
   onError: (error: IcefloeError) => void = ignore;
-  /** The page is being left. The links must say goodbye now, before the allocation goes. */
-  onSuspend: () => void = ignore;
+  readonly context: LinkContext;
   readonly #settings: RendezvousSettings;
   readonly #gatherer: SharedGatherer;
   readonly #recovery: Recovery;
@@ -79,20 +82,29 @@ export class Rendezvous implements CandidatesSubject {
   }
 
   private constructor(settings: RendezvousSettings, allocation: RendezvousAllocation) {
-    const { platform } = settings;
+    const { platform, decide } = settings;
     this.#settings = settings;
     this.#allocation = this.#listenTo(allocation);
     this.#gatherer = new SharedGatherer(this.#gather([]));
     this.#recovery = new Recovery({
       platform,
+      decide,
       candidates: this,
       report: (error) => this.onError(error),
       suspend: () => {
-        this.onSuspend();
+        for (const link of [...this.#recovery.links]) link.closeNow();
         this.#work.add(this.#release());
       },
     });
     this.#gatherer.onLost = (kind) => this.#recovery.socketLost(kind);
+    const stunUrls = (): readonly string[] => this.#allocation.stunUrls;
+    this.context = {
+      ...settings,
+      stunUrls,
+      source: this.#gatherer,
+      recovery: this.#recovery,
+      work: this.#work,
+    };
   }
 
   get address(): Endpoint {
@@ -103,18 +115,10 @@ export class Rendezvous implements CandidatesSubject {
     this.#allocation.send(letter, to);
   }
 
-  /** The options of a link whose control channel goes by letter, to `first` until the other end names a place. */
-  linkOptions(ticket: Uint8Array, first: Endpoint): Omit<PeerLinkOptions, 'id' | 'hub' | 'onOpen' | 'onEnd'> {
-    const { platform, iceTransportPolicy, rtcPeerConnection, trace } = this.#settings;
+  /** Carries a link's control messages by letter, to `first` until the other end names a place. */
+  byLetter(ticket: Uint8Array, first: Endpoint): Pick<LinkOwner, 'sendControl' | 'replyTo'> {
     let to = first;
     return {
-      platform,
-      iceTransportPolicy,
-      rtcPeerConnection,
-      stunUrls: () => this.#allocation.stunUrls,
-      trace,
-      source: this.#gatherer,
-      recovery: this.#recovery,
       sendControl: (body) => this.send({ kind: 'message', ticket, body }, to),
       replyTo: {
         ours: () => this.address,

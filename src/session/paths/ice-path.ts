@@ -11,31 +11,18 @@ import type { TraceListener } from '../../ice/reports/trace.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import { formatEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
-import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import type { CompactOffer } from '../../offer/compact.ts';
+import { type Deferred, deferred } from '../../support/deferred.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
-import { oncePerStep } from '../../support/once-per-step.ts';
+import type { PeerLink } from '../peer/peer-link.ts';
 import type { Path } from './path.ts';
 
 export interface IcePathOptions {
   readonly platform: Platform;
   readonly source: CandidateSource;
   readonly iceTransportPolicy?: 'all' | 'relay';
-  readonly trace?: TraceListener;
-}
-
-export interface IcePathHandlers {
-  /** `packet` is on loan. */
-  onPacket(packet: Uint8Array): void;
-  /** `describe()` may give something new. */
-  onDescription(): void;
-  /** `working` or the selected pair may have changed. */
-  onChange(): void;
-  /** Either side has begun a restart. */
-  onRestart(): void;
-  /** The checks of one generation have found nothing. */
-  onFailure(reason: IcefloeError): void;
+  readonly trace: TraceListener;
 }
 
 /** Both ends are ours, so they agree on a fast pace (RFC 8445 §14.2). */
@@ -44,19 +31,30 @@ export const SESSION_PACING = 10;
 export const SESSION_SOCKETS = { batched: true, receiveBufferSize: 2 * 1024 * 1024 } as const;
 const GRACE_PERIOD = 30_000;
 const PROBE_TIME = 3000;
+/** As long as the agent waits before it doubts a pair's consent. */
+const SILENCE = 13_000;
 
-/** Calls no handler before the step in which it is made is over. */
+/** It works while the agent has consent to send, and the peer is heard on it in one way or another. */
 export class IcePath implements Path {
   readonly name = 'icefloe';
+  /** How often either side has begun a restart. */
+  restarts = 0;
+  /** Why the checks of this generation have found nothing. */
+  failure: IcefloeError | undefined;
+  readonly #link: PeerLink;
   readonly #agent: IceAgent;
-  readonly #handlers: IcePathHandlers;
   readonly #probeTimer: Timer;
-  #probe: { readonly outcome: Promise<boolean>; settle(answered: boolean): void } | undefined;
+  readonly #silenceTimer: Timer;
+  #probe: Deferred<boolean> | undefined;
   #nextProbe: Promise<boolean> | undefined;
-  #silent = false;
+  #openedAt = Number.NEGATIVE_INFINITY;
+  /** A probe has gone unanswered, and nothing has come since. */
+  #isSilent = false;
+  #hasNewDescription = false;
+  #ownGeneration = 0;
 
-  constructor(options: IcePathOptions, role: IceRole, handlers: IcePathHandlers) {
-    const { platform, source, iceTransportPolicy, trace = ignore } = options;
+  constructor(link: PeerLink, role: IceRole) {
+    const { platform, source, iceTransportPolicy, trace } = link.context;
     const timing = { pacing: SESSION_PACING, gracePeriod: GRACE_PERIOD };
     // An agent with sockets of its own must not presume: it would begin on a relay though it has a direct pair.
     const tuning = {
@@ -65,25 +63,22 @@ export class IcePath implements Path {
       reportsPairStates: false,
     };
     const agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...tuning }, platform);
+    this.#link = link;
     this.#agent = agent;
-    this.#handlers = handlers;
-    this.#probeTimer = new Timer(platform, () => {
-      this.#setSilent(true);
-      this.#probe?.settle(false);
-    });
-    agent.onLoanedData = handlers.onPacket;
+    this.#probeTimer = new Timer(platform, () => this.#settleProbe(this.#silence < PROBE_TIME / 2));
+    this.#silenceTimer = new Timer(platform, () => this.#watchSilence());
+    agent.onLoanedData = (packet) => link.receivePacket(packet, this);
     agent.onTrace = trace;
-    // A new link is given all the candidates of its room in one step.
-    agent.on('candidate', oncePerStep(handlers.onDescription));
-    agent.on('state', handlers.onChange);
-    agent.on('selectedpair', handlers.onChange);
-    agent.on('consent', (state) => state === 'granted' && this.#setSilent(false));
-    agent.on('pairvalid', () => this.#handleAnswer(this.#probe));
-    // A pair that was presumed to work is selected already, and only now has a measured round trip.
-    if (tuning.presumeRelayed) agent.on('pairvalid', handlers.onChange);
-    agent.on('restart', () => {
-      handlers.onDescription();
-      handlers.onRestart();
+    agent.on('candidate', () => this.#noteDescription());
+    agent.on('state', () => this.#watchSilence());
+    agent.on('selectedpair', link.markDirty);
+    agent.on('consent', (state) => state === 'granted' && this.onOpened());
+    agent.on('pairvalid', () => this.#settleProbe(true));
+    agent.on('restart', ({ generation = 0 }) => {
+      if (generation > this.#ownGeneration) link.decide('restart', 'The peer has restarted.');
+      this.#ownGeneration = Math.max(generation, this.#ownGeneration);
+      this.restarts++;
+      this.#noteDescription();
       this.#watchForFailure();
     });
     agent.gather();
@@ -92,7 +87,9 @@ export class IcePath implements Path {
 
   get working(): boolean {
     const { state } = this.#agent;
-    return (state === 'connected' || state === 'completed') && !this.#silent;
+    const isHeard =
+      state === 'disconnected' ? this.#silence < SILENCE : state === 'connected' || state === 'completed';
+    return isHeard && !this.#isSilent;
   }
 
   get searching(): boolean {
@@ -124,19 +121,37 @@ export class IcePath implements Path {
     return this.#agent.send(packet);
   }
 
+  onOpened(): void {
+    const now = this.#link.context.platform.now();
+    const wasSilent = this.#isSilent || now - this.#openedAt >= SILENCE;
+    [this.#openedAt, this.#isSilent] = [now, false];
+    if (wasSilent) this.#watchSilence();
+  }
+
   probe(): Promise<boolean> {
     if (this.#agent.state === 'closed') return Promise.resolve(false);
     if (!this.#probe) return this.#startProbe();
     // The answer to the probe under way may have left before whatever prompts this one.
-    this.#nextProbe ??= this.#probe.outcome.then((answered) => {
+    this.#nextProbe ??= this.#probe.promise.then((answered) => {
       this.#nextProbe = undefined;
       return answered && this.probe();
     });
     return this.#nextProbe;
   }
 
-  restart(): void {
-    if (this.#agent.state !== 'closed') this.#agent.restart();
+  /** Looks for a route anew, with the candidates that there are now. */
+  restart(reason: string): void {
+    if (this.#agent.state === 'closed') return;
+    this.#link.decide('restart', reason);
+    this.#agent.restart();
+    this.#ownGeneration = this.#agent.localParameters.generation ?? 0;
+  }
+
+  /** Whether `describe()` may give something new since the last call. */
+  takeDescriptionChange(): boolean {
+    const isNew = this.#hasNewDescription;
+    this.#hasNewDescription = false;
+    return isNew;
   }
 
   describe(tokens: readonly string[] = []): CompactOffer {
@@ -168,43 +183,52 @@ export class IcePath implements Path {
   }
 
   close(): Promise<void> {
-    this.#probe?.settle(false);
+    this.#settleProbe(false);
+    this.#silenceTimer.stop();
     return this.#agent.close();
   }
 
+  /** Since the latest packet or check of the peer that authenticated. */
+  get #silence(): number {
+    return this.#link.context.platform.now() - Math.max(this.#openedAt, this.#agent.checkedAt);
+  }
+
+  /** A peer that is heard while our checks are lost is asked again and again, so that its consent does not expire by chance. */
+  #watchSilence(): void {
+    const left = SILENCE - this.#silence;
+    this.#link.markDirty();
+    this.#silenceTimer.stop();
+    if (this.#agent.state !== 'disconnected' || left <= 0) return;
+    this.#silenceTimer.start(Math.min(left + 1, 2 * PROBE_TIME));
+    this.#agent.probe(() => {});
+  }
+
   #startProbe(): Promise<boolean> {
-    let resolve: (answered: boolean) => void = ignore;
-    const probe = {
-      outcome: new Promise<boolean>((given) => {
-        resolve = given;
-      }),
-      settle: (answered: boolean): void => {
-        if (this.#probe !== probe) return;
-        this.#probe = undefined;
-        this.#probeTimer.stop();
-        resolve(answered);
-      },
-    };
+    const probe = deferred<boolean>();
     this.#probe = probe;
     this.#probeTimer.start(PROBE_TIME);
-    this.#agent.probe(() => this.#handleAnswer(probe));
-    return probe.outcome;
+    this.#agent.probe(() => (this.#probe === probe ? this.#settleProbe(true) : this.onOpened()));
+    return probe.promise;
   }
 
-  #handleAnswer(probe: { settle(answered: boolean): void } | undefined): void {
-    this.#setSilent(false);
-    probe?.settle(true);
+  #settleProbe(answered: boolean): void {
+    this.#probe?.resolve(answered);
+    this.#probe = undefined;
+    this.#probeTimer.stop();
+    this.#isSilent = !answered;
+    this.#link.markDirty();
   }
 
-  #setSilent(silent: boolean): void {
-    if (silent === this.#silent) return;
-    this.#silent = silent;
-    this.#handlers.onChange();
+  #noteDescription(): void {
+    this.#hasNewDescription = true;
+    this.#link.markDirty();
   }
 
   #watchForFailure(): void {
+    this.failure = undefined;
     this.#agent.connected().catch((failure: unknown) => {
-      if (this.#agent.state !== 'closed') this.#handlers.onFailure(toIcefloeError(failure, 'checks-failed'));
+      this.failure = toIcefloeError(failure, 'checks-failed');
+      this.#link.markDirty();
     });
   }
 }

@@ -4,22 +4,14 @@ import type { IceRole } from '../../ice/checks/role.ts';
 import type { IceStatsReport, TransportStats, WebRtcState } from '../../ice/reports/stats.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import { Backoff } from '../../net/backoff.ts';
-import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import type { CompactOffer } from '../../offer/compact.ts';
-import { IcePath, type IcePathHandlers, type IcePathOptions } from './ice-path.ts';
+import type { PeerLink } from '../peer/peer-link.ts';
+import { IcePath, type IcePathOptions } from './ice-path.ts';
 import type { Path } from './path.ts';
-import type { Paths } from './paths.ts';
-import { WebRtcPath, type WebRtcPathHandlers, type WebRtcPathOptions } from './webrtc/webrtc-path.ts';
+import { WebRtcPath, type WebRtcPathOptions } from './webrtc/webrtc-path.ts';
 
 export interface PathOptions extends IcePathOptions, WebRtcPathOptions {}
-
-export interface PathHandlers
-  extends Omit<IcePathHandlers, 'onPacket'>,
-    Pick<WebRtcPathHandlers, 'sendSignal' | 'sealProbe'> {
-  /** `packet` is on loan. */
-  onPacket(packet: Uint8Array, from: Path): void;
-}
 
 /** The data channel is not taken if its round trip is over twice the agent's, plus this many milliseconds. */
 const ROUND_TRIP_SLACK = 20;
@@ -28,12 +20,11 @@ const FIRST_HOLD = 4000;
 const LONGEST_HOLD = 60_000;
 
 /** Our own agent comes first and always stays. A data channel takes over from it where it saves a relay. */
-export class PathSelector implements Paths {
+export class PathSelector {
   readonly agent: IcePath;
   readonly webRtc: WebRtcPath;
   readonly all: readonly Path[];
-  readonly #platform: Platform;
-  readonly #onChange: () => void;
+  readonly #link: PeerLink;
   readonly #holds: Backoff;
   readonly #hold: Timer;
   #current: Path;
@@ -42,22 +33,12 @@ export class PathSelector implements Paths {
   /** It lasts while the channel works. A path in use is not judged by its round trip, which its own queue adds to. */
   #prefersWebRtc = false;
 
-  constructor(options: PathOptions, role: IceRole, handlers: PathHandlers) {
-    const onChange = (): void => this.#choose();
-    this.#platform = options.platform;
-    this.#onChange = handlers.onChange;
-    this.#holds = new Backoff(options.platform, FIRST_HOLD, LONGEST_HOLD);
-    this.#hold = new Timer(options.platform, onChange);
-    this.webRtc = new WebRtcPath(options, role === 'controlling', {
-      ...handlers,
-      onChange,
-      onPacket: (packet) => handlers.onPacket(packet, this.webRtc),
-    });
-    this.agent = new IcePath(options, role, {
-      ...handlers,
-      onChange,
-      onPacket: (packet) => handlers.onPacket(packet, this.agent),
-    });
+  constructor(link: PeerLink, role: IceRole) {
+    this.#link = link;
+    this.#holds = new Backoff(link.context.platform, FIRST_HOLD, LONGEST_HOLD);
+    this.#hold = new Timer(link.context.platform, link.markDirty);
+    this.webRtc = new WebRtcPath(link, role === 'controlling');
+    this.agent = new IcePath(link, role);
     this.all = [this.agent, this.webRtc];
     this.#current = this.agent;
   }
@@ -67,24 +48,9 @@ export class PathSelector implements Paths {
     return this.#current;
   }
 
-  get agentWorks(): boolean {
-    return this.agent.working;
-  }
-
-  get searching(): boolean {
-    return this.agent.searching;
-  }
-
-  get usesOurRelay(): boolean {
-    return this.agent.selectedPair?.local.type === 'relay';
-  }
-
+  /** A data channel could take the place of a relay, and none works. */
   get lacksWebRtc(): boolean {
     return this.#wantsWebRtc && this.webRtc.isPossible && !this.webRtc.working;
-  }
-
-  get roundTripTime(): number | undefined {
-    return this.#current.roundTripTime;
   }
 
   get #webRtcState(): WebRtcState {
@@ -119,19 +85,12 @@ export class PathSelector implements Paths {
     for (const path of this.all) path.send(packet);
   }
 
+  /** Whether the peer answers on a path within a few seconds. */
   async probe(): Promise<boolean> {
     const onAgent = this.agent.probe();
     if (!this.webRtc.working) return onAgent;
     const onWebRtc = this.webRtc.probe();
     return (await Promise.race([onAgent, onWebRtc])) || (await onWebRtc) || onAgent;
-  }
-
-  restart(): void {
-    this.agent.restart();
-  }
-
-  tryWebRtc(): void {
-    this.webRtc.restart();
   }
 
   close(): Promise<unknown> {
@@ -144,24 +103,29 @@ export class PathSelector implements Paths {
     return this.agent.working && this.agent.route !== 'relayed';
   }
 
-  #choose(): void {
+  /** Part of the link's update. */
+  choose(): void {
+    const { platform } = this.#link.context;
     const { agent, webRtc } = this;
     const needsNoRelay = this.#needsNoRelay;
     if (needsNoRelay) this.#wantsWebRtc = false;
     // With sockets of its own, an agent begins on a relay and may yet find a better route.
-    else if (agent.working && !(abilitiesOf(this.#platform).hostCandidates && agent.searching))
+    else if (agent.working && !(abilitiesOf(platform).hostCandidates && agent.searching))
       this.#wantsWebRtc = true;
     webRtc.setNeeded(!needsNoRelay);
     const limit = 2 * (agent.roundTripTime ?? 0) + ROUND_TRIP_SLACK;
     const passes = agent.working && !this.#hold.running && (webRtc.roundTripTime ?? 0) <= limit;
     this.#prefersWebRtc = webRtc.working && (this.#prefersWebRtc || passes);
     const chosen = this.#prefersWebRtc || (webRtc.working && !agent.working) ? webRtc : agent;
-    if (chosen !== this.#current) {
-      const now = this.#platform.now();
-      if (chosen === agent && now - this.#chosenAt > LONGEST_HOLD) this.#holds.reset();
-      if (chosen === agent) this.#hold.start(this.#holds.next());
-      [this.#current, this.#chosenAt] = [chosen, now];
-    }
-    this.#onChange();
+    if (chosen === this.#current) return;
+    const now = platform.now();
+    if (chosen === agent && now - this.#chosenAt > LONGEST_HOLD) this.#holds.reset();
+    if (chosen === agent) this.#hold.start(this.#holds.next());
+    [this.#current, this.#chosenAt] = [chosen, now];
+    const toAgent = webRtc.working
+      ? 'The agent has a faster path.'
+      : 'The data channel is silent, or not needed.';
+    const toWebRtc = agent.working ? 'The data channel saves a relay.' : 'Only the data channel works.';
+    this.#link.decide('path', chosen === agent ? toAgent : toWebRtc, chosen.name);
   }
 }

@@ -21,11 +21,9 @@ export interface Path {
   readonly isCoarse?: boolean;
   /** Done with `packet` when it returns, and calls nothing back. False if it was dropped. */
   send(packet: Uint8Array): boolean;
-  /** A packet that came on it has been opened. That was data, unless `probe` is given. */
-  onOpened?(probe: Uint8Array | undefined): void;
+  /** A packet that came on it has been opened. It shows that the peer is alive. */
+  onOpened(probe?: Uint8Array): void;
   /** Whether the peer answers on it within a few seconds. If it does not, `working` is false until it does. */
   probe(): Promise<boolean>;
-  /** Looks for a way anew. */
-  restart(): void;
   close(): Promise<void>;
 }

@@ -1,33 +1,51 @@
-// Waits for the data that a peer's goodbye has overtaken.
-import type { Clock } from '../../net/clock.ts';
+// A peer's goodbye, and the wait for the data that it has overtaken.
 import { Timer } from '../../net/timer.ts';
 import { constantTimeEqual, copy } from '../../support/bytes.ts';
+import { IcefloeError } from '../../support/error.ts';
 import type { Path } from '../paths/path.ts';
+import type { PeerLink } from './peer-link.ts';
+
+/** A goodbye carries the place of its cause in this list, counted from 1, or 0 for none. */
+const CAUSES = [
+  ['too-slow', 'this side was receiving its messages too slowly'],
+  ['protocol-violation', 'it detected a protocol violation by this side'],
+] as const;
 
 /** The wait ends when the path has been quiet for this long and a round trip, or after the longest time. */
 const QUIET_TIME = 500;
 const LONGEST_TIME = 5000;
 const MAX_GOODBYES = 4;
 
-/** A goodbye goes by signaling and on every path. The copy on a path comes behind all the data there. */
+export function goodbyeCause(reason: IcefloeError | undefined): number {
+  return CAUSES.findIndex(([code]) => code === reason?.code) + 1;
+}
+
+/** A goodbye goes by signaling and on every path. Unless a line is full, the copy on a path comes behind the data. */
 export class Drain {
-  readonly #clock: Clock;
+  readonly reason: IcefloeError | undefined;
+  readonly #link: PeerLink;
   readonly #timer: Timer;
-  readonly #done: () => void;
   readonly #quietTime: number;
   readonly #endsAt: number;
   readonly #goodbyes: Uint8Array[] = [];
-  readonly #paths: readonly Path[];
   readonly #drained = new Set<Path>();
 
-  constructor(clock: Clock, paths: readonly Path[], done: () => void) {
-    this.#paths = paths;
-    this.#clock = clock;
-    this.#done = done;
-    this.#quietTime = QUIET_TIME + Math.max(...paths.map((path) => path.roundTripTime ?? 0));
-    this.#endsAt = clock.now() + LONGEST_TIME;
-    this.#timer = new Timer(clock, done);
-    this.extend();
+  constructor(link: PeerLink, cause: number) {
+    const [code, why] = CAUSES[cause - 1] ?? [];
+    this.reason =
+      code && new IcefloeError(code, `The peer ${link.id} has closed the connection, because ${why}.`);
+    this.#link = link;
+    this.#quietTime = QUIET_TIME + Math.max(...link.paths.all.map((path) => path.roundTripTime ?? 0));
+    this.#endsAt = link.context.platform.now() + LONGEST_TIME;
+    this.#timer = new Timer(link.context.platform, link.markDirty);
+    this.#timer.start(this.#quietTime);
+  }
+
+  /** Nothing more comes on a path that has stopped working. */
+  get isDrained(): boolean {
+    const [drained, { paths, channels }] = [this.#drained, this.#link];
+    const isBehindData = drained.size > 0 && paths.all.every((path) => drained.has(path) || !path.working);
+    return !this.#timer.running || (isBehindData && !channels.awaitsValues);
   }
 
   /** The copy of a packet that was opened already counts as a replay, so it is known by its bytes. */
@@ -37,18 +55,13 @@ export class Drain {
 
   receiveControl(packet: Uint8Array, from: Path): void {
     if (this.#goodbyes.some((goodbye) => constantTimeEqual(goodbye, packet))) this.#drained.add(from);
-    this.update();
-  }
-
-  /** A path may have stopped working, so that nothing more comes on it. */
-  update(): void {
-    const drained = this.#drained;
-    if (drained.size > 0 && this.#paths.every((path) => drained.has(path) || !path.working)) this.#done();
+    this.#link.markDirty();
   }
 
   /** Data is still coming. */
   extend(): void {
-    this.#timer.start(Math.min(this.#quietTime, this.#endsAt - this.#clock.now()));
+    const left = this.#endsAt - this.#link.context.platform.now();
+    if (this.#timer.running) this.#timer.start(Math.min(this.#quietTime, left));
   }
 
   stop(): void {

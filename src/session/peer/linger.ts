@@ -1,41 +1,42 @@
 // After `close()`, waits for what was sent to arrive, for as long as that makes progress.
-import type { Clock } from '../../net/clock.ts';
-import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
-import { IcefloeError, inSeconds } from '../../support/error.ts';
+import { LINGER_TIME } from '../channels/limits.ts';
+import type { PeerLink } from './peer-link.ts';
 
-/** How long a closing peer may take nothing. It outlasts the restart of an edge. */
-export const LINGER_TIME = 10_000;
-const LOOK_INTERVAL = 10;
-
-export interface Delivery {
-  readonly isDelivering: boolean;
-  /** Grows whenever something arrives. */
-  readonly progress: number;
-}
-
-export function undeliveredError(id: string): IcefloeError {
-  const message = `The peer ${id} did not accept any data for ${inSeconds(LINGER_TIME)}, so the last messages may not have reached it.`;
-  return new IcefloeError('undelivered', message);
-}
+const LOOK_INTERVAL = 500;
 
 export class Linger {
-  /** Resolves on `stop()`. */
-  readonly ended: Promise<void>;
-  stop: () => void = ignore;
+  /** All has arrived, or nothing more does. */
+  isOver: boolean;
+  readonly #link: PeerLink;
+  readonly #timer: Timer;
+  #progress = -1;
+  #idleTime = 0;
 
-  /** Calls `done` in a later step, when all has arrived or nothing more does. */
-  constructor(clock: Clock, delivery: Delivery, done: () => void) {
-    let { progress } = delivery;
-    let progressAt = clock.now();
-    const timer = new Timer(clock, () => {
-      if (delivery.progress > progress) [progress, progressAt] = [delivery.progress, clock.now()];
-      if (delivery.isDelivering && clock.now() < progressAt + LINGER_TIME) timer.start(LOOK_INTERVAL);
-      else done();
-    });
-    timer.start(0);
-    this.ended = new Promise((resolve) => {
-      this.stop = () => resolve(timer.stop());
-    });
+  /** A `WritableStream` tells only some steps later that it has been closed, so each verdict waits for a timer. */
+  constructor(link: PeerLink) {
+    this.#link = link;
+    this.#timer = new Timer(link.context.platform, () => this.#look());
+    this.isOver = !link.channels.isDelivering && !link.channels.hasOpenWriter;
+    this.#timer.start(0);
+  }
+
+  update(): void {
+    if (!this.#link.channels.isDelivering) this.#timer.start(0);
+  }
+
+  stop(): void {
+    this.#timer.stop();
+  }
+
+  #look(): void {
+    const { channels, paths } = this.#link;
+    const { streams, isHeldUp } = channels.transport;
+    const hasMoved = streams.progress > this.#progress || (isHeldUp && paths.current.working);
+    this.#idleTime = hasMoved ? 0 : this.#idleTime + LOOK_INTERVAL;
+    this.#progress = streams.progress;
+    this.isOver = !channels.isDelivering || this.#idleTime >= LINGER_TIME;
+    if (this.isOver) this.#link.markDirty();
+    else this.#timer.start(LOOK_INTERVAL);
   }
 }

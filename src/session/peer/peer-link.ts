@@ -1,347 +1,295 @@
-// The connection to one peer, which an application sees as a `Peer`.
-import type { CandidatePair, Route } from '../../ice/reports/events.ts';
-import type { IceStatsReport } from '../../ice/reports/stats.ts';
+// One sealed connection to a peer: it owns the paths, the control protocol, the channels and their recovery.
+import type { Route } from '../../ice/reports/events.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
 import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
 import { onAbort } from '../../support/abort.ts';
-import { type Bytes, copy } from '../../support/bytes.ts';
+import { deferred } from '../../support/deferred.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
-import { IcefloeError, invalidArgument, requireKnownOptions, toError } from '../../support/error.ts';
-import { splitHello } from '../channels/hello.ts';
+import { IcefloeError, toError } from '../../support/error.ts';
+import { oncePerStep } from '../../support/once-per-step.ts';
+import type { PendingWork } from '../../support/pending-work.ts';
+import type { ChannelHub } from '../channels/hub.ts';
 import { PeerChannels } from '../channels/peer-channels.ts';
-import { type SendStreamOptions, type StreamOptions, sendStream } from '../channels/stream-source.ts';
-import type { PeerStream } from '../channels/streams.ts';
 import type { Path, PathName } from '../paths/path.ts';
-import { PathSelector } from '../paths/path-selector.ts';
-import type { LinkRecovery } from '../recovery/link-recovery.ts';
-import type { LinkPhase, LinkSubject } from '../recovery/subjects.ts';
-import { laneOf, MAX_MESSAGE_SIZE } from '../sealing/sealed-channel.ts';
-import { ControlChannel, type InitiatorParameters, type ReceivedOffer } from './control-channel.ts';
-import { Drain } from './drain.ts';
-import { goodbyeCause, goodbyeReason } from './goodbye.ts';
-import { Linger, undeliveredError } from './linger.ts';
-import type { LinkEnd, PeerLinkOptions } from './link-options.ts';
-import type { Channel, CloseOptions, Peer, PeerEvents, PeerState } from './peer.ts';
+import { type PathOptions, PathSelector } from '../paths/path-selector.ts';
+import { LinkRecovery } from '../recovery/link-recovery.ts';
+import type { Recovery } from '../recovery/recovery.ts';
+import { laneOf, MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
+import { ControlProtocol, type InitiatorParameters, type ReceivedOffer } from './control.ts';
+import type { Decide, Decision } from './decision.ts';
+import { Drain, goodbyeCause } from './drain.ts';
+import { Linger } from './linger.ts';
+import { hasOpened, type LinkEnd, type LinkState, nextState } from './link-state.ts';
+import { LinkedPeer } from './linked-peer.ts';
+import type { Peer, PeerEvents, PeerState } from './peer.ts';
 import { SealedPipe } from './sealed-pipe.ts';
 
-/** A peer: its paths, the sealing over them, and the channels over that. What to do when they fail is for recovery to say. */
-export class PeerLink extends Emitter<PeerEvents> implements Peer, LinkSubject {
+/** What all the links of one room, host or guest share. */
+export interface LinkContext extends PathOptions {
+  readonly hub: ChannelHub;
+  readonly recovery: Recovery;
+  /** Takes what a closed link still has to finish. */
+  readonly work: PendingWork;
+  readonly decide: Decide;
+}
+
+/** A member, a host or a guest. */
+export interface LinkOwner {
+  /** The peer's. */
   readonly id: string;
-  readonly identity: string | undefined;
-  readonly maxMessageSize: number = MAX_MESSAGE_SIZE;
+  readonly identity?: string | undefined;
+  /** Where we hear control messages, and where the other end does, when no signaling server carries them. */
+  readonly replyTo?: { ours(): Endpoint; theirs(endpoint: Endpoint): void };
+  /** Carries a message to the other end's `receiveControl`. It may lose, repeat and reorder. */
+  sendControl(message: Uint8Array): void;
+  /** Called after each change of `state`. `isFirstOpen` says that the peer is to be announced. `close()` waits for the result. */
+  linkChanged(link: PeerLink, isFirstOpen: boolean): Promise<void> | void;
+}
+
+/**
+ * Only `#update()` changes the state, as link-state.ts says. The parts note what they observe and call `markDirty()`,
+ * which leads to one update in each step. An order to close takes effect at once, because a page that is being left
+ * gets no further step. The application's listeners run after the update, never inside it.
+ */
+export class PeerLink extends Emitter<PeerEvents> {
+  readonly id: string;
+  readonly context: LinkContext;
+  readonly peer: Peer;
   readonly paths: PathSelector;
-  readonly channels: PeerChannels<Peer>;
-  readonly #options: PeerLinkOptions;
-  readonly #control: ControlChannel;
-  readonly #pipe: SealedPipe;
-  readonly #recovery: LinkRecovery;
-  #phase: LinkPhase = 'opening';
-  #route: Route = 'relayed';
-  #path: PathName = 'icefloe';
+  readonly pipe: SealedPipe;
+  readonly channels: PeerChannels;
+  readonly control: ControlProtocol;
+  readonly recovery: LinkRecovery;
+  readonly markDirty = oncePerStep(() => this.#update());
+  /** What the application has been told. */
+  readonly shown: { state: PeerState; path: PathName; route: Route } = {
+    state: 'reconnecting',
+    path: 'icefloe',
+    route: 'relayed',
+  };
+  readonly #owner: LinkOwner;
+  #state: LinkState = { kind: 'new' };
+  #isUpdating = false;
+  #end: LinkEnd | undefined;
+  #linger: Linger | undefined;
   #drain: Drain | undefined;
-  /** From `close()` until what was sent has arrived. The application sees `closed`, while the paths are kept working. */
-  #lingering: Linger | undefined;
-  #ending: Promise<unknown> | undefined;
+  readonly #closed = deferred<unknown>();
 
   /** Offers if it is given parameters, and answers if given an offer. Calls nothing back before it returns. */
-  constructor(options: PeerLinkOptions, handshake: ReceivedOffer | InitiatorParameters) {
+  constructor(context: LinkContext, owner: LinkOwner, handshake: ReceivedOffer | InitiatorParameters) {
     super();
-    this.id = options.id;
-    this.identity = options.identity;
-    this.#options = options;
-    this.#recovery = options.recovery.watchLink(this);
-    // Queued ahead of all that the paths will have to say.
-    queueMicrotask(() => this.#start(handshake));
-    this.paths = new PathSelector(options, 'answer' in handshake ? 'controlled' : 'controlling', {
-      onPacket: (packet, from) => this.#receive(packet, from),
-      sendSignal: (signal) => this.#phase !== 'closed' && this.#control.sendPathSignal(signal),
-      sealProbe: (probe) => this.#control.sealed?.seal('probe', probe),
-      onDescription: () => this.#phase !== 'closed' && this.#control.update(),
-      onChange: () => this.#updatePhase(),
-      onRestart: () => this.#recovery.restarted(),
-      onFailure: (reason) => this.#recovery.checksFailed(reason),
-    });
-    this.#pipe = new SealedPipe(options.platform, this.paths, () => this.#control.sealed);
-    this.channels = new PeerChannels<Peer>({
-      id: options.id,
-      peer: this,
-      hub: options.hub,
-      clock: options.platform,
-      side: 'answer' in handshake ? 1 : 0,
-      pipe: this.#pipe,
-      onHello: () => queueMicrotask(() => this.#updatePhase()),
-      hasStreamListener: () => this.hasListener('stream'),
-      onStream: (stream) => this.emit('stream', stream),
-      onFault: (reason) => this.#end(reason, 'us'),
-    });
-    this.#control = new ControlChannel(
-      options.platform,
-      {
-        transmit: (message) => this.#sendControl(message),
-        localDescription: () =>
-          encodeOffer({ ...this.paths.describe(this.channels.tokens), replyTo: options.replyTo?.ours() }),
-        onRemoteDescription: (description) => this.#applyRemoteDescription(description),
-        onConfirmed: () => {
-          options.onConfirmed?.();
-          this.#updatePhase();
-        },
-        onAcknowledged: () => options.onAcknowledged?.(),
-        onNotice: (given) => this.#recovery.setNotice(given),
-        onHelloPart: (index, part) => this.channels.receiveHelloPart(index, part),
-        onPathSignal: (signal) => this.paths.webRtc.receiveSignal(signal),
-        onGoodbye: (packet, cause) => {
-          this.#drain ??= new Drain(options.platform, this.paths.all, () => this.#finishDraining(cause));
-          this.#drain.expect(packet);
-        },
-      },
-      handshake,
-    );
+    const isAnswerer = 'answer' in handshake;
+    this.id = owner.id;
+    this.context = context;
+    this.#owner = owner;
+    this.markDirty();
+    this.peer = new LinkedPeer(this, owner.identity);
+    this.paths = new PathSelector(this, isAnswerer ? 'controlled' : 'controlling');
+    this.pipe = new SealedPipe(this);
+    this.channels = new PeerChannels(this, isAnswerer ? 1 : 0);
+    this.control = new ControlProtocol(context.platform, this, handshake);
+    this.recovery = new LinkRecovery(this);
   }
 
-  get phase(): LinkPhase {
-    return this.#phase;
+  get state(): LinkState {
+    return this.#state;
   }
 
-  get state(): PeerState {
-    if (this.#lingering) return 'closed';
-    return this.#phase === 'opening' ? 'reconnecting' : this.#phase;
-  }
-
-  /** It has been announced, and has not closed. */
+  /** The application has been given its peer, and that has not closed. */
   get isOpen(): boolean {
-    return this.#phase !== 'opening' && this.state !== 'closed';
+    return hasOpened(this.#state) && !this.isClosing;
   }
 
-  get metadata(): unknown {
-    return this.channels.hello?.metadata;
+  get isClosing(): boolean {
+    return this.#state.kind === 'lingering' || this.#state.kind === 'closed';
   }
 
-  get supportsChannels(): boolean {
-    return this.channels.supported ?? false;
-  }
-
-  get confirmed(): boolean {
-    return this.#control.confirmed;
-  }
-
-  /** Messages, values or streams wait for a listener. */
-  get hasUnreadMessages(): boolean {
+  /** Datagrams, values or streams wait for a listener. */
+  get hasUnread(): boolean {
     return this.isHolding('message') || this.channels.hasUnread;
   }
 
-  get route(): Route {
-    return this.#route;
+  get hasStreamListener(): boolean {
+    return this.hasListener('stream');
   }
 
-  get path(): PathName {
-    return this.#path;
+  announceStream(...stream: PeerEvents['stream']): void {
+    this.emit('stream', ...stream);
   }
 
-  get roundTripTime(): number | undefined {
-    return this.paths.roundTripTime;
+  decide(kind: Decision['kind'], reason: string, to?: Decision['to']): void {
+    this.context.decide(kind, this.id, reason, to);
   }
 
-  get selectedPair(): CandidatePair | null {
-    return this.paths.agent.selectedPair;
+  /** All that the other end should know of us now. */
+  describe(): Uint8Array {
+    return encodeOffer({
+      ...this.paths.describe(this.channels.tokens),
+      replyTo: this.#owner.replyTo?.ours(),
+    });
   }
 
-  get handshakeHash(): Bytes {
-    return copy(this.#control.sealed?.handshakeHash ?? new Uint8Array());
-  }
-
-  send(bytes: Uint8Array): boolean {
-    if (!(bytes instanceof Uint8Array)) throw invalidArgument('A message must be a Uint8Array.');
-    if (bytes.length > MAX_MESSAGE_SIZE) {
-      const message = `The message is ${bytes.length} bytes, but the limit is ${MAX_MESSAGE_SIZE}. Split it, or send it on a channel.`;
-      throw new IcefloeError('message-too-large', message);
-    }
-    return !this.#lingering && this.#pipe.send(bytes, 'data');
-  }
-
-  override on<Name extends keyof PeerEvents>(
-    name: Name,
-    listener: (...args: PeerEvents[Name]) => void,
-  ): () => void {
-    if (name === 'stream') queueMicrotask(() => this.channels.releaseStreams());
-    return super.on(name, listener);
-  }
-
-  channel<Value, Response>(name: string): Channel<Value, Response> {
-    return this.channels.channels.open<Value, Response>(name);
-  }
-
-  openStream(label: string, options: StreamOptions = {}): PeerStream {
-    requireKnownOptions(options, ['metadata']);
-    return this.channels.streams.open(label, options.metadata);
-  }
-
-  sendStream(
-    label: string,
-    source: Blob | ReadableStream<Uint8Array>,
-    options: SendStreamOptions = {},
-  ): Promise<void> {
-    return sendStream(() => this.channels.streams.openOneWay(label, options.metadata), source, options);
-  }
-
-  /** False if `message` is not from this link's other end. */
-  receiveControl(message: Uint8Array): boolean {
-    return this.#phase !== 'closed' && this.#control.receive(message);
-  }
-
-  resendNow(): void {
-    if (this.#phase !== 'closed') this.#control.resendNow();
-  }
-
-  ping(): void {
-    if (this.#phase !== 'closed') this.#control.ping();
-  }
-
-  setNotice(given: boolean): void {
-    if (this.#phase !== 'closed') this.#control.setNotice(given);
-  }
-
-  /** The peer has not said that it wants no new link, as a goodbye does. */
-  acceptNotice(): void {
-    if (!this.#drain) this.#end(undefined, undefined);
-  }
-
-  restartIce(): void {
-    this.paths.restart();
-  }
-
-  getStats(): IceStatsReport {
-    return this.paths.getStats(this.channels.transport.stats);
-  }
-
-  /** A peer that has said goodbye closes in good order, whatever else is found out about it. */
-  giveUp(reason: IcefloeError): void {
-    if (!this.#drain) this.#end(reason, undefined);
-  }
-
-  async close(options?: CloseOptions): Promise<void> {
-    const signal = options?.signal;
-    if (this.state !== 'closed' && this.channels.beginClosing()) this.#linger();
-    if (!this.#lingering) this.closeNow();
-    const stopListening = onAbort(signal, () => this.closeNow());
-    await this.#lingering?.ended;
-    stopListening();
-    await this.#ending;
-  }
-
-  /** Says goodbye in this step. What has been sent gets one chance to arrive. */
-  closeNow(reason?: IcefloeError): void {
-    this.channels.transport.flush();
-    this.#end(reason, 'us');
-  }
-
-  #linger(): void {
-    this.#lingering = new Linger(this.#options.platform, this.channels, () =>
-      this.closeNow(this.channels.hasUndeliveredValues ? undeliveredError(this.id) : undefined),
-    );
-    this.emitSoon('state', 'closed');
-    this.#options.onLinger?.();
-  }
-
-  #start(handshake: ReceivedOffer | InitiatorParameters): void {
-    // First, because it may say where the answer is to go.
-    if ('answer' in handshake) this.#applyRemoteDescription(handshake.payload);
-    if (this.#phase === 'closed') return;
-    this.#control.start();
-    this.#control.update();
-  }
-
-  #receive(packet: Uint8Array, from: Path): void {
-    const lane = laneOf(packet);
-    if (lane === 'control') {
-      this.receiveControl(packet);
-      this.#drain?.receiveControl(packet, from);
-      return;
-    }
-    const payload = lane && this.#pipe.open(lane, packet);
-    if (!payload || this.#phase === 'closed') return;
-    this.#control.confirm();
-    from.onOpened?.(lane === 'probe' ? payload : undefined);
-    if (lane === 'probe') return;
-    this.#drain?.extend();
-    if (lane === 'reliable') this.channels.receivePacket(payload);
-    else if (!this.#lingering) this.emitOrHold('message', HELD_EVENTS, payload);
-  }
-
-  /** Control goes over the connection itself too, so that it gets through while the signaling is down. */
-  #sendControl(message: Uint8Array): void {
-    this.#options.sendControl(message);
+  /** Control goes over the paths too, so that it gets through while the signaling is down. */
+  transmit(message: Uint8Array, { onPathsOnly = false } = {}): void {
+    if (!onPathsOnly) this.#owner.sendControl(message);
     if (laneOf(message) && message.length <= MAX_MESSAGE_SIZE) this.paths.sendOnAll(message);
   }
 
-  #applyRemoteDescription(description: Uint8Array): void {
-    try {
-      if (this.#phase === 'closed') return;
-      const offer = decodeOffer(description);
-      if (offer.replyTo) this.#options.replyTo?.theirs(offer.replyTo);
-      this.paths.accept(offer);
-      const hello = this.channels.meet(offer.options ?? []);
-      // After our answer, without which it cannot be read.
-      if (hello)
-        queueMicrotask(() => this.#phase !== 'closed' && this.#control.sendHelloParts(splitHello(hello)));
-    } catch (cause) {
-      const message = `The peer ${this.id} sent an unusable connection offer. ${toError(cause).message}`;
-      this.#end(new IcefloeError('invalid-offer', message, { cause }), 'us');
+  /** `packet` is on loan. */
+  receivePacket(packet: Uint8Array, from: Path): void {
+    const lane = laneOf(packet);
+    if (lane === 'control') {
+      if (this.receiveControl(packet)) from.onOpened();
+      this.#drain?.receiveControl(packet, from);
+      return;
+    }
+    const payload = lane && this.#state.kind !== 'closed' && this.pipe.open(lane, packet);
+    if (!payload) return;
+    if (!this.control.isConfirmed || this.#linger || this.#drain) this.markDirty();
+    this.control.isConfirmed = true;
+    from.onOpened(lane === 'probe' ? payload : undefined);
+    if (lane === 'probe') return;
+    this.#drain?.extend();
+    if (lane === 'reliable') this.channels.receivePacket(payload);
+    else if (!this.isClosing) this.emitOrHold('message', HELD_EVENTS, payload);
+  }
+
+  /** False if `packet` is not from this link's other end. */
+  receiveControl(packet: Uint8Array): boolean {
+    const message = this.#state.kind !== 'closed' && this.control.receive(packet);
+    if (typeof message === 'object') {
+      if (message.type === 'description') this.#acceptDescription(message.description);
+      else if (message.type === 'notice') this.recovery.setNotice(message.isGiven);
+      else if (message.type === 'hello') this.channels.receiveHelloPart(message.index, message.part);
+      else if (message.type === 'path-signal') this.paths.webRtc.receiveSignal(message.signal);
+      else if (message.type !== 'acknowledgement') this.channels.receiveTally(message.tally);
+      if (message.type === 'goodbye') {
+        this.#drain ??= new Drain(this, message.cause);
+        this.#drain.expect(packet);
+      }
+    }
+    if (message) this.markDirty();
+    return message !== false;
+  }
+
+  /** Delivers what was sent, for as long as that makes progress, and says goodbye. */
+  async close(signal?: AbortSignal): Promise<void> {
+    if (this.#state.kind !== 'closed') this.#linger ??= new Linger(this);
+    this.#update();
+    const stopListening = onAbort(signal, () => this.closeNow());
+    await this.#closed.promise;
+    stopListening();
+  }
+
+  /** Says goodbye in this step. `reason` is a fault of the peer. */
+  closeNow(reason?: IcefloeError): void {
+    this.#endWith({ reason, closedBy: 'us', saysGoodbye: true });
+  }
+
+  /**
+   * Closes without a goodbye, so the peer may come back. There is no reason for one that gave notice and has gone. A
+   * peer that has said goodbye closes for that, whatever else is found out about it.
+   */
+  giveUp(reason?: IcefloeError): void {
+    if (!this.#drain) this.#endWith({ reason, closedBy: undefined, saysGoodbye: false });
+    else if (reason?.code === 'replaced') {
+      this.#drain.stop();
+      this.#update();
     }
   }
 
-  #updatePhase(): void {
-    if (this.#phase === 'closed') return;
-    const opening = this.#phase === 'opening';
-    // A peer that has said goodbye closes its data channel, which is no news.
-    if (!this.#drain) this.#notePath(!opening && !this.#lingering);
-    this.#pipe.followPath(this.channels.transport);
-    if (this.paths.current.working && this.confirmed && this.channels.hello) {
-      this.#setPhase('connected');
-      if (opening) this.#open();
-    } else if (!opening && !this.#drain) this.#setPhase('reconnecting');
-    this.#recovery.update();
-    this.#drain?.update();
+  #endWith(end: LinkEnd): void {
+    this.#end ??= end;
+    this.#update();
   }
 
-  #notePath(announce: boolean): void {
-    const { name, route = this.#route } = this.paths.current;
-    if (announce && name !== this.#path) this.emitSoon('path', name);
-    if (announce && route !== this.#route) this.emitSoon('route', route);
-    [this.#path, this.#route] = [name, route];
+  #update(): void {
+    if (this.#isUpdating || this.#state.kind === 'closed') return;
+    this.#isUpdating = true;
+    this.#followPaths();
+    for (let next = this.#nextState(); next; next = this.#nextState()) this.#enter(...next);
+    this.#isUpdating = false;
+    if (this.state.kind === 'closed') return;
+    if (this.paths.agent.takeDescriptionChange()) this.control.update();
+    this.channels.update();
+    this.#linger?.update();
+    this.recovery.update();
   }
 
-  #open(): void {
-    this.#options.onOpen();
-    this.channels.start();
+  #nextState(): [LinkState, string] | undefined {
+    return nextState(this.#state, {
+      isConfirmed: this.control.isConfirmed,
+      isReady: this.paths.current.working && this.channels.hello !== undefined,
+      end: this.#end,
+      close: this.#linger && (this.#linger.isOver ? 'done' : 'delivering'),
+      goodbye: this.#drain,
+      hasUnread: this.hasUnread,
+    });
   }
 
-  #setPhase(phase: PeerState): void {
-    if (phase !== this.#phase && this.#phase !== 'opening' && !this.#lingering) this.emitSoon('state', phase);
-    if (phase !== this.#phase) this.channels.setConnected(phase === 'connected');
-    this.#phase = phase;
-  }
-
-  #finishDraining(cause: number): void {
-    if (this.#phase === 'opening' && this.hasUnreadMessages) {
-      this.#phase = 'connected';
-      this.#open();
+  #enter(next: LinkState, why: string): void {
+    const wasAnnounced = hasOpened(this.#state);
+    const isFirstOpen = next.kind === 'open' && !wasAnnounced;
+    const state = next.kind === 'closed' ? this.#withLosses(next) : next;
+    this.#state = state;
+    this.decide('state', (state.kind === 'closed' && state.reason?.message) || why, state.kind);
+    const shown = this.isClosing ? 'closed' : state.kind === 'open' ? 'connected' : 'reconnecting';
+    if (state.kind !== 'draining' && shown !== this.shown.state) {
+      this.shown.state = shown;
+      if (wasAnnounced) this.emitSoon('state', shown);
     }
-    this.#end(goodbyeReason(this.id, cause), 'them');
+    if (state.kind === 'handshaking') this.#start();
+    else if (state.kind === 'lingering') this.channels.beginClosing();
+    const closing = state.kind === 'closed' && this.#release(state);
+    const owners = this.#owner.linkChanged(this, isFirstOpen);
+    if (closing) this.#closed.resolve(Promise.all([closing, owners]));
+    if (isFirstOpen) this.channels.start();
   }
 
-  #end(reason: IcefloeError | undefined, by: LinkEnd['closedBy']): void {
-    if (this.#phase === 'closed') return;
-    const neverOpened = this.#phase === 'opening';
-    const closedBy = this.#lingering ? 'us' : by;
-    this.channels.close(reason);
-    this.#setPhase('closed');
-    this.#drain?.stop();
-    this.#lingering?.stop();
-    this.#recovery.update();
-    this.#control.end(by === 'us' ? goodbyeCause(reason) : undefined);
+  #withLosses(state: LinkState & { kind: 'closed' }): LinkState {
+    return { ...state, reason: state.reason ?? this.channels.findLoss(state.closedBy === 'us') };
+  }
+
+  #start(): void {
+    // First, because it may say where the answer is to go.
+    if (this.control.offered) this.#acceptDescription(this.control.offered);
+    if (!this.#end) this.control.start();
+  }
+
+  #release({ reason, saysGoodbye }: LinkEnd): Promise<unknown> {
+    this.channels.close(saysGoodbye);
+    const { tally } = this.channels;
+    this.control.end(saysGoodbye ? { type: 'goodbye', cause: goodbyeCause(reason), tally } : undefined);
+    for (const part of [this.#drain, this.#linger, this.recovery]) part?.stop();
     queueMicrotask(() => this.emitOrHold('close', 1, reason));
     const closing = this.paths.close();
-    // Set first, because the owner may wait for `close()` from inside `onEnd`.
-    this.#ending = closing;
-    this.#ending = Promise.all([closing, this.#options.onEnd({ reason, closedBy, neverOpened })]);
+    this.context.work.add(closing);
+    return closing;
+  }
+
+  #followPaths(): void {
+    this.paths.choose();
+    this.pipe.followPath();
+    // A peer that has said goodbye closes its data channel, which is no news.
+    if (this.#drain) return;
+    const { name, route = this.shown.route } = this.paths.current;
+    if (this.isOpen && name !== this.shown.path) this.emitSoon('path', name);
+    if (this.isOpen && route !== this.shown.route) {
+      this.emitSoon('route', route);
+      this.decide('route', 'Data has moved to another pair of candidates.', route);
+    }
+    Object.assign(this.shown, { path: name, route });
+  }
+
+  #acceptDescription(description: Uint8Array): void {
+    try {
+      const offer = decodeOffer(description);
+      if (offer.replyTo) this.#owner.replyTo?.theirs(offer.replyTo);
+      this.paths.accept(offer);
+      this.channels.meet(offer.options ?? []);
+    } catch (cause) {
+      const message = `The peer ${this.id} sent an unusable connection offer. ${toError(cause).message}`;
+      this.closeNow(new IcefloeError('invalid-offer', message, { cause }));
+    }
   }
 }

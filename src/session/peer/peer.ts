@@ -1,4 +1,4 @@
-// The public `Peer` and `Channel` interfaces, which name each other. peer-link.ts and channels/channel.ts implement them.
+// The public `Peer` and `Channel` interfaces, which name each other. linked-peer.ts and channels/channel.ts implement them.
 import type { Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
 import type { Bytes } from '../../support/bytes.ts';
@@ -18,7 +18,7 @@ export interface PeerEvents {
   path: [path: PathName];
   route: [route: Route];
   state: [state: PeerState];
-  /** There is no reason when either side closed in good order. It waits for the first listener. */
+  /** There is no reason when either side closed in good order, and no value was lost. It waits for the first listener. */
   close: [reason?: IcefloeError];
 }
 
@@ -30,7 +30,7 @@ export interface CloseOptions {
 export interface ChannelEvents<Value> {
   /** While a channel has no listener, up to 4,096 values of each peer wait for one. */
   message: [value: Value, peer: Peer];
-  /** Our handler has failed on a request of that peer, which does not learn why. */
+  /** Our handler has failed on a request of that peer, or its values were dropped while they waited for a listener. */
   error: [error: IcefloeError, peer: Peer];
 }
 
@@ -47,8 +47,17 @@ export interface Channel<Value = unknown, Response = unknown> {
    * is room for more, with false if an addressee has closed or has no channels.
    */
   send(value: Value, options?: { readonly to?: Peer | readonly Peer[] }): Promise<boolean>;
-  /** Answers requests, in place of any earlier handler. Returns the function that removes it. */
-  handle(handler: (value: Value, peer: Peer) => Response | PromiseLike<Response>): () => void;
+  /**
+   * Answers requests, in place of any earlier handler. Returns the function that removes it. `signal` aborts when
+   * the asker gives up, or its peer closes.
+   */
+  handle(
+    handler: (
+      value: Value,
+      peer: Peer,
+      context: { readonly signal: AbortSignal },
+    ) => Response | PromiseLike<Response>,
+  ): () => void;
   /** `to` is left out on a peer's own channel. */
   request(value: Value, options?: { readonly to?: Peer; readonly signal?: AbortSignal }): Promise<Response>;
 }

@@ -5,28 +5,33 @@ import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import type { CandidatesSubject } from './subjects.ts';
+import type { Recovery } from './recovery.ts';
 
 /** Whatever goes wrong, an allocation or a socket is replaced no more often than this. */
 const MIN_REPLACE_INTERVAL = 2000;
 /** However many peers fall silent, the server is asked about the allocation no more often than this. */
 const MIN_VERIFY_INTERVAL = 5000;
+/** Without signaling, nothing tells us that a server over UDP has lost our allocation, so we look this often. */
+const VERIFY_INTERVAL = 15_000;
 
-export interface CandidateRecoveryOwner {
-  /** If set, the allocation is also verified this often without any cause. */
-  readonly verifyInterval?: number | undefined;
-  /** Asks for credentials that are good now, and calls `credentialsRenewed` when they are there. Absent if each try fetches its own. */
-  readonly renewCredentials?: (() => void) | undefined;
-  onChange(change: 'addresses' | 'relay' | 'socket'): void;
-  /** `failures` counts the tries in a row that have given no allocation. */
-  onFailure(error: IcefloeError, failures: number): void;
-  onRecovered(): void;
+/** The sockets and the allocation that all the links of a room, or of a host or a guest, share. */
+export interface SharedCandidates {
+  /** False for a member that joined without a relay and has not had one since. */
+  readonly hasHadRelay: boolean;
+  /** Whether the allocation is there and its server answers. */
+  verifyRelay(signal: AbortSignal): Promise<boolean>;
+  /** Gets another allocation and gathers anew. False if the old one has answered after all. */
+  replaceRelay(signal: AbortSignal): Promise<boolean>;
+  /** Gathers host and reflexive candidates anew, and keeps the allocation. */
+  regather(): void;
+  /** Renews the allocation's permissions and channels now. */
+  renewPeers(): void;
 }
 
 export class CandidateRecovery {
   readonly #platform: Platform;
-  readonly #candidates: CandidatesSubject;
-  readonly #owner: CandidateRecoveryOwner;
+  readonly #candidates: SharedCandidates;
+  readonly #owner: Recovery;
   readonly #afterFailure: Backoff;
   readonly #afterRefusal: Backoff;
   readonly #nextCheck: Timer;
@@ -41,8 +46,9 @@ export class CandidateRecovery {
   /** The allocation must go though it works, because its server is shutting down. */
   #doomed = false;
   #credentialsAreFresh = false;
+  #isReported = false;
 
-  constructor(platform: Platform, candidates: CandidatesSubject, owner: CandidateRecoveryOwner) {
+  constructor(platform: Platform, candidates: SharedCandidates, owner: Recovery) {
     this.#platform = platform;
     this.#candidates = candidates;
     this.#owner = owner;
@@ -53,7 +59,7 @@ export class CandidateRecovery {
       this.#check();
     });
     this.#nextRegather = new Timer(platform, () => this.#regather('socket'));
-    if (owner.verifyInterval) this.#nextCheck.start(owner.verifyInterval);
+    if (!owner.hasEdge) this.#nextCheck.start(VERIFY_INTERVAL);
   }
 
   /** A peer is silent. That says nothing of the allocation, but is cause to ask its server. */
@@ -103,7 +109,7 @@ export class CandidateRecovery {
     this.#nextRegather.stop();
     this.#regatheredAt = this.#platform.now();
     this.#candidates.regather();
-    this.#owner.onChange(change);
+    this.#owner.candidatesChanged(change);
   }
 
   #check(): void {
@@ -125,7 +131,7 @@ export class CandidateRecovery {
       if (!works && (await candidates.replaceRelay(signal))) {
         this.#doomed = false;
         this.#replacedAt = this.#platform.now();
-        this.#owner.onChange('relay');
+        this.#owner.candidatesChanged('relay');
       }
       if (!signal.aborted) this.#handleSuccess();
     } catch (error) {
@@ -134,25 +140,25 @@ export class CandidateRecovery {
   }
 
   #handleSuccess(): void {
-    const { verifyInterval } = this.#owner;
     this.#running = undefined;
     this.#failures = 0;
     this.#credentialsAreFresh = false;
     this.#afterFailure.reset();
     this.#afterRefusal.reset();
-    if (verifyInterval) this.#nextCheck.start(verifyInterval);
-    this.#owner.onRecovered();
+    this.#isReported = false;
+    if (!this.#owner.hasEdge) this.#nextCheck.start(VERIFY_INTERVAL);
   }
 
   #handleFailure(error: IcefloeError): void {
-    const { renewCredentials } = this.#owner;
-    const refused = renewCredentials && error.code === 'unauthorized';
+    // Without an edge, each try fetches its own credentials.
+    const refused = this.#owner.hasEdge && error.code === 'unauthorized';
     this.#running = undefined;
     this.#nextCheck.start((refused ? this.#afterRefusal : this.#afterFailure).next());
     if (refused && !this.#credentialsAreFresh) {
       this.#credentialsAreFresh = true;
-      renewCredentials();
+      this.#owner.edge?.renewCredentials();
     }
-    this.#owner.onFailure(error, ++this.#failures);
+    this.#failures++;
+    this.#isReported ||= this.#owner.reportRelayFailure(error, this.#failures);
   }
 }

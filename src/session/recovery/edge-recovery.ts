@@ -1,58 +1,60 @@
 // Gets a member back into its room, on any edge, and says so when an edge will not have it.
 
 import { Backoff } from '../../net/backoff.ts';
-import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
+import type { SignalingClient } from '../signaling/client.ts';
 import { isRefusal } from '../signaling/refusals.ts';
-import type { EdgeSubject } from './subjects.ts';
+import type { RecoveryOptions } from './recovery.ts';
 
 /** An edge that drops us sooner than this after its welcome is given ever longer pauses too. */
 const STEADY_AFTER = 4000;
 
 export class EdgeRecovery {
-  readonly #platform: Platform;
-  readonly #edge: EdgeSubject;
-  readonly #report: (error: IcefloeError) => void;
+  readonly #edge: SignalingClient;
+  readonly #options: RecoveryOptions;
   readonly #afterFailure: Backoff;
   readonly #afterRefusal: Backoff;
   readonly #retry: Timer;
   /** The codes of the refusals since the last welcome. */
   readonly #reported = new Set<string>();
   #attempt: Promise<void> | undefined;
-  #welcomedAt = Number.NEGATIVE_INFINITY;
+  /** Undefined from the loss of a connection until the next welcome. */
+  #welcomedAt: number | undefined;
 
-  constructor(platform: Platform, edge: EdgeSubject, report: (error: IcefloeError) => void) {
-    this.#platform = platform;
+  constructor(options: RecoveryOptions, edge: SignalingClient) {
+    const { platform } = options;
     this.#edge = edge;
-    this.#report = report;
-    this.#afterFailure = new Backoff(platform, 250, 4000);
+    this.#options = options;
+    this.#afterFailure = new Backoff(platform, 500, 4000);
     this.#afterRefusal = new Backoff(platform, 2000, 30_000);
-    this.#retry = new Timer(platform, () => this.rejoin());
+    this.#retry = new Timer(platform, () => this.rejoin('The edge has not let us back in yet.'));
   }
 
   welcomed(): void {
     this.stop();
-    this.#welcomedAt = this.#platform.now();
+    this.#welcomedAt = this.#options.platform.now();
     this.#afterRefusal.reset();
     this.#reported.clear();
   }
 
-  /** The connection is gone, or its edge is shutting down. */
+  /** The connection is gone, a try for another has failed, or the edge is shutting down. */
   lost(): void {
-    if (this.#platform.now() - this.#welcomedAt > STEADY_AFTER) this.#afterFailure.reset();
+    const now = this.#options.platform.now();
+    if (now - (this.#welcomedAt ?? now) > STEADY_AFTER) this.#afterFailure.reset();
+    this.#welcomedAt = undefined;
     if (!this.#attempt) this.#retry.start(this.#afterFailure.next());
   }
 
   checkNow(): void {
     if (this.#edge.connected) this.#edge.ping();
-    else this.rejoin();
+    else this.rejoin('The network may have come back.');
   }
 
   /** For fresh TURN credentials. If we are trying to get in anyway, that will bring them. */
   renewCredentials(): void {
-    if (!this.#rejoining) this.rejoin();
+    if (!this.#rejoining) this.rejoin('The relay has refused our credentials.');
   }
 
   /** Joins once more, so that the edge tells everyone. If that fails, the present connection goes on serving. */
@@ -61,7 +63,8 @@ export class EdgeRecovery {
   }
 
   /** Calls off an attempt that is under way, and tries until it works. */
-  rejoin(): void {
+  rejoin(reason: string): void {
+    this.#options.decide('rejoin', undefined, reason);
     this.#retry.stop();
     const attempt = this.#edge.connect();
     this.#attempt = attempt;
@@ -85,6 +88,6 @@ export class EdgeRecovery {
     this.#retry.start((refused ? this.#afterRefusal : this.#afterFailure).next());
     if (!refused || this.#reported.has(error.code)) return;
     this.#reported.add(error.code);
-    this.#report(error);
+    this.#options.report(error);
   }
 }

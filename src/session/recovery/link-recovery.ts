@@ -1,14 +1,14 @@
 // Decides for one link when to restart its paths, and when to give it up.
-import type { Platform } from '../../net/platform.ts';
+import { randomBetween } from '../../net/random.ts';
 import { Timer } from '../../net/timer.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';
-import type { LinkPhase, LinkSubject } from './subjects.ts';
+import type { PeerLink } from '../peer/peer-link.ts';
 import { WebRtcRecovery } from './webrtc-recovery.ts';
 
 /** How long the other end has to answer a handshake, and how long a link may be without a path. */
 export const ANSWER_TIME = 30_000;
 const RECONNECT_TIME = 60_000;
-/** The time that each restart gets. A new one would call off its checks. */
+/** The time that each restart gets, less up to a quarter at random. A new one would call off its checks. */
 const FIRST_RETRY = 8000;
 const LONGEST_RETRY = 16_000;
 /** Before the first connection, these failures are final: a restart would meet them again. */
@@ -22,81 +22,57 @@ const FINAL_FAILURES: readonly string[] = ['checks-failed', 'no-pairs', 'no-remo
 const NOTICE_TIME = { withEdge: 60_000, withoutEdge: 10_000 };
 const NOTICE_PROBE_INTERVAL = 1000;
 
-/** A link is `degraded` while only its data channel works. */
-type Phase = LinkPhase | 'unconfirmed' | 'degraded';
+const RESTART_REASONS = {
+  addresses: "The machine's addresses have changed.",
+  relay: 'The allocation has been replaced.',
+  socket: 'A socket has been replaced.',
+};
 
-export interface LinkRecoveryOwner {
-  readonly hasEdge: boolean;
-  /** The link's agent has no path. That is about the peer, but gives cause to look at our own side. */
-  onTrouble(): void;
-  onClosed(): void;
-}
+/** What a link still needs. It needs the `agent` while only its data channel works. */
+type Need = 'answer' | 'first-path' | 'path' | 'agent' | 'nothing';
 
 export class LinkRecovery {
-  readonly #platform: Platform;
-  readonly #link: LinkSubject;
-  readonly #owner: LinkRecoveryOwner;
+  readonly #link: PeerLink;
   readonly #webRtc: WebRtcRecovery;
   readonly #retry: Timer;
   readonly #deadline: Timer;
   readonly #noticeProbe: Timer;
   #noticeEndsAt = Number.NEGATIVE_INFINITY;
-  #phase: Phase = 'unconfirmed';
+  #need: Need = 'answer';
   #retryAfter = FIRST_RETRY;
+  #restarts = 0;
   #restartedAt = Number.NEGATIVE_INFINITY;
   #failure: IcefloeError | undefined;
 
-  constructor(platform: Platform, link: LinkSubject, owner: LinkRecoveryOwner) {
-    this.#platform = platform;
+  constructor(link: PeerLink) {
+    const { platform, recovery } = link.context;
     this.#link = link;
-    this.#owner = owner;
     this.#webRtc = new WebRtcRecovery(platform, link);
     this.#retry = new Timer(platform, () => this.#tryAgain());
     this.#deadline = new Timer(platform, () => link.giveUp(this.#timedOut()));
     this.#noticeProbe = new Timer(platform, () => this.probe());
     this.#deadline.start(ANSWER_TIME);
+    recovery.links.add(link);
   }
 
-  /** The link's phase or its paths may have changed, or it has been confirmed. */
+  /** Part of the link's update. */
   update(): void {
-    const { paths } = this.#link;
-    const phase = phaseOf(this.#link);
+    const { agent } = this.#link.paths;
+    const need = needOf(this.#link);
+    if (agent.restarts > this.#restarts) this.#noteRestart();
+    this.#failure = need === 'nothing' ? undefined : (agent.failure ?? this.#failure);
     this.#webRtc.update();
-    if (phase === this.#phase) return;
-    this.#phase = phase;
-    this.#retryAfter = FIRST_RETRY;
-    if (phase === 'connected' || phase === 'closed') {
-      this.#failure = undefined;
-      this.#retry.stop();
-      this.#deadline.stop();
-      if (phase === 'connected') return;
-      this.#noticeProbe.stop();
-      this.#owner.onClosed();
-      return;
-    }
-    if (phase === 'degraded') this.#deadline.stop();
-    else this.#deadline.start(RECONNECT_TIME);
-    this.#retry.start(FIRST_RETRY);
-    if (phase === 'opening') return;
-    if (this.#hasNotice) this.#noticeProbe.start(0);
-    this.#owner.onTrouble();
-    if (!paths.searching || this.#platform.now() - this.#restartedAt > FIRST_RETRY) paths.restart();
-  }
-
-  /** Either side has restarted the paths. */
-  restarted(): void {
-    this.#restartedAt = this.#platform.now();
-    this.#webRtc.agentRestarted();
-    if (this.#phase === 'opening') this.#failure = undefined;
-    if (this.#retry.running) this.#retry.start(this.#retryAfter);
+    if (need !== this.#need) this.#workToward(need);
+    if (need === 'first-path' && FINAL_FAILURES.includes(agent.failure?.code ?? ''))
+      this.#link.giveUp(agent.failure);
   }
 
   /** The peer has given notice, or has taken it back. */
   setNotice(given: boolean): void {
-    const { hasEdge } = this.#owner;
-    const lasts = hasEdge ? NOTICE_TIME.withEdge : NOTICE_TIME.withoutEdge;
-    this.#noticeEndsAt = given ? this.#platform.now() + lasts : Number.NEGATIVE_INFINITY;
-    if (given && !hasEdge) this.#noticeProbe.start(0);
+    const { platform, recovery } = this.#link.context;
+    const lasts = recovery.hasEdge ? NOTICE_TIME.withEdge : NOTICE_TIME.withoutEdge;
+    this.#noticeEndsAt = given ? platform.now() + lasts : Number.NEGATIVE_INFINITY;
+    if (given && !recovery.hasEdge) this.#noticeProbe.start(0);
     else this.#noticeProbe.stop();
   }
 
@@ -107,50 +83,83 @@ export class LinkRecovery {
   async probe(): Promise<boolean> {
     const answered = await this.#link.paths.probe();
     if (this.#hasNotice && answered) this.#noticeProbe.start(NOTICE_PROBE_INTERVAL);
-    else if (this.#hasNotice) this.#link.acceptNotice();
+    else if (this.#hasNotice) this.#link.giveUp();
     return answered;
   }
 
-  checksFailed(reason: IcefloeError): void {
-    this.#failure = reason;
-    if (this.#phase === 'opening' && FINAL_FAILURES.includes(reason.code)) this.#link.giveUp(reason);
+  /** A link that works, and owes nothing to what has changed, is left alone. */
+  candidatesChanged(change: keyof typeof RESTART_REASONS): void {
+    const { agent } = this.#link.paths;
+    const affected =
+      change === 'addresses' || (change === 'relay' && agent.selectedPair?.local.type === 'relay');
+    if (affected || !agent.working || agent.searching) agent.restart(RESTART_REASONS[change]);
+    else this.#link.control.resendNow();
   }
 
-  /** A link that works, and owes nothing to what has changed, is left alone. */
-  candidatesChanged(change: 'addresses' | 'relay' | 'socket'): void {
-    const { paths } = this.#link;
-    const affected = change === 'addresses' || (change === 'relay' && paths.usesOurRelay);
-    if (affected || !paths.agentWorks || paths.searching) paths.restart();
-    else this.#link.resendNow();
+  stop(): void {
+    this.setNotice(false);
+    this.#workToward('nothing');
+    this.#webRtc.update();
+    this.#link.context.recovery.links.delete(this.#link);
   }
 
   get #hasNotice(): boolean {
-    return this.#phase !== 'closed' && this.#platform.now() < this.#noticeEndsAt;
+    return this.#link.context.platform.now() < this.#noticeEndsAt;
+  }
+
+  #workToward(need: Need): void {
+    const { paths, context } = this.#link;
+    this.#need = need;
+    this.#retryAfter = FIRST_RETRY;
+    if (need === 'nothing' || need === 'agent') this.#deadline.stop();
+    else this.#deadline.start(RECONNECT_TIME);
+    if (need === 'nothing') this.#retry.stop();
+    else this.#scheduleRetry();
+    if (need === 'nothing' || need === 'first-path') return;
+    if (this.#hasNotice) this.#noticeProbe.start(0);
+    context.recovery.linkInTrouble();
+    if (!paths.agent.searching || context.platform.now() - this.#restartedAt > FIRST_RETRY)
+      paths.agent.restart("The agent's path has stopped working.");
+  }
+
+  /** By either side. */
+  #noteRestart(): void {
+    this.#restarts = this.#link.paths.agent.restarts;
+    this.#restartedAt = this.#link.context.platform.now();
+    this.#webRtc.agentRestarted();
+    if (this.#need === 'first-path') this.#failure = undefined;
+    if (this.#retry.running) this.#scheduleRetry();
+  }
+
+  #scheduleRetry(): void {
+    this.#retry.start(randomBetween(this.#link.context.platform, 0.75 * this.#retryAfter, this.#retryAfter));
   }
 
   #tryAgain(): void {
-    const { paths } = this.#link;
+    const { paths, context } = this.#link;
     this.#retryAfter = Math.min(2 * this.#retryAfter, LONGEST_RETRY);
-    this.#retry.start(this.#retryAfter);
-    this.#owner.onTrouble();
+    this.#scheduleRetry();
+    context.recovery.linkInTrouble();
     // The first checks get their whole time, so that a failure comes with its evidence.
-    if (this.#phase === 'opening' && !this.#failure) return;
+    if (this.#need === 'first-path' && !this.#failure) return;
     void paths.probe();
-    paths.restart();
+    paths.agent.restart('The last restart has found no path.');
   }
 
   #timedOut(): IcefloeError {
     const { id } = this.#link;
-    if (this.#phase !== 'reconnecting')
-      return (this.#phase === 'opening' && this.#failure) || noAnswerError(id);
+    if (this.#need !== 'path') return (this.#need === 'first-path' && this.#failure) || noAnswerError(id);
     const message = `The peer ${id} has been unreachable for ${inSeconds(RECONNECT_TIME)}.`;
     return new IcefloeError('peer-lost', message, { cause: this.#failure });
   }
 }
 
-function phaseOf({ phase, confirmed, paths }: LinkSubject): Phase {
-  if (phase === 'opening' && !confirmed) return 'unconfirmed';
-  return phase === 'connected' && !paths.agentWorks ? 'degraded' : phase;
+/** The paths of a peer that has said goodbye are not worth mending. */
+function needOf({ state, paths }: PeerLink): Need {
+  if (state.kind === 'handshaking') return 'answer';
+  if (state.kind === 'opening') return 'first-path';
+  if (state.kind === 'draining' || paths.agent.working) return 'nothing';
+  return paths.current.working ? 'agent' : 'path';
 }
 
 export function noAnswerError(id: string): IcefloeError {

@@ -3,7 +3,7 @@ import { Backoff } from '../../net/backoff.ts';
 import type { Clock } from '../../net/clock.ts';
 import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
-import type { LinkSubject } from './subjects.ts';
+import type { PeerLink } from '../peer/peer-link.ts';
 
 /** Making a connection blocks a page for a moment, so the first messages get a round trip and this long to pass. */
 const FIRST_TRY_AFTER = 30;
@@ -15,32 +15,32 @@ const AFTER_RESTART = 1000;
 
 export class WebRtcRecovery {
   readonly #clock: Clock;
-  readonly #link: LinkSubject;
+  readonly #link: PeerLink;
   readonly #pauses: Backoff;
   readonly #nextTry: Timer;
   #hasTried = false;
   #first: { readonly since: number; roundTripTime: number } | undefined;
 
-  constructor(platform: Platform, link: LinkSubject) {
+  constructor(platform: Platform, link: PeerLink) {
     this.#clock = platform;
     this.#link = link;
     this.#pauses = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
     this.#nextTry = new Timer(platform, () => {
       this.#hasTried = true;
       this.#nextTry.start(this.#pauses.next());
-      link.paths.tryWebRtc();
+      link.paths.webRtc.restart();
     });
   }
 
   /** A channel that has fallen silent often comes back by itself, so it gets a pause before ICE is restarted. */
   update(): void {
-    const { phase, paths } = this.#link;
+    const { state, paths } = this.#link;
     // Without the agent's path an offer may reach nobody, and a try would only disturb a channel that can come back.
-    this.#hasTried &&= paths.agentWorks;
-    if (phase !== 'connected' || !paths.agentWorks || !paths.lacksWebRtc) {
+    this.#hasTried &&= paths.agent.working;
+    if (state.kind !== 'open' || !paths.agent.working || !paths.lacksWebRtc) {
       this.#nextTry.stop();
       this.#pauses.reset();
-    } else if (!this.#hasTried) this.#scheduleFirstTry(paths.roundTripTime ?? 0);
+    } else if (!this.#hasTried) this.#scheduleFirstTry(paths.current.roundTripTime ?? 0);
     else if (!this.#nextTry.running) this.#nextTry.start(this.#pauses.next());
   }
 

@@ -3,36 +3,41 @@
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import type { Platform } from '../../net/platform.ts';
+import { requireSignal } from '../../support/abort.ts';
+import { dropOldest } from '../../support/drop-oldest.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import { errorCode, IcefloeError, toError, toIcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import { ChannelHub } from '../channels/hub.ts';
 import { checkWebRtcOptions, stunUrlsOf, type WebRtcOptions } from '../paths/webrtc/options.ts';
-import { OFFERS_PER_SECOND } from '../peer/control-channel.ts';
-import { withoutClosedPeers } from '../peer/held-peers.ts';
+import { OFFERS_PER_SECOND } from '../peer/control.ts';
+import type { Decide } from '../peer/decision.ts';
+import { withoutClosedPeers } from '../peer/linked-peer.ts';
 import type { Channel, CloseOptions, Peer } from '../peer/peer.ts';
 import { Recovery } from '../recovery/recovery.ts';
 import { prologueOf, pskFromSecret } from '../sealing/secret.ts';
 import { SignalingClient } from '../signaling/client.ts';
 import { webSocketUrlOf } from '../signaling/edge-url.ts';
 import type { EdgeIceServer, EdgeMessage, WelcomeMessage } from '../signaling/messages.ts';
+import { Member, type RoomContext } from './member.ts';
 import { ROOM_VERSION } from './payload.ts';
 import { Preconnect } from './preconnect.ts';
-import { RemoteMember } from './remote-member.ts';
 import type { JoinOptions, Room, RoomEvents, RoomIceServer, RoomState } from './room.ts';
 import { RoomCandidates, roomGatherSettings } from './room-candidates.ts';
 
 /** Members beyond this are not connected to, whatever the edge allows. */
 const MAX_MEMBERS = 1024;
 
+/** Of members that are away and have a history, the longest absent is forgotten first. */
+const MAX_ABSENT = 2048;
+
 /** What a room has from its first welcome on. */
-interface Membership {
+interface Membership extends RoomContext {
   readonly candidates: RoomCandidates;
-  readonly recovery: Recovery;
 }
 
-/** Our place in a room: the signaling, the shared candidates, and a link for each other member. */
+/** Our place in a room: the signaling, the shared candidates, and the other members. */
 export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   readonly name: string;
   readonly #platform: Platform;
@@ -41,9 +46,9 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   readonly #firstUrl: string;
   readonly #psk: Uint8Array;
   readonly #signaling: SignalingClient;
-  readonly #members = new Map<string, RemoteMember>();
-  readonly #hub: ChannelHub<Peer>;
-  readonly #offers = new TokenBucket(OFFERS_PER_SECOND, OFFERS_PER_SECOND);
+  readonly #members = new Map<string, Member>();
+  readonly #absent = new Map<string, Member>();
+  readonly #hub: ChannelHub;
   readonly #work = new PendingWork();
   readonly #trace = Object.assign(
     (entry: TraceEntry) => queueMicrotask(() => this.emitOrHold('trace', HELD_EVENTS, entry)),
@@ -66,7 +71,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     this.#firstUrl = String(urls[0]);
     this.#psk = pskFromSecret(options.secret);
     this.#hub = new ChannelHub(options, () =>
-      [...this.#members.values()].flatMap(({ addressee }) => addressee ?? []),
+      [...this.#members.values()].flatMap((member) => member.findAddressee() ?? []),
     );
     // Throws for a bad policy, before anything is opened.
     roomGatherSettings([], this.#policy);
@@ -93,7 +98,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   }
 
   get peers(): Peer[] {
-    return [...this.#members.values()].flatMap(({ link }) => (link?.isOpen ? [link] : []));
+    return [...this.#members.values()].flatMap(({ link }) => (link?.isOpen ? [link.peer] : []));
   }
 
   get iceServers(): RoomIceServer[] {
@@ -125,9 +130,9 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   }
 
   async close(options?: CloseOptions): Promise<void> {
-    const signal = options?.signal;
+    const signal = requireSignal(options?.signal);
     this.#setState('closed');
-    this.#hub.close();
+    this.#hub.isClosed = true;
     const delivering = [...this.#members.values()].flatMap((member) => member.close(signal) ?? []);
     if (delivering.length > 0) await Promise.all(delivering);
     await Promise.all([this.#membership?.recovery.close(), this.#leave(), this.#work.settled()]);
@@ -135,8 +140,9 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
 
   /** The goodbyes and the `leave` are written before this returns, because a page that is left gets no more time. */
   #leave(): Promise<unknown> {
-    for (const member of [...this.#members.values()]) member.closeNow();
+    for (const member of [...this.#members.values()]) member.stop();
     this.#members.clear();
+    this.#absent.clear();
     return Promise.all([
       this.#signaling.leave(),
       this.#membership?.candidates.source.close(),
@@ -160,37 +166,57 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     this.#setState('connected');
     returning?.recovery.welcomedAgain();
     const listed = new Set(members);
-    for (const memberId of [...this.#members.keys()]) {
-      if (!listed.has(memberId)) membership.recovery.memberUnlisted(memberId, 'missing');
-    }
+    for (const member of this.#members.values()) if (!listed.has(member.id)) void member.unlisted('missing');
     for (const memberId of listed)
-      this.#getOrAddMember(membership, memberId)?.listed(identityOf.get(memberId), { oursHasChanged });
+      this.#getOrAddMember(membership, memberId)?.listed(identityOf.get(memberId), oursHasChanged);
   }
 
   #begin(candidates: RoomCandidates): Membership {
-    const recovery = new Recovery({
-      platform: this.#platform,
-      candidates,
-      edge: this.#signaling,
-      report: (error, memberId) => {
-        if (memberId) this.#members.get(memberId)?.dropKept();
-        this.#report(error, memberId);
-      },
-      suspend: () => {
-        this.#wasHidden = true;
-        this.#setState('reconnecting');
-        this.#work.add(this.#leave());
-      },
-    });
+    const [platform, signaling] = [this.#platform, this.#signaling];
+    const report = (error: IcefloeError, memberId?: string): void => this.#report(error, memberId);
+    const decide: Decide = (kind, peerId, reason, to) => {
+      if (this.hasListener('decision'))
+        this.emitSoon('decision', { kind, peerId, to, reason, timestamp: platform.unixTime() });
+    };
+    const suspend = (): void => {
+      this.#wasHidden = true;
+      this.#setState('reconnecting');
+      this.#work.add(this.#leave());
+    };
+    const shared = { platform, candidates, signaling, report, decide };
+    const recovery = new Recovery({ ...shared, members: this.#members, suspend });
     candidates.source.onLost = (kind) => recovery.socketLost(kind);
-    return { candidates, recovery };
+    return {
+      ...shared,
+      ...this.#webRtc,
+      recovery,
+      source: candidates.source,
+      iceTransportPolicy: this.#policy,
+      stunUrls: () => stunUrlsOf(candidates.settings.servers),
+      trace: this.#trace,
+      hub: this.#hub,
+      work: this.#work,
+      offers: new TokenBucket(OFFERS_PER_SECOND, OFFERS_PER_SECOND),
+      linkChanged: ({ peer, state }, isFirstOpen) => {
+        // A room that is closing lets a link open only to deliver the broadcasts that were kept for it.
+        if (isFirstOpen && this.#state !== 'closed')
+          queueMicrotask(() => this.emitOrHold('peer', MAX_MEMBERS + HELD_EVENTS, peer));
+        if (state.kind === 'closed') queueMicrotask(() => this.reviseHeld('peer', withoutClosedPeers));
+      },
+      forget: (member) => {
+        member.stop();
+        this.#members.delete(member.id);
+        if (member.hasHistory) this.#absent.set(member.id, member);
+        dropOldest(this.#absent, MAX_ABSENT);
+      },
+    };
   }
 
   #handleMessage(membership: Membership, message: EdgeMessage): void {
     const { recovery, candidates } = membership;
     if (message.type === 'joined') this.#getOrAddMember(membership, message.id)?.listed(message.identity);
     else if (message.type === 'left')
-      recovery.memberUnlisted(message.id, message.reason === 'left' ? 'left' : 'lost');
+      void this.#members.get(message.id)?.unlisted(message.reason === 'left' ? 'left' : 'lost');
     else if (message.type === 'signal') this.#members.get(message.from)?.receive(message.payload);
     else if (message.type === 'draining') recovery.edgeDraining();
     else if (message.type === 'ice-servers') {
@@ -203,37 +229,17 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     }
   }
 
-  #getOrAddMember({ candidates, recovery }: Membership, id: string): RemoteMember | undefined {
+  #getOrAddMember(membership: Membership, id: string): Member | undefined {
     const known = this.#members.get(id);
     if (known || id === this.#id || this.#members.size >= MAX_MEMBERS || this.#state === 'closed')
       return known;
     const ids = [id, this.#id].sort();
-    const member = new RemoteMember({
-      platform: this.#platform,
-      id,
-      source: candidates.source,
-      iceTransportPolicy: this.#policy,
-      ...this.#webRtc,
-      stunUrls: () => stunUrlsOf(candidates.settings.servers),
-      trace: this.#trace,
-      parameters: { prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids), psk: this.#psk },
-      isOfferer: ids[0] === this.#id,
-      hub: this.#hub,
-      recovery,
-      work: this.#work,
-      offers: this.#offers,
-      signal: (payload) => this.#signaling.signal(id, payload),
-      report: (error) => this.#report(error, id),
-      hasConnectedPeer: () => this.peers.some((peer) => peer.state === 'connected' && peer.supportsChannels),
-      onOpen: (link) => {
-        if (link.supportsChannels) for (const each of this.#members.values()) each.releaseSenders();
-        // A room that is closing lets a link open only to deliver the broadcasts that were kept for it.
-        if (this.#state !== 'closed')
-          queueMicrotask(() => this.emitOrHold('peer', MAX_MEMBERS + HELD_EVENTS, link));
-      },
-      onClose: () => queueMicrotask(() => this.reviseHeld('peer', withoutClosedPeers)),
-      onGone: () => this.#members.delete(id),
-    });
+    const parameters = {
+      prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids),
+      psk: this.#psk,
+    };
+    const member = this.#absent.get(id) ?? new Member(membership, id, ids[0] === this.#id, parameters);
+    this.#absent.delete(id);
     this.#members.set(id, member);
     return member;
   }

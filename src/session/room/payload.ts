@@ -1,4 +1,4 @@
-// Wraps a control channel's messages for the edge's signaling.
+// Wraps control messages for the edge's signaling.
 import { base64, fromBase64 } from '../../support/bytes.ts';
 
 /** Of what members say to each other. It stands in every payload and in the handshake's prologue. */

@@ -12,7 +12,7 @@ import type { Platform } from '../../net/platform.ts';
 import { abortable } from '../../support/abort.ts';
 import { SESSION_PACING, SESSION_SOCKETS } from '../paths/ice-path.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
-import type { CandidatesSubject } from '../recovery/subjects.ts';
+import type { SharedCandidates } from '../recovery/candidate-recovery.ts';
 import type { EdgeIceServer } from '../signaling/messages.ts';
 
 /** Throws for a policy or a server that cannot be used. */
@@ -27,7 +27,7 @@ export function roomGatherSettings(
   };
 }
 
-export class RoomCandidates implements CandidatesSubject {
+export class RoomCandidates implements SharedCandidates {
   readonly source: SharedGatherer;
   /** With the latest credentials. */
   settings: GatherSettings;

@@ -3,6 +3,7 @@ import type { TraceEntry } from '../../ice/reports/trace.ts';
 import type { IcefloeError } from '../../support/error.ts';
 import type { ChannelOptions } from '../channels/hello.ts';
 import type { WebRtcOptions } from '../paths/webrtc/options.ts';
+import type { Decision } from '../peer/decision.ts';
 import type { Channel, CloseOptions, Peer } from '../peer/peer.ts';
 
 export interface JoinOptions extends ChannelOptions, WebRtcOptions {
@@ -30,6 +31,8 @@ export interface RoomEvents {
   state: [state: RoomState];
   /** The first 256 wait for a listener, so that the joining can be seen too. */
   trace: [entry: TraceEntry];
+  /** For logs. Without a listener, none is recorded. */
+  decision: [decision: Decision];
 }
 
 /** An `RTCIceServer`. `IceAgent` takes it too. */

@@ -2,7 +2,7 @@
 import type { PacketCipher } from '../../net/cipher.ts';
 import { concat } from '../../support/bytes.ts';
 import { createKeyPair, KEY_LENGTH, type KeyPair, type KeySource, sharedSecret } from './keys.ts';
-import { SealedChannel, TAG_LENGTH } from './sealed-channel.ts';
+import { Sealer, TAG_LENGTH } from './sealer.ts';
 import { SymmetricState } from './symmetric-state.ts';
 
 // The Noise Protocol Framework, revision 34, §9.4:
@@ -31,14 +31,14 @@ export interface StartedHandshake {
   /** The first message. Send the same bytes again until the answer comes. */
   readonly message: Uint8Array;
   /** Undefined for anything but the first genuine answer. A failure changes nothing. */
-  finish(answer: Uint8Array): { payload: Uint8Array; channel: SealedChannel } | undefined;
+  finish(answer: Uint8Array): { payload: Uint8Array; sealer: Sealer } | undefined;
 }
 
 export interface ReceivedHandshake {
   /** Anyone who recorded the message can replay it: only a sealed packet shows that the initiator is there. */
   readonly payload: Uint8Array;
   /** There is only one answer: later calls give the first one again, whatever their payload. */
-  answer(payload: Uint8Array): { message: Uint8Array; channel: SealedChannel };
+  answer(payload: Uint8Array): { message: Uint8Array; sealer: Sealer };
 }
 
 /** `NKpsk0` when given the responder's public key, otherwise `NNpsk0`. Throws if that key is unusable. */
@@ -64,7 +64,7 @@ function finisher(
 ): StartedHandshake['finish'] {
   let finished = false;
   return (answer) => {
-    // A second channel with the same keys would use the same nonces.
+    // A second sealer with the same keys would use the same nonces.
     if (finished) return undefined;
     const state = sent.fork();
     const payload = read(platform, state, answer, ephemeral);
@@ -74,7 +74,7 @@ function finisher(
     const { initiatorKey, responderKey } = state.split();
     return {
       payload,
-      channel: new SealedChannel(initiatorKey, responderKey, state.hash, platform.packetCipher?.()),
+      sealer: new Sealer(initiatorKey, responderKey, state.hash, platform.packetCipher?.()),
     };
   };
 }
@@ -104,7 +104,7 @@ export function receiveHandshake(
       const { initiatorKey, responderKey } = state.split();
       answered = {
         message,
-        channel: new SealedChannel(responderKey, initiatorKey, state.hash, platform.packetCipher?.()),
+        sealer: new Sealer(responderKey, initiatorKey, state.hash, platform.packetCipher?.()),
       };
       return answered;
     },

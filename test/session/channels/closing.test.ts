@@ -97,17 +97,18 @@ test('a close goes on for as long as it makes progress, also through a restart o
 });
 
 test.each([
-  ['after ten seconds without progress, and says so', 10_100, 'undelivered'],
-  ['on its signal', 600, undefined],
-])('a close gives up %s', async (_, time, code) => {
-  const { network, hosts, rooms, alice } = await meeting({ homes: ['open', 'open'] });
+  ['after ten seconds without progress', 10_100],
+  ['on its signal', 600],
+])('a close gives up %s, and says so at both ends', async (_, time) => {
+  const { network, hosts, rooms, alice, bob } = await meeting({ homes: ['open', 'open'] });
   await network.run(3000);
   network.intercept(({ data }) => (data[0] === 7 ? 'drop' : undefined));
-  const [closes, stop] = [collect(alice, 'close'), new AbortController()];
-  if (!code) hosts[0].setTimer(500, () => stop.abort());
+  const [closes, stop] = [[alice, bob].map((peer) => collect(peer, 'close')), new AbortController()];
+  if (time < 1000) hosts[0].setTimer(500, () => stop.abort());
   void alice.channel('x').send(1);
   await network.until(rooms[0].close({ signal: stop.signal }), time);
-  expect(closes.map((reason) => reason?.code)).toEqual([code]);
+  await network.run(1000);
+  expect(closes.flat().map((reason) => reason?.code)).toEqual(['undelivered', 'undelivered']);
   await expectNothingLeft(network, rooms, hosts);
 });
 

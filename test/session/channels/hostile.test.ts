@@ -1,7 +1,9 @@
 // A member that has the keys, and sends what no icefloe would.
+
 import { expect, test } from 'vitest';
 import { encodeName, encodeRecord, Kind } from '../../../src/session/channels/records.ts';
 import { encodeValue, Format } from '../../../src/session/channels/values.ts';
+import { linkOf } from '../../../src/session/peer/linked-peer.ts';
 import { writeUint32 } from '../../../src/support/bytes.ts';
 import { collect, expectNothingLeft } from '../../support/agents.ts';
 import { meeting } from '../../support/rooms.ts';
@@ -45,7 +47,7 @@ test.each(Object.keys(ATTACKS))('%s closes that peer for good, and disturbs no o
   );
   const heard = collect(victim.channel('x'), 'message');
   victim.channel('x').handle(() => 'answer');
-  const { streams } = attacker.peers.find(({ id }) => id === victim.id).channels.transport;
+  const { streams } = linkOf.get(attacker.peers.find(({ id }) => id === victim.id)).channels.transport;
   for (const records of ATTACKS[attack]) {
     const stream = streams.openOneWay();
     for (const record of records) record ? stream.write(record) : stream.finish();
@@ -61,7 +63,7 @@ test.each(Object.keys(ATTACKS))('%s closes that peer for good, and disturbs no o
 test('a value past our own maxValueSize is a violation, and the sender is told so', async () => {
   const { network, alice, bob } = await meeting({ join: { maxValueSize: 10 } });
   const closes = [alice, bob].map((peer) => collect(peer, 'close'));
-  void alice.channels.send('x', value(new Uint8Array(11)), false);
+  void linkOf.get(alice).channels.send('x', value(new Uint8Array(11)), false);
   await network.run(2000);
   expect(closes.flat()).toMatchObject([
     { code: 'protocol-violation' },

@@ -78,14 +78,16 @@ test('a request ends on its signal, or with its peer, and leaves nothing', async
   await expectNothingLeft(network, rooms, hosts);
 });
 
-test('1,024 requests may be open, whether or not the asker still waits', async () => {
+test('1,024 requests may be open, and those that are given up stop counting', async () => {
   const { network, alice, bob } = await meeting();
   bob.channel('x').handle(never);
   const stop = new AbortController();
   for (let i = 0; i < 1024; i++) void outcome(alice.channel('x').request(i, { signal: stop.signal }));
   expect(await outcome(alice.channel('x').request(1))).toBe('too-many-requests');
+  await network.run(1000);
   stop.abort();
-  expect(await network.until(outcome(alice.channel('x').request(1)))).toBe('too-many-requests');
+  bob.channel('other').handle(() => 1);
+  expect(await network.until(alice.channel('other').request(1))).toBe(1);
 });
 
 test('responses that wait for room are bounded too', async () => {

@@ -1,5 +1,6 @@
 import { openAsBlob, truncateSync, writeFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
+import { linkOf } from '../../../src/session/peer/linked-peer.ts';
 import { collect } from '../../support/agents.ts';
 import { folderForTest } from '../../support/cleanup.ts';
 import { meeting } from '../../support/rooms.ts';
@@ -143,9 +144,11 @@ test('sendStream leaves nothing open, and its other direction has ended from the
     );
   await Promise.all(ends);
   await network.run(100);
-  expect([ends.length, alice.channels.transport.streams.size, bob.channels.transport.streams.size]).toEqual([
-    1536, 0, 0,
-  ]);
+  expect([
+    ends.length,
+    linkOf.get(alice).channels.transport.streams.size,
+    linkOf.get(bob).channels.transport.streams.size,
+  ]).toEqual([1536, 0, 0]);
 });
 
 test('sendStream ends on its signal, on a cancel and with a source that fails, and tells the source', async () => {

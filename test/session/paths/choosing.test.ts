@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { dial, host } from '../../../src/entries/index.ts';
+import { linkOf } from '../../../src/session/peer/linked-peer.ts';
 import { collect, record } from '../../support/agents.ts';
 import { meetingPlace } from '../../support/invites.ts';
 import { simulatedWebRtc } from '../../support/simulated-webrtc.ts';
@@ -115,11 +116,11 @@ describe.for([
 test('hearing from the peer does not keep a path alive on which nothing is acknowledged', async () => {
   const { network, alice, webRtc, platforms } = await directMeeting();
   // As if the peer went on sending there, and never said that it hears nothing.
-  alice.paths.webRtc.receiveSignal = () => {};
+  linkOf.get(alice).paths.webRtc.receiveSignal = () => {};
   webRtc.cut.add(platforms[0]);
   for (const end = network.now + 6500; network.now < end; await network.run(50)) {
     alice.send(Uint8Array.of(1));
-    alice.paths.webRtc.onOpened();
+    linkOf.get(alice).paths.webRtc.onOpened();
   }
   expect(alice.path).toBe('icefloe');
 });

@@ -6,7 +6,8 @@ import {
   MAX_CANDIDATES,
   MAX_SIGNAL_SIZE,
 } from '../../../src/session/paths/webrtc/signals.ts';
-import { SealedChannel } from '../../../src/session/sealing/sealed-channel.ts';
+import { linkOf } from '../../../src/session/peer/linked-peer.ts';
+import { Sealer } from '../../../src/session/sealing/sealer.ts';
 import { concat } from '../../../src/support/bytes.ts';
 import { collect } from '../../support/agents.ts';
 import { carry } from '../../support/edge.ts';
@@ -30,10 +31,10 @@ const MDNS = '0b1c2d3e-0000-4000-8000-123456789abc.local';
 async function victim(options) {
   const scene = await meetingWithWebRtc(options);
   const give = (signal, time = 1) => {
-    scene.bob.paths.webRtc.receiveSignal(signal);
+    linkOf.get(scene.bob).paths.webRtc.receiveSignal(signal);
     return scene.network.run(time);
   };
-  Object.assign(scene.alice.paths.webRtc, { restart() {}, receiveSignal() {} });
+  Object.assign(linkOf.get(scene.alice).paths.webRtc, { restart() {}, receiveSignal() {} });
   return { ...scene, give };
 }
 
@@ -140,9 +141,9 @@ test('what is not sealed does nothing, on a channel or as one', async () => {
 test('a sealed datagram that is too long is dropped', async () => {
   const { network, alice, bob } = await directMeeting();
   const heard = collect(bob, 'message');
-  const { seal } = SealedChannel.prototype;
+  const { seal } = Sealer.prototype;
   for (const size of [1151, 250_000, 1150]) {
-    vi.spyOn(SealedChannel.prototype, 'seal').mockImplementationOnce(function (lane) {
+    vi.spyOn(Sealer.prototype, 'seal').mockImplementationOnce(function (lane) {
       return seal.call(this, lane, new Uint8Array(size));
     });
     alice.send(Uint8Array.of(1));

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { SimulatedNetwork } from '../../../src/entries/testing.ts';
-import { ControlChannel } from '../../../src/session/peer/control-channel.ts';
+import { ControlProtocol } from '../../../src/session/peer/control.ts';
 
 test.each([
   ['on time', 0, {}, [0, 500, 1500]],
@@ -19,11 +19,11 @@ test.each([
     };
     const start = network.now;
     const sent = [];
-    const handlers = {
+    const link = {
       transmit: () => sent.push(network.now - start),
-      localDescription: () => Uint8Array.of(1),
+      describe: () => Uint8Array.of(1),
     };
-    new ControlChannel(platform, handlers, { prologue: new Uint8Array(), psk: new Uint8Array(32) }).start();
+    new ControlProtocol(platform, link, { prologue: new Uint8Array(), psk: new Uint8Array(32) }).start();
     await network.until(() => sent.length === 3);
     expect(sent).toEqual(times);
   },

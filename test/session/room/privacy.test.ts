@@ -2,7 +2,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { createSecret, join } from '../../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../../src/entries/testing.ts';
 import { IcePath } from '../../../src/session/paths/ice-path.ts';
-import { laneOf } from '../../../src/session/sealing/sealed-channel.ts';
+import { laneOf } from '../../../src/session/sealing/sealer.ts';
 import { addHome, collect } from '../../support/agents.ts';
 import { meeting } from '../../support/rooms.ts';
 import { simulatedEdge } from '../../support/simulated-edge.ts';

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { join } from '../../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../../src/entries/testing.ts';
+import { linkOf } from '../../../src/session/peer/linked-peer.ts';
 import { Data, Nonce } from '../../../src/stun/attributes.ts';
 import { StunMessage } from '../../../src/stun/message.ts';
 import { addHome, collect } from '../../support/agents.ts';
@@ -80,7 +81,10 @@ describe.each(['offers', 'answers'])('a page that %s', (side) => {
       ),
     );
     await network.run({ seconds: 5 });
-    expect(peers[0].selectedPair).toMatchObject({ nominated: false, state: 'in-progress' });
+    expect(linkOf.get(peers[0]).paths.agent.selectedPair).toMatchObject({
+      nominated: false,
+      state: 'in-progress',
+    });
     await network.run({ seconds: 15 });
     expect(peers[0].state).toBe('reconnecting');
   });

@@ -8,7 +8,7 @@ import { system } from '../../../src/platform/system.ts';
 import { receiveHandshake, startHandshake } from '../../../src/session/sealing/handshake.ts';
 import { createKeyPair, isUsableKey, sharedSecret } from '../../../src/session/sealing/keys.ts';
 import { REPLAY_WINDOW, ReplayWindow } from '../../../src/session/sealing/replay-window.ts';
-import { laneOf, SEAL_OVERHEAD, SealedChannel } from '../../../src/session/sealing/sealed-channel.ts';
+import { laneOf, SEAL_OVERHEAD, Sealer } from '../../../src/session/sealing/sealer.ts';
 import { makeSecret, prologueOf, pskFromSecret } from '../../../src/session/sealing/secret.ts';
 import { SymmetricState } from '../../../src/session/sealing/symmetric-state.ts';
 import { concat, utf8 } from '../../../src/support/bytes.ts';
@@ -21,10 +21,10 @@ const { vectors } = JSON.parse(readFileSync(new URL('../../vectors/noise.json', 
 const terms = { prologue: prologueOf('test'), psk: pskFromSecret(makeSecret(system)) };
 const hello = utf8('hello');
 
-function channels() {
+function sealers() {
   const started = startHandshake(system, terms, hello);
   const answered = receiveHandshake(system, terms, started.message).answer(hello);
-  return [started.finish(answered.message).channel, answered.channel];
+  return [started.finish(answered.message).sealer, answered.sealer];
 }
 
 describe('the handshake', () => {
@@ -46,7 +46,7 @@ describe('the handshake', () => {
 
     expect({ payload: hex(received.payload), ciphertext: hex(started.message) }).toEqual(first);
     expect({ payload: hex(finished.payload), ciphertext: hex(answered.message) }).toEqual(second);
-    const ends = [finished.channel, answered.channel];
+    const ends = [finished.sealer, answered.sealer];
     for (const end of ends) expect(hex(end.handshakeHash)).toBe(vector.handshake_hash);
     expect(transport).toHaveLength(4);
     for (const [i, { payload, ciphertext }] of transport.entries()) {
@@ -73,8 +73,8 @@ describe('the handshake', () => {
   test("a handshake uses the platform's X25519, and agrees with a peer that has none", () => {
     const native = vi.fn(createNodePlatform().x25519);
     const started = startHandshake({ ...system, x25519: native }, terms, hello);
-    const { message, channel } = receiveHandshake(system, terms, started.message).answer(hello);
-    expect(started.finish(message).channel.handshakeHash).toEqual(channel.handshakeHash);
+    const { message, sealer } = receiveHandshake(system, terms, started.message).answer(hello);
+    expect(started.finish(message).sealer.handshakeHash).toEqual(sealer.handshakeHash);
     expect(native).toHaveBeenCalledTimes(2);
   });
 
@@ -136,36 +136,36 @@ describe('the handshake', () => {
 describe('a sealed packet', () => {
   test('keeps the stored format of version 1', () => {
     const key = new Uint8Array(32).fill(7);
-    const channel = new SealedChannel(key, key, key);
-    channel.seal('control', hello);
-    expect(hex(channel.seal('data', hello))).toMatchInlineSnapshot(
+    const sealer = new Sealer(key, key, key);
+    sealer.seal('control', hello);
+    expect(hex(sealer.seal('data', hello))).toMatchInlineSnapshot(
       `"04010000000000005fe145600f713b52169600ba59cc38ed54e2412b48"`,
     );
-    expect(hex(channel.seal('control', hello))).toMatchInlineSnapshot(
+    expect(hex(sealer.seal('control', hello))).toMatchInlineSnapshot(
       `"0501000000000001a68066a3c486ffb6d68b69df474a2690ee65807c44"`,
     );
   });
 
   test.each(['data', 'control'])('of the %s lane looks like no other protocol', (lane) => {
-    const packet = channels()[0].seal(lane, new Uint8Array());
+    const packet = sealers()[0].seal(lane, new Uint8Array());
     expect([packetKind(packet), laneOf(packet), packet.length]).toEqual([undefined, lane, SEAL_OVERHEAD]);
   });
 
   test('is refused with any bit altered, cut short, reflected, foreign or replayed', () => {
-    const [alice, bob] = channels();
+    const [alice, bob] = sealers();
     const packet = alice.seal('data', hello);
     for (let bit = 0; bit < packet.length * 8; bit++) {
       for (const lane of ['data', 'control']) expect(bob.open(lane, flipped(packet, bit))).toBeUndefined();
       expect(bob.open('data', packet.subarray(0, bit >> 3))).toBeUndefined();
     }
     expect(alice.open('data', packet)).toBeUndefined();
-    expect(channels()[1].open('data', packet)).toBeUndefined();
+    expect(sealers()[1].open('data', packet)).toBeUndefined();
     expect(bob.open('data', packet)).toEqual(hello);
     expect(bob.open('data', packet)).toBeUndefined();
   });
 
   test('opens into memory of its own, from any offset of a buffer on loan', () => {
-    const [alice, bob] = channels();
+    const [alice, bob] = sealers();
     const loan = Buffer.concat([Buffer.alloc(3), alice.seal('data', Buffer.from('.hello').subarray(1))]);
     const opened = bob.open('data', loan.subarray(3));
     loan.fill(0);
@@ -174,7 +174,7 @@ describe('a sealed packet', () => {
   });
 
   test('on the control lane is not pushed out by data, and shares no nonce with it', () => {
-    const [alice, bob] = channels();
+    const [alice, bob] = sealers();
     const control = alice.seal('control', hello);
     const data = Array.from({ length: REPLAY_WINDOW + 1 }, () => alice.seal('data', hello));
     expect(control.subarray(8)).not.toEqual(data[0].subarray(8));

@@ -3,7 +3,7 @@
 import type { Route } from '../../../ice/reports/events.ts';
 import type { RtcConnection } from '../../../net/rtc.ts';
 import { ignore } from '../../../net/socket.ts';
-import { MAX_SEALED_SIZE } from '../../sealing/sealed-channel.ts';
+import { MAX_SEALED_SIZE } from '../../sealing/sealer.ts';
 import { type CountedConnection, MAX_OPEN } from './connection-limit.ts';
 import { attributeOf, candidateLineOf, parametersOf, sdpOf, shortenCandidate } from './sdp.ts';
 import { type Description, isAllowedCandidate, MAX_CANDIDATES, type ShortCandidate } from './signals.ts';

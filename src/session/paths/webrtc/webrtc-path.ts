@@ -3,11 +3,12 @@
 import type { Route } from '../../../ice/reports/events.ts';
 import type { WebRtcState } from '../../../ice/reports/stats.ts';
 import { abilitiesOf } from '../../../net/abilities.ts';
-import { flowOf } from '../../../net/flow.ts';
 import type { Line } from '../../../net/line-allowance.ts';
 import type { Platform } from '../../../net/platform.ts';
 import type { RtcPeerConnectionClass } from '../../../net/rtc.ts';
 import { SendScheduler } from '../../../net/send-scheduler.ts';
+import { flowOf } from '../../../turn/flow.ts';
+import type { PeerLink } from '../../peer/peer-link.ts';
 import type { Path } from '../path.ts';
 import type { DataChannel } from './data-channel.ts';
 import { Liveness } from './liveness.ts';
@@ -19,16 +20,6 @@ export interface WebRtcPathOptions extends WebRtcOptions {
   readonly iceTransportPolicy?: 'all' | 'relay';
   /** Those of the edge, or of the server that an invite names. */
   stunUrls(): readonly string[];
-}
-
-export interface WebRtcPathHandlers {
-  onPacket(packet: Uint8Array): void;
-  /** `working`, the route or the round trip may have changed. */
-  onChange(): void;
-  /** Carries a signal, sealed, to the other end's `receiveSignal`. */
-  sendSignal(signal: Uint8Array): void;
-  /** The other end gives what it opens to `onOpened`. */
-  sealProbe(probe: Uint8Array): Uint8Array | undefined;
 }
 
 /** The `ice-options` token of a peer that will try a data channel. */
@@ -45,9 +36,8 @@ export class WebRtcPath implements Path, Line {
   readonly name = 'webrtc';
   readonly isCoarse = true;
   readonly scheduler: SendScheduler;
-  readonly #options: WebRtcPathOptions;
   readonly #isOfferer: boolean;
-  readonly #handlers: WebRtcPathHandlers;
+  readonly #link: PeerLink;
   readonly #liveness: Liveness;
   /** What we can make connections with, or else why we make none. */
   #ability: RtcPeerConnectionClass | WebRtcState;
@@ -57,22 +47,22 @@ export class WebRtcPath implements Path, Line {
   #openedAt = 0;
   #routeDueAt = 0;
 
-  constructor(options: WebRtcPathOptions, isOfferer: boolean, handlers: WebRtcPathHandlers) {
-    this.#options = options;
+  constructor(link: PeerLink, isOfferer: boolean) {
+    const options = link.context;
     this.#isOfferer = isOfferer;
-    this.#handlers = handlers;
+    this.#link = link;
     this.#ability = abilityOf(options);
     this.scheduler = new SendScheduler(options.platform, this, MAX_QUEUED);
     this.#liveness = new Liveness(options.platform, {
       sendProbe: (probe) => {
-        const packet = handlers.sealProbe(probe);
+        const packet = link.control.sealer?.seal('probe', probe);
         if (packet) this.#schedule(packet);
       },
       onAnswer: () => this.#handleAnswer(),
       onSilence: () => {
         // If only one direction is cut, the peer may still hear us and would be slow to notice.
         this.#negotiation?.send('silent');
-        handlers.onChange();
+        link.markDirty();
       },
     });
   }
@@ -119,12 +109,12 @@ export class WebRtcPath implements Path, Line {
       this.#ability = 'peer-unsupported';
       return;
     }
-    const { platform, stunUrls } = this.#options;
-    const { onPacket, onChange, sendSignal } = this.#handlers;
+    const { platform, stunUrls } = this.#link.context;
     this.#negotiation = new Negotiation({
-      ...{ platform, stunUrls, sendSignal, Connection },
+      ...{ platform, stunUrls, Connection },
+      sendSignal: (signal) => this.#link.control.send({ type: 'path-signal', signal }),
       isOfferer: this.#isOfferer,
-      onMessage: onPacket,
+      onMessage: (packet) => this.#link.receivePacket(packet, this),
       onOpen: () => {
         this.#route = undefined;
         this.#openedAt = this.#routeDueAt = platform.now();
@@ -134,7 +124,7 @@ export class WebRtcPath implements Path, Line {
       onLoss: () => {
         if (this.#channel) this.#liveness.reset();
         else this.#liveness.stop();
-        onChange();
+        this.#link.markDirty();
       },
     });
   }
@@ -163,7 +153,7 @@ export class WebRtcPath implements Path, Line {
     this.#negotiation?.receive(signal);
   }
 
-  onOpened(probe: Uint8Array | undefined): void {
+  onOpened(probe?: Uint8Array): void {
     this.scheduler.wake();
     if (probe) this.#liveness.receive(probe);
     else this.#liveness.dataReceived();
@@ -178,7 +168,7 @@ export class WebRtcPath implements Path, Line {
   }
 
   async close(): Promise<void> {
-    const { platform } = this.#options;
+    const { platform } = this.#link.context;
     const negotiation = this.#negotiation;
     const flushUntil = platform.now() + (this.working ? FLUSH_TIME : 0);
     this.scheduler.flush();
@@ -205,7 +195,7 @@ export class WebRtcPath implements Path, Line {
   }
 
   #handleAnswer(): void {
-    const now = this.#options.platform.now();
+    const now = this.#link.context.platform.now();
     const channel = this.#channel;
     this.#report();
     if (now < this.#routeDueAt) return;
@@ -219,7 +209,7 @@ export class WebRtcPath implements Path, Line {
 
   #report(): void {
     if (this.working) this.#negotiation?.succeed();
-    this.#handlers.onChange();
+    this.#link.markDirty();
   }
 }
 

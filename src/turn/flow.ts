@@ -1,5 +1,5 @@
-import { packetKind } from './packet-kind.ts';
-import type { FlowId } from './send-scheduler.ts';
+import type { FlowId } from '../net/send-scheduler.ts';
+import { isStun } from '../stun/header.ts';
 
 /** The first bytes of icefloe's own packets, which RFC 7983 §7 gives to no protocol. See docs/wire-formats.md. */
 const OWN_FLOWS: Readonly<Record<number, 'datagram' | 'control' | 'reliable'>> = {
@@ -10,8 +10,8 @@ const OWN_FLOWS: Readonly<Record<number, 'datagram' | 'control' | 'reliable'>> =
   8: 'control',
 };
 
-/** The flow of a packet to or from `peer`. Its first byte is all that counts. */
+/** The flow of a packet to or from `peer`. */
 export function flowOf(peer: string | number, packet: Uint8Array): FlowId {
-  const kind = packetKind(packet) === 'stun' ? 'control' : (OWN_FLOWS[packet[0] ?? 0] ?? 'datagram');
+  const kind = isStun(packet) ? 'control' : (OWN_FLOWS[packet[0] ?? 0] ?? 'datagram');
   return { key: `${kind} ${peer}`, isUrgent: kind === 'control' };
 }

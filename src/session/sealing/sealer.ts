@@ -47,7 +47,7 @@ export function laneOf(packet: Uint8Array): Lane | undefined {
 }
 
 /** Noise transport messages that carry their own nonce (§11.4), so they may be lost or reordered. */
-export class SealedChannel {
+export class Sealer {
   /** The same at both ends, and different for every handshake (Noise §11.2). */
   readonly handshakeHash: Uint8Array;
   readonly #sendKey: Uint8Array;

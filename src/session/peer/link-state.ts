@@ -1,0 +1,74 @@
+// The life of a link, as a pure function of what is known about it. peer-link.ts gathers the facts and acts.
+import type { IcefloeError } from '../../support/error.ts';
+
+export interface LinkEnd {
+  /** There is none if either side closed it in good order, and nothing was lost. */
+  readonly reason: IcefloeError | undefined;
+  /** Who closed it on purpose, which may also be for a fault of the other. */
+  readonly closedBy: 'us' | 'them' | undefined;
+  readonly saysGoodbye: boolean;
+}
+
+/**
+ * new → handshaking → opening → open ⇄ reconnecting → lingering | draining → closed
+ *
+ * A link is `handshaking` until the other end has shown that it holds the keys, and `opening` until data can flow.
+ * It is `lingering` while our close delivers what we sent, and `draining` while we wait for the data that the other
+ * end's goodbye has overtaken. Any state may also lead straight to `closed`.
+ */
+export type LinkState =
+  | { readonly kind: 'new' | 'handshaking' | 'opening' | 'open' | 'reconnecting' | 'lingering' }
+  | { readonly kind: 'draining'; readonly from: 'open' | 'reconnecting' }
+  | ({ readonly kind: 'closed'; readonly hadOpened: boolean } & LinkEnd);
+
+export interface LinkFacts {
+  readonly isConfirmed: boolean;
+  /** A path works, and the other end's hello has come. */
+  readonly isReady: boolean;
+  /** The link must end now. */
+  readonly end: LinkEnd | undefined;
+  /** Of our own close. */
+  readonly close: 'delivering' | 'done' | undefined;
+  readonly goodbye: { readonly reason: IcefloeError | undefined; readonly isDrained: boolean } | undefined;
+  /** Something has arrived that the application has not seen. */
+  readonly hasUnread: boolean;
+}
+
+export function hasOpened(state: LinkState): boolean {
+  if (state.kind === 'closed') return state.hadOpened;
+  return state.kind !== 'new' && state.kind !== 'handshaking' && state.kind !== 'opening';
+}
+
+/** The next state and the reason for it, or undefined if the link stays as it is. */
+export function nextState(state: LinkState, facts: LinkFacts): [LinkState, string] | undefined {
+  const { kind } = state;
+  const { end, close, goodbye, isReady } = facts;
+  const hadOpened = hasOpened(state);
+  const closed = (how: LinkEnd, why: string): [LinkState, string] => [
+    { kind: 'closed', hadOpened, ...how, closedBy: close ? 'us' : how.closedBy },
+    how.reason?.message ?? why,
+  ];
+  if (kind === 'closed') return undefined;
+  if (end)
+    return closed(end, end.closedBy ? 'It was closed at once.' : 'The peer gave notice, and has gone.');
+  if (close === 'done' || (close && (!hadOpened || kind === 'draining')))
+    return closed({ reason: goodbye?.reason, closedBy: 'us', saysGoodbye: true }, 'It was closed.');
+  if (kind === 'new') return [{ kind: 'handshaking' }, 'The handshake has begun.'];
+  if (kind === 'handshaking')
+    return facts.isConfirmed
+      ? [{ kind: 'opening' }, 'The peer has shown that it holds the keys.']
+      : undefined;
+  if (kind === 'opening' && isReady) return [{ kind: 'open' }, 'A path works.'];
+  if (kind === 'opening' && goodbye?.isDrained && facts.hasUnread)
+    return [{ kind: 'open' }, 'The peer has gone, and has left data.'];
+  if (goodbye?.isDrained)
+    return closed(
+      { reason: goodbye.reason, closedBy: 'them', saysGoodbye: false },
+      'The peer has closed it.',
+    );
+  if (kind !== 'open' && kind !== 'reconnecting') return undefined;
+  if (close) return [{ kind: 'lingering' }, 'It was closed, and has data to deliver.'];
+  if (goodbye) return [{ kind: 'draining', from: kind }, 'The peer has said goodbye.'];
+  if (isReady === (kind === 'open')) return undefined;
+  return isReady ? [{ kind: 'open' }, 'A path works again.'] : [{ kind: 'reconnecting' }, 'No path works.'];
+}

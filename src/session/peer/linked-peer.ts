@@ -1,0 +1,105 @@
+// The `Peer` that an application holds. It checks arguments, and keeps no state.
+import type { Route } from '../../ice/reports/events.ts';
+import type { IceStatsReport } from '../../ice/reports/stats.ts';
+import { requireSignal } from '../../support/abort.ts';
+import { type Bytes, copy } from '../../support/bytes.ts';
+import { HELD_EVENTS } from '../../support/emitter.ts';
+import { IcefloeError, invalidArgument, requireKnownOptions } from '../../support/error.ts';
+import { type SendStreamOptions, type StreamOptions, sendStream } from '../channels/stream-source.ts';
+import type { PeerStream } from '../channels/streams.ts';
+import type { PathName } from '../paths/path.ts';
+import { MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
+import type { Channel, CloseOptions, Peer, PeerEvents, PeerState } from './peer.ts';
+import type { PeerLink } from './peer-link.ts';
+
+export const linkOf = new WeakMap<Peer, PeerLink>();
+
+/** Of the peers that wait for an application's first listener, those that have closed matter only for their messages. */
+export function withoutClosedPeers(held: [Peer][]): [Peer][] {
+  const unread = held.filter(([peer]) => peer.state === 'closed' && linkOf.get(peer)?.hasUnread);
+  const kept = new Set(unread.slice(0, HELD_EVENTS));
+  return held.filter((event) => event[0].state !== 'closed' || kept.has(event));
+}
+
+export class LinkedPeer implements Peer {
+  readonly id: string;
+  readonly identity: string | undefined;
+  readonly maxMessageSize: number = MAX_MESSAGE_SIZE;
+  readonly #link: PeerLink;
+
+  constructor(link: PeerLink, identity: string | undefined) {
+    this.id = link.id;
+    this.identity = identity;
+    this.#link = link;
+    linkOf.set(this, link);
+  }
+
+  get state(): PeerState {
+    return this.#link.shown.state;
+  }
+
+  get path(): PathName {
+    return this.#link.shown.path;
+  }
+
+  get route(): Route {
+    return this.#link.shown.route;
+  }
+
+  get metadata(): unknown {
+    return this.#link.channels.hello?.metadata;
+  }
+
+  get supportsChannels(): boolean {
+    return this.#link.channels.isSupported;
+  }
+
+  get roundTripTime(): number | undefined {
+    return this.#link.paths.current.roundTripTime;
+  }
+
+  get handshakeHash(): Bytes {
+    return copy(this.#link.control.sealer?.handshakeHash ?? new Uint8Array());
+  }
+
+  on<Name extends keyof PeerEvents>(name: Name, listener: (...args: PeerEvents[Name]) => void): () => void {
+    if (name === 'stream') queueMicrotask(() => this.#link.channels.releaseStreams());
+    return this.#link.on(name, listener);
+  }
+
+  send(bytes: Uint8Array): boolean {
+    if (!(bytes instanceof Uint8Array)) throw invalidArgument('A message must be a Uint8Array.');
+    if (bytes.length <= MAX_MESSAGE_SIZE) return !this.#link.isClosing && this.#link.pipe.send(bytes, 'data');
+    const message = `The message is ${bytes.length} bytes, but the limit is ${MAX_MESSAGE_SIZE}. Split it, or send it on a channel.`;
+    throw new IcefloeError('message-too-large', message);
+  }
+
+  channel<Value, Response>(name: string): Channel<Value, Response> {
+    return this.#link.channels.views.open<Value, Response>(name);
+  }
+
+  openStream(label: string, options: StreamOptions = {}): PeerStream {
+    requireKnownOptions(options, ['metadata']);
+    return this.#link.channels.streams.open(label, options?.metadata);
+  }
+
+  sendStream(
+    label: string,
+    source: Blob | ReadableStream<Uint8Array>,
+    options: SendStreamOptions = {},
+  ): Promise<void> {
+    return sendStream(() => this.#link.channels.streams.openOneWay(label, options.metadata), source, options);
+  }
+
+  restartIce(): void {
+    this.#link.paths.agent.restart('The application has asked for it.');
+  }
+
+  getStats(): IceStatsReport {
+    return this.#link.paths.getStats(this.#link.channels.transport.stats);
+  }
+
+  async close(options?: CloseOptions): Promise<void> {
+    await this.#link.close(requireSignal(options?.signal));
+  }
+}
