@@ -11,7 +11,7 @@ export interface Line {
 /** The line is given what it sends in this many milliseconds, within these bounds. */
 const TARGET_DELAY = 50;
 const MIN_BYTES = 2400;
-const FIRST_BYTES = 40 * 1024;
+const FIRST_BYTES = 16 * 1024;
 const MAX_BYTES = 128 * 1024;
 
 const MIN_POLL_INTERVAL = 2;

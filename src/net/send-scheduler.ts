@@ -17,7 +17,7 @@ export type Sender = () => void;
 
 interface Flow {
   readonly key: string | Sender;
-  readonly packets: { readonly bytes: Uint8Array; readonly number: number }[];
+  readonly packets: { readonly bytes: Uint8Array; readonly number: number; readonly at: number }[];
   /** What its packets cost to keep. */
   size: number;
   /** The bytes that it may still send in this round. */
@@ -30,6 +30,9 @@ const MIN_QUANTUM = 1200;
 const QUANTUM_SHARE = 1 / 8;
 /** About what it costs to keep a packet, however short. */
 const MIN_COST = 256;
+/** A packet that has waited this long is dropped if a few more of its flow wait, so that a slow line's queue stays short. */
+const MAX_WAIT = 2000;
+const ALWAYS_KEPT = 3;
 /** What urgent flows may keep beyond the limit, so that a check finds room however much the line holds. */
 const URGENT_RESERVE = 8 * 1024;
 
@@ -39,9 +42,10 @@ const URGENT_RESERVE = 8 * 1024;
  * round joins the others, so nobody gains by claiming urgency. When too much waits, the longest flow loses a packet.
  */
 export class SendScheduler {
-  /** A packet that `enqueue` had taken has been dropped for another. */
+  /** A packet that `enqueue` had taken has been dropped after all. */
   onDrop: (() => void) | undefined;
   readonly #allowance: LineAllowance;
+  readonly #clock: Clock;
   readonly #line: Line;
   readonly #limit: number;
   readonly #timer: Timer;
@@ -60,6 +64,7 @@ export class SendScheduler {
   /** `limit` bounds the bytes that wait, here and in the line together. */
   constructor(clock: Clock, line: Line, limit: number) {
     this.#allowance = new LineAllowance(clock, line, limit);
+    this.#clock = clock;
     this.#line = line;
     this.#limit = limit;
     this.#timer = new Timer(clock, () => {
@@ -86,7 +91,7 @@ export class SendScheduler {
     while (this.#size > room)
       if (!this.#dropFromLongerThan((this.#flows.get(key)?.size ?? 0) + cost)) return false;
     const flow = this.#activate(key, isUrgent);
-    flow.packets.push({ bytes: copy(packet), number: this.#nextNumber++ });
+    flow.packets.push({ bytes: copy(packet), number: this.#nextNumber++, at: this.#clock.now() });
     flow.size += cost;
     this.#size += cost;
     return true;
@@ -147,13 +152,14 @@ export class SendScheduler {
   }
 
   #sendFrom(flow: Flow): void {
-    const packet = flow.packets.shift()?.bytes;
+    const packet = flow.packets.shift();
     this.#turn = flow;
     this.#waiting--;
     flow.wantsTurn = false;
     if (packet) {
-      this.#release(flow, packet);
-      this.write(packet);
+      this.#release(flow, packet.bytes);
+      if (flow.packets.length >= ALWAYS_KEPT && this.#clock.now() - packet.at > MAX_WAIT) this.onDrop?.();
+      else this.write(packet.bytes);
     } else if (typeof flow.key === 'function') flow.key();
     this.#turn = undefined;
   }

@@ -15,6 +15,8 @@ const MAX_TIME_THRESHOLD = 3;
 const REMEMBERED_LOSSES = 128;
 /** The waits between probes stop doubling here, so that a path that comes back is soon found. */
 const MAX_PROBE_INTERVAL = 1000;
+/** Behind a queue of many seconds the timeout would outlast the patience of the layers above. */
+const MAX_PROBE_TIMEOUT = 8000;
 /** After so many probes in a row, what is in flight is given up, which bounds what we remember. */
 const MAX_PROBES = 16;
 
@@ -58,7 +60,7 @@ export class LossRecovery {
   /** When `onTimeout` is due. Never, with nothing in flight. */
   get deadline(): number {
     if (this.inFlight === 0) return Number.POSITIVE_INFINITY;
-    const { probeTimeout } = this.rtt;
+    const probeTimeout = Math.min(this.rtt.probeTimeout, MAX_PROBE_TIMEOUT);
     const wait = Math.min(probeTimeout * 2 ** this.#probes, Math.max(probeTimeout, MAX_PROBE_INTERVAL));
     return this.#lossTime ?? this.#lastSentAt + wait;
   }
@@ -78,8 +80,7 @@ export class LossRecovery {
     this.#sampler.markAppLimited(this.inFlight);
   }
 
-  /** True if a packet in flight has arrived. */
-  onAck(now: number, ranges: RangeSet): boolean {
+  onAck(now: number, ranges: RangeSet): void {
     this.#largestAcked = Math.max(this.#largestAcked, ranges.end - 1);
     let acked = this.#findLateArrivals(now, ranges);
     let newest: DeliverySnapshot | undefined;
@@ -93,7 +94,7 @@ export class LossRecovery {
     });
     if (!newest) {
       this.#sampler.delivered += acked;
-      return false;
+      return;
     }
     this.#probes = 0;
     this.rtt.update(now - newest.sentAt);
@@ -101,7 +102,6 @@ export class LossRecovery {
     const rate = this.#sampler.onAck(now, acked, newest);
     const { delivered } = this.#sampler;
     this.congestion.onAck(now, { acked, lost, inFlight: this.inFlight, delivered, rate, newest });
-    return true;
   }
 
   /** True if probes must be sent, whatever the window says (RFC 9002 §6.2.4). They carry the oldest data again. */

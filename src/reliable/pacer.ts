@@ -3,9 +3,12 @@ import { FULL_PACKET } from './limits.ts';
 /** Packets leave in bursts of about this many milliseconds, since each wake-up and each acknowledgement costs CPU. */
 const BURST_TIME = 1;
 const MIN_BURST = 2 * FULL_PACKET;
+/** Below this many bytes in a millisecond, packets go singly: such a line's queue may have no room for a second. */
+const SLOW_RATE = FULL_PACKET / 2;
 const MAX_BURST = 64 * FULL_PACKET;
-/** RFC 9002 §7.7 allows a burst of the initial window on an empty path. */
+/** RFC 9002 §7.7 allows a burst of the initial window on an empty path. A slow one gets what it carries in this time. */
 const IDLE_BURST = 10 * FULL_PACKET;
+const IDLE_BURST_TIME = 20;
 
 /** Spreads packets over time. A burst may overdraw the allowance, and the next one waits until that is made up. */
 export class Pacer {
@@ -25,15 +28,20 @@ export class Pacer {
    */
   refill(now: number, rate: number, arrears: number, pathIsEmpty: boolean): void {
     this.#rate = rate;
-    this.#burst = Math.min(Math.max(rate * this.#burstTime, MIN_BURST), MAX_BURST);
-    const most = Math.max(arrears, this.#burst, pathIsEmpty ? IDLE_BURST : 0);
+    const least = rate < SLOW_RATE ? 0 : MIN_BURST;
+    this.#burst = Math.min(Math.max(rate * this.#burstTime, least), MAX_BURST);
+    const most = Math.max(
+      arrears,
+      this.#burst,
+      pathIsEmpty ? Math.min(IDLE_BURST, rate * IDLE_BURST_TIME) : 0,
+    );
     this.#allowance = Math.min(this.#allowance + (now - this.#filledAt) * rate, most);
     if (pathIsEmpty) this.#allowance = Math.max(this.#allowance, 0);
     this.#filledAt = now;
   }
 
   allows(inBurst: boolean): boolean {
-    return this.#allowance >= (inBurst ? FULL_PACKET - this.#burst : 0);
+    return this.#allowance >= (inBurst ? Math.min(FULL_PACKET - this.#burst, 0) : 0);
   }
 
   spend(bytes: number): void {

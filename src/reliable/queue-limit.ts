@@ -4,7 +4,9 @@ import { FULL_PACKET } from './limits.ts';
 
 /** What we may have waiting in a standing queue, as a share of what the path has held at its best. */
 const QUEUE_SHARE = 0.3;
+/** And at least this much, or on a slow line what it carries in this many milliseconds. */
 const MIN_QUEUED = 32 * FULL_PACKET;
+const MIN_QUEUED_TIME = 300;
 /** A queue stands once it adds this share to the round trip, beyond the milliseconds that are noise. */
 const STANDING_SHARE = 0.1;
 const NOISE = 3;
@@ -56,16 +58,17 @@ export class QueueLimit {
     const inFlight = sample.inFlight + acked + lost;
     const queueing = this.#recentRtt.update(now, now - newest.sentAt, minRtt) - minRtt - NOISE;
     this.#peakBandwidth = Math.max(this.#peakBandwidth, bandwidth);
+    const minQueued = Math.min(MIN_QUEUED, this.#peakBandwidth * MIN_QUEUED_TIME);
     this.#lostInRound = lost + (newRound ? 0 : this.#lostInRound);
     const overflows =
       lost > 0 && queueing > 0 && this.#lostInRound > Math.max(MIN_OVERFLOW, OVERFLOW_SHARE * inFlight);
     // RFC 9002 §7.3.2: all the losses of one round trip are one event.
     if (overflows && newest.sentAt > this.#overflowedAt) {
-      this.#afterOverflow = Math.max(DECREASE * inFlight, MIN_QUEUED);
+      this.#afterOverflow = Math.max(DECREASE * inFlight, minQueued);
       this.#overflowedAt = now;
     } else if (newRound)
       this.#afterOverflow += queueing > 0 ? FULL_PACKET : (FAST_INCREASE - 1) * this.#afterOverflow;
-    const queued = Math.max(QUEUE_SHARE * this.#peakBandwidth * minRtt, MIN_QUEUED);
+    const queued = Math.max(QUEUE_SHARE * this.#peakBandwidth * minRtt, minQueued);
     const isStanding = queueing > STANDING_SHARE * minRtt;
     this.value = Math.min(
       this.#afterOverflow,

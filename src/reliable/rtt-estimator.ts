@@ -9,8 +9,8 @@ const ACK_SLACK = 10;
 export class RttEstimator {
   latest: number;
   smoothed: number;
+  hasSample = false;
   #variation: number;
-  #hasSample = false;
 
   constructor(initial = INITIAL_RTT) {
     this.latest = this.smoothed = Math.max(initial, GRANULARITY);
@@ -23,8 +23,8 @@ export class RttEstimator {
   }
 
   update(sample: number): void {
-    const first = !this.#hasSample;
-    this.#hasSample = true;
+    const first = !this.hasSample;
+    this.hasSample = true;
     this.latest = sample;
     this.#variation = first ? sample / 2 : (3 * this.#variation + Math.abs(this.smoothed - sample)) / 4;
     this.smoothed = first ? sample : (7 * this.smoothed + sample) / 8;

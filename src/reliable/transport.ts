@@ -62,8 +62,7 @@ export class Transport {
   readonly streams: StreamTable;
   /** While this is set, it is called in place of taking a packet's data, which is then not acknowledged. */
   refuseData: (() => void) | undefined;
-  /** Grows whenever a packet is acknowledged. */
-  acknowledgements = 0;
+  packetsReceived = 0;
   readonly #onProbeTimeout: TransportOptions['onProbeTimeout'];
   readonly #clock: Clock;
   readonly #pipe: Pipe;
@@ -137,7 +136,8 @@ export class Transport {
     const { number, ackNow, ack, frames } = readPacket(bytes);
     if (ack && ack.end > this.#nextNumber)
       throw violation('an acknowledgement of a packet that was never sent');
-    if (ack && this.#recovery.onAck(this.#clock.now(), ack)) this.acknowledgements++;
+    this.packetsReceived++;
+    if (ack) this.#recovery.onAck(this.#clock.now(), ack);
     // Each frame may come twice without harm, so a repeated packet needs no test.
     let kept = true;
     for (const frame of frames) {
@@ -199,7 +199,8 @@ export class Transport {
       const number = this.#nextNumber++;
       writer.begin(number, this.#recovery.packetSize.limit(now));
       if (this.#ack !== 'none' && this.#received.size > 0) writer.ack(this.#received);
-      this.#ack = 'none';
+      // Behind a short queue, an acknowledgement between paced packets is always lost. So the next one repeats it.
+      this.#ack = this.#obstacle ? 'may-wait' : 'none';
       let ackNow = false;
       if (!this.#obstacle) {
         const frames = this.streams.fill(writer);
@@ -208,7 +209,11 @@ export class Transport {
         this.#pacer.spend(size);
         this.#probesDue = Math.max(0, this.#probesDue - 1);
         this.#obstacle = this.#findObstacle(true);
-        ackNow = this.#obstacle !== undefined || (count % ACK_INTERVAL === 0 && !this.#isCoarse);
+        // On a slow line, the end of the first burst would measure that burst and not the path.
+        const isDue = this.#recovery.rtt.hasSample
+          ? count % ACK_INTERVAL === 0 && !this.#isCoarse
+          : count % 2 === 1;
+        ackNow = isDue || this.#obstacle !== undefined;
       }
       if (!this.#pipe.send(writer.finish(ackNow))) this.#obstacle ??= 'refused';
     }

@@ -32,7 +32,7 @@ export class Outbox {
   readonly #holding = new Set<Queue>();
   /** It counts seconds, so that a machine which has slept does not blame its peer. */
   readonly #stallTimer: Timer;
-  #stall = { seconds: 0, progress: 0, acknowledgements: 0 };
+  #stall = { seconds: 0, progress: 0, packetsReceived: 0 };
 
   constructor(link: PeerLink) {
     this.#link = link;
@@ -89,11 +89,11 @@ export class Outbox {
 
   watchStall(): void {
     const { state, channels } = this.#link;
-    const { isAnswered, streams, acknowledgements } = channels.transport;
+    const { isAnswered, streams, packetsReceived } = channels.transport;
     if (state.kind !== 'open' || !channels.isSending || (this.backlog === 0 && isAnswered))
       this.#stallTimer.stop();
     else if (!this.#stallTimer.running) {
-      this.#stall = { seconds: 0, progress: streams.progress, acknowledgements };
+      this.#stall = { seconds: 0, progress: streams.progress, packetsReceived };
       this.#stallTimer.start(1000);
     }
   }
@@ -140,13 +140,12 @@ export class Outbox {
 
   /** A second in which we waited for our own line is not the peer's. A stream's reader may pause, but not its transport. */
   #countStall(): void {
-    const { streams, acknowledgements, isHeldUp, isAnswered } = this.#link.channels.transport;
+    const { streams, packetsReceived, isHeldUp, isAnswered } = this.#link.channels.transport;
     const { progress } = streams;
     const before = this.#stall;
     if (this.backlog === 0 && isAnswered) return;
-    const hasMoved =
-      this.backlog > 0 ? progress > before.progress : acknowledgements > before.acknowledgements;
-    this.#stall = { seconds: hasMoved ? 0 : before.seconds + Number(!isHeldUp), progress, acknowledgements };
+    const hasMoved = this.backlog > 0 ? progress > before.progress : packetsReceived > before.packetsReceived;
+    this.#stall = { seconds: hasMoved ? 0 : before.seconds + Number(!isHeldUp), progress, packetsReceived };
     const message = `The peer ${this.#link.id} is connected, but has not accepted any data for ${MAX_STALL} s.`;
     if (this.#stall.seconds < MAX_STALL) this.#stallTimer.start(1000);
     else this.#link.closeNow(new IcefloeError('too-slow', message));
