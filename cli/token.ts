@@ -55,7 +55,8 @@ async function printToken({ secret: [secret], audience: [aud] }: Settings, flags
     );
   const { room, roomPrefix = room ? undefined : '', subject, expiresIn = EXPIRES_IN.fallback } = flags;
   const lifetime = Number(readValue(EXPIRES_IN, expiresIn, '--expires-in'));
-  const { createToken, requireIdentity } = await import('../edge/access/tokens.ts');
+  const { createToken } = await import('../edge/access/tokens.ts');
+  const { requireIdentity } = await import('../edge/access/claims.ts');
   const { peerIdentity } = flags;
   if (peerIdentity !== undefined) requireIdentity(peerIdentity);
   const exp = Math.ceil((Date.now() + lifetime) / 1000);

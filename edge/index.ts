@@ -4,7 +4,8 @@ import { runEdge } from './start.ts';
 import type { Edge, EdgeOptions, EdgeSettings } from './types.ts';
 
 export type { Authorize, AuthorizeRequest } from './access/authorize.ts';
-export { createToken, type TokenClaims } from './access/tokens.ts';
+export type { TokenClaims } from './access/claims.ts';
+export { createToken } from './access/tokens.ts';
 export type { EdgeLogger } from './monitoring/logger.ts';
 export type { Edge, EdgeOptions, EdgeSettings };
 

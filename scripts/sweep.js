@@ -10,8 +10,12 @@ const options = { seeds: { type: 'string', default: '1000' }, from: { type: 'str
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
 const [name] = positionals;
 const [first, count] = [Number(values.from), Number(values.seeds)];
-if (!['agents', 'rooms', 'invites', 'channels'].includes(name) || !Number.isInteger(first) || !(count >= 1)) {
-  console.error('Usage: npm run sweep -- agents|rooms|invites|channels [--seeds N] [--from SEED]');
+if (
+  !['agents', 'rooms', 'invites', 'channels', 'mixed'].includes(name) ||
+  !Number.isInteger(first) ||
+  !(count >= 1)
+) {
+  console.error('Usage: npm run sweep -- agents|rooms|invites|channels|mixed [--seeds N] [--from SEED]');
   process.exit(2);
 }
 

@@ -1,6 +1,6 @@
 // The hook with which an embedding application decides who gets in.
 import type { Endpoint } from '../../src/net/endpoint.ts';
-import type { TokenClaims } from './tokens.ts';
+import type { TokenClaims } from './claims.ts';
 
 export interface AuthorizeRequest {
   /** Undefined for `/ice-servers`. */

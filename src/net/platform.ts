@@ -54,7 +54,7 @@ export interface Platform extends Clock {
     local: Endpoint,
     onConnection: (connection: Connection) => void,
   ) => Promise<ConnectionListener>;
-  /** An HTTP GET, with which `host` and `dial` ask an edge for credentials. The simulator has none. */
+  /** An HTTP GET, with which `host` and `dial` ask an edge for credentials. */
   readonly fetchText?: (
     url: string,
     headers: Readonly<Record<string, string>>,

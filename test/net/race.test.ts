@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { SimulatedNetwork } from '../../src/entries/testing.ts';
 import { openInRange } from '../../src/net/ports.ts';
 import { firstToSucceed } from '../../src/net/race.ts';
-import { SimulatedNetwork } from '../../src/platform/simulated/network.ts';
 import { NEVER, NOTHING_HELD } from '../support/turn.ts';
 
 function track(...plans) {

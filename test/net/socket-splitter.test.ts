@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
+import { SimulatedNetwork } from '../../src/entries/testing.ts';
 import { packetKind } from '../../src/net/packet-kind.ts';
 import { SocketSplitter } from '../../src/net/socket-splitter.ts';
-import { SimulatedNetwork } from '../../src/platform/simulated/network.ts';
 import { inboxOf, population } from '../support/turn.ts';
 
 const [STUN, DTLS, RTP, OTHER] = [0, 22, 128, 255];

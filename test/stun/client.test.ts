@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import * as stun from '../../src/entries/stun.ts';
+import { SimulatedNetwork } from '../../src/entries/testing.ts';
 import { FramedSocket } from '../../src/net/framed-socket.ts';
-import { SimulatedNetwork } from '../../src/platform/simulated/network.ts';
 import { encodeResponse, errorResponse, successResponse } from '../../src/stun/response.ts';
 import { TURN_FRAMING } from '../../src/turn/framing.ts';
 import { NEVER, NOTHING_HELD, SERVER, turnWorld, URLS } from '../support/turn.ts';

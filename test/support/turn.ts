@@ -1,5 +1,5 @@
+import { SimulatedNetwork } from '../../src/entries/testing.ts';
 import { FramedSocket } from '../../src/net/framed-socket.ts';
-import { SimulatedNetwork } from '../../src/platform/simulated/network.ts';
 import * as A from '../../src/stun/attributes.ts';
 import { encodeMessage } from '../../src/stun/encode.ts';
 import { Method } from '../../src/stun/header.ts';

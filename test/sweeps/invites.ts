@@ -11,8 +11,7 @@ export async function sweepInvite(seed, log = () => {}) {
   const network = new SimulatedNetwork({ seed, delay: dice.between(5, 150), jitter: 10 });
   const edge = await simulatedEdge(network, { port: 443 });
   const machines = Array.from({ length: 2 + (seed % 5) }, (_, at) => addMachine(network, dice, at + 1));
-  const fetchText = async () => ({ status: 200, text: JSON.stringify({ iceServers: edge.iceServers() }) });
-  const [own, ...others] = machines.map(({ platform }) => ({ ...platform, fetchText }));
+  const [own, ...others] = machines.map(({ platform }) => platform);
   const tell = (...what) => log(Math.round(network.now), ...what);
   tell(machines.map(({ kind }) => kind));
   const hosted = await network.until(host({ server: edge.url, platform: own }));

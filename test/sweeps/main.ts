@@ -2,11 +2,18 @@
 import { sweepAgents } from './agents.ts';
 import { sweepChannels } from './channels.ts';
 import { sweepInvite } from './invites.ts';
+import { sweepMixed } from './mixed.ts';
 import { sweepRoom } from './rooms.ts';
 
 const [name, ...numbers] = process.argv.slice(2);
 const [first, last, step] = numbers.map(Number);
-const sweep = { agents: sweepAgents, rooms: sweepRoom, invites: sweepInvite, channels: sweepChannels }[name];
+const sweep = {
+  agents: sweepAgents,
+  rooms: sweepRoom,
+  invites: sweepInvite,
+  channels: sweepChannels,
+  mixed: sweepMixed,
+}[name];
 const brief = (value) =>
   typeof value === 'object'
     ? JSON.stringify(value, (_, part) => (typeof part === 'bigint' ? undefined : part))

@@ -9,6 +9,7 @@ test.each([
   ['rooms', 5],
   ['invites', 5],
   ['channels', 8],
+  ['mixed', 4],
 ])('the sweep of %s passes %i seeds', async (name, seeds) => {
   const { stdout, stderr } = await finish(process.execPath, [
     'scripts/sweep.js',

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { SimulatedNetwork } from '../../src/platform/simulated/network.ts';
+import { SimulatedNetwork } from '../../src/entries/testing.ts';
 import { addTurnServer, NOTHING_HELD, population, turnWorld, URLS } from '../support/turn.ts';
 
 const bytes = (length) => Uint8Array.from({ length }, (_, i) => 200 + i);

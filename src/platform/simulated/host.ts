@@ -7,6 +7,7 @@ import { copy } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import type { SimulatedConnection } from './connection.ts';
 import type { Acceptor, Fabric } from './fabric.ts';
+import { fetchOver } from './http.ts';
 import { Link, type LinkOptions } from './link.ts';
 import type { SimulatedNat } from './nat.ts';
 import { PortTable } from './port-table.ts';
@@ -99,6 +100,10 @@ export class SimulatedHost implements Platform {
       throw new IcefloeError('unsupported', 'Browsers cannot open TCP connections.');
     return this.#fabric.connect(this, target, signal);
   };
+
+  /** Reaches only the edges of `addEdge`. */
+  readonly fetchText: NonNullable<Platform['fetchText']> = (...request) =>
+    fetchOver(this.connect, ...request);
 
   /** What the programs on this host hold. All zeros once everything is closed. */
   get resources(): { timers: number; sockets: number; connections: number } {

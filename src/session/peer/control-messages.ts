@@ -18,46 +18,46 @@ export type ControlMessage =
   /** The sender takes no more data, and stays only to deliver its own. */
   | { readonly type: 'closing'; readonly tally: Tally | undefined };
 
-/** On the wire a message is its code, a number in four bytes, and a body. */
+/** On the wire a message is a byte for its type, a number in four bytes, and a body. */
 interface Format<Message> {
-  readonly code: number;
+  readonly byte: number;
   write(message: Message): [number: number, body?: Uint8Array];
   read(number: number, body: Uint8Array): Message;
 }
 
 const FORMATS: { [Message in ControlMessage as Message['type']]: Format<Message> } = {
   description: {
-    code: 0,
+    byte: 0,
     write: ({ revision, description }) => [revision, description],
     read: (revision, description) => ({ type: 'description', revision, description }),
   },
   acknowledgement: {
-    code: 1,
+    byte: 1,
     write: ({ revision }) => [revision],
     read: (revision) => ({ type: 'acknowledgement', revision }),
   },
   goodbye: {
-    code: 2,
+    byte: 2,
     write: ({ cause, tally }) => [cause, writeTally(tally)],
     read: (cause, body) => ({ type: 'goodbye', cause, tally: readTally(body) }),
   },
   notice: {
-    code: 3,
+    byte: 3,
     write: ({ isGiven }) => [Number(isGiven)],
     read: (flag) => ({ type: 'notice', isGiven: flag === 1 }),
   },
   hello: {
-    code: 4,
+    byte: 4,
     write: ({ index, part }) => [index, part],
     read: (index, part) => ({ type: 'hello', index, part }),
   },
   'path-signal': {
-    code: 5,
+    byte: 5,
     write: ({ signal }) => [0, signal],
     read: (_, signal) => ({ type: 'path-signal', signal }),
   },
   closing: {
-    code: 6,
+    byte: 6,
     write: ({ tally }) => [0, writeTally(tally)],
     read: (_, body) => ({ type: 'closing', tally: readTally(body) }),
   },
@@ -66,12 +66,12 @@ const FORMATS: { [Message in ControlMessage as Message['type']]: Format<Message>
 export function encodeControl(message: ControlMessage): Uint8Array {
   const format: Format<ControlMessage> = FORMATS[message.type];
   const [number, body = new Uint8Array()] = format.write(message);
-  return concat(Uint8Array.of(format.code), inFourBytes(number), body);
+  return concat(Uint8Array.of(format.byte), inFourBytes(number), body);
 }
 
 /** Undefined for a message of a later release. */
 export function decodeControl(bytes: Uint8Array): ControlMessage | undefined {
-  const format = Object.values(FORMATS).find(({ code }) => code === bytes[0]);
+  const format = Object.values(FORMATS).find(({ byte }) => byte === bytes[0]);
   return format?.read(readUint32(bytes, 1), bytes.subarray(5));
 }
 

@@ -16,7 +16,7 @@ import { LinkRecovery } from '../recovery/link-recovery.ts';
 import type { Recovery } from '../recovery/recovery.ts';
 import { laneOf, MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
 import { ControlProtocol, type InitiatorParameters, type ReceivedOffer } from './control.ts';
-import type { Decide, Decision } from './decision.ts';
+import type { Decide, DecisionKind } from './decision.ts';
 import { Drain, goodbyeCause } from './drain.ts';
 import { Linger } from './linger.ts';
 import { hasOpened, type LinkEnd, type LinkState, nextState } from './link-state.ts';
@@ -117,7 +117,7 @@ export class PeerLink extends Emitter<PeerEvents> {
     this.emit('stream', ...stream);
   }
 
-  decide(kind: Decision['kind'], reason: string, to?: Decision['to']): void {
+  decide(kind: DecisionKind, reason: string, to?: string): void {
     this.context.decide(kind, this.id, reason, to);
   }
 

@@ -1,4 +1,4 @@
-import { SimulatedNetwork } from '../../../src/platform/simulated/network.ts';
+import { SimulatedNetwork } from '../../../src/entries/testing.ts';
 import { signalingClient } from '../../support/signaling-client.ts';
 import { simulatedEdge } from '../../support/simulated-edge.ts';
 

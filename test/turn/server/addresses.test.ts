@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { SimulatedNetwork } from '../../../src/platform/simulated/network.ts';
+import { SimulatedNetwork } from '../../../src/entries/testing.ts';
 import * as A from '../../../src/stun/attributes.ts';
 import { Method } from '../../../src/stun/header.ts';
 import { IcefloeError } from '../../../src/support/error.ts';

@@ -1,0 +1,136 @@
+// A room of three to eight, or a host with guests, that uses every feature at once, on bad lines and through trouble.
+import assert from 'node:assert/strict';
+import { dial, host, join, systemPlatform } from '../../src/entries/index.ts';
+import { SimulatedNetwork } from '../../src/entries/testing.ts';
+import { pausable } from '../support/pausable.ts';
+import { simulatedWebRtc } from '../support/simulated-webrtc.ts';
+import { Application } from './application.ts';
+import { diceFor, randomHome } from './dice.ts';
+import { Ledger } from './ledger.ts';
+
+const BUSY_TIME = 40_000;
+/** A peer that is away for less than this must not close. */
+const HARMLESS_SLEEP = 8000;
+
+/** Each resolves when it is over, with whether it may have cost a link of those whom it befell. */
+const TROUBLES = {
+  async sleep({ app: { machine }, wait, dice }) {
+    const time = dice.pick([dice.between(0, HARMLESS_SLEEP), dice.between(0, 100_000)]);
+    machine.sleep();
+    await wait(time);
+    if (time > 30_000) machine.cut();
+    machine.resume();
+    return time > HARMLESS_SLEEP;
+  },
+  move({ app: { machine }, dice, webRtc, isRoom }) {
+    const { number, kind } = machine;
+    const last = 3 + dice.upTo(15);
+    machine.host.setAddresses([kind === 'open' ? `192.0.2.${number * 20 + last}` : `10.0.${number}.${last}`]);
+    webRtc.forget(machine.platform);
+    return !isRoom;
+  },
+  async 'restart the edge'({ edge, wait, dice, isRoom }) {
+    await edge.stop();
+    await wait(dice.between(0, 8000));
+    await edge.start();
+    return !isRoom;
+  },
+  ...Object.fromEntries(
+    ['close', 'close a peer', 'abort a close', 'leave the page'].map((how) => [
+      how,
+      ({ app }) => app.leave(how),
+    ]),
+  ),
+};
+
+function addMachine(network, dice, number) {
+  const { host, kind } = randomHome(network, dice, number, dice.chance(0.4) ? 'page' : undefined);
+  const machine = { ...pausable(host), kind, number, rate: Infinity };
+  // These two only shorten the run.
+  const { packetCipher, x25519 } = systemPlatform;
+  Object.assign(machine.platform, { packetCipher, x25519 });
+  if (dice.chance(0.5)) return machine;
+  const rate = dice.pick([dice.between(128e3, 500e3), dice.between(500e3, 10e6)]);
+  return Object.assign(machine, {
+    rate,
+    queue: dice.pick([dice.between(5, 50), 100, dice.between(500, 3000)]),
+  });
+}
+
+export async function sweepMixed(seed, log = () => {}) {
+  const dice = diceFor(seed);
+  const network = new SimulatedNetwork({ seed, delay: dice.between(5, 80), jitter: dice.pick([0, 10]) });
+  const edge = await network.addEdge();
+  const clock = network.addHost({ addresses: [] });
+  const wait = (time) => new Promise((resolve) => clock.setTimer(time, resolve));
+  const tell = (...what) => log(Math.round(network.now), ...what);
+  const webRtc = simulatedWebRtc({ seed, delay: network.conditions.delay });
+  const [ledger, pending, failures] = [new Ledger(), new Set(), []];
+  const track = (work) => {
+    const tracked = Promise.resolve(work)
+      .catch((error) => failures.push(error))
+      .then(() => pending.delete(tracked));
+    pending.add(tracked);
+  };
+  const isRoom = seed % 4 !== 0;
+  const apps = Array.from(
+    { length: 3 + dice.upTo(5) },
+    (_, at) => new Application(addMachine(network, dice, at + 1), { dice, ledger, track, tell }),
+  );
+
+  async function start(app) {
+    const { platform } = app.machine;
+    const options = { platform, rtcPeerConnection: seed % 3 === 0 && webRtc.classFor(platform) };
+    const isGuest = !isRoom && app !== apps[0];
+    if (isGuest) app.owner = await dial(apps[0].owner.invite, options);
+    else
+      app.owner = await (isRoom ? join(edge.url, 'lobby', options) : host({ server: edge.url, ...options }));
+    tell(app.number, app.machine.kind, app.machine.rate, app.machine.queue, app.owner.id);
+    if (isGuest) app.welcome(app.owner);
+    else {
+      app.owner.on('peer', (peer) => app.welcome(peer));
+      app.owner.on('error', ({ code }, id) => tell(app.number, 'error', code, id));
+      app.owner.on('decision', ({ kind, peerId, to, reason }) => tell(app.number, kind, peerId, to, reason));
+    }
+  }
+
+  await network.until(start(apps[0]));
+  await network.until(Promise.all(apps.slice(1).map(start)));
+  for (const { machine } of apps)
+    if (machine.queue) machine.host.setLink({ rate: machine.rate, queue: machine.queue });
+  webRtc.loss = network.conditions.loss = dice.pick([0, 0, dice.between(0, 0.1)]);
+  tell(isRoom ? 'room' : 'invite', network.conditions);
+  for (const app of apps) track(app.work());
+
+  const [busy, excused] = [new Set(), new Set()];
+  const troubles = Array.from({ length: dice.upTo(4) }, async () => {
+    const [name, app] = [dice.pick([...Object.keys(TROUBLES), 'sleep', 'restart the edge']), dice.pick(apps)];
+    const subject = name.includes('edge') ? edge : app;
+    await wait(dice.between(0, BUSY_TIME));
+    if (busy.has(subject) || subject.isDone) return;
+    busy.add(subject);
+    tell(name, subject.number);
+    if ((await TROUBLES[name]({ app, edge, wait, dice, webRtc, isRoom })) === true) excused.add(subject);
+    tell(name, subject.number, 'is over');
+    busy.delete(subject);
+  });
+  await network.run(BUSY_TIME);
+  for (const app of apps) app.isDone = true;
+  await network.until(Promise.all(troubles), 600_000);
+
+  const isQuiet = () => pending.size === 0 && ledger.ends.every((end) => end.closed || ledger.isLevel(end));
+  await network.until(isQuiet, 900_000);
+  await network.run(2000);
+  await network.until(isQuiet, 900_000);
+  assert.deepEqual(failures, []);
+  ledger.checkCloses((app) => excused.has(app) || excused.has(edge));
+  ledger.checkValues();
+  ledger.checkRequests();
+  ledger.checkStreams();
+
+  await network.until(Promise.all(apps.map((app) => app.leave('close'))));
+  ledger.checkValues();
+  for (const { machine } of apps)
+    assert.deepEqual(machine.host.resources, { timers: 0, sockets: 0, connections: 0 });
+  assert.equal(webRtc.open().length, 0);
+}
