@@ -1,6 +1,7 @@
 // Runs the test files whose paths contain one of the arguments, or all of them.
 // `--unit` leaves out those that need other implementations, a browser or a release.
 // Files named *.long.test.ts run only when an argument names them, as `.long` does.
+// Without an argument, test/released runs against the newest release alone.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { providePeers } from './peers.js';
@@ -41,6 +42,7 @@ function findSuites(filters) {
 if (process.platform === 'linux') process.env.PATH += ':/usr/sbin:/sbin';
 await import('./build.js');
 const words = process.argv.slice(2);
+if (words.length === 0) process.env.TEST_RELEASES = 'newest';
 const suites = findSuites(words.filter((word) => word !== '--unit')).filter(
   (suite) => !words.includes('--unit') || suite.group === GROUPS.at(-1),
 );

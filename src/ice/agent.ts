@@ -216,6 +216,11 @@ export class IceAgent extends Emitter<AgentEvents> {
     return this.#streams[0]?.selected(1)?.base.socket.scheduler;
   }
 
+  /** @internal The bytes that wait on that connection. Released programs can see it, though it has no type. */
+  get queued(): number {
+    return this.scheduler?.queued ?? 0;
+  }
+
   /** @internal When the latest check of the peer authenticated on the first stream's selected pair. */
   get checkedAt(): number {
     return this.#streams[0]?.selected(1)?.checkedAt ?? Number.NEGATIVE_INFINITY;

@@ -78,6 +78,10 @@ export class SendScheduler {
     return this.#turn !== undefined || (this.#waiting === 0 && this.#allowance.hasRoom);
   }
 
+  get queued(): number {
+    return this.#line.queued + this.#size;
+  }
+
   write(packet: Uint8Array): void {
     if (this.#turn) this.#turn.deficit -= packet.length;
     this.#allowance.written += packet.length;
@@ -87,8 +91,7 @@ export class SendScheduler {
   /** Copies `packet`, and calls nothing back but `onDrop`. False if there is no room for it. */
   enqueue(packet: Uint8Array, { key, isUrgent }: FlowId): boolean {
     const cost = costOf(packet);
-    const room = this.#limit - this.#line.queued + (isUrgent ? URGENT_RESERVE : 0);
-    while (this.#size > room)
+    while (this.queued > this.#limit + (isUrgent ? URGENT_RESERVE : 0))
       if (!this.#dropFromLongerThan((this.#flows.get(key)?.size ?? 0) + cost)) return false;
     const flow = this.#activate(key, isUrgent);
     flow.packets.push({ bytes: copy(packet), number: this.#nextNumber++, at: this.#clock.now() });

@@ -57,6 +57,11 @@ export class SocketSplitter extends Socket {
     return this.#socket.scheduler;
   }
 
+  /** @internal The bytes that wait on that connection. Released programs can see it, though it has no type. */
+  queuedFor(): number {
+    return this.scheduler?.queued ?? 0;
+  }
+
   override expect(peer: Endpoint): () => void {
     return this.#socket.expect(peer);
   }

@@ -66,7 +66,7 @@ export class LossRecovery {
   }
 
   get isProbing(): boolean {
-    return this.#probes > 0 && this.inFlight > 0;
+    return this.#probes > 0;
   }
 
   onSent(now: number, number: number, size: number, frames: readonly SentFrame[]): void {

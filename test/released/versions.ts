@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { isBuilt, RELEASED_COMMITS, releaseFolder } from '../../scripts/releases.js';
+import { commitsUnderTest, isBuilt, RELEASED_COMMITS, releaseFolder } from '../../scripts/releases.js';
 import { stoppedAfterTest } from '../support/cleanup.ts';
 import { runEdge } from '../support/edge.ts';
 import { ROOT, start } from '../support/processes.ts';
@@ -30,7 +30,7 @@ function versionIn(folder, name) {
 
 export const current = versionIn(ROOT, 'current');
 
-export const RELEASES = RELEASED_COMMITS.map((commit) => {
+export const RELEASES = commitsUnderTest().map((commit) => {
   if (!isBuilt(commit)) throw new Error(`The release ${commit} is not built. Run: npm test test/released`);
   return versionIn(releaseFolder(commit), commit.slice(0, 7));
 });
@@ -40,3 +40,12 @@ export const BOTH_WAYS = RELEASES.flatMap((release) => [
   [release, current],
   [current, release],
 ]);
+
+/** Every version but the first release has channels, streams, metadata, identity and direct paths. */
+export const hasChannels = ({ name }) => !RELEASED_COMMITS[0].startsWith(name);
+
+/** What `version` makes of a source of settings. `source` is given the functions that make one. */
+export function settingsOf(version, source) {
+  const { readSettings } = version.load('./dist/edge/settings/read.js');
+  return readSettings(source(version.load('./dist/edge/settings/sources.js')));
+}

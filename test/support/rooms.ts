@@ -54,3 +54,6 @@ export function allConnected(rooms) {
     ({ peers }) => peers.length === rooms.length - 1 && peers.every(({ state }) => state === 'connected'),
   );
 }
+
+/** The way from one member to another. */
+export const peerOf = (room, other) => room.peers.find(({ id }) => id === other.id);

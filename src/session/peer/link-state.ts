@@ -17,8 +17,7 @@ export interface LinkEnd {
  * end's goodbye has overtaken. Any state may also lead straight to `closed`.
  */
 export type LinkState =
-  | { readonly kind: 'new' | 'handshaking' | 'opening' | 'open' | 'reconnecting' | 'lingering' }
-  | { readonly kind: 'draining'; readonly from: 'open' | 'reconnecting' }
+  | { readonly kind: 'new' | 'handshaking' | 'opening' | 'open' | 'reconnecting' | 'lingering' | 'draining' }
   | ({ readonly kind: 'closed'; readonly hadOpened: boolean } & LinkEnd);
 
 export interface LinkFacts {
@@ -68,7 +67,7 @@ export function nextState(state: LinkState, facts: LinkFacts): [LinkState, strin
     );
   if (kind !== 'open' && kind !== 'reconnecting') return undefined;
   if (close) return [{ kind: 'lingering' }, 'It was closed, and has data to deliver.'];
-  if (goodbye) return [{ kind: 'draining', from: kind }, 'The peer has said goodbye.'];
+  if (goodbye) return [{ kind: 'draining' }, 'The peer has said goodbye.'];
   if (isReady === (kind === 'open')) return undefined;
   return isReady ? [{ kind: 'open' }, 'A path works again.'] : [{ kind: 'reconnecting' }, 'No path works.'];
 }

@@ -2,13 +2,12 @@ import { expect, test } from 'vitest';
 import { dial, join } from '../../../src/entries/index.ts';
 import { addHome, collect, expectNothingLeft, record } from '../../support/agents.ts';
 import { hosting } from '../../support/invites.ts';
-import { meeting } from '../../support/rooms.ts';
+import { meeting, peerOf } from '../../support/rooms.ts';
 import { signalingClient } from '../../support/signaling-client.ts';
 import { limitLinks, MiB, outcome, patterned, sha256, thrownBy } from '../../support/streams.ts';
 
 const THREE = { homes: ['page', 'open', 'symmetric'] };
 const TWO_OPEN = { homes: ['open', 'open'] };
-const peerOf = (room, other) => room.peers.find(({ id }) => id === other.id);
 const isReliable = ({ data }) => data[0] === 7;
 
 test('a value goes to everyone, to one peer or to a list, and names its sender', async () => {

@@ -174,3 +174,77 @@ test.each([1, 2, 3, 4])(
     await network.until(closing);
   },
 );
+
+/** Bob closes `before` or `after` Ada sends, and may have data of his own to deliver. */
+test.each([
+  ['while her value is on its way', { size: 50_000, after: 150 }],
+  ['just before, and still delivers', { size: 10, before: 1000, own: 1e6 }],
+  ['at the same moment, and still delivers', { size: 50_000, after: 0, own: 200_000 }],
+  ['just before, with nothing to deliver', { size: 10, before: 1 }],
+])('if Bob closes %s, Ada learns that it is lost', async (_, { size, before, after, own }) => {
+  for (const adaCloses of [true, false]) {
+    const { network, hosts, alice, bob } = await meeting({ homes: ['open', 'open'] });
+    await network.run(3000);
+    hosts[1].setLink({ rate: 1e6 });
+    const [heard, closes] = [collect(bob.channel('x'), 'message'), collect(alice, 'close')];
+    const closeBob = () => Promise.all([own && bob.channel('own').send(new Uint8Array(own)), bob.close()]);
+    if (before) await network.run(before, closeBob());
+    void alice.channel('x').send(new Uint8Array(size));
+    if (adaCloses) void alice.close();
+    if (!before) await network.run(after).then(() => void closeBob());
+    await network.until(() => closes.length > 0, 15_000);
+    expect([heard, closes[0]?.code]).toEqual([[], 'undelivered']);
+  }
+});
+
+test('a peer that is closing refuses further values, and still delivers its own', async () => {
+  const { network, hosts, alice, bob } = await meeting({ homes: ['open', 'open'] });
+  hosts[1].setLink({ rate: 1e6 });
+  const [heard, closes] = [collect(alice.channel('x'), 'message'), collect(bob, 'close')];
+  void bob.channel('x').send(new Uint8Array(500_000));
+  void bob.close();
+  void alice.channel('x').send(new Uint8Array(100_000));
+  await network.run(1000);
+  expect(await alice.channel('x').send(1)).toBe(false);
+  await network.until(() => closes.length > 0);
+  expect([heard.length, closes]).toEqual([1, [undefined]]);
+});
+
+test('a close from the listener of the last value has no reason at either end, though no acknowledgement arrives', async () => {
+  const { network, hosts, alice, bob } = await meeting({ homes: ['open', 'open'] });
+  await network.run(3000);
+  network.intercept(({ sender, data }) => (sender === hosts[1] && data[0] === 7 ? 'drop' : undefined));
+  const closes = [alice, bob].map((peer) => collect(peer, 'close'));
+  bob.channel('x').on('message', () => bob.close());
+  void alice.channel('x').send('bye');
+  await network.run(2000);
+  expect(closes).toEqual([[undefined], [undefined]]);
+});
+
+test('a page that is left with values on their way gives its peer a reason', async () => {
+  const { network, machines, alice, bob } = await meeting();
+  const closes = collect(bob, 'close');
+  void alice.channel('x').send(new Uint8Array(1e6));
+  machines[0].pageEvent('hide');
+  await network.run(2000);
+  expect(closes).toMatchObject([{ code: 'undelivered' }]);
+});
+
+test('a signal that is none is refused before anything changes', async () => {
+  const { network, rooms, alice, bob } = await meeting();
+  const { hosted } = await hosting();
+  const [options, streams] = [{ signal: new AbortController() }, collect(bob, 'stream')];
+  const calls = [
+    ...[alice, rooms[0], hosted].map((closer) => closer.close(options)),
+    alice.channel('x').request(1, options),
+    alice.sendStream('x', source(1), options),
+  ];
+  expect(await Promise.all(calls.map(outcome))).toEqual(Array(5).fill('invalid-argument'));
+  await network.run(1000);
+  expect([alice.state, rooms[0].state, hosted.state, streams]).toEqual([
+    'connected',
+    'connected',
+    'connected',
+    [],
+  ]);
+});

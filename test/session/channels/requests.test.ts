@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { systemPlatform } from '../../../src/entries/index.ts';
 import { collect, expectNothingLeft } from '../../support/agents.ts';
 import { meeting } from '../../support/rooms.ts';
 import { outcome } from '../../support/streams.ts';
@@ -111,4 +112,64 @@ test('a response that was sent before a close arrives', async () => {
     return new Uint8Array(500_000);
   });
   expect(await network.until(alice.channel('x').request(1))).toHaveLength(500_000);
+});
+
+test.each([
+  ['at once', (response) => response],
+  ['later', (response) => Promise.resolve(response)],
+])('of many large responses that come %s, each arrives unless its handler has not run', async (_, give) => {
+  const join = (_, { platform }) => ({
+    platform: { ...platform, packetCipher: systemPlatform.packetCipher },
+  });
+  const { network, alice, bob } = await meeting({ homes: ['open', 'open'], join });
+  const [response, handled] = [new Uint8Array(4 * 1024 * 1024), []];
+  bob.channel('x').handle((number) => give(response, handled.push(number)));
+  const requests = Array.from({ length: 20 }, (_, number) => outcome(alice.channel('x').request(number)));
+  const outcomes = await network.until(Promise.all(requests));
+  expect(outcomes).toEqual(
+    outcomes.map((_, number) => (handled.includes(number) ? 'resolved' : 'too-many-requests')),
+  );
+  expect(handled.length).toBeGreaterThan(16);
+});
+
+test.each([
+  ['the asker gives up', ({ stop }) => stop.abort(), 'request-cancelled'],
+  ['the asker closes', ({ alice }) => alice.close(), 'closed'],
+  ['its own side closes', ({ bob }) => bob.close(), 'closed'],
+])('a handler’s signal aborts when %s, and stopping on it is no failure', async (_, end, code) => {
+  const { network, alice, bob } = await meeting();
+  const [stop, reasons, errors] = [new AbortController(), [], collect(bob.channel('x'), 'error')];
+  bob.channel('x').handle(async (_value, _peer, { signal }) => {
+    await new Promise((resolve) => signal.addEventListener('abort', resolve));
+    reasons.push(signal.reason.code);
+    signal.throwIfAborted();
+  });
+  void outcome(alice.channel('x').request(1, { signal: stop.signal }));
+  await network.run(500);
+  void end({ stop, alice, bob });
+  await network.run(2000);
+  expect([reasons, errors]).toEqual([[code], []]);
+});
+
+test('a request that is given up while it waits for a handler never runs', async () => {
+  const { network, alice, bob } = await meeting();
+  const [stop, handler] = [new AbortController(), vi.fn()];
+  void outcome(alice.channel('x').request(1, { signal: stop.signal }));
+  stop.abort();
+  await network.run(500);
+  bob.channel('x').handle(handler);
+  await network.run(500);
+  expect(handler).not.toHaveBeenCalled();
+});
+
+test('requests that were given up never add up to a limit', async () => {
+  const { network, alice, bob } = await meeting({ homes: ['open', 'open'] });
+  bob.channel('x').handle((value) => (value === 'last' ? 1 : never()));
+  for (let round = 0; round < 4; round++) {
+    const stop = new AbortController();
+    for (let i = 0; i < 1000; i++) void outcome(alice.channel('x').request(i, { signal: stop.signal }));
+    await network.run(500);
+    stop.abort();
+  }
+  expect(await network.until(alice.channel('x').request('last'))).toBe(1);
 });

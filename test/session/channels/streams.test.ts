@@ -227,3 +227,14 @@ test('however many readers stall, another stream and the channels go on, and mem
   await network.until(alice.sendStream('Infinity', source(2 * MiB)), 1000);
   expect(await network.until(alice.channel('x').request(1), 50)).toBe('here');
 });
+
+test('a chunk that is transferred away during its write fails the stream at both ends', async () => {
+  const { network, alice, bob } = await direct();
+  const [sinks, chunk] = [sinksOn(bob), patterned(2 * MiB)];
+  const writer = alice.openStream('x').writable.getWriter();
+  const writing = outcome(writer.write(chunk).then(() => writer.close()));
+  await network.run(1);
+  structuredClone(chunk.buffer, { transfer: [chunk.buffer] });
+  expect(await network.until(writing)).toBe('invalid-argument');
+  expect(await network.until(outcome((await network.until(() => sinks[0])).hash))).toBe('stream-aborted');
+});

@@ -8,7 +8,7 @@ import { startRedis } from '../support/redis.ts';
 import { signalingClient } from '../support/signaling-client.ts';
 import { outcome, thrownBy } from '../support/streams.ts';
 import { expectDataBothWays, expectWholeConnection, pageOn, transportOf } from './peers.ts';
-import { BOTH_WAYS, current, RELEASES } from './versions.ts';
+import { BOTH_WAYS, current, hasChannels, RELEASES } from './versions.ts';
 
 /** An id is a hash of the member's key, and the lower id offers. */
 const OFFERER = { key: 'another key', id: 'JZrQiDnAvDfsuvCg' };
@@ -59,20 +59,6 @@ for (const [offerer, answerer] of BOTH_WAYS) {
         expect(peers.map(({ route }) => route)).toEqual(['relayed', 'relayed']);
       });
     }
-  });
-
-  test(`a ${offerer.name} page offers to a ${answerer.name} one, and today's makes no RTCPeerConnection`, async () => {
-    const edge = await current.edge();
-    const Connection = vi.fn();
-    const on = (version) => ({ platform: { ...pageOn(version), rtcPeerConnection: () => Connection } });
-    const peers = await peersOf(
-      await joinAs(OFFERER, offerer, edge, on(offerer)),
-      await joinAs(ANSWERER, answerer, edge, on(answerer)),
-    );
-    const ours = peers[offerer === current ? 0 : 1];
-    expect([ours.path, transportOf(ours).webRtcState]).toEqual(['icefloe', 'peer-unsupported']);
-    await expectWholeConnection(...peers);
-    expect(Connection).not.toHaveBeenCalled();
   });
 
   describe(`a ${offerer.name} edge and then a ${answerer.name} one on one Redis`, () => {
@@ -129,35 +115,57 @@ for (const [offerer, answerer] of BOTH_WAYS) {
   });
 }
 
-describe.each(RELEASES)('in a room with a member of $name', (release) => {
-  test.each([
-    ['released', release],
-    ['current', current],
-  ])('on a %s edge, datagrams flow to it as before, and channels work among the rest', async (_, version) => {
-    const { url } = await version.edge();
-    const enter = async (own, options) => closedAfterTest(await own.load().join(url, 'lobby', options));
-    const old = await enter(release);
-    const [bob, ada] = [await enter(current), await enter(current, { metadata: 'Ada' })];
-    const peerOf = (room, other) => room.peers.find(({ id }) => id === other.id);
-    void ada.channel('chat').send('early');
-    await vi.waitUntil(() => [old, ada, bob].every(({ peers }) => peers.length === 2), 60_000);
-    const [toOld, fromAda] = [peerOf(ada, old), peerOf(old, ada)];
-    const [atOld, atBob] = [collect(fromAda, 'message'), collect(bob.channel('chat'), 'message')];
-
-    expect([toOld.supportsChannels, toOld.metadata, peerOf(bob, ada).metadata]).toEqual([
-      false,
-      undefined,
-      'Ada',
-    ]);
-    expect(await ada.channel('chat').send('to all')).toBe(false);
-    expect(await ada.channel('chat').send('to Bob', { to: peerOf(ada, bob) })).toBe(true);
-    expect(thrownBy(() => toOld.openStream('x')).code).toBe('unsupported');
-    expect(await outcome(toOld.channel('x').request(1))).toBe('unsupported');
-    await vi.waitUntil(() => atBob.length === 3, 60_000);
-    await expectDataBothWays(toOld, fromAda);
-    expect([atBob, atOld.map(({ length }) => length)]).toEqual([
-      ['early', 'to all', 'to Bob'],
-      [1, 1150],
-    ]);
+for (const [offerer, answerer] of BOTH_WAYS.filter((versions) => !versions.every(hasChannels))) {
+  test(`a ${offerer.name} page offers to a ${answerer.name} one, and today's makes no RTCPeerConnection`, async () => {
+    const edge = await current.edge();
+    const Connection = vi.fn();
+    const on = (version) => ({ platform: { ...pageOn(version), rtcPeerConnection: () => Connection } });
+    const peers = await peersOf(
+      await joinAs(OFFERER, offerer, edge, on(offerer)),
+      await joinAs(ANSWERER, answerer, edge, on(answerer)),
+    );
+    const ours = peers[offerer === current ? 0 : 1];
+    expect([ours.path, transportOf(ours).webRtcState]).toEqual(['icefloe', 'peer-unsupported']);
+    await expectWholeConnection(...peers);
+    expect(Connection).not.toHaveBeenCalled();
   });
-});
+}
+
+describe.each(RELEASES.filter((release) => !hasChannels(release)))(
+  'in a room with a member of $name',
+  (release) => {
+    test.each([
+      ['released', release],
+      ['current', current],
+    ])(
+      'on a %s edge, datagrams flow to it as before, and channels work among the rest',
+      async (_, version) => {
+        const { url } = await version.edge();
+        const enter = async (own, options) => closedAfterTest(await own.load().join(url, 'lobby', options));
+        const old = await enter(release);
+        const [bob, ada] = [await enter(current), await enter(current, { metadata: 'Ada' })];
+        const peerOf = (room, other) => room.peers.find(({ id }) => id === other.id);
+        void ada.channel('chat').send('early');
+        await vi.waitUntil(() => [old, ada, bob].every(({ peers }) => peers.length === 2), 60_000);
+        const [toOld, fromAda] = [peerOf(ada, old), peerOf(old, ada)];
+        const [atOld, atBob] = [collect(fromAda, 'message'), collect(bob.channel('chat'), 'message')];
+
+        expect([toOld.supportsChannels, toOld.metadata, peerOf(bob, ada).metadata]).toEqual([
+          false,
+          undefined,
+          'Ada',
+        ]);
+        expect(await ada.channel('chat').send('to all')).toBe(false);
+        expect(await ada.channel('chat').send('to Bob', { to: peerOf(ada, bob) })).toBe(true);
+        expect(thrownBy(() => toOld.openStream('x')).code).toBe('unsupported');
+        expect(await outcome(toOld.channel('x').request(1))).toBe('unsupported');
+        await vi.waitUntil(() => atBob.length === 3, 60_000);
+        await expectDataBothWays(toOld, fromAda);
+        expect([atBob, atOld.map(({ length }) => length)]).toEqual([
+          ['early', 'to all', 'to Bob'],
+          [1, 1150],
+        ]);
+      },
+    );
+  },
+);

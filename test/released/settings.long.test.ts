@@ -7,7 +7,7 @@ import { selfSigned } from '../support/certificate.ts';
 import { folderForTest, stoppedAfterTest } from '../support/cleanup.ts';
 import { programsIn } from '../support/docs.ts';
 import { startRedis } from '../support/redis.ts';
-import { current, RELEASES } from './versions.ts';
+import { current, RELEASES, settingsOf } from './versions.ts';
 
 const [release] = RELEASES;
 
@@ -75,23 +75,14 @@ const FLAGS = Object.entries(FILE).flatMap(([key, value]) =>
   [value].flat().map((each) => (each === true ? `--${key}` : `--${key}=${each}`)),
 );
 
-/** What `version` makes of a source. `source` is given the functions that make one. */
-function read(version, source) {
-  const { readSettings, ...sources } = {
-    ...version.load('./dist/edge/settings/read.js'),
-    ...version.load('./dist/edge/settings/sources.js'),
-  };
-  return readSettings(source(sources));
-}
-
 function fileWith(text, folder = folderForTest()) {
   writeFileSync(folder.file('edge.toml'), text);
   return folder.file('edge.toml');
 }
 
 test('the sample here sets everything that the release can be told', () => {
-  const defaults = read(release, ({ fromCode }) => fromCode({}));
-  const given = read(release, ({ fromCode }) => fromCode(OPTIONS));
+  const defaults = settingsOf(release, ({ fromCode }) => fromCode({}));
+  const given = settingsOf(release, ({ fromCode }) => fromCode(OPTIONS));
   expect(Object.keys(OPTIONS).sort()).toEqual(Object.keys(defaults).sort());
   for (const name of Object.keys(defaults)) expect(given[name], name).not.toEqual(defaults[name]);
 });
@@ -106,14 +97,14 @@ test.each([
 ])('%s means what it meant to the release', (_what, text) => {
   const path = fileWith(text);
   const source = ({ fromFile }) => fromFile(path);
-  expect(read(current, source)).toMatchObject(read(release, source));
+  expect(settingsOf(current, source)).toMatchObject(settingsOf(release, source));
 });
 
 test.each([
   ['variable', ({ fromEnvironment }) => fromEnvironment(VARIABLES)],
   ['option of startEdge', ({ fromCode }) => fromCode(OPTIONS)],
 ])('every %s means what it meant to the release', (_what, source) => {
-  expect(read(current, source)).toMatchObject(read(release, ({ fromCode }) => fromCode(OPTIONS)));
+  expect(settingsOf(current, source)).toMatchObject(settingsOf(release, ({ fromCode }) => fromCode(OPTIONS)));
 });
 
 test.each([
