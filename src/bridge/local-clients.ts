@@ -1,5 +1,4 @@
 // On the guest, the map between local UDP clients and flows.
-
 import type { Clock } from '../net/clock.ts';
 import { type Endpoint, EndpointMap } from '../net/endpoint.ts';
 import type { DatagramSocket } from '../net/socket.ts';

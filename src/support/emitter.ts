@@ -89,5 +89,16 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
   }
 }
 
+/** For an object whose events the parts beside it emit. */
+export class OpenEmitter<Events extends Record<keyof Events, unknown[]>> extends Emitter<Events> {
+  override emit<Name extends keyof Events>(name: Name, ...args: Events[Name]): void {
+    super.emit(name, ...args);
+  }
+
+  override hasListener(name: keyof Events): boolean {
+    return super.hasListener(name);
+  }
+}
+
 /** How many messages, errors or trace entries wait for an application's first listener. */
 export const HELD_EVENTS = 256;

@@ -1,5 +1,4 @@
 // On real loopback sockets, since the simulator has no half-close.
-
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';

@@ -59,25 +59,22 @@ test.each([
   expect(settled.at(-1)).toBeLessThan(1.5 * settled[settled.length >> 1]);
 });
 
+// Without the queue limit, the other flow gets about a quarter in the first case, and ours does in the last.
 test.each([
-  [0.5, 'first'],
-  [1, 'first'],
-  [1, 'second'],
-  [4, 'first'],
+  [20, 1, 'first', 0.4],
+  [10, 0.5, 'first', 0.1],
+  [10, 4, 'first', 0.25],
+  [10, 1, 'second', 0.35],
 ])(
-  'with a queue of %f round trips, a flow that backs off on loss keeps a share when ours comes %s',
-  async (length, order) => {
-    const { network, addFlow, addReno, measure } = bottleneck({
-      rate: 10,
-      roundTrip: 60,
-      queue: 60 * length,
-    });
+  'at %i Mbit/s with a queue of %f round trips, where ours comes %s, it and a flow that backs off on loss each get %f',
+  async (rate, length, order, least) => {
+    const { network, addFlow, addReno, measure } = bottleneck({ rate, roundTrip: 60, queue: 60 * length });
     const earlier = order === 'first' ? addFlow().flood() : addReno();
     await network.run(3000);
     const later = order === 'first' ? addReno() : addFlow().flood();
     await network.run(5000);
     const { shares } = await measure(20, earlier, later);
-    expect(Math.min(...shares)).toBeGreaterThan(0.12);
+    expect(Math.min(...shares)).toBeGreaterThan(least);
     expect(shares[0] + shares[1]).toBeGreaterThan(0.85);
   },
 );

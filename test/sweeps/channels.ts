@@ -1,5 +1,4 @@
 // Two peers with values, requests and streams both ways, on a line that loses, repeats, reorders and fails.
-
 import assert from 'node:assert/strict';
 import { join } from '../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../src/entries/testing.ts';

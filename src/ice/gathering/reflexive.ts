@@ -1,5 +1,4 @@
 // Gathers server-reflexive candidates, and keeps their NAT mappings open.
-
 import { abilitiesOf } from '../../net/abilities.ts';
 import { isLoopback } from '../../net/address.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';

@@ -1,7 +1,6 @@
 // The object that `channel(name)` gives, for all peers or narrowed to one.
-
 import { requireSignal } from '../../support/abort.ts';
-import { Emitter } from '../../support/emitter.ts';
+import { OpenEmitter } from '../../support/emitter.ts';
 import { invalidArgument, requireKnownOptions } from '../../support/error.ts';
 import type { Channel, ChannelEvents } from '../peer/peer.ts';
 import { MAX_VALUE_SIZE, requireName } from './limits.ts';
@@ -30,7 +29,7 @@ export interface Audience {
 
 type Handler<Value> = Parameters<Channel<Value>['handle']>[0];
 
-export class NamedChannel<Value = unknown, Response = unknown> extends Emitter<ChannelEvents<Value>> {
+export class NamedChannel<Value = unknown, Response = unknown> extends OpenEmitter<ChannelEvents<Value>> {
   readonly name: string;
   readonly #audience: Audience;
   /** Wrapped, so that a remover can tell its own registration from a later one of the same function. */
@@ -44,10 +43,6 @@ export class NamedChannel<Value = unknown, Response = unknown> extends Emitter<C
 
   get handler(): Handler<Value> | undefined {
     return this.#handling?.handler;
-  }
-
-  get isListening(): boolean {
-    return this.hasListener('message');
   }
 
   override on<Name extends keyof ChannelEvents<Value>>(
@@ -90,17 +85,8 @@ export class NamedChannel<Value = unknown, Response = unknown> extends Emitter<C
     requireKnownOptions(options, ['to', 'signal']);
     const { only, find } = this.#audience;
     const asked = only && options?.to === undefined ? only : find(options?.to);
-    return asked.request(this.name, value, requireSignal(options?.signal)) as Promise<Response>;
-  }
-
-  /** True if a listener has heard it. */
-  announce<Name extends keyof ChannelEvents<Value>>(
-    name: Name,
-    ...args: ChannelEvents<Value>[Name]
-  ): boolean {
-    const isHeard = this.hasListener(name);
-    this.emit(name, ...args);
-    return isHeard;
+    const signal = requireSignal(options?.signal);
+    return asked.requireOpen().requests.ask(this.name, value, signal) as Promise<Response>;
   }
 
   #releaseSoon(): void {

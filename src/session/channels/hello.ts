@@ -16,14 +16,8 @@ export interface ChannelOptions {
 
 export const CHANNEL_OPTIONS = ['metadata', 'maxValueSize'] as const;
 
-/** Tokens for `ice-options`. The first has the version of the transport and of the records. */
-export const RELIABLE_TOKEN = 'reliable1';
-/** A hello follows. A side that has only the defaults to tell sends none. */
-export const HELLO_TOKEN = 'hello1';
-/** It takes the record that cancels a request. */
-export const CANCEL_TOKEN = 'cancel1';
-/** It takes a tally in a goodbye, and the message that we are closing. */
-export const TALLY_TOKEN = 'tally1';
+/** For `ice-options`: what a side understands, and whether it has a hello to send. See docs/wire-formats.md. */
+export const Token = { reliable: 'reliable1', cancel: 'cancel1', tally: 'tally1', hello: 'hello1' } as const;
 
 export interface Hello {
   readonly metadata: unknown;

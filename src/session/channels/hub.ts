@@ -1,10 +1,8 @@
 // What all the peers of one room, host or guest share: the channels, and what we say of ourselves.
-import { dropOldest } from '../../support/drop-oldest.ts';
-import { invalidArgument } from '../../support/error.ts';
-import type { Peer } from '../peer/peer.ts';
+import { IcefloeError, invalidArgument, quote } from '../../support/error.ts';
+import type { PeerLink } from '../peer/peer-link.ts';
 import { type Addressee, ChannelSet } from './channel.ts';
 import { type ChannelOptions, encodeHello } from './hello.ts';
-import { droppedError } from './inbox.ts';
 import { MAX_CHANNELS, MAX_CLOSED_INBOXES, MAX_HELD_SIZE, MAX_VALUE_SIZE, RUN_AHEAD } from './limits.ts';
 import type { PeerChannels } from './peer-channels.ts';
 
@@ -22,8 +20,8 @@ export class ChannelHub {
   readonly #open = new Set<PeerChannels>();
   /** Those with values that still wait for a listener, oldest first. */
   #closed: PeerChannels[] = [];
-  /** For each channel, the latest peer whose values were dropped with no listener to tell. */
-  readonly #dropped = new Map<string, Peer>();
+  /** Dropped values that no listener for errors has heard of yet. */
+  #dropped: { readonly link: PeerLink; readonly name: string }[] = [];
   /** Those at which a broadcast waits because no peer is connected. */
   readonly #unpaced = new Set<{ releaseSenders(): void }>();
 
@@ -39,16 +37,14 @@ export class ChannelHub {
         throw invalidArgument('"to" must be a Peer from the room or host that this channel belongs to.');
       },
       release: (name) => {
-        const peer = this.#dropped.get(name);
-        if (peer && this.channels.get(name)?.announce('error', droppedError(name, peer), peer))
-          this.#dropped.delete(name);
+        this.tellDropped();
         for (const each of [...this.#closed, ...this.#open]) each.release(name);
         this.#trim();
       },
     });
   }
 
-  add(peer: Peer, channels: PeerChannels): void {
+  add({ peer, channels }: PeerLink): void {
     this.#byPeer.set(peer, channels);
     this.#open.add(channels);
   }
@@ -58,10 +54,18 @@ export class ChannelHub {
     this.#trim();
   }
 
-  /** The channel's first listener for errors will hear of it. */
-  noteDropped(name: string, peer: Peer): void {
-    this.#dropped.set(name, peer);
-    dropOldest(this.#dropped, MAX_CHANNELS);
+  noteDropped(link: PeerLink, name: string): void {
+    if (this.#dropped.push({ link, name }) > MAX_CHANNELS) this.#dropped.shift();
+    this.tellDropped();
+  }
+
+  tellDropped(): void {
+    this.#dropped = this.#dropped.filter(({ link: { id, peer, channels }, name }) => {
+      const message = `Values from the peer ${id} on the channel ${quote(name)} were dropped, because too many were waiting for a listener. Add the "message" listener sooner.`;
+      if (!channels.isHeard(name, 'error')) return true;
+      channels.announce(name, 'error', new IcefloeError('values-dropped', message), peer);
+      return false;
+    });
   }
 
   /** Whether a broadcast goes on without waiting for a member that is away, and for which `size` bytes are kept. */

@@ -1,5 +1,4 @@
 // Reads the records on the streams that a peer opens. The first one says what a stream is for.
-
 import { BLOCK_SIZE } from '../../reliable/block-pool.ts';
 import { violation } from '../../reliable/limits.ts';
 import type { ReceiveStream } from '../../reliable/receive-stream.ts';

@@ -8,17 +8,7 @@ import type { Tally } from '../peer/control-messages.ts';
 import type { ChannelEvents } from '../peer/peer.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
 import { type Addressee, ChannelSet, type NamedChannel } from './channel.ts';
-import {
-  CANCEL_TOKEN,
-  DEFAULT_HELLO,
-  decodeHello,
-  HELLO_TOKEN,
-  type Hello,
-  HelloParts,
-  RELIABLE_TOKEN,
-  splitHello,
-  TALLY_TOKEN,
-} from './hello.ts';
+import { DEFAULT_HELLO, decodeHello, type Hello, HelloParts, splitHello, Token } from './hello.ts';
 import { Inbox } from './inbox.ts';
 import { Incoming } from './incoming.ts';
 import { MAX_HELD_STREAMS, MAX_KEPT_STREAMS, MAX_VALUE_SIZE } from './limits.ts';
@@ -28,6 +18,8 @@ import { Requests } from './requests.ts';
 import { type PeerStream, Streams } from './streams.ts';
 import { decodeValue, type EncodedValue, encodeValue, tooLargeError } from './values.ts';
 
+type Events = ChannelEvents<unknown>;
+
 /** It never runs the application's code from inside the transport. What arrives is delivered a step later. */
 export class PeerChannels implements Addressee {
   readonly transport: Transport;
@@ -35,11 +27,11 @@ export class PeerChannels implements Addressee {
   readonly views: ChannelSet;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
+  readonly streams: Streams;
+  readonly requests: Requests;
   /** Undefined until it has come, or is known not to. */
   hello: Hello | undefined;
   readonly #link: PeerLink;
-  readonly #requests: Requests;
-  readonly #streams: Streams;
   readonly #incoming: Incoming;
   readonly #helloParts = new HelloParts();
   /** Those that the application has not been given yet. */
@@ -74,23 +66,18 @@ export class PeerChannels implements Addressee {
     });
     this.inbox = new Inbox(link);
     this.outbox = new Outbox(link);
-    this.#requests = new Requests(link);
-    this.#streams = new Streams(link.id, this.transport.streams);
+    this.requests = new Requests(link);
+    this.streams = new Streams(link.id, this.transport.streams);
     this.#incoming = new Incoming(this, hub.maxValueSize);
   }
 
   /** For our `ice-options`. */
   get tokens(): string[] {
-    return [
-      RELIABLE_TOKEN,
-      CANCEL_TOKEN,
-      TALLY_TOKEN,
-      ...(this.#link.context.hub.hello ? [HELLO_TOKEN] : []),
-    ];
+    return Object.values(Token).filter((token) => token !== Token.hello || this.#link.context.hub.hello);
   }
 
   get isSupported(): boolean {
-    return this.peerKnows(RELIABLE_TOKEN);
+    return this.peerKnows(Token.reliable);
   }
 
   /** What is written may still arrive. */
@@ -110,12 +97,8 @@ export class PeerChannels implements Addressee {
 
   /** Something that was sent has not arrived, and still may. */
   get isDelivering(): boolean {
-    const hasData = this.outbox.backlog > 0 || this.#streams.isDelivering;
+    const hasData = this.outbox.backlog > 0 || this.streams.isDelivering;
     return (hasData && !this.#peerEnd?.tally) || this.transport.streams.owesConfirmation;
-  }
-
-  get hasOpenWriter(): boolean {
-    return this.#streams.hasOpenWriter;
   }
 
   /** The peer's tally has values that have not come. */
@@ -126,13 +109,15 @@ export class PeerChannels implements Addressee {
 
   /** Undefined for a peer that would not understand it. */
   get tally(): Tally | undefined {
-    return this.peerKnows(TALLY_TOKEN) ? this.#counts : undefined;
+    return this.peerKnows(Token.tally) ? this.#counts : undefined;
   }
 
-  /** The streams, unless the peer has none. */
-  get streams(): Streams {
-    this.#requireOpen();
-    return this.#streams;
+  /** Throws unless the peer takes requests and streams. */
+  requireOpen(): this {
+    if (this.#link.isClosing) throw this.#closedError();
+    if (this.isSupported) return this;
+    const message = `The peer ${this.#link.id} uses an older version of icefloe that does not support channels or streams.`;
+    throw new IcefloeError('unsupported', message);
   }
 
   peerKnows(token: string): boolean {
@@ -143,7 +128,7 @@ export class PeerChannels implements Addressee {
   meet(tokens: readonly string[]): void {
     if (this.#peerTokens) return;
     this.#peerTokens = tokens;
-    if (!this.isSupported || !this.peerKnows(HELLO_TOKEN)) this.hello = DEFAULT_HELLO;
+    if (!this.isSupported || !this.peerKnows(Token.hello)) this.hello = DEFAULT_HELLO;
     // Signaling brings it sooner, and the transport brings it for certain.
     const { hello } = this.#link.context.hub;
     if (!hello || !this.isSupported) return;
@@ -186,25 +171,21 @@ export class PeerChannels implements Addressee {
   receiveRecord(name: string, record: ReceivedRecord): void {
     // Before the peer is announced we have asked nothing, so a failure is of no use.
     if (!this.#link.isOpen || this.#link.context.hub.isClosed) return;
-    if (record.kind === Kind.value) this.#counts.taken++;
+    const { kind } = record;
+    if (kind === Kind.value) this.#counts.taken++;
     this.#deliverSoon(() => {
-      if (record.kind === Kind.value) this.inbox.deliver(name, record);
-      else if (record.kind === Kind.request || record.kind === Kind.cancel)
-        this.#requests.receive(name, record);
-      else this.#requests.receiveAnswer(record);
+      if (kind === Kind.value) this.inbox.deliver(name, record);
+      else if (kind === Kind.request || kind === Kind.cancel) this.requests.receive(name, record);
+      else this.requests.receiveAnswer(record);
     });
   }
 
   receiveStream(header: [string, unknown], receiver: ReceiveStream, sender: SendStream | undefined): void {
-    const { hasStreamListener, isClosing } = this.#link;
     // Until the peer is announced, the application has had no chance to listen.
-    const limit = !this.#isAnnounced || hasStreamListener ? MAX_KEPT_STREAMS : MAX_HELD_STREAMS;
-    const stream = this.#streams.accept(
-      header,
-      receiver,
-      sender,
-      !isClosing && this.#heldStreams.length < limit,
-    );
+    const limit =
+      !this.#isAnnounced || this.#link.hasListener('stream') ? MAX_KEPT_STREAMS : MAX_HELD_STREAMS;
+    const isWanted = !this.#link.isClosing && this.#heldStreams.length < limit;
+    const stream = this.streams.accept(header, receiver, sender, isWanted);
     if (!stream) return;
     this.#heldStreams.push(stream);
     this.#deliverSoon(() => this.releaseStreams(1));
@@ -212,7 +193,7 @@ export class PeerChannels implements Addressee {
 
   /** The peer is being announced. What has come so far is delivered after that. */
   start(): void {
-    this.#link.context.hub.add(this.#link.peer, this);
+    this.#link.context.hub.add(this.#link);
     queueMicrotask(() => {
       this.#isAnnounced = true;
       this.#deliver();
@@ -247,49 +228,42 @@ export class PeerChannels implements Addressee {
     return this.outbox.room(name, isBroadcast);
   }
 
-  request(name: string, value: unknown, signal: AbortSignal | undefined): Promise<unknown> {
-    this.#requireOpen();
-    return this.#requests.ask(name, value, signal);
-  }
-
   /** The peer's own channel first, and then the room's. */
   viewsOf(name: string): NamedChannel[] {
-    return [this.views.get(name), this.#link.context.hub.channels.get(name)].filter(
-      (view) => view !== undefined,
-    );
+    return [this.views, this.#link.context.hub.channels].flatMap((views) => views.get(name) ?? []);
   }
 
   handlerOf(name: string): NamedChannel['handler'] {
     return this.viewsOf(name).find((view) => view.handler)?.handler;
   }
 
-  /** True if a listener has heard it. */
-  announce<Event extends keyof ChannelEvents<unknown>>(
-    name: string,
-    event: Event,
-    ...args: ChannelEvents<unknown>[Event]
-  ): boolean {
-    return this.viewsOf(name).reduce((isHeard, view) => view.announce(event, ...args) || isHeard, false);
+  isHeard(name: string, event: keyof Events): boolean {
+    return this.viewsOf(name).some((view) => view.hasListener(event));
+  }
+
+  announce<Event extends keyof Events>(name: string, event: Event, ...args: Events[Event]): void {
+    for (const view of this.viewsOf(name)) view.emit(event, ...args);
   }
 
   release(name: string): void {
     this.inbox.release(name);
-    this.#requests.release(name);
+    this.requests.release(name);
+    this.#link.context.hub.tellDropped();
   }
 
   releaseStreams(most = MAX_KEPT_STREAMS): void {
-    for (let count = 0; count < most && this.#link.hasStreamListener; count++) {
+    for (let count = 0; count < most && this.#link.hasListener('stream'); count++) {
       const stream = this.#heldStreams.shift();
       if (!stream) return;
-      this.#link.announceStream(stream);
+      this.#link.emit('stream', stream);
     }
   }
 
   /** We take nothing more. Data that is not acknowledged does not look delivered, and the peer is told to stop. */
   beginClosing(): void {
     const [error, { tally }] = [this.#closedError(), this];
-    this.#streams.takeNoMore(error);
-    queueMicrotask(() => this.#requests.close(error));
+    this.streams.takeNoMore(error);
+    queueMicrotask(() => this.requests.close(error));
     if (!tally) return;
     this.transport.refuseData = oncePerStep(() =>
       this.#link.control.send({ type: 'closing', tally }, { onPathsOnly: true }),
@@ -303,7 +277,7 @@ export class PeerChannels implements Addressee {
     const lost = (what: string): IcefloeError =>
       new IcefloeError('undelivered', `The connection to the peer ${id} has closed, and ${what}.`);
     const hasUntaken = theirs ? theirs.taken !== this.#counts.sent >>> 0 : this.outbox.hasUndelivered;
-    if (hasUntaken || this.#streams.isDelivering) return lost('the last messages may not have reached it');
+    if (hasUntaken || this.streams.isDelivering) return lost('the last messages may not have reached it');
     if (isOurClose || !(theirs ? this.awaitsValues : this.#incoming.isMidValue)) return undefined;
     return lost('its last messages have not arrived');
   }
@@ -313,11 +287,11 @@ export class PeerChannels implements Addressee {
     const error = this.#closedError();
     if (lastChance) this.transport.flushOutOfTurn();
     this.outbox.close();
-    this.#streams.close(error);
+    this.streams.close(error);
     this.transport.close();
     // Behind the deliveries that are under way, among which a response may be.
     queueMicrotask(() => {
-      this.#requests.close(error);
+      this.requests.close(error);
       this.#link.context.hub.remove(this);
     });
   }
@@ -331,13 +305,6 @@ export class PeerChannels implements Addressee {
     if (size > maxValueSize)
       throw tooLargeError('value', maxValueSize, `the maxValueSize of the peer ${this.#link.id}`);
     this.outbox.requireQueue(name);
-  }
-
-  #requireOpen(): void {
-    if (this.#link.isClosing) throw this.#closedError();
-    if (this.isSupported) return;
-    const message = `The peer ${this.#link.id} uses an older version of icefloe that does not support channels or streams.`;
-    throw new IcefloeError('unsupported', message);
   }
 
   #closedError(): IcefloeError {

@@ -2,10 +2,10 @@
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError, inSeconds, quote, toError } from '../../support/error.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
-import { CANCEL_TOKEN } from './hello.ts';
+import { Token } from './hello.ts';
 import { HANDLER_WAIT, MAX_REQUESTS, MAX_REQUESTS_SIZE } from './limits.ts';
 import { encodeRecord, Kind, type ReceivedRecord } from './records.ts';
-import { encodeValue, NO_VALUE } from './values.ts';
+import { type EncodedValue, encodeValue, NO_VALUE } from './values.ts';
 
 /** A failure carries one of these codes, and nothing else. */
 const FAILURES = {
@@ -56,7 +56,7 @@ export class Requests {
     const response = new Promise((resolve, reject) => this.#asked.set(number, { name, resolve, reject }));
     const stopListening = onAbort(signal, () => {
       this.#asked.get(number)?.reject(signal?.reason);
-      if (this.#asked.delete(number) && channels.peerKnows(CANCEL_TOKEN))
+      if (this.#asked.delete(number) && channels.peerKnows(Token.cancel))
         channels.outbox.write(name, encodeRecord(Kind.cancel, NO_VALUE, number));
     });
     channels.outbox.write(name, record);
@@ -99,7 +99,7 @@ export class Requests {
   #admit(request: Received): void {
     const { channels, context } = this.#link;
     // A new request on one channel may overtake the cancellations on another.
-    const limit = channels.peerKnows(CANCEL_TOKEN) ? 2 * MAX_REQUESTS : MAX_REQUESTS;
+    const limit = channels.peerKnows(Token.cancel) ? 2 * MAX_REQUESTS : MAX_REQUESTS;
     if (this.#received.size >= limit || this.#receivedSize + request.size > MAX_REQUESTS_SIZE) {
       this.#fail(request, 'too-many-requests');
       return;
@@ -137,12 +137,8 @@ export class Requests {
       let response = handle();
       // One that is there at once counts at once, before the next request is let in.
       if (typeof Object(response).then === 'function') response = await response;
-      const encode = (): Uint8Array =>
-        encodeRecord(
-          Kind.response,
-          response === undefined ? NO_VALUE : channels.encode(name, response),
-          record.number,
-        );
+      const value = (): EncodedValue => (response === undefined ? NO_VALUE : channels.encode(name, response));
+      const encode = (): Uint8Array => encodeRecord(Kind.response, value(), record.number);
       // Past the limit, the handler's own value waits in place of a copy.
       const encoded = request.abandoned || this.#receivedSize > MAX_REQUESTS_SIZE ? undefined : encode();
       request.size += encoded?.length ?? 0;
@@ -189,8 +185,6 @@ export class Requests {
 function failureError(id: string, name: string, failure: unknown): IcefloeError {
   const known = Object.entries(FAILURES).find(([code]) => code === failure);
   const [code, why] = known ?? ['handler-failed', FAILURES['handler-failed']];
-  return new IcefloeError(
-    code,
-    `The peer ${id} could not handle the request on the channel ${quote(name)}: ${why}.`,
-  );
+  const message = `The peer ${id} could not handle the request on the channel ${quote(name)}: ${why}.`;
+  return new IcefloeError(code, message);
 }

@@ -1,5 +1,4 @@
 // `sendStream`: pumps a `Blob` or a `ReadableStream` into a stream, and reports the progress.
-
 import { ignore } from '../../net/socket.ts';
 import { onAbort, requireSignal } from '../../support/abort.ts';
 import { invalidArgument, requireKnownOptions } from '../../support/error.ts';

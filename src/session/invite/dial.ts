@@ -25,29 +25,15 @@ export async function dial(platform: Platform, text: string, options: DialOption
   const invite = parseInvite(text);
   if (!isUsableKey(platform, invite.hostKey))
     throw new IcefloeError('invalid-invite', 'The invite is invalid: its key cannot be used.');
-  const { iceTransportPolicy, rtcPeerConnection, signal } = options;
   const hub = new ChannelHub(options);
   const server = new RelayAllocator(platform, invite.urls, options);
-  const settings = {
-    platform,
-    server,
-    iceTransportPolicy,
-    rtcPeerConnection,
-    trace: ignore,
-    decide: ignore,
-    hub,
-    verifiesRelayToRelay: false,
-  };
-  const rendezvous = await Rendezvous.open(settings, familyOf(invite.relay.address), signal);
-  return connectToHost(rendezvous, invite, signal);
+  const own = { platform, server, hub, trace: ignore, decide: ignore, verifiesRelayToRelay: false };
+  const rendezvous = await Rendezvous.open(own, options, familyOf(invite.relay.address));
+  return connectToHost(rendezvous, invite, options);
 }
 
 /** The rendezvous closes with the link, whether or not that ever opens. */
-function connectToHost(
-  rendezvous: Rendezvous,
-  invite: Invite,
-  signal: AbortSignal | undefined,
-): Promise<Peer> {
+function connectToHost(rendezvous: Rendezvous, invite: Invite, { signal }: DialOptions): Promise<Peer> {
   return new Promise((resolve, reject) => {
     const { platform } = rendezvous.context;
     const ticket = makeTicket(platform, invite.secret);

@@ -105,19 +105,9 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   }
 
   async open(server: RelayAllocator, options: RendezvousOptions): Promise<void> {
-    const { iceTransportPolicy, rtcPeerConnection, signal } = options;
     const trace = (entry: TraceEntry): void => this.#emitOrHoldSoon('trace', entry);
-    const settings = {
-      platform: this.#platform,
-      server,
-      iceTransportPolicy,
-      rtcPeerConnection,
-      trace,
-      decide: this.#decide,
-      hub: this.#hub,
-      verifiesRelayToRelay: true,
-    };
-    const rendezvous = await Rendezvous.open(settings, undefined, signal);
+    const own = { platform: this.#platform, server, trace, decide: this.#decide, hub: this.#hub };
+    const rendezvous = await Rendezvous.open({ ...own, verifiesRelayToRelay: true }, options);
     this.#rendezvous = rendezvous;
     this.#relay = rendezvous.address;
     rendezvous.onLetter = (letter, from) => this.#receive(rendezvous, letter, from);
@@ -159,17 +149,12 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     const known = this.#guests.get(id);
     if (known) known.receiveControl(body);
     if (known || !isOffer(body) || this.#hub.isClosed) return;
-    const whyNot = this.#admit(rendezvous, id, { ticket, body }, from);
+    const whyNot = this.#admit(rendezvous, id, { kind, ticket, body }, from);
     if (whyNot) this.#decide('drop-offer', id, whyNot);
   }
 
   /** Gives the reason if it drops the offer. */
-  #admit(
-    rendezvous: Rendezvous,
-    id: string,
-    { ticket, body }: Omit<Letter, 'kind'>,
-    from: Endpoint,
-  ): string | undefined {
+  #admit(rendezvous: Rendezvous, id: string, { ticket, body }: Letter, from: Endpoint): string | undefined {
     const now = this.#platform.now();
     const invited = isTicketFor(ticket, this.#secret);
     if (!invited || this.#confirmedGuests >= this.#maxGuests) {
@@ -183,12 +168,12 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     const parameters = { prologue: prologueFor(ticket), psk: this.#secret, keyPair: this.#keyPair };
     const offer = readOffer(this.#platform, parameters, body);
     if (!offer) return 'The offer does not authenticate.';
-    const linkChanged = (link: PeerLink, isFirstOpen: boolean): void => this.#followLink(link, isFirstOpen);
-    const link = new PeerLink(
-      rendezvous.context,
-      { ...rendezvous.byLetter(copy(ticket), from), id, linkChanged },
-      offer,
-    );
+    const owner = {
+      ...rendezvous.byLetter(copy(ticket), from),
+      id,
+      linkChanged: this.#followLink.bind(this),
+    };
+    const link = new PeerLink(rendezvous.context, owner, offer);
     this.#guests.set(id, link);
     this.#halfOpen.add(link);
     return undefined;

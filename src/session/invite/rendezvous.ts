@@ -1,22 +1,17 @@
 // Keeps a host or a guest reachable on the TURN server where the two meet.
-
 import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import { Gatherer } from '../../ice/gathering/gatherer.ts';
 import { allocationOf } from '../../ice/gathering/relay.ts';
 import { gatherSettings } from '../../ice/gathering/settings.ts';
-import type { TraceListener } from '../../ice/reports/trace.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import { type AddressFamily, familyOf } from '../../net/address.ts';
 import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
-import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import type { ChannelHub } from '../channels/hub.ts';
 import { SESSION_PACING, SESSION_SOCKETS } from '../paths/ice-path.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
 import { checkWebRtcOptions, type WebRtcOptions } from '../paths/webrtc/options.ts';
-import type { Decide } from '../peer/decision.ts';
 import type { LinkContext, LinkOwner } from '../peer/peer-link.ts';
 import type { SharedCandidates } from '../recovery/candidate-recovery.ts';
 import { Recovery } from '../recovery/recovery.ts';
@@ -41,13 +36,8 @@ export const RENDEZVOUS_OPTIONS = [
   'signal',
 ] as const;
 
-export interface RendezvousSettings extends WebRtcOptions {
-  readonly platform: Platform;
+export interface RendezvousSettings extends Omit<LinkContext, 'source' | 'stunUrls' | 'recovery' | 'work'> {
   readonly server: RelayAllocator;
-  readonly iceTransportPolicy: RendezvousOptions['iceTransportPolicy'];
-  readonly trace: TraceListener;
-  readonly decide: Decide;
-  readonly hub: ChannelHub;
   /** A host must know that guests can reach it. A guest finds out by trying. */
   readonly verifiesRelayToRelay: boolean;
 }
@@ -71,10 +61,11 @@ export class Rendezvous implements SharedCandidates {
   #allocation: RendezvousAllocation;
 
   static async open(
-    settings: RendezvousSettings,
-    family: AddressFamily | undefined,
-    signal = new AbortController().signal,
+    own: Omit<RendezvousSettings, keyof RendezvousOptions>,
+    { iceTransportPolicy, rtcPeerConnection, signal = new AbortController().signal }: RendezvousOptions,
+    family?: AddressFamily,
   ): Promise<Rendezvous> {
+    const settings = { ...own, iceTransportPolicy, rtcPeerConnection };
     // These throw for a bad option, before anything is allocated.
     checkWebRtcOptions(settings);
     gatherSettings({ iceTransportPolicy: settings.iceTransportPolicy });

@@ -1,29 +1,18 @@
 // The way to a peer through our own ICE agent.
-
 import { IceAgent } from '../../ice/agent.ts';
 import type { IceRole } from '../../ice/checks/role.ts';
 import { ICE_OPTIONS } from '../../ice/description.ts';
-import type { CandidateSource } from '../../ice/gathering/source.ts';
 import { DEFAULT_PACING } from '../../ice/parameters.ts';
 import type { CandidatePair, Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
-import type { TraceListener } from '../../ice/reports/trace.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import { formatEndpoint } from '../../net/endpoint.ts';
-import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import type { CompactOffer } from '../../offer/compact.ts';
 import { type Deferred, deferred } from '../../support/deferred.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
 import type { Path } from './path.ts';
-
-export interface IcePathOptions {
-  readonly platform: Platform;
-  readonly source: CandidateSource;
-  readonly iceTransportPolicy?: 'all' | 'relay';
-  readonly trace: TraceListener;
-}
 
 /** Both ends are ours, so they agree on a fast pace (RFC 8445 §14.2). */
 export const SESSION_PACING = 10;
@@ -154,6 +143,7 @@ export class IcePath implements Path {
     return isNew;
   }
 
+  /** `tokens` announce what the other parts can do. */
   describe(tokens: readonly string[] = []): CompactOffer {
     const { usernameFragment, password, pacing, generation = 0 } = this.#agent.localParameters;
     return {

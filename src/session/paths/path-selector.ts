@@ -1,17 +1,13 @@
 // Chooses between a peer's two paths.
-
 import type { IceRole } from '../../ice/checks/role.ts';
 import type { IceStatsReport, TransportStats, WebRtcState } from '../../ice/reports/stats.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import { Backoff } from '../../net/backoff.ts';
 import { Timer } from '../../net/timer.ts';
-import type { CompactOffer } from '../../offer/compact.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
-import { IcePath, type IcePathOptions } from './ice-path.ts';
+import { IcePath } from './ice-path.ts';
 import type { Path } from './path.ts';
-import { WebRtcPath, type WebRtcPathOptions } from './webrtc/webrtc-path.ts';
-
-export interface PathOptions extends IcePathOptions, WebRtcPathOptions {}
+import { WebRtcPath } from './webrtc/webrtc-path.ts';
 
 /** The data channel is not taken if its round trip is over twice the agent's, plus this many milliseconds. */
 const ROUND_TRIP_SLACK = 20;
@@ -61,17 +57,6 @@ export class PathSelector {
     return this.#hold.running ? 'silent' : 'slow';
   }
 
-  /** `tokens` announce what the layers above can do. */
-  describe(tokens: readonly string[]): CompactOffer {
-    return this.agent.describe([...tokens, ...this.webRtc.tokens]);
-  }
-
-  /** Throws if the offer holds what no agent may send. */
-  accept(offer: CompactOffer): void {
-    this.webRtc.meet(offer.options ?? []);
-    this.agent.accept(offer);
-  }
-
   /** The agent's, with `more` and the state of the data channel in the entry of the transport. */
   getStats(more: Partial<TransportStats>): IceStatsReport {
     const added = { ...more, webRtcState: this.#webRtcState };
@@ -79,10 +64,6 @@ export class PathSelector {
     return new Map(
       entries.map(([id, entry]) => [id, entry.type === 'transport' ? { ...entry, ...added } : entry]),
     );
-  }
-
-  sendOnAll(packet: Uint8Array): void {
-    for (const path of this.all) path.send(packet);
   }
 
   /** Whether the peer answers on a path within a few seconds. */

@@ -17,7 +17,7 @@ export class Linger {
   constructor(link: PeerLink) {
     this.#link = link;
     this.#timer = new Timer(link.context.platform, () => this.#look());
-    this.isOver = !link.channels.isDelivering && !link.channels.hasOpenWriter;
+    this.isOver = !link.channels.isDelivering && !link.channels.streams.hasOpenWriter;
     this.#timer.start(0);
   }
 

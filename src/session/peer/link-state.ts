@@ -44,27 +44,21 @@ export function nextState(state: LinkState, facts: LinkFacts): [LinkState, strin
   const { end, close, goodbye, isReady } = facts;
   const hadOpened = hasOpened(state);
   const closed = (how: LinkEnd, why: string): [LinkState, string] => [
-    { kind: 'closed', hadOpened, ...how, closedBy: close ? 'us' : how.closedBy },
-    how.reason?.message ?? why,
+    { kind: 'closed', hadOpened, ...how },
+    why,
   ];
   if (kind === 'closed') return undefined;
-  if (end)
-    return closed(end, end.closedBy ? 'It was closed at once.' : 'The peer gave notice, and has gone.');
-  if (close === 'done' || (close && (!hadOpened || kind === 'draining')))
-    return closed({ reason: goodbye?.reason, closedBy: 'us', saysGoodbye: true }, 'It was closed.');
+  const { reason } = goodbye ?? {};
+  if (end) return closed(close ? { ...end, closedBy: 'us' } : end, 'It was ended at once.');
+  if (close === 'done' || (close && (!hadOpened || kind === 'draining' || goodbye?.isDrained)))
+    return closed({ reason, closedBy: 'us', saysGoodbye: true }, 'It was closed.');
   if (kind === 'new') return [{ kind: 'handshaking' }, 'The handshake has begun.'];
-  if (kind === 'handshaking')
-    return facts.isConfirmed
-      ? [{ kind: 'opening' }, 'The peer has shown that it holds the keys.']
-      : undefined;
+  if (kind === 'handshaking' && facts.isConfirmed) return [{ kind: 'opening' }, 'The peer holds the keys.'];
   if (kind === 'opening' && isReady) return [{ kind: 'open' }, 'A path works.'];
   if (kind === 'opening' && goodbye?.isDrained && facts.hasUnread)
     return [{ kind: 'open' }, 'The peer has gone, and has left data.'];
   if (goodbye?.isDrained)
-    return closed(
-      { reason: goodbye.reason, closedBy: 'them', saysGoodbye: false },
-      'The peer has closed it.',
-    );
+    return closed({ reason, closedBy: 'them', saysGoodbye: false }, 'The peer has gone.');
   if (kind !== 'open' && kind !== 'reconnecting') return undefined;
   if (close) return [{ kind: 'lingering' }, 'It was closed, and has data to deliver.'];
   if (goodbye) return [{ kind: 'draining' }, 'The peer has said goodbye.'];

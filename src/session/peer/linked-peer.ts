@@ -5,7 +5,7 @@ import { requireSignal } from '../../support/abort.ts';
 import { type Bytes, copy } from '../../support/bytes.ts';
 import { HELD_EVENTS } from '../../support/emitter.ts';
 import { IcefloeError, invalidArgument, requireKnownOptions } from '../../support/error.ts';
-import { type SendStreamOptions, type StreamOptions, sendStream } from '../channels/stream-source.ts';
+import { type StreamOptions, sendStream } from '../channels/stream-source.ts';
 import type { PeerStream } from '../channels/streams.ts';
 import type { PathName } from '../paths/path.ts';
 import { MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
@@ -80,15 +80,16 @@ export class LinkedPeer implements Peer {
 
   openStream(label: string, options: StreamOptions = {}): PeerStream {
     requireKnownOptions(options, ['metadata']);
-    return this.#link.channels.streams.open(label, options?.metadata);
+    return this.#link.channels.requireOpen().streams.open(label, options?.metadata);
   }
 
-  sendStream(
-    label: string,
-    source: Blob | ReadableStream<Uint8Array>,
-    options: SendStreamOptions = {},
-  ): Promise<void> {
-    return sendStream(() => this.#link.channels.streams.openOneWay(label, options.metadata), source, options);
+  sendStream(...[label, source, options = {}]: Parameters<Peer['sendStream']>): Promise<void> {
+    const { channels } = this.#link;
+    return sendStream(
+      () => channels.requireOpen().streams.openOneWay(label, options.metadata),
+      source,
+      options,
+    );
   }
 
   restartIce(): void {

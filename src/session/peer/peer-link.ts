@@ -1,17 +1,22 @@
 // One sealed connection to a peer: it owns the paths, the control protocol, the channels and their recovery.
+
+import type { CandidateSource } from '../../ice/gathering/source.ts';
 import type { Route } from '../../ice/reports/events.ts';
+import type { TraceListener } from '../../ice/reports/trace.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
 import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
 import { onAbort } from '../../support/abort.ts';
 import { deferred } from '../../support/deferred.ts';
-import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
+import { HELD_EVENTS, OpenEmitter } from '../../support/emitter.ts';
 import { IcefloeError, toError } from '../../support/error.ts';
 import { oncePerStep } from '../../support/once-per-step.ts';
 import type { PendingWork } from '../../support/pending-work.ts';
 import type { ChannelHub } from '../channels/hub.ts';
 import { PeerChannels } from '../channels/peer-channels.ts';
 import type { Path, PathName } from '../paths/path.ts';
-import { type PathOptions, PathSelector } from '../paths/path-selector.ts';
+import { PathSelector } from '../paths/path-selector.ts';
+import type { WebRtcOptions } from '../paths/webrtc/options.ts';
 import { LinkRecovery } from '../recovery/link-recovery.ts';
 import type { Recovery } from '../recovery/recovery.ts';
 import { laneOf, MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
@@ -25,7 +30,13 @@ import type { Peer, PeerEvents, PeerState } from './peer.ts';
 import { SealedPipe } from './sealed-pipe.ts';
 
 /** What all the links of one room, host or guest share. */
-export interface LinkContext extends PathOptions {
+export interface LinkContext extends WebRtcOptions {
+  readonly platform: Platform;
+  readonly source: CandidateSource;
+  readonly iceTransportPolicy?: 'all' | 'relay';
+  readonly trace: TraceListener;
+  /** Those of the edge, or of the server that an invite names. */
+  stunUrls(): readonly string[];
   readonly hub: ChannelHub;
   readonly recovery: Recovery;
   /** Takes what a closed link still has to finish. */
@@ -51,7 +62,7 @@ export interface LinkOwner {
  * which leads to one update in each step. An order to close takes effect at once, because a page that is being left
  * gets no further step. The application's listeners run after the update, never inside it.
  */
-export class PeerLink extends Emitter<PeerEvents> {
+export class PeerLink extends OpenEmitter<PeerEvents> {
   readonly id: string;
   readonly context: LinkContext;
   readonly peer: Peer;
@@ -109,30 +120,21 @@ export class PeerLink extends Emitter<PeerEvents> {
     return this.isHolding('message') || this.channels.hasUnread;
   }
 
-  get hasStreamListener(): boolean {
-    return this.hasListener('stream');
-  }
-
-  announceStream(...stream: PeerEvents['stream']): void {
-    this.emit('stream', ...stream);
-  }
-
   decide(kind: DecisionKind, reason: string, to?: string): void {
     this.context.decide(kind, this.id, reason, to);
   }
 
   /** All that the other end should know of us now. */
   describe(): Uint8Array {
-    return encodeOffer({
-      ...this.paths.describe(this.channels.tokens),
-      replyTo: this.#owner.replyTo?.ours(),
-    });
+    const offer = this.paths.agent.describe([...this.channels.tokens, ...this.paths.webRtc.tokens]);
+    return encodeOffer({ ...offer, replyTo: this.#owner.replyTo?.ours() });
   }
 
   /** Control goes over the paths too, so that it gets through while the signaling is down. */
   transmit(message: Uint8Array, { onPathsOnly = false } = {}): void {
     if (!onPathsOnly) this.#owner.sendControl(message);
-    if (laneOf(message) && message.length <= MAX_MESSAGE_SIZE) this.paths.sendOnAll(message);
+    if (!laneOf(message) || message.length > MAX_MESSAGE_SIZE) return;
+    for (const path of this.paths.all) path.send(message);
   }
 
   /** `packet` is on loan. */
@@ -230,7 +232,8 @@ export class PeerLink extends Emitter<PeerEvents> {
   #enter(next: LinkState, why: string): void {
     const wasAnnounced = hasOpened(this.#state);
     const isFirstOpen = next.kind === 'open' && !wasAnnounced;
-    const state = next.kind === 'closed' ? this.#withLosses(next) : next;
+    const loss = next.kind === 'closed' && !next.reason && this.channels.findLoss(next.closedBy === 'us');
+    const state = loss ? { ...next, reason: loss } : next;
     this.#state = state;
     this.decide('state', (state.kind === 'closed' && state.reason?.message) || why, state.kind);
     const shown = this.isClosing ? 'closed' : state.kind === 'open' ? 'connected' : 'reconnecting';
@@ -244,10 +247,6 @@ export class PeerLink extends Emitter<PeerEvents> {
     const owners = this.#owner.linkChanged(this, isFirstOpen);
     if (closing) this.#closed.resolve(Promise.all([closing, owners]));
     if (isFirstOpen) this.channels.start();
-  }
-
-  #withLosses(state: LinkState & { kind: 'closed' }): LinkState {
-    return { ...state, reason: state.reason ?? this.channels.findLoss(state.closedBy === 'us') };
   }
 
   #start(): void {
@@ -285,7 +284,8 @@ export class PeerLink extends Emitter<PeerEvents> {
     try {
       const offer = decodeOffer(description);
       if (offer.replyTo) this.#owner.replyTo?.theirs(offer.replyTo);
-      this.paths.accept(offer);
+      this.paths.webRtc.meet(offer.options ?? []);
+      this.paths.agent.accept(offer);
       this.channels.meet(offer.options ?? []);
     } catch (cause) {
       const message = `The peer ${this.id} sent an unusable connection offer. ${toError(cause).message}`;

@@ -1,5 +1,4 @@
 // Keeps the shared allocation and sockets alive, and replaces them only on evidence about themselves.
-
 import { Backoff } from '../../net/backoff.ts';
 import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';

@@ -1,5 +1,4 @@
 // Gets a member back into its room, on any edge, and says so when an edge will not have it.
-
 import { Backoff } from '../../net/backoff.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';

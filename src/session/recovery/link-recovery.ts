@@ -47,7 +47,7 @@ export class LinkRecovery {
   constructor(link: PeerLink) {
     const { platform, recovery } = link.context;
     this.#link = link;
-    this.#webRtc = new WebRtcRecovery(platform, link);
+    this.#webRtc = new WebRtcRecovery(link);
     this.#retry = new Timer(platform, () => this.#tryAgain());
     this.#deadline = new Timer(platform, () => link.giveUp(this.#timedOut()));
     this.#noticeProbe = new Timer(platform, () => this.probe());

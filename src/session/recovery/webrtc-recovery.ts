@@ -1,7 +1,5 @@
 // Decides for one link when to try for a data channel.
 import { Backoff } from '../../net/backoff.ts';
-import type { Clock } from '../../net/clock.ts';
-import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
 
@@ -14,15 +12,14 @@ const LONGEST_PAUSE = 60_000;
 const AFTER_RESTART = 1000;
 
 export class WebRtcRecovery {
-  readonly #clock: Clock;
   readonly #link: PeerLink;
   readonly #pauses: Backoff;
   readonly #nextTry: Timer;
   #hasTried = false;
   #first: { readonly since: number; roundTripTime: number } | undefined;
 
-  constructor(platform: Platform, link: PeerLink) {
-    this.#clock = platform;
+  constructor(link: PeerLink) {
+    const { platform } = link.context;
     this.#link = link;
     this.#pauses = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
     this.#nextTry = new Timer(platform, () => {
@@ -46,7 +43,7 @@ export class WebRtcRecovery {
 
   /** The round trip may at first be an estimate that is too high, so a lower one brings the try forward. */
   #scheduleFirstTry(roundTripTime: number): void {
-    const now = this.#clock.now();
+    const now = this.#link.context.platform.now();
     if (!this.#nextTry.running) this.#first = { since: now, roundTripTime };
     else if (this.#first && roundTripTime < this.#first.roundTripTime)
       this.#first.roundTripTime = roundTripTime;

@@ -1,5 +1,4 @@
 // The room that `join` gives.
-
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import type { Platform } from '../../net/platform.ts';
@@ -28,14 +27,8 @@ import { RoomCandidates, roomGatherSettings } from './room-candidates.ts';
 
 /** Members beyond this are not connected to, whatever the edge allows. */
 const MAX_MEMBERS = 1024;
-
 /** Of members that are away and have a history, the longest absent is forgotten first. */
 const MAX_ABSENT = 2048;
-
-/** What a room has from its first welcome on. */
-interface Membership extends RoomContext {
-  readonly candidates: RoomCandidates;
-}
 
 /** Our place in a room: the signaling, the shared candidates, and the other members. */
 export class JoinedRoom extends Emitter<RoomEvents> implements Room {
@@ -54,7 +47,8 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     (entry: TraceEntry) => queueMicrotask(() => this.emitOrHold('trace', HELD_EVENTS, entry)),
     { isWanted: () => this.wouldDeliver('trace', HELD_EVENTS) },
   );
-  #membership: Membership | undefined;
+  /** From the first welcome on. */
+  #membership: RoomContext | undefined;
   #preconnect: Preconnect | undefined;
   #wasHidden = false;
   #id = '';
@@ -171,7 +165,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
       this.#getOrAddMember(membership, memberId)?.listed(identityOf.get(memberId), oursHasChanged);
   }
 
-  #begin(candidates: RoomCandidates): Membership {
+  #begin(candidates: RoomCandidates): RoomContext {
     const [platform, signaling] = [this.#platform, this.#signaling];
     const report = (error: IcefloeError, memberId?: string): void => this.#report(error, memberId);
     const decide: Decide = (kind, peerId, reason, to) => {
@@ -212,7 +206,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     };
   }
 
-  #handleMessage(membership: Membership, message: EdgeMessage): void {
+  #handleMessage(membership: RoomContext, message: EdgeMessage): void {
     const { recovery, candidates } = membership;
     if (message.type === 'joined') this.#getOrAddMember(membership, message.id)?.listed(message.identity);
     else if (message.type === 'left')
@@ -229,15 +223,13 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     }
   }
 
-  #getOrAddMember(membership: Membership, id: string): Member | undefined {
+  #getOrAddMember(membership: RoomContext, id: string): Member | undefined {
     const known = this.#members.get(id);
     if (known || id === this.#id || this.#members.size >= MAX_MEMBERS || this.#state === 'closed')
       return known;
     const ids = [id, this.#id].sort();
-    const parameters = {
-      prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids),
-      psk: this.#psk,
-    };
+    const prologue = prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids);
+    const parameters = { prologue, psk: this.#psk };
     const member = this.#absent.get(id) ?? new Member(membership, id, ids[0] === this.#id, parameters);
     this.#absent.delete(id);
     this.#members.set(id, member);

@@ -19,10 +19,12 @@ import { ANSWER_TIME, noAnswerError } from '../recovery/link-recovery.ts';
 import { type MemberFacts, nextStep, takesOffers, wantsNewLink } from '../recovery/member-plan.ts';
 import type { SignalingClient } from '../signaling/client.ts';
 import { OFFER_REQUEST, unwrapPayload, wrapPayload } from './payload.ts';
+import type { RoomCandidates } from './room-candidates.ts';
 
 /** What all the members of one room share. */
 export interface RoomContext extends LinkContext {
   readonly signaling: SignalingClient;
+  readonly candidates: RoomCandidates;
   /** Limits the offers that are read, from all members together. */
   readonly offers: TokenBucket;
   report(error: IcefloeError, memberId: string): void;
@@ -84,10 +86,7 @@ export class Member implements LinkOwner {
     this.#pauses = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
     this.#timers = {
       nextTry: new Timer(platform, () => this.#trySoon()),
-      offerWait: new Timer(
-        platform,
-        () => this.#reported.has('wrong-secret') || this.#report(noAnswerError(id)),
-      ),
+      offerWait: new Timer(platform, () => this.#report(noAnswerError(id), 'wrong-secret')),
       pause: new Timer(platform, () => this.#endPause()),
     };
   }
@@ -102,13 +101,11 @@ export class Member implements LinkOwner {
     return this.#standing !== 'welcome' || this.#reported.size > 0;
   }
 
-  /** Who takes a broadcast for it now. One that it misses voids those that were kept, so that it gets no run with a hole. */
+  /** Who takes a broadcast for it now. */
   findAddressee(): Addressee | undefined {
     const { link } = this;
     if (link && link.state.kind !== 'opening') return link.isOpen ? link.channels : undefined;
-    if (!this.hasHistory) return this.#kept;
-    this.#kept.clear();
-    return undefined;
+    return this.hasHistory ? undefined : this.#kept;
   }
 
   /** It has joined, or one of us has come back to the edge. If its identity or ours is another, we meet as strangers. */
@@ -176,6 +173,8 @@ export class Member implements LinkOwner {
     }
     if (state.kind === 'lingering') this.#standing = 'closed-by-us';
     if (state.kind === 'closed' && (link === this.link || link === this.#attempt)) this.#noteEnd(link, state);
+    // A member that misses a broadcast must not get those before it, or its run would have a hole.
+    if (this.hasHistory) this.#kept.clear();
     this.#markDirty();
   }
 
@@ -212,10 +211,8 @@ export class Member implements LinkOwner {
   }
 
   get #isInDoubt(): boolean {
-    const doubt = this.#doubt;
-    return (
-      doubt?.link === this.link && doubt?.acknowledgements === (this.link?.control.acknowledgements ?? -1)
-    );
+    const { link, acknowledgements } = this.#doubt ?? {};
+    return link !== undefined && link === this.link && acknowledgements === link.control.acknowledgements;
   }
 
   #update(): void {
@@ -224,7 +221,6 @@ export class Member implements LinkOwner {
     const facts = this.#facts;
     const step = nextStep(facts);
     this.#isDue = false;
-    if (this.hasHistory) this.#kept.clear();
     if (!this.awaitsOffer || this.link || this.#attempt) offerWait.stop();
     else if (!offerWait.running) offerWait.start(ANSWER_TIME);
     if (step !== 'wait') nextTry.stop();
@@ -240,11 +236,7 @@ export class Member implements LinkOwner {
     this.#markDirty();
     if (!signaling.connected) return;
     this.#triedAt = platform.now();
-    decide(
-      'offer',
-      this.id,
-      link === 'none' ? 'The member has no link.' : 'The member does not answer on its link.',
-    );
+    decide('offer', this.id, `The member ${link === 'none' ? 'has no' : 'does not answer on its'} link.`);
     if (this.#weOffer) this.#attempt = new PeerLink(this.#room, this, this.#parameters);
     else signaling.signal(this.id, OFFER_REQUEST);
   }
@@ -343,8 +335,10 @@ export class Member implements LinkOwner {
     this.#reported.clear();
   }
 
-  #report(error: IcefloeError): void {
-    if (this.#reported.has(error.code) || !this.#facts.isListed || !this.#room.signaling.connected) return;
+  /** Unless it, or the failure that `explains` it, has been told. */
+  #report(error: IcefloeError, explains = error.code): void {
+    const isTold = this.#reported.has(error.code) || this.#reported.has(explains);
+    if (isTold || !this.#facts.isListed || !this.#room.signaling.connected) return;
     this.#reported.add(error.code);
     this.#kept.clear();
     this.#room.report(error, this.id);

@@ -1,5 +1,4 @@
 // The candidates that a member shares among its links, gathered from the servers that its edge names.
-
 import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import { Gatherer } from '../../ice/gathering/gatherer.ts';
 import { allocationOf } from '../../ice/gathering/relay.ts';

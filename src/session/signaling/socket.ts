@@ -1,5 +1,4 @@
 // One signaling WebSocket, with its JSON messages and its pings.
-
 import type { Clock } from '../../net/clock.ts';
 import type { Connection } from '../../net/connection.ts';
 import type { Platform } from '../../net/platform.ts';

@@ -1,5 +1,4 @@
 // A member that has the keys, and sends what no icefloe would.
-
 import { expect, test } from 'vitest';
 import { encodeName, encodeRecord, Kind } from '../../../src/session/channels/records.ts';
 import { encodeValue, Format } from '../../../src/session/channels/values.ts';

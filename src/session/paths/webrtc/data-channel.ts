@@ -1,5 +1,4 @@
 // One `RTCPeerConnection` with one data channel. Whatever it throws ends here, as a failure.
-
 import type { Route } from '../../../ice/reports/events.ts';
 import type { RtcConnection } from '../../../net/rtc.ts';
 import { ignore } from '../../../net/socket.ts';

@@ -1,26 +1,16 @@
 // The way to a peer through a data channel, beside our own agent.
-
 import type { Route } from '../../../ice/reports/events.ts';
 import type { WebRtcState } from '../../../ice/reports/stats.ts';
 import { abilitiesOf } from '../../../net/abilities.ts';
 import type { Line } from '../../../net/line-allowance.ts';
-import type { Platform } from '../../../net/platform.ts';
 import type { RtcPeerConnectionClass } from '../../../net/rtc.ts';
 import { SendScheduler } from '../../../net/send-scheduler.ts';
 import { flowOf } from '../../../turn/flow.ts';
-import type { PeerLink } from '../../peer/peer-link.ts';
+import type { LinkContext, PeerLink } from '../../peer/peer-link.ts';
 import type { Path } from '../path.ts';
 import type { DataChannel } from './data-channel.ts';
 import { Liveness } from './liveness.ts';
 import { Negotiation } from './negotiation.ts';
-import type { WebRtcOptions } from './options.ts';
-
-export interface WebRtcPathOptions extends WebRtcOptions {
-  readonly platform: Platform;
-  readonly iceTransportPolicy?: 'all' | 'relay';
-  /** Those of the edge, or of the server that an invite names. */
-  stunUrls(): readonly string[];
-}
 
 /** The `ice-options` token of a peer that will try a data channel. */
 const TOKEN = 'webrtc1';
@@ -213,7 +203,7 @@ export class WebRtcPath implements Path, Line {
   }
 }
 
-function abilityOf(options: WebRtcPathOptions): RtcPeerConnectionClass | WebRtcState {
+function abilityOf(options: LinkContext): RtcPeerConnectionClass | WebRtcState {
   const { rtcPeerConnection: given, platform, iceTransportPolicy, stunUrls } = options;
   if (iceTransportPolicy === 'relay') return 'relay-policy';
   if (given === false) return 'disabled';
