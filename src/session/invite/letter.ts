@@ -13,7 +13,7 @@ export interface Letter {
   readonly body: Uint8Array;
 }
 
-/** A `message` holds one message of a peer's control channel. The other kinds have no body. */
+/** A `message` holds a handshake message or a control message. The other kinds have no body. */
 const KINDS = ['probe', 'message', 'unknown-invite', 'full'] as const;
 /** Next to the first bytes of sealed packets, in the range that RFC 7983 §7 gives to no protocol. */
 const FIRST_BYTE = 6;

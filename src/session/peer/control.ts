@@ -153,7 +153,7 @@ export class ControlProtocol {
   }
 
   /** Nobody stays to hear a goodbye acknowledged, so it goes more than once. */
-  end(goodbye: ControlMessage | undefined): void {
+  close(goodbye: ControlMessage | undefined): void {
     this.#resend.stop();
     if (goodbye) for (let i = 0; i < 3; i++) this.send(goodbye);
   }

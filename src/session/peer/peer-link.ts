@@ -258,7 +258,7 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
   #release({ reason, saysGoodbye }: LinkEnd): Promise<unknown> {
     this.channels.close(saysGoodbye);
     const { tally } = this.channels;
-    this.control.end(saysGoodbye ? { type: 'goodbye', cause: goodbyeCause(reason), tally } : undefined);
+    this.control.close(saysGoodbye ? { type: 'goodbye', cause: goodbyeCause(reason), tally } : undefined);
     for (const part of [this.#drain, this.#linger, this.recovery]) part?.stop();
     queueMicrotask(() => this.emitOrHold('close', 1, reason));
     const closing = this.paths.close();
