@@ -103,6 +103,8 @@ export class SendScheduler {
   /** Whether `sender` may send a packet now. If not, it is called when its turn has come. */
   mayFill(sender: Sender): boolean {
     const turn = this.#turn;
+    // With nobody else waiting, a burst is not cut into turns.
+    if (turn && this.#waiting === 0) turn.deficit = this.#quantum;
     if (turn ? turn.key === sender && turn.deficit > 0 && this.#allowance.hasRoom : this.isClear) return true;
     if (!this.#flows.get(sender)?.wantsTurn) this.#activate(sender, false).wantsTurn = true;
     return false;

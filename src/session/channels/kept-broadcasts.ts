@@ -1,7 +1,8 @@
 // Broadcasts for a member whose peer is still connecting.
+import { Timer } from '../../net/timer.ts';
 import { onAbort } from '../../support/abort.ts';
 import { type Deferred, deferred } from '../../support/deferred.ts';
-import { IcefloeError, inSeconds, toIcefloeError } from '../../support/error.ts';
+import { IcefloeError, toIcefloeError } from '../../support/error.ts';
 import type { RoomContext } from '../room/member.ts';
 import type { Addressee } from './channel.ts';
 import { LINGER_TIME, MAX_BACKLOG } from './limits.ts';
@@ -10,10 +11,13 @@ import { RECORD_HEADER_LENGTH } from './records.ts';
 
 /** About what it costs to keep a value, beside its bytes. */
 const VALUE_OVERHEAD = 128;
+/** Senders wait for a member no longer than for a peer that is reconnecting, also while no edge can say that it has gone. */
+const LONGEST_WAIT = 60_000;
 
 export class KeptBroadcasts implements Addressee {
   readonly #room: RoomContext;
   readonly #id: string;
+  readonly #deadline: Timer;
   #records: [name: string, record: Uint8Array][] = [];
   #size = 0;
   #senders: Deferred<boolean> | undefined;
@@ -22,6 +26,7 @@ export class KeptBroadcasts implements Addressee {
   constructor(room: RoomContext, id: string) {
     this.#room = room;
     this.#id = id;
+    this.#deadline = new Timer(room.platform, () => this.#giveUp(this.#undelivered('in time'), Infinity));
   }
 
   get isEmpty(): boolean {
@@ -35,13 +40,10 @@ export class KeptBroadcasts implements Addressee {
   send(name: string, record: Uint8Array): boolean | Promise<boolean> {
     if (this.#size > MAX_BACKLOG) return false;
     this.#size += record.length + VALUE_OVERHEAD;
-    if (this.#size > MAX_BACKLOG) {
-      this.#room.report(backlogError(this.#id), this.#id);
-      this.clear(this.#size);
-      return false;
-    }
+    if (this.#size > MAX_BACKLOG) return this.#giveUp(backlogError(this.#id), Infinity);
     this.#records.push([name, record]);
     if (this.#room.hub.mayRunAhead(this.#size, this)) return true;
+    if (!this.#senders) this.#deadline.start(LONGEST_WAIT);
     this.#senders ??= deferred();
     return this.#senders.promise;
   }
@@ -49,6 +51,7 @@ export class KeptBroadcasts implements Addressee {
   releaseSenders(taken = true): void {
     this.#senders?.resolve(taken);
     this.#senders = undefined;
+    this.#deadline.stop();
   }
 
   handTo(peer: Addressee): void {
@@ -70,11 +73,7 @@ export class KeptBroadcasts implements Addressee {
   async whenSettled(signal: AbortSignal | undefined): Promise<void> {
     this.#settled ??= deferred();
     const { promise } = this.#settled;
-    const giveUp = (): void => {
-      const message = `The member ${this.#id} did not connect within ${inSeconds(LINGER_TIME)} of the close, or before it was aborted, so the last broadcasts have not reached it.`;
-      if (!this.isEmpty) this.#room.report(new IcefloeError('undelivered', message), this.#id);
-      this.clear();
-    };
+    const giveUp = (): boolean => this.isEmpty || this.#giveUp(this.#undelivered('before the room closed'));
     const stops = [this.#room.platform.setTimer(LINGER_TIME, giveUp), onAbort(signal, giveUp)];
     await promise;
     for (const stop of stops) stop();
@@ -84,5 +83,16 @@ export class KeptBroadcasts implements Addressee {
     this.releaseSenders(false);
     this.#settled?.resolve();
     [this.#records, this.#size, this.#settled] = [[], size, undefined];
+  }
+
+  #giveUp(error: IcefloeError, size?: number): false {
+    this.#room.report(error, this.#id);
+    this.clear(size);
+    return false;
+  }
+
+  #undelivered(when: string): IcefloeError {
+    const message = `The member ${this.#id} did not connect ${when}, so the last broadcasts have not reached it.`;
+    return new IcefloeError('undelivered', message);
   }
 }

@@ -8,14 +8,16 @@ import type { PeerLink } from '../peer/peer-link.ts';
 import { inBytes, MAX_BACKLOG, MAX_CHANNELS, MAX_STALL } from './limits.ts';
 import { encodeName, Kind } from './records.ts';
 
+type Purpose = 'broadcast' | 'send' | 'response';
+
 interface Queue {
   readonly stream: SendStream;
   /** Its part of the backlog. */
   backlog: number;
   /** Records for which the backlog has no room yet. */
   readonly held: Uint8Array[];
-  /** All who wait for room share two promises: one for broadcasts, and one for the rest. */
-  readonly waiters: Map<boolean, Deferred<boolean>>;
+  /** All who wait for room for the same thing share one promise. */
+  readonly waiters: Map<Purpose, Deferred<boolean>>;
 }
 
 export function backlogError(id: string): IcefloeError {
@@ -67,17 +69,18 @@ export class Outbox {
 
   /** Like `write`, but closes the peer if the record does not fit and the last one was not waited for. */
   writeOrClose(name: string | undefined, record: Uint8Array): void {
-    const queue = this.#queues.get(name);
-    if (!queue || this.fits(name, record) || this.#mayGoOn(queue, false)) this.write(name, record);
-    else this.#link.closeNow(backlogError(this.#link.id));
+    const { waiters, held = [] } = this.#queues.get(name) ?? {};
+    const isPushy = name === undefined ? held.length > 0 : waiters?.has('send') || waiters?.has('broadcast');
+    if (isPushy && !this.fits(name, record)) this.#link.closeNow(backlogError(this.#link.id));
+    else this.write(name, record);
   }
 
   /** Whether the peer still takes values, once there is room for more. */
-  room(name: string, isBroadcast: boolean): boolean | Promise<boolean> {
+  room(name: string, purpose: Purpose): boolean | Promise<boolean> {
     const queue = this.#queues.get(name);
-    if (!queue || this.#mayGoOn(queue, isBroadcast)) return this.#link.channels.isSending;
-    const waiter = queue.waiters.get(isBroadcast) ?? deferred();
-    queue.waiters.set(isBroadcast, waiter);
+    if (!queue || this.#mayGoOn(queue, purpose)) return this.#link.channels.isSending;
+    const waiter = queue.waiters.get(purpose) ?? deferred();
+    queue.waiters.set(purpose, waiter);
     return waiter.promise;
   }
 
@@ -151,17 +154,18 @@ export class Outbox {
     else this.#link.closeNow(new IcefloeError('too-slow', message));
   }
 
-  #mayGoOn({ stream, held }: Queue, isBroadcast: boolean): boolean {
+  #mayGoOn({ stream, held }: Queue, purpose: Purpose): boolean {
     const { state, channels, context } = this.#link;
     if (!channels.isSending || (stream.hasRoom && held.length === 0)) return true;
-    return isBroadcast && state.kind === 'reconnecting' && context.hub.mayRunAhead(this.backlog, this);
+    const isAway = purpose === 'broadcast' && state.kind === 'reconnecting';
+    return isAway && context.hub.mayRunAhead(this.backlog, this);
   }
 
   #release(queue: Queue): void {
     if (queue.waiters.size === 0) return;
-    for (const [isBroadcast, { resolve }] of queue.waiters) {
-      if (!this.#mayGoOn(queue, isBroadcast)) continue;
-      queue.waiters.delete(isBroadcast);
+    for (const [purpose, { resolve }] of queue.waiters) {
+      if (!this.#mayGoOn(queue, purpose)) continue;
+      queue.waiters.delete(purpose);
       resolve(this.#link.channels.isSending);
     }
   }

@@ -202,7 +202,7 @@ export class PeerChannels implements Addressee {
   }
 
   check(name: string, size: number): void {
-    if (this.#takesValues) this.#checkLimits(name, size);
+    if (this.isSupported && !this.#link.isClosing) this.#checkLimits(name, size);
   }
 
   /** Throws if the value cannot go to the peer on that channel. */
@@ -222,10 +222,13 @@ export class PeerChannels implements Addressee {
   }
 
   send(name: string, record: Uint8Array, isBroadcast: boolean): boolean | Promise<boolean> {
-    if (!this.#takesValues) return false;
+    if (!this.isSupported || this.#link.isClosing) return false;
     this.#counts.sent++;
+    // Not always at once, or a loop that sends until the peer has closed would never let that happen.
+    if (this.#peerEnd && this.#counts.sent % 64 === 0)
+      return new Promise((resolve) => this.#link.context.platform.setTimer(1, () => resolve(false)));
     this.outbox.writeOrClose(name, record);
-    return this.outbox.room(name, isBroadcast);
+    return this.outbox.room(name, isBroadcast ? 'broadcast' : 'send');
   }
 
   /** The peer's own channel first, and then the room's. */
@@ -294,10 +297,6 @@ export class PeerChannels implements Addressee {
       this.requests.close(error);
       this.#link.context.hub.remove(this);
     });
-  }
-
-  get #takesValues(): boolean {
-    return this.isSupported && this.isSending && !this.#link.isClosing;
   }
 
   #checkLimits(name: string, size: number): void {

@@ -37,6 +37,9 @@ export class Requests {
   readonly #received = new Map<number, Received>();
   /** Those that have no handler yet, each with the function that stops its timer. */
   readonly #waiting = new Map<Received, () => void>();
+  /** Those whose responses wait for room, each with the function that gives its record. */
+  readonly #answered = new Map<Received, () => Uint8Array>();
+  readonly #awaitedRooms = new WeakSet<Promise<boolean>>();
   #nextNumber = 0;
   #receivedSize = 0;
 
@@ -129,32 +132,53 @@ export class Requests {
     return true;
   }
 
-  /** A response waits for room, so that many at once do not make an honest asker look too slow. */
   async #answer(request: Received, handle: () => unknown): Promise<void> {
-    const { id, channels, peer } = this.#link;
+    const { channels } = this.#link;
     const { name, record } = request;
     try {
       let response = handle();
       // One that is there at once counts at once, before the next request is let in.
       if (typeof Object(response).then === 'function') response = await response;
+      if (request.abandoned) return;
       const value = (): EncodedValue => (response === undefined ? NO_VALUE : channels.encode(name, response));
       const encode = (): Uint8Array => encodeRecord(Kind.response, value(), record.number);
       // Past the limit, the handler's own value waits in place of a copy.
-      const encoded = request.abandoned || this.#receivedSize > MAX_REQUESTS_SIZE ? undefined : encode();
+      const encoded = this.#receivedSize > MAX_REQUESTS_SIZE ? undefined : encode();
       request.size += encoded?.length ?? 0;
       this.#receivedSize += encoded?.length ?? 0;
-      const { outbox } = channels;
-      for (let room = outbox.room(name, false); room instanceof Promise; room = outbox.room(name, false))
-        await room;
-      if (!request.abandoned) outbox.write(name, encoded ?? encode());
-      this.#forget(request);
+      this.#answered.set(request, () => encoded ?? encode());
+      this.#respond();
     } catch (cause) {
-      // A handler that stops on its signal has not failed.
-      if (request.controller?.signal.aborted) return;
-      if (!request.abandoned) this.#fail(request, 'handler-failed');
-      const message = `The handler for the channel ${quote(name)} failed on a request from the peer ${id}. ${toError(cause).message}`;
-      channels.announce(name, 'error', new IcefloeError('handler-failed', message, { cause }), peer);
+      this.#handlerFailed(request, cause);
     }
+  }
+
+  /** A response waits for room, so that many at once do not make an honest asker look too slow. */
+  #respond(): void {
+    const { outbox } = this.#link.channels;
+    for (const [request, encode] of this.#answered) {
+      const room = outbox.room(request.name, 'response');
+      if (room instanceof Promise) {
+        if (!this.#awaitedRooms.has(room)) void room.then(() => this.#respond());
+        this.#awaitedRooms.add(room);
+        continue;
+      }
+      this.#forget(request);
+      try {
+        outbox.write(request.name, encode());
+      } catch (cause) {
+        this.#handlerFailed(request, cause);
+      }
+    }
+  }
+
+  /** A handler that stops on its signal has not failed. */
+  #handlerFailed(request: Received, cause: unknown): void {
+    const { id, channels, peer } = this.#link;
+    if (request.controller?.signal.aborted) return;
+    if (!request.abandoned) this.#fail(request, 'handler-failed');
+    const message = `The handler for the channel ${quote(request.name)} failed on a request from the peer ${id}. ${toError(cause).message}`;
+    channels.announce(request.name, 'error', new IcefloeError('handler-failed', message, { cause }), peer);
   }
 
   #fail(request: Received, failure: keyof typeof FAILURES): void {
@@ -176,6 +200,7 @@ export class Requests {
 
   #forget(request: Received): void {
     this.#stopWaiting(request);
+    this.#answered.delete(request);
     if (this.#received.get(request.record.number) !== request) return;
     this.#received.delete(request.record.number);
     this.#receivedSize -= request.size;

@@ -2,6 +2,7 @@
 import { Timer } from '../../net/timer.ts';
 import { constantTimeEqual, copy } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
+import type { PeerChannels } from '../channels/peer-channels.ts';
 import type { Path } from '../paths/path.ts';
 import type { PeerLink } from './peer-link.ts';
 
@@ -9,6 +10,7 @@ import type { PeerLink } from './peer-link.ts';
 const CAUSES = [
   ['too-slow', 'this side was receiving its messages too slowly'],
   ['protocol-violation', 'it detected a protocol violation by this side'],
+  ['undelivered', 'it gave up on a stream that it had finished'],
 ] as const;
 
 /** The wait ends when the path has been quiet for this long and a round trip, or after the longest time. */
@@ -16,8 +18,10 @@ const QUIET_TIME = 500;
 const LONGEST_TIME = 5000;
 const MAX_GOODBYES = 4;
 
-export function goodbyeCause(reason: IcefloeError | undefined): number {
-  return CAUSES.findIndex(([code]) => code === reason?.code) + 1;
+/** Of what is undelivered, only a stream needs a cause. The tally tells of values, which may yet arrive. */
+export function goodbyeCause(reason: IcefloeError | undefined, { tally, streams }: PeerChannels): number {
+  const isTold = reason?.code !== 'undelivered' || (tally && streams.isDelivering);
+  return isTold ? CAUSES.findIndex(([code]) => code === reason?.code) + 1 : 0;
 }
 
 /** A goodbye goes by signaling and on every path. Unless a line is full, the copy on a path comes behind the data. */

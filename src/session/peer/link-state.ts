@@ -4,8 +4,8 @@ import type { IcefloeError } from '../../support/error.ts';
 export interface LinkEnd {
   /** There is none if either side closed it in good order, and nothing was lost. */
   readonly reason: IcefloeError | undefined;
-  /** Who closed it on purpose, which may also be for a fault of the other. */
-  readonly closedBy: 'us' | 'them' | undefined;
+  /** Who closed it on purpose. It is `stall` where we found the peer too slow, and our application still wants it. */
+  readonly closedBy: 'us' | 'them' | 'stall' | undefined;
   readonly saysGoodbye: boolean;
 }
 

@@ -185,7 +185,7 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
 
   /** Says goodbye in this step. `reason` is a fault of the peer. */
   closeNow(reason?: IcefloeError): void {
-    this.#endWith({ reason, closedBy: 'us', saysGoodbye: true });
+    this.#endWith({ reason, closedBy: reason?.code === 'too-slow' ? 'stall' : 'us', saysGoodbye: true });
   }
 
   /**
@@ -256,9 +256,9 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
   }
 
   #release({ reason, saysGoodbye }: LinkEnd): Promise<unknown> {
+    const [cause, { tally }] = [goodbyeCause(reason, this.channels), this.channels];
     this.channels.close(saysGoodbye);
-    const { tally } = this.channels;
-    this.control.close(saysGoodbye ? { type: 'goodbye', cause: goodbyeCause(reason), tally } : undefined);
+    this.control.close(saysGoodbye ? { type: 'goodbye', cause, tally } : undefined);
     for (const part of [this.#drain, this.#linger, this.recovery]) part?.stop();
     queueMicrotask(() => this.emitOrHold('close', 1, reason));
     const closing = this.paths.close();

@@ -1,5 +1,6 @@
 // Gets a member back into its room, on any edge, and says so when an edge will not have it.
 import { Backoff } from '../../net/backoff.ts';
+import { randomBetween } from '../../net/random.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
@@ -9,6 +10,8 @@ import type { RecoveryOptions } from './recovery.ts';
 
 /** An edge that drops us sooner than this after its welcome is given ever longer pauses too. */
 const STEADY_AFTER = 4000;
+/** An edge loses all its members at once, so even their first tries are spread out. */
+const FIRST_TRY = { earliest: 100, latest: 1500 };
 
 export class EdgeRecovery {
   readonly #edge: SignalingClient;
@@ -26,7 +29,7 @@ export class EdgeRecovery {
     const { platform } = options;
     this.#edge = edge;
     this.#options = options;
-    this.#afterFailure = new Backoff(platform, 500, 4000);
+    this.#afterFailure = new Backoff(platform, 1000, 4000);
     this.#afterRefusal = new Backoff(platform, 2000, 30_000);
     this.#retry = new Timer(platform, () => this.rejoin('The edge has not let us back in yet.'));
   }
@@ -41,9 +44,14 @@ export class EdgeRecovery {
   /** The connection is gone, a try for another has failed, or the edge is shutting down. */
   lost(): void {
     const now = this.#options.platform.now();
-    if (now - (this.#welcomedAt ?? now) > STEADY_AFTER) this.#afterFailure.reset();
+    const wasSteady = now - (this.#welcomedAt ?? now) > STEADY_AFTER;
     this.#welcomedAt = undefined;
-    if (!this.#attempt) this.#retry.start(this.#afterFailure.next());
+    if (wasSteady) this.#afterFailure.reset();
+    if (this.#rejoining) return;
+    const { earliest, latest } = FIRST_TRY;
+    this.#retry.start(
+      wasSteady ? randomBetween(this.#options.platform, earliest, latest) : this.#afterFailure.next(),
+    );
   }
 
   checkNow(): void {

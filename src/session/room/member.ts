@@ -311,7 +311,7 @@ export class Member implements LinkOwner {
     else this.#attempt = undefined;
     if (this.link) return;
     if (closedBy && takesOffers(this.#facts)) {
-      if (closedBy === 'us' && reason?.code === 'too-slow') this.#pause();
+      if (closedBy === 'stall') this.#pause();
       else this.#standing = `closed-by-${closedBy}`;
     }
     if (reason && reason.code !== 'replaced' && !hadOpened && !this.#attempt) this.#report(reason);

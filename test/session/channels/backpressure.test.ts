@@ -142,3 +142,31 @@ test.each([
   expect([heard.length, heard.at(-1)]).toEqual([4097, 'after']);
   expect(errors.map(([, { code }, peer]) => [code, peer === bob])).toEqual([['values-dropped', true]]);
 });
+
+test('an awaited value behind 120 MiB of requests on its channel is held back', async () => {
+  const { network, hosts, alice } = await meeting();
+  hosts[0].setLink({ rate: 1e6 });
+  const value = new Uint8Array(15 * MiB);
+  for (let i = 0; i < 8; i++) void outcome(alice.channel('x').request(value));
+  void alice.channel('x').send(value);
+  await network.run(1000);
+  expect(alice.state).toBe('connected');
+});
+
+test('while the edge is down, a broadcast waits no longer than a minute for a member without a link', async () => {
+  const { network, edge, rooms, errors } = await meeting();
+  await edge.stop();
+  await network.until(() => rooms[0].peers.length === 0);
+  expect(await network.until(rooms[0].channel('x').send(new Uint8Array(2 * MiB)), 60_001)).toBe(false);
+  expect(errors[0]).toMatchObject([{ code: 'undelivered' }]);
+});
+
+test('a peer that is closed while it says that we were too slow stays closed', async () => {
+  const { network, rooms, alice, bob } = await meeting({ homes: ['open', 'open'] });
+  await network.run(3000);
+  network.intercept(({ data }) => (data[0] === 7 || data[0] === 5 ? 'drop' : undefined));
+  rooms[1].on('decision', ({ to }) => to === 'draining' && bob.close());
+  void alice.channel('x').send(1);
+  await network.run({ seconds: 120 });
+  expect([bob.state, rooms[1].peers]).toEqual(['closed', []]);
+});

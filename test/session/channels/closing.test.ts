@@ -248,3 +248,28 @@ test('a signal that is none is refused before anything changes', async () => {
     [],
   ]);
 });
+
+test('a loop that sends until the peer has closed lets that happen', async () => {
+  const { network, alice, bob } = await meeting();
+  let count = 0;
+  const loop = async () => {
+    while (alice.state !== 'closed' && ++count < 20_000)
+      await alice.channel('x').send(new Uint8Array(10_000));
+  };
+  const looping = loop();
+  void bob.close();
+  await network.until(looping);
+  expect(alice.state).toBe('closed');
+});
+
+test('a finished stream that is given up is a reason at both ends, though none of it has arrived', async () => {
+  const { network, alice, bob } = await meeting({ homes: ['open', 'open'] });
+  await network.run(3000);
+  network.intercept(({ data }) => (data[0] === 7 ? 'drop' : undefined));
+  const closes = [alice, bob].map((peer) => collect(peer, 'close'));
+  void outcome(alice.sendStream('x', source(10)));
+  await network.run(100);
+  await network.until(alice.close({ signal: AbortSignal.abort() }));
+  await network.run(1000);
+  expect(closes.flat()).toMatchObject([{ code: 'undelivered' }, { code: 'undelivered' }]);
+});

@@ -69,3 +69,16 @@ test('while the edge is down, members try ever more seldom, and come back spread
   await network.until(() => back.length === rooms.length, 5000);
   expect(back.at(-1) - back[0]).toBeGreaterThan(1500);
 });
+
+test('after a restart that takes no time, members come back spread over a second', async () => {
+  const network = new SimulatedNetwork();
+  const edge = await network.addEdge();
+  const enter = (_, at) => join(edge.url, `${at}`, { platform: addHome(network, 'page', at + 1) });
+  const [rooms, back] = [await network.until(Promise.all(Array.from({ length: 20 }, enter))), []];
+  for (const room of rooms) room.on('state', (state) => state === 'connected' && back.push(network.now));
+  await network.run(10_000);
+  await edge.stop();
+  await edge.start();
+  await network.until(() => back.length === rooms.length, 2000);
+  expect(back.at(-1) - back[0]).toBeGreaterThan(1000);
+});
