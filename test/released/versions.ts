@@ -46,6 +46,9 @@ export const hasChannels = ({ name }) => !RELEASED_COMMITS[0].startsWith(name);
 
 /** What `version` makes of a source of settings. `source` is given the functions that make one. */
 export function settingsOf(version, source) {
-  const { readSettings } = version.load('./dist/edge/settings/read.js');
-  return readSettings(source(version.load('./dist/edge/settings/sources.js')));
+  const { readSettings, ...sources } = {
+    ...version.load('./dist/edge/settings/read.js'),
+    ...version.load('./dist/edge/settings/sources.js'),
+  };
+  return readSettings(source(sources));
 }
