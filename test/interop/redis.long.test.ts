@@ -1,9 +1,11 @@
 // needs: redis
+
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, test, vi } from 'vitest';
 import { createToken } from '../../edge/index.ts';
 import { join, systemPlatform } from '../../src/entries/index.ts';
+import { linkOf } from '../../src/session/peer/linked-peer.ts';
 import { record } from '../support/agents.ts';
 import { closedAfterTest, stoppedAfterTest } from '../support/cleanup.ts';
 import { carry, next, runEdge } from '../support/edge.ts';
@@ -34,7 +36,10 @@ test('when an edge is killed its members are gone, and one who knows both edges 
   await edges[0].stop();
   expect(await watcher.next()).toEqual({ type: 'left', id: doomed.id, reason: 'lost' });
   await vi.waitUntil(
-    () => peers.every(({ selectedPair: pair }) => pair?.local.address === pair?.remote.address && pair),
+    () =>
+      peers
+        .map((peer) => linkOf.get(peer).paths.agent.selectedPair)
+        .every((pair) => pair && pair.local.address === pair.remote.address),
     60_000,
   );
   expect([await carry(...peers), await carry(...peers.toReversed())]).toEqual([[0xab], [0xab]]);

@@ -1,7 +1,10 @@
-import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { folderForTest } from '../support/cleanup.ts';
 import { pagesIn, programsIn } from '../support/docs.ts';
+
+/** What a release's examples and manual tell their readers to install. */
+const OTHER_PACKAGES = ['yjs', 'node-datachannel', 'werift'];
 
 /** The programs in the manual of a release, each with the name of a file for it. */
 export function manualProgramsOf({ folder }) {
@@ -20,6 +23,10 @@ export function appOf(release, installed) {
   mkdirSync(app.file('node_modules/.bin'), { recursive: true });
   symlinkSync(installed.folder, app.file('node_modules/icefloe'));
   symlinkSync(installed.cli, app.file('node_modules/.bin/icefloe'));
+  for (const name of OTHER_PACKAGES) {
+    const folder = join(release.folder, 'node_modules', name);
+    if (existsSync(folder)) symlinkSync(folder, app.file(`node_modules/${name}`));
+  }
   cpSync(join(release.folder, 'examples'), app.file('examples'), { recursive: true });
   for (const { name, code } of manualProgramsOf(release)) writeFileSync(app.file(name), code);
   return app;
