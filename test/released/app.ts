@@ -4,7 +4,7 @@ import { folderForTest } from '../support/cleanup.ts';
 import { pagesIn, programsIn } from '../support/docs.ts';
 
 /** What a release's examples and manual tell their readers to install. */
-const OTHER_PACKAGES = ['yjs', 'node-datachannel', 'werift'];
+const OTHER_PACKAGES = ['yjs', 'node-datachannel'];
 
 /** The programs in the manual of a release, each with the name of a file for it. */
 export function manualProgramsOf({ folder }) {
