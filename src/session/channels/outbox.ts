@@ -29,8 +29,6 @@ export function backlogError(id: string): IcefloeError {
 export class Outbox {
   /** The bytes that the peer has not acknowledged. */
   backlog = 0;
-  /** A datagram has come since the stall was last counted. */
-  hasHadDatagram = false;
   readonly #link: PeerLink;
   readonly #queues = new Map<string | undefined, Queue>();
   readonly #holding = new Set<Queue>();
@@ -150,14 +148,7 @@ export class Outbox {
     const before = this.#stall;
     if (this.backlog === 0 && isAnswered) return;
     const hasMoved = this.backlog > 0 ? progress > before.progress : packetsReceived > before.packetsReceived;
-    // On UDP, a peer's datagrams can crowd out its acknowledgements, so it then gets four times as long.
-    const weight = isHeldUp
-      ? 0
-      : this.hasHadDatagram && packetsReceived === before.packetsReceived
-        ? 1 / 4
-        : 1;
-    this.#stall = { seconds: hasMoved ? 0 : before.seconds + weight, progress, packetsReceived };
-    this.hasHadDatagram = false;
+    this.#stall = { seconds: hasMoved ? 0 : before.seconds + Number(!isHeldUp), progress, packetsReceived };
     const message = `The peer ${this.#link.id} is connected, but has not accepted any data for ${MAX_STALL} s.`;
     if (this.#stall.seconds < MAX_STALL) this.#stallTimer.start(1000);
     else this.#link.closeNow(new IcefloeError('too-slow', message));

@@ -30,6 +30,8 @@ export class IcePath implements Path {
   restarts = 0;
   /** Why the checks of this generation have found nothing. */
   failure: IcefloeError | undefined;
+  /** The peer is heard, but a whole probe has gone unanswered since consent came into doubt. */
+  isOneWay = false;
   readonly #link: PeerLink;
   readonly #agent: IceAgent;
   readonly #probeTimer: Timer;
@@ -55,7 +57,7 @@ export class IcePath implements Path {
     this.#link = link;
     this.#agent = agent;
     this.#probeTimer = new Timer(platform, () => this.#settleProbe(this.#silence < PROBE_TIME / 2));
-    this.#silenceTimer = new Timer(platform, () => this.#watchSilence());
+    this.#silenceTimer = new Timer(platform, () => this.#watchSilence(true));
     agent.onLoanedData = (packet) => link.receivePacket(packet, this);
     agent.onTrace = trace;
     agent.on('candidate', () => this.#noteDescription());
@@ -184,8 +186,9 @@ export class IcePath implements Path {
   }
 
   /** A peer that is heard while our checks are lost is asked again and again, so that its consent does not expire by chance. */
-  #watchSilence(): void {
+  #watchSilence(hasProbed = this.isOneWay): void {
     const left = SILENCE - this.#silence;
+    this.isOneWay = hasProbed && this.#agent.state === 'disconnected';
     this.#link.markDirty();
     this.#silenceTimer.stop();
     if (this.#agent.state !== 'disconnected' || left <= 0) return;

@@ -152,7 +152,6 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
     from.onOpened(lane === 'probe' ? payload : undefined);
     if (lane === 'probe') return;
     this.#drain?.extend();
-    if (lane === 'data') this.channels.outbox.hasHadDatagram = true;
     if (lane === 'reliable') this.channels.receivePacket(payload);
     else if (!this.isClosing) this.emitOrHold('message', HELD_EVENTS, payload);
   }

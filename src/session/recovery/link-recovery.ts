@@ -28,7 +28,7 @@ const RESTART_REASONS = {
   socket: 'A socket has been replaced.',
 };
 
-/** What a link still needs. It needs the `agent` while only its data channel works. */
+/** What a link still needs. It needs the `agent` while only its data channel works, or the agent's path only one way. */
 type Need = 'answer' | 'first-path' | 'path' | 'agent' | 'nothing';
 
 export class LinkRecovery {
@@ -158,7 +158,7 @@ export class LinkRecovery {
 function needOf({ state, paths }: PeerLink): Need {
   if (state.kind === 'handshaking') return 'answer';
   if (state.kind === 'opening') return 'first-path';
-  if (state.kind === 'draining' || paths.agent.working) return 'nothing';
+  if (state.kind === 'draining' || (paths.agent.working && !paths.agent.isOneWay)) return 'nothing';
   return paths.current.working ? 'agent' : 'path';
 }
 

@@ -170,14 +170,3 @@ test('a peer that is closed while it says that we were too slow stays closed', a
   await network.run({ seconds: 120 });
   expect([bob.state, rooms[1].peers]).toEqual(['closed', []]);
 });
-
-test('a peer from which only datagrams arrive gets two minutes before it is too slow', async () => {
-  const { network, alice, bob } = await meeting({ homes: ['open', 'open'] });
-  await network.run(3000);
-  network.intercept((packet) => (isReliable(packet) ? 'drop' : undefined));
-  const start = network.now;
-  void alice.channel('x').send(1);
-  while (alice.state === 'connected' && network.now - start < 200_000)
-    await network.run(500, bob.send(Uint8Array.of(1)));
-  expect(network.now - start).toBeCloseTo(120_000, -3);
-});

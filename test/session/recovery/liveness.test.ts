@@ -32,6 +32,14 @@ test.each(Object.keys(TALK))(
   },
 );
 
+test('a peer that is heard, but answers no check on its path, is found on another before consent expires', async () => {
+  const { network, hosts, alice, talk, states } = await direct();
+  const isDirect = ({ sender, receiver }) => hosts.includes(sender) && hosts.includes(receiver);
+  network.intercept((packet) => (isDirect(packet) && bindingIn(packet) ? 'drop' : undefined));
+  await talk(TALK.values, 40);
+  expect([states, alice.route]).toEqual([[], 'relayed']);
+});
+
 test('a talking peer is never doubted in ten minutes on a line that loses one packet in five', async () => {
   const { network, talk, states } = await direct();
   network.conditions.loss = 0.2;
@@ -40,7 +48,8 @@ test('a talking peer is never doubted in ten minutes on a line that loses one pa
 });
 
 test('data is no consent: 30 s after the last answer to a check, none is sent (RFC 7675 §5.1)', async () => {
-  const { network, hosts, talk, states } = await direct();
+  const { network, edge, hosts, talk, states } = await direct();
+  await edge.stop();
   const [start, sentAt] = [network.now, []];
   network.intercept((packet) => {
     if (packet.sender === hosts[0] && packet.receiver === hosts[1] && packet.data[0] === 4)
