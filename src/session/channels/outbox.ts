@@ -149,6 +149,8 @@ export class Outbox {
     if (this.backlog === 0 && isAnswered) return;
     const hasMoved = this.backlog > 0 ? progress > before.progress : packetsReceived > before.packetsReceived;
     this.#stall = { seconds: hasMoved ? 0 : before.seconds + Number(!isHeldUp), progress, packetsReceived };
+    // A peer that has vanished meanwhile is not slow. If it does not answer, the link reconnects and this count ends.
+    if (this.#stall.seconds === MAX_STALL - 4) void this.#link.paths.probe();
     const message = `The peer ${this.#link.id} is connected, but has not accepted any data for ${MAX_STALL} s.`;
     if (this.#stall.seconds < MAX_STALL) this.#stallTimer.start(1000);
     else this.#link.closeNow(new IcefloeError('too-slow', message));

@@ -34,6 +34,20 @@ test('an awaited broadcast waits through a restart of the edge, and every piece 
   expect(alice.state).toBe('connected');
 });
 
+test.each([
+  ['is still there is too slow', () => {}, 'closed'],
+  ['has vanished meanwhile is waited for', (machine) => machine.sleep(), 'reconnecting'],
+])('a peer that has accepted nothing for 30 s and %s', async (_, happen, state) => {
+  const { network, machines, alice } = await meeting({ homes: ['open', 'open'] });
+  await network.run(5000);
+  network.intercept((packet) => (isReliable(packet) ? 'drop' : undefined));
+  void alice.channel('x').send(1);
+  await network.run(24_000);
+  happen(machines[1]);
+  await network.run(7000);
+  expect(alice.state).toBe(state);
+});
+
 test('a host’s awaited broadcast waits for a guest that is reconnecting', async () => {
   const { network, hosted, visit } = await hosting();
   const { toGuest } = await visit();
