@@ -36,6 +36,9 @@ async function faulted(rule, files) {
     .filter((path) => reports.some(([, file]) => `/${file}`.endsWith(`/${path}`)));
 }
 
+/** An import that is there at run time: by name, for its effects alone, or lazily. */
+const VALUE_IMPORT = /(?:^(?:import|export) (?!type )[^;=]*?from |^import |\bimport\(\s*)'(\.[^']+)'/gm;
+
 const isInSession = (layer) => layer.startsWith('src/session/');
 const pathsOf = (files) => files.map(({ path }) => path);
 
@@ -65,13 +68,11 @@ test('inside the session, only a type may come from a layer below', () => {
     readdirSync(ROOT + layer, { recursive: true })
       .filter((name) => name.endsWith('.ts'))
       .flatMap((name) =>
-        [...textOf(`${layer}/${name}`).matchAll(/^(?:import|export) (?!type )[^;=]*?from '(\.[^']+)'/gm)].map(
-          ([, from]) => ({
-            layer,
-            name,
-            from: posix.join(layer, posix.dirname(name), from),
-          }),
-        ),
+        [...textOf(`${layer}/${name}`).matchAll(VALUE_IMPORT)].map(([, from]) => ({
+          layer,
+          name,
+          from: posix.join(layer, posix.dirname(name), from),
+        })),
       ),
   );
   const placeOf = (path) => LAYERS.findIndex((layer) => path.startsWith(`${layer}/`));
