@@ -5,6 +5,7 @@ import { collect } from '../support/agents.ts';
 import { closedAfterTest, stoppedAfterTest } from '../support/cleanup.ts';
 import { IN_LAB, next } from '../support/edge.ts';
 import { startRedis } from '../support/redis.ts';
+import { peerOf } from '../support/rooms.ts';
 import { signalingClient } from '../support/signaling-client.ts';
 import { outcome, thrownBy } from '../support/streams.ts';
 import { expectDataBothWays, expectWholeConnection, pageOn, transportOf } from './peers.ts';
@@ -144,7 +145,6 @@ describe.each(RELEASES.filter((release) => !hasChannels(release)))(
         const enter = async (own, options) => closedAfterTest(await own.load().join(url, 'lobby', options));
         const old = await enter(release);
         const [bob, ada] = [await enter(current), await enter(current, { metadata: 'Ada' })];
-        const peerOf = (room, other) => room.peers.find(({ id }) => id === other.id);
         void ada.channel('chat').send('early');
         await vi.waitUntil(() => [old, ada, bob].every(({ peers }) => peers.length === 2), 60_000);
         const [toOld, fromAda] = [peerOf(ada, old), peerOf(old, ada)];

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { join } from '../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../src/entries/testing.ts';
+import { peerOf } from '../support/rooms.ts';
 import { simulatedEdge } from '../support/simulated-edge.ts';
 import { simulatedRedis } from '../support/simulated-redis.ts';
 import { simulatedWebRtc } from '../support/simulated-webrtc.ts';
@@ -80,7 +81,6 @@ export async function sweepRoom(seed, log = () => {}) {
   );
   // An application that goes by the events alone has the same list.
   for (const [at, room] of live.entries()) assert.equal(listOf(announced[at]), listOf(room.peers));
-  const peerOf = (from, to) => from.peers.find(({ id }) => id === to.id);
   await expectDataOn(
     network,
     live.flatMap((a, at) => live.slice(0, at).map((b) => [peerOf(a, b), peerOf(b, a)])),

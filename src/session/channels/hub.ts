@@ -61,8 +61,8 @@ export class ChannelHub {
 
   tellDropped(): void {
     this.#dropped = this.#dropped.filter(({ link: { id, peer, channels }, name }) => {
-      const message = `Values from the peer ${id} on the channel ${quote(name)} were dropped, because too many were waiting for a listener. Add the "message" listener sooner.`;
       if (!channels.isHeard(name, 'error')) return true;
+      const message = `Values from the peer ${id} on the channel ${quote(name)} were dropped, because too many were waiting for a listener. Add the "message" listener sooner.`;
       channels.announce(name, 'error', new IcefloeError('values-dropped', message), peer);
       return false;
     });
@@ -70,7 +70,8 @@ export class ChannelHub {
 
   /** Whether a broadcast goes on without waiting for a member that is away, and for which `size` bytes are kept. */
   mayRunAhead(size: number, keeper: { releaseSenders(): void }): boolean {
-    if (size <= RUN_AHEAD.alone || size > RUN_AHEAD.paced) return size <= RUN_AHEAD.alone;
+    if (size <= RUN_AHEAD.alone) return true;
+    if (size > RUN_AHEAD.paced) return false;
     for (const each of this.#open) if (each.setsPace) return true;
     this.#unpaced.add(keeper);
     return false;

@@ -20,15 +20,8 @@ export class Inbox {
 
   deliver(name: string, record: ReceivedRecord): void {
     this.release(name);
-    const held = this.#held.get(name) ?? [];
-    const size = this.size + record.size + VALUE_OVERHEAD;
     if (this.#link.channels.isHeard(name, 'message')) this.#emit(name, record);
-    else if (this.#full.has(name) || held.length >= MAX_HELD_VALUES || size > MAX_HELD_SIZE) this.#drop(name);
-    else {
-      held.push(record);
-      this.#held.set(name, held);
-      this.size = size;
-    }
+    else this.#hold(name, record);
   }
 
   /** A listener may leave after any value, and the rest then wait for the next one. */
@@ -50,6 +43,17 @@ export class Inbox {
   clear(): void {
     for (const held of this.#held.values()) held.length = 0;
     this.size = 0;
+  }
+
+  #hold(name: string, record: ReceivedRecord): void {
+    const held = this.#held.get(name) ?? [];
+    const size = this.size + record.size + VALUE_OVERHEAD;
+    if (this.#full.has(name) || held.length >= MAX_HELD_VALUES || size > MAX_HELD_SIZE) this.#drop(name);
+    else {
+      held.push(record);
+      this.#held.set(name, held);
+      this.size = size;
+    }
   }
 
   #drop(name: string): void {

@@ -20,13 +20,15 @@ export class KeptBroadcasts implements Addressee {
   readonly #deadline: Timer;
   #records: [name: string, record: Uint8Array][] = [];
   #size = 0;
+  /** It keeps nothing more until the member has a link, so that what the member gets has no hole. */
+  #isRefusing = false;
   #senders: Deferred<boolean> | undefined;
   #settled: Deferred<void> | undefined;
 
   constructor(room: RoomContext, id: string) {
     this.#room = room;
     this.#id = id;
-    this.#deadline = new Timer(room.platform, () => this.#giveUp(this.#undelivered('in time'), Infinity));
+    this.#deadline = new Timer(room.platform, () => this.#giveUp(this.#undelivered('in time')));
   }
 
   get isEmpty(): boolean {
@@ -36,11 +38,10 @@ export class KeptBroadcasts implements Addressee {
   /** Its limits are not known yet. */
   check(): void {}
 
-  /** After an overflow nothing is kept until the member has a link, so that what it gets has no hole. */
   send(name: string, record: Uint8Array): boolean | Promise<boolean> {
-    if (this.#size > MAX_BACKLOG) return false;
+    if (this.#isRefusing) return false;
     this.#size += record.length + VALUE_OVERHEAD;
-    if (this.#size > MAX_BACKLOG) return this.#giveUp(backlogError(this.#id), Infinity);
+    if (this.#size > MAX_BACKLOG) return this.#giveUp(backlogError(this.#id));
     this.#records.push([name, record]);
     if (this.#room.hub.mayRunAhead(this.#size, this)) return true;
     if (!this.#senders) this.#deadline.start(LONGEST_WAIT);
@@ -73,21 +74,26 @@ export class KeptBroadcasts implements Addressee {
   async whenSettled(signal: AbortSignal | undefined): Promise<void> {
     this.#settled ??= deferred();
     const { promise } = this.#settled;
-    const giveUp = (): boolean => this.isEmpty || this.#giveUp(this.#undelivered('before the room closed'));
+    const giveUp = (): void => {
+      if (this.isEmpty) return;
+      this.#room.report(this.#undelivered('before the room closed'), this.#id);
+      this.clear();
+    };
     const stops = [this.#room.platform.setTimer(LINGER_TIME, giveUp), onAbort(signal, giveUp)];
     await promise;
     for (const stop of stops) stop();
   }
 
-  clear(size = 0): void {
+  clear(): void {
     this.releaseSenders(false);
     this.#settled?.resolve();
-    [this.#records, this.#size, this.#settled] = [[], size, undefined];
+    [this.#records, this.#size, this.#isRefusing, this.#settled] = [[], 0, false, undefined];
   }
 
-  #giveUp(error: IcefloeError, size?: number): false {
+  #giveUp(error: IcefloeError): false {
     this.#room.report(error, this.#id);
-    this.clear(size);
+    this.clear();
+    this.#isRefusing = true;
     return false;
   }
 

@@ -62,7 +62,10 @@ export class PeerChannels implements Addressee {
         if (other === link.peer) return this;
         throw invalidArgument('A peer\'s channel only sends to that peer. Remove the "to" option.');
       },
-      release: (name) => this.release(name),
+      release: (name) => {
+        this.release(name);
+        hub.tellDropped();
+      },
     });
     this.inbox = new Inbox(link);
     this.outbox = new Outbox(link);
@@ -233,7 +236,8 @@ export class PeerChannels implements Addressee {
 
   /** The peer's own channel first, and then the room's. */
   viewsOf(name: string): NamedChannel[] {
-    return [this.views, this.#link.context.hub.channels].flatMap((views) => views.get(name) ?? []);
+    const views = [this.views.get(name), this.#link.context.hub.channels.get(name)];
+    return views.filter((view) => view !== undefined);
   }
 
   handlerOf(name: string): NamedChannel['handler'] {
@@ -251,7 +255,6 @@ export class PeerChannels implements Addressee {
   release(name: string): void {
     this.inbox.release(name);
     this.requests.release(name);
-    this.#link.context.hub.tellDropped();
   }
 
   releaseStreams(most = MAX_KEPT_STREAMS): void {

@@ -95,9 +95,10 @@ export class ControlProtocol {
   }
 
   start(): void {
-    if (this.#answered) this.#link.transmit(this.#answered.answer);
-    if (this.#answered) this.#awaitAnswer(FIRST_WAIT);
-    else this.#sendDescription(FIRST_WAIT);
+    if (this.#answered) {
+      this.#link.transmit(this.#answered.answer);
+      this.#awaitAnswer(FIRST_WAIT);
+    } else this.#sendDescription(FIRST_WAIT);
   }
 
   /** Our description may have changed. */

@@ -58,7 +58,7 @@ export class CandidateRecovery {
       this.#check();
     });
     this.#nextRegather = new Timer(platform, () => this.#regather('socket'));
-    if (!owner.hasEdge) this.#nextCheck.start(VERIFY_INTERVAL);
+    if (!owner.edge) this.#nextCheck.start(VERIFY_INTERVAL);
   }
 
   /** A peer is silent. That says nothing of the allocation, but is cause to ask its server. */
@@ -145,12 +145,12 @@ export class CandidateRecovery {
     this.#afterFailure.reset();
     this.#afterRefusal.reset();
     this.#isReported = false;
-    if (!this.#owner.hasEdge) this.#nextCheck.start(VERIFY_INTERVAL);
+    if (!this.#owner.edge) this.#nextCheck.start(VERIFY_INTERVAL);
   }
 
   #handleFailure(error: IcefloeError): void {
     // Without an edge, each try fetches its own credentials.
-    const refused = this.#owner.hasEdge && error.code === 'unauthorized';
+    const refused = this.#owner.edge !== undefined && error.code === 'unauthorized';
     this.#running = undefined;
     this.#nextCheck.start((refused ? this.#afterRefusal : this.#afterFailure).next());
     if (refused && !this.#credentialsAreFresh) {

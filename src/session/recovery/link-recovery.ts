@@ -70,9 +70,9 @@ export class LinkRecovery {
   /** The peer has given notice, or has taken it back. */
   setNotice(given: boolean): void {
     const { platform, recovery } = this.#link.context;
-    const lasts = recovery.hasEdge ? NOTICE_TIME.withEdge : NOTICE_TIME.withoutEdge;
+    const lasts = recovery.edge ? NOTICE_TIME.withEdge : NOTICE_TIME.withoutEdge;
     this.#noticeEndsAt = given ? platform.now() + lasts : Number.NEGATIVE_INFINITY;
-    if (given && !recovery.hasEdge) this.#noticeProbe.start(0);
+    if (given && !recovery.edge) this.#noticeProbe.start(0);
     else this.#noticeProbe.stop();
   }
 

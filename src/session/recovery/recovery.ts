@@ -58,10 +58,6 @@ export class Recovery {
     this.#stopWatchingPage = platform.watchPage?.((event) => this.#handlePageEvent(event)) ?? ignore;
   }
 
-  get hasEdge(): boolean {
-    return this.edge !== undefined;
-  }
-
   /** A link's agent has no path. That is about the peer, but gives cause to look at our own side. */
   linkInTrouble(): void {
     if (this.#phase !== 'running') return;

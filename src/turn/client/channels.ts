@@ -2,6 +2,7 @@ import { type Endpoint, EndpointMap, formatEndpoint } from '../../net/endpoint.t
 import { ChannelNumber, XorPeerAddress } from '../../stun/attributes.ts';
 import { Method } from '../../stun/header.ts';
 import { ServerError } from '../../stun/server-error.ts';
+import { deferred } from '../../support/deferred.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { CHANNEL_LIFETIME, CHANNEL_QUARANTINE, FIRST_CHANNEL, LAST_CHANNEL } from '../protocol.ts';
 import { isFinalRefusal, once, Renewal } from './renewal.ts';
@@ -85,17 +86,14 @@ export class Channels {
     if (!channel)
       return Promise.resolve(new IcefloeError('too-many-peers', 'All TURN channel numbers are in use.'));
     if (channel.state.kind !== 'idle') return channel.state.outcome;
-    let settle: (reason?: Error) => void = () => {};
-    const outcome = new Promise<Error | undefined>((resolve) => {
-      settle = resolve;
-    });
+    const { promise: outcome, resolve: settle } = deferred<Error | undefined>();
     let wasBound = false;
     const renewal: Renewal = new Renewal(this.#client.platform, this.#margin, {
       renew: async () => {
         await this.#request(channel);
         if (channel.state === state) state.kind = 'bound';
         wasBound = true;
-        settle();
+        settle(undefined);
         return CHANNEL_LIFETIME;
       },
       wanted: () => {

@@ -25,7 +25,8 @@ const FLUSH_POLL = 10;
 export class WebRtcPath implements Path, Line {
   readonly name = 'webrtc';
   readonly isCoarse = true;
-  readonly scheduler: SendScheduler;
+  /** Most links never try a data channel, so it is made with the negotiation. */
+  scheduler: SendScheduler | undefined;
   readonly #isOfferer: boolean;
   readonly #link: PeerLink;
   readonly #liveness: Liveness;
@@ -38,12 +39,10 @@ export class WebRtcPath implements Path, Line {
   #routeDueAt = 0;
 
   constructor(link: PeerLink, isOfferer: boolean) {
-    const options = link.context;
     this.#isOfferer = isOfferer;
     this.#link = link;
-    this.#ability = abilityOf(options);
-    this.scheduler = new SendScheduler(options.platform, this, MAX_QUEUED);
-    this.#liveness = new Liveness(options.platform, {
+    this.#ability = abilityOf(link.context);
+    this.#liveness = new Liveness(link.context.platform, {
       sendProbe: (probe) => {
         const packet = link.control.sealer?.seal('probe', probe);
         if (packet) this.#schedule(packet);
@@ -100,6 +99,7 @@ export class WebRtcPath implements Path, Line {
       return;
     }
     const { platform, stunUrls } = this.#link.context;
+    this.scheduler = new SendScheduler(platform, this, MAX_QUEUED);
     this.#negotiation = new Negotiation({
       ...{ platform, stunUrls, Connection },
       sendSignal: (signal) => this.#link.control.send({ type: 'path-signal', signal }),
@@ -144,7 +144,7 @@ export class WebRtcPath implements Path, Line {
   }
 
   onOpened(probe?: Uint8Array): void {
-    this.scheduler.wake();
+    this.scheduler?.wake();
     if (probe) this.#liveness.receive(probe);
     else this.#liveness.dataReceived();
   }
@@ -161,7 +161,7 @@ export class WebRtcPath implements Path, Line {
     const { platform } = this.#link.context;
     const negotiation = this.#negotiation;
     const flushUntil = platform.now() + (this.working ? FLUSH_TIME : 0);
-    this.scheduler.flush();
+    this.scheduler?.flush();
     this.#liveness.stop();
     this.#negotiation = undefined;
     this.#ability = 'closed';
@@ -178,7 +178,7 @@ export class WebRtcPath implements Path, Line {
 
   #schedule(packet: Uint8Array): boolean {
     const { scheduler } = this;
-    if (!this.#channel?.isOpen) return false;
+    if (!scheduler || !this.#channel?.isOpen) return false;
     if (!scheduler.isClear) return scheduler.enqueue(packet, flowOf('', packet));
     scheduler.write(packet);
     return true;
