@@ -1,10 +1,11 @@
 // The command `token`.
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { badSetting } from '../edge/settings/bad-setting.ts';
 import { duration } from '../edge/settings/kinds.ts';
 import { readSettings, readValue } from '../edge/settings/read.ts';
 import { setting } from '../edge/settings/setting.ts';
 import { SETTINGS, type Settings } from '../edge/settings/table.ts';
+import { ROOM_ROLES, type RoomRole } from '../src/session/signaling/roles.ts';
 import { collect, configOption, optionFor, sourcesOf } from './setting-options.ts';
 
 interface TokenFlags {
@@ -12,6 +13,7 @@ interface TokenFlags {
   readonly roomPrefix?: string;
   readonly subject?: string;
   readonly peerIdentity?: string;
+  readonly roomRole?: RoomRole;
   readonly expiresIn?: string;
 }
 
@@ -35,6 +37,11 @@ export function addTokenCommand(program: Command): void {
     .option('--room-prefix <TEXT>', 'Allow joining any room whose name starts with this text')
     .option('--subject <USER>', 'The user that the token is for, used for quotas and usage logs')
     .option('--peer-identity <TEXT>', 'The value that other room members see as peer.identity')
+    .addOption(
+      new Option('--room-role <ROLE>', 'The role that the holder has in a room with a server').choices(
+        ROOM_ROLES,
+      ),
+    )
     .addOption(optionFor('expiresIn', EXPIRES_IN))
     .addHelpText(
       'after',
@@ -57,8 +64,10 @@ async function printToken({ secret: [secret], audience: [aud] }: Settings, flags
   const lifetime = Number(readValue(EXPIRES_IN, expiresIn, '--expires-in'));
   const { createToken } = await import('../edge/access/tokens.ts');
   const { requireIdentity } = await import('../edge/access/claims.ts');
-  const { peerIdentity } = flags;
+  const { peerIdentity, roomRole } = flags;
   if (peerIdentity !== undefined) requireIdentity(peerIdentity);
   const exp = Math.ceil((Date.now() + lifetime) / 1000);
-  console.log(await createToken(secret, { exp, aud, sub: subject, room, roomPrefix, peerIdentity }));
+  console.log(
+    await createToken(secret, { exp, aud, sub: subject, room, roomPrefix, peerIdentity, roomRole }),
+  );
 }

@@ -3,10 +3,11 @@ import { fromCode, readSettings } from './settings/read.ts';
 import { runEdge } from './start.ts';
 import type { Edge, EdgeOptions, EdgeSettings } from './types.ts';
 
-export type { Authorize, AuthorizeRequest } from './access/authorize.ts';
+export type { Authorize, AuthorizeRequest, AuthorizeResult } from './access/authorize.ts';
 export type { TokenClaims } from './access/claims.ts';
 export { createToken } from './access/tokens.ts';
 export type { EdgeLogger } from './monitoring/logger.ts';
+export type { MemberInfo, MemberSelector } from './signaling/members.ts';
 export type { Edge, EdgeOptions, EdgeSettings };
 
 /** Starts STUN, TURN, signaling and the page on one port. It reads no environment and handles no signal. */

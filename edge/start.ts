@@ -102,6 +102,8 @@ export async function runEdge(
         return context.turn.allocations;
       },
       endAllocation: (id) => context.turn.endAllocation(id),
+      members: (room) => context.hub.listMembers(room),
+      evict: (selector) => context.hub.evict(selector),
       reload: (next) => reload(context, next),
       drain: (time = context.configuration.settings.drainTime) => drain.start(time),
       close,
@@ -145,7 +147,9 @@ async function assemble(
   const hub = new SignalingHub(platform, {
     limits: limitsFor(DEFAULT_SIGNALING_LIMITS, limits),
     sharing: cluster,
+    relay: turn,
   });
+  hub.on('eviction', ({ room, id }) => log.info({ room, member: id }, 'Evicted a member'));
   hub.on('refusal', (error, client) => {
     const fields = { code: errorCode(error), client: formatEndpoint(client) };
     if (fields.code === 'internal') log.error({ ...fields, err: error.cause }, 'A join failed');

@@ -5,6 +5,7 @@ import type { AllocationInfo, TurnServerOptions } from '../src/turn/server/serve
 import type { Authorize } from './access/authorize.ts';
 import type { EdgeLogger } from './monitoring/logger.ts';
 import type { SettingOptions } from './settings/table.ts';
+import type { MemberInfo, MemberSelector } from './signaling/members.ts';
 
 /** The flags of `icefloe edge` in camel case. A time that is a number is in seconds. Those for the log and the process are the embedder's affair. */
 export type EdgeSettings = Omit<
@@ -38,6 +39,10 @@ export interface Edge {
   readonly allocations: readonly AllocationInfo[];
   /** False when there is no allocation with that id. */
   endAllocation(id: string): boolean;
+  /** On all edges that share its Redis, as is `evict`. */
+  members(room: string): Promise<MemberInfo[]>;
+  /** Removes members from a room, ends their relays, and refuses their tokens there. Gives how many were in it. */
+  evict(selector: MemberSelector): Promise<number>;
   /** Changes secrets, users, origins and the like, and reads the certificate anew. All of it, or none. */
   reload(changes?: EdgeSettings): void;
   /** Refuses newcomers, tells members to move, and closes when all have gone or `drainTime` is over. */

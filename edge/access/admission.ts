@@ -1,41 +1,48 @@
 // Decides who gets a room or TURN credentials, by token or by the embedder's hook.
 import { hostOf } from '../../src/net/endpoint.ts';
 import { IcefloeError } from '../../src/support/error.ts';
-import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
+import { timeLimitedCredentials, withHolder } from '../../src/turn/rest-credentials.ts';
 import type { EdgeContext } from '../context.ts';
 import { advertisedHosts } from '../listeners/advertising.ts';
 import { clientPrefixOf } from '../listeners/connections.ts';
-import type { Grant } from '../signaling/session.ts';
 import type { AuthorizeRequest } from './authorize.ts';
+import { isIdentity, isRole } from './claims.ts';
 import type { ClientInfo } from './client-info.ts';
+import { asUser, fingerprintOf, type Grant } from './grant.ts';
 import { type EdgeAddresses, iceServersFor } from './ice-servers.ts';
 import { checkToken } from './tokens.ts';
 
-/** A STUN username has room for 508 bytes, and JavaScript's characters take up to three. */
-const MAX_USER_LENGTH = 128;
+/** Who a client is, by its token or by the hook. */
+interface Verdict extends Pick<Grant, 'identity' | 'role' | 'token'> {
+  readonly named: string | undefined;
+  /** The one that signed its token. */
+  readonly secret: string | undefined;
+}
 
 /** Lets a client in, or throws the reason. */
 export async function admit(
   context: EdgeContext,
   clientInfo: ClientInfo,
-  asked: Pick<AuthorizeRequest, 'room' | 'token' | 'request'>,
+  asked: Omit<AuthorizeRequest, 'claims' | 'client'>,
 ): Promise<Grant> {
-  const { named, identity, secret } = await identify(context, { ...asked, client: clientInfo.client });
+  const { named, secret, ...granted } = await identify(context, { ...asked, client: clientInfo.client });
   // Nobody must get a fresh quota by asking again, so those without a name go by their address.
-  const anonymous = `guest-${clientPrefixOf(clientInfo.client.address).replaceAll(':', '.')}`;
-  const user = (named || anonymous)
-    .slice(0, MAX_USER_LENGTH)
-    .replace(/[\p{C}\p{Z}]/gu, '_')
-    .normalize();
+  const user = asUser(named || `guest-${clientPrefixOf(clientInfo.client.address).replaceAll(':', '.')}`);
   const lifetime = context.configuration.settings.credentialLifetime;
   return {
+    ...granted,
+    user,
     lifetime,
-    identity,
+    isOpen: context.configuration.tokenlessAccess !== 'nobody',
     // Or whoever had a leaked secret would get credentials made with its successor.
     revoked: () => secret !== undefined && !context.configuration.secrets.includes(secret),
-    iceServers() {
+    iceServers(holder) {
       const expiresAt = context.platform.unixTime() + lifetime;
-      const credentials = timeLimitedCredentials(context.configuration.secrets[0], user, expiresAt);
+      const credentials = timeLimitedCredentials(
+        context.configuration.secrets[0],
+        withHolder(user, holder),
+        expiresAt,
+      );
       return iceServersFor(addressesFor(context, clientInfo), credentials);
     },
   };
@@ -44,15 +51,22 @@ export async function admit(
 async function identify(
   { configuration, platform, authorize }: EdgeContext,
   asked: Omit<AuthorizeRequest, 'claims'>,
-): Promise<{ named: string | undefined; identity: string | undefined; secret: string | undefined }> {
+): Promise<Verdict> {
   const checked = readClaims(configuration, asked, platform.unixTime());
   const optional = authorize !== undefined || configuration.tokenlessAccess !== 'nobody';
   const { claims, secret } = (await (optional ? checked.catch(() => undefined) : checked)) ?? {};
-  // Read first, so that it is the token's word whatever the hook does with the claims.
-  const identity = claims?.peerIdentity;
-  const verdict = authorize ? await authorize({ ...asked, claims }) : true;
-  if (!verdict) throw new IcefloeError('forbidden', 'The application does not allow this.');
-  return { named: verdict === true ? claims?.sub?.toString() : String(verdict.user), identity, secret };
+  // Read first, so that they are the token's word whatever the hook does with the claims.
+  const { peerIdentity, roomRole } = claims ?? {};
+  const token = asked.token && (claims || authorize) ? fingerprintOf(asked.token, claims) : undefined;
+  const result = authorize ? await authorize({ ...asked, claims }) : true;
+  if (!result) throw new IcefloeError('forbidden', 'The application does not allow this.');
+  const given = result === true ? {} : result;
+  const [identity, role] = [given.peerIdentity ?? peerIdentity, given.roomRole ?? roomRole];
+  if (identity !== undefined && !isIdentity(identity))
+    throw new TypeError('The "peerIdentity" that authorize returns must be a string of up to 256 bytes.');
+  if (role !== undefined && !isRole(role))
+    throw new TypeError('The "roomRole" that authorize returns must be "server" or "client".');
+  return { named: (given.user ?? claims?.sub)?.toString(), identity, role, token, secret };
 }
 
 async function readClaims(

@@ -1,5 +1,6 @@
 // What the claims of a token allow, once its signature has been verified. It needs nothing of Node.
 import * as v from 'valibot';
+import { ROOM_ROLES, type RoomRole } from '../../src/session/signaling/roles.ts';
 import { utf8 } from '../../src/support/bytes.ts';
 import { IcefloeError, inSeconds, quote } from '../../src/support/error.ts';
 
@@ -13,6 +14,7 @@ const Claims = v.looseObject({
   room: v.optional(v.union([v.string(), v.array(v.string())])),
   roomPrefix: v.optional(v.string()),
   peerIdentity: v.optional(v.string()),
+  roomRole: v.optional(v.picklist(ROOM_ROLES)),
 });
 
 /** What a token says. With neither `room` nor `roomPrefix` it opens `/ice-servers` and no room. */
@@ -25,8 +27,10 @@ export interface TokenClaims {
   readonly room?: string | readonly string[];
   /** Every room whose name starts so. Empty for all rooms. */
   readonly roomPrefix?: string;
-  /** What the other members of a room get as `peer.identity`. No other claim is shown to them. */
+  /** What the other members of a room get as `peer.identity`. */
   readonly peerIdentity?: string;
+  /** The role that its holder has in a room. Other members are shown no claim but this and `peerIdentity`. */
+  readonly roomRole?: RoomRole;
   readonly [claim: string]: unknown;
 }
 
@@ -48,6 +52,8 @@ export function checkClaims(
 ): TokenClaims {
   const claims = withoutNulls(signed);
   if ('peerIdentity' in claims) requireIdentity(claims.peerIdentity);
+  if ('roomRole' in claims && !isRole(claims.roomRole))
+    throw new IcefloeError('bad-token', 'The token\'s "roomRole" must be "server" or "client".');
   if (!v.is(Claims, claims)) {
     throw new IcefloeError(
       'bad-token',
@@ -72,8 +78,16 @@ export function checkClaims(
   return claims;
 }
 
+export function isRole(claim: unknown): claim is RoomRole {
+  return ROOM_ROLES.some((role) => role === claim);
+}
+
+export function isIdentity(claim: unknown): claim is string {
+  return typeof claim === 'string' && utf8(JSON.stringify(claim)).length - 2 <= MAX_IDENTITY_SIZE;
+}
+
 export function requireIdentity(claim: unknown): void {
-  if (typeof claim === 'string' && utf8(JSON.stringify(claim)).length - 2 <= MAX_IDENTITY_SIZE) return;
+  if (isIdentity(claim)) return;
   throw new IcefloeError(
     'bad-token',
     `The token's "peerIdentity" must be a string of up to ${MAX_IDENTITY_SIZE} bytes.`,

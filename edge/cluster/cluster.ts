@@ -2,27 +2,34 @@
 import type { Platform } from '../../src/net/platform.ts';
 import { ignore } from '../../src/net/socket.ts';
 import { Timer, withDeadline } from '../../src/net/timer.ts';
+import type { Listing } from '../../src/session/signaling/roles.ts';
 import { abortable } from '../../src/support/abort.ts';
 import { base64Url } from '../../src/support/bytes.ts';
 import { Emitter } from '../../src/support/emitter.ts';
 import { IcefloeError } from '../../src/support/error.ts';
-import type { LeaveReason, Listing, Room } from '../signaling/room.ts';
+import type { EvictionOutcome, EvictionSharing, Evictions } from '../signaling/evictions.ts';
+import type { MemberSelector } from '../signaling/members.ts';
+import { type Entry, type LeaveReason, type Room, type Section, sectionOf } from '../signaling/room.ts';
 import type { RoomSharing } from '../signaling/rooms.ts';
 import type { Bus } from './bus.ts';
 import {
   CLUSTER_VERSION,
   type ClusterMessage,
+  type EvictionMessage,
   parseClusterMessage,
+  parseEvictionMessage,
   parseRoomMessage,
   type RelayRange,
   type RoomMessage,
 } from './messages.ts';
+import { SharedEvictions } from './shared-evictions.ts';
 import { SharedRoom } from './shared-room.ts';
 
 const HEARTBEAT_INTERVAL = 1000;
 /** After this many missed heartbeats, another edge is dead, or our own connection is. */
 const MAX_MISSED_HEARTBEATS = 5;
-const JOIN_TIME = 3000;
+/** For each step of a join or an eviction. */
+const REDIS_TIME = 3000;
 /** So many rooms are brought up to date at a time, with a pause in which the edge relays. */
 const RESYNC_BATCH = 50;
 const RESYNC_PAUSE = 5;
@@ -37,10 +44,12 @@ export interface ClusterEvents {
  * Rooms across edges. Each edge holds its own members, and the bus stores nothing, so a restart of Redis
  * loses nothing. Other edges age only by our own heartbeats coming back: an outage makes nobody look dead.
  */
-export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
+export class Cluster extends Emitter<ClusterEvents> implements RoomSharing, EvictionSharing {
   readonly #platform: Platform;
   readonly #bus: Bus;
   readonly #prefix: string;
+  /** This and the channels of clients are unknown to an edge without roles, which must not learn of any client. */
+  readonly #evictionChannel: string;
   readonly #database: number;
   readonly #id: string;
   readonly #timer: Timer;
@@ -51,6 +60,7 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   readonly #rooms = new Map<string, SharedRoom>();
   /** An edge has no `relays` until its first heartbeat. */
   readonly #siblings = new Map<string, { missedHeartbeats: number; relays?: RelayRange[] }>();
+  #evictions: SharedEvictions | undefined;
   #relays: RelayRange[];
   /** False from any sign of a lost message, until one of our own has come back. */
   #available = false;
@@ -67,6 +77,7 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
     this.#platform = platform;
     this.#bus = bus;
     this.#prefix = `icefloe:${CLUSTER_VERSION}:${encodeURIComponent(realm)}`;
+    this.#evictionChannel = `${this.#prefix}:evictions`;
     this.#relays = relays;
     this.#id = base64Url(platform.randomBytes(12));
     this.#timer = new Timer(platform, () => this.#heartbeat());
@@ -91,31 +102,45 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
     this.#relays = relays;
   }
 
-  open(room: Room): Promise<void> {
-    return this.#withJoinDeadline((signal) => abortable(this.#shared(room).open(), signal));
+  attach(evictions: Evictions): void {
+    const publish = (message: EvictionMessage): Promise<number> =>
+      this.#withDeadline((signal) => abortable(this.#publish(this.#evictionChannel, message), signal));
+    this.#evictions = new SharedEvictions(evictions, this.#platform, this.#id, publish);
+    this.#evictions.resynchronise();
   }
 
-  join(room: Room, member: Listing, addMember: () => void): Promise<void> {
-    return this.#withJoinDeadline((signal) => this.#shared(room).join(member, addMember, signal));
+  async evict(selector: MemberSelector): Promise<EvictionOutcome[]> {
+    return (await this.#evictions?.evict(selector)) ?? [];
   }
 
-  leave(room: Room, id: string, reason: LeaveReason): void {
-    this.#shared(room).leave(id, reason);
+  open(room: Room, section: Section): Promise<void> {
+    return this.#withDeadline((signal) => abortable(this.#shared(room, section).open(), signal));
   }
 
-  signal(room: Room, from: string, to: string, payload: string): void {
+  join(room: Room, member: Entry, addMember: () => void): Promise<void> {
+    return this.#withDeadline((signal) =>
+      this.#shared(room, sectionOf(member)).join(member, addMember, signal),
+    );
+  }
+
+  leave(room: Room, member: Entry, reason: LeaveReason): void {
+    this.#shared(room, sectionOf(member)).leave(member.id, reason);
+  }
+
+  signal(room: Room, from: Listing, to: Listing, payload: string): void {
     if (!this.#available) throw unavailableError();
-    const shared = this.#shared(room);
+    const shared = this.#shared(room, sectionOf(from.role === 'client' ? from : to));
     // The answer must find the room subscribed.
     this.#refresh(shared);
-    shared.signal(from, to, payload);
+    shared.signal(from.id, to.id, payload);
   }
 
   close(room: Room): void {
-    const channel = this.#channelOf(room);
-    const shared = this.#rooms.get(channel);
-    if (shared) this.#stale.delete(shared);
-    if (this.#rooms.delete(channel)) this.#bus.unsubscribe(channel);
+    for (const channel of [this.#channelOf(room, 'members'), this.#channelOf(room, 'clients')]) {
+      const shared = this.#rooms.get(channel);
+      if (shared) this.#stale.delete(shared);
+      if (this.#rooms.delete(channel)) this.#bus.unsubscribe(channel);
+    }
   }
 
   async stop(): Promise<void> {
@@ -127,21 +152,21 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
     await this.#bus.close();
   }
 
-  async #withJoinDeadline(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  async #withDeadline<Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
     if (!this.#available) throw unavailableError();
-    await withDeadline({ clock: this.#platform, delay: JOIN_TIME }, unavailableError, work);
+    return withDeadline({ clock: this.#platform, delay: REDIS_TIME }, unavailableError, work);
   }
 
   /** Quoted, because UTF-8 would make one name of two that differ in a lone surrogate. */
-  #channelOf({ name }: Room): string {
-    return `${this.#prefix}:${JSON.stringify(name)}`;
+  #channelOf({ name }: Room, section: Section): string {
+    return `${this.#prefix}:${JSON.stringify(name)}${section === 'clients' ? ':clients' : ''}`;
   }
 
-  #shared(room: Room): SharedRoom {
-    const channel = this.#channelOf(room);
+  #shared(room: Room, section: Section): SharedRoom {
+    const channel = this.#channelOf(room, section);
     const shared =
       this.#rooms.get(channel) ??
-      new SharedRoom(room, this.#platform, this.#id, {
+      new SharedRoom(room, section, this.#platform, this.#id, {
         subscribe: () => this.#trackAvailability(this.#bus.subscribe(channel)),
         publish: (message) => this.#publish(channel, message),
       });
@@ -149,11 +174,11 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
     return shared;
   }
 
-  #publish(channel: string, message: ClusterMessage | RoomMessage): Promise<number> {
+  #publish(channel: string, message: ClusterMessage | RoomMessage | EvictionMessage): Promise<number> {
     return this.#trackAvailability(this.#bus.publish(channel, this.#encode(message)));
   }
 
-  #encode(message: ClusterMessage | RoomMessage): string {
+  #encode(message: object): string {
     return JSON.stringify({ ...message, db: this.#database });
   }
 
@@ -179,7 +204,9 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
   }
 
   #publishAlive(beat: boolean): void {
-    const subscribed = this.#available ? Promise.resolve() : this.#bus.subscribe(this.#prefix);
+    const subscribed = this.#available
+      ? Promise.resolve()
+      : Promise.all([this.#evictionChannel, this.#prefix].map((channel) => this.#bus.subscribe(channel)));
     subscribed
       .then(() => this.#publish(this.#prefix, { type: 'alive', edge: this.#id, beat, relays: this.#relays }))
       .catch(ignore);
@@ -192,6 +219,11 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
       if (message.type === 'gone') this.#forget(message.edge);
       else if (message.edge === this.#id) this.#handleOwnHeartbeat(message.beat);
       else this.#handleSiblingHeartbeat(message.edge, message.relays);
+      return;
+    }
+    if (channel === this.#evictionChannel) {
+      const message = parseEvictionMessage(text);
+      if (message) this.#evictions?.receive(message, this.#isForeign(message));
       return;
     }
     const message = parseRoomMessage(text);
@@ -212,6 +244,7 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
     if (!this.#available) {
       for (const sibling of this.#siblings.values()) sibling.missedHeartbeats = 0;
       this.#setAvailable(true);
+      this.#evictions?.resynchronise();
       this.#resynchronise();
     }
     if (!counts) return;
@@ -231,7 +264,7 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing {
 
   #forget(edge: string): void {
     if (!this.#siblings.delete(edge)) return;
-    for (const { room } of this.#rooms.values()) room.reconcile(edge, []);
+    for (const { room, section } of this.#rooms.values()) room.reconcile(edge, section, []);
     this.#emitSiblings();
   }
 

@@ -7,6 +7,7 @@ import { toClientError } from '../access/errors.ts';
 import type { EdgeContext } from '../context.ts';
 
 const STATUS: Readonly<Record<string, ContentfulStatusCode>> = {
+  'invalid-argument': 400,
   'token-required': 401,
   'bad-token': 401,
   'token-expired': 401,
@@ -15,6 +16,7 @@ const STATUS: Readonly<Record<string, ContentfulStatusCode>> = {
   'too-many-connections': 429,
   internal: 500,
   draining: 503,
+  unavailable: 503,
 };
 
 /** These come from the edge's set-up, and a page is not told why its WebSocket was refused. */

@@ -1,4 +1,4 @@
-// The routes for health, metrics and live allocations.
+// The routes for health, metrics, live allocations and members.
 import { Hono, type MiddlewareHandler } from 'hono';
 import { constantTimeEqual, utf8 } from '../../src/support/bytes.ts';
 import { IcefloeError } from '../../src/support/error.ts';
@@ -38,5 +38,11 @@ export function operatorRoutes(context: EdgeContext, { ownListener }: { ownListe
     .delete('/allocations/:id', operatorOnly, (c) => {
       if (context.turn.endAllocation(c.req.param('id'))) return c.body(null, 204);
       throw new IcefloeError('not-found', 'There is no allocation with that id.');
-    });
+    })
+    .get('/members', operatorOnly, async (c) =>
+      c.json({ members: await context.hub.listMembers(c.req.query('room') ?? '') }),
+    )
+    .delete('/members', operatorOnly, async (c) =>
+      c.json({ evicted: await context.hub.evict({ room: '', ...c.req.query() }) }),
+    );
 }

@@ -1,5 +1,6 @@
 // Every setting of the edge, with its default and its help.
 import { IO_CHOICES } from '../../src/platform/node/io.ts';
+import { MAX_CLIENTS } from '../../src/session/signaling/roles.ts';
 import { DEFAULT_TURN_LIMITS as TURN } from '../../src/turn/server/limits.ts';
 import { DEFAULT_SIGNALING_LIMITS as SIGNALING } from '../signaling/limits.ts';
 import * as kind from './kinds.ts';
@@ -247,7 +248,12 @@ const LIMITS = {
   maxMembersPerRoom: setting(
     kind.integer(1, 10_000),
     SIGNALING.membersPerRoom,
-    'Maximum number of members per room',
+    'Maximum number of members per room, not counting clients',
+  ),
+  maxClientsPerRoom: setting(
+    kind.integer(1, MAX_CLIENTS),
+    SIGNALING.clientsPerRoom,
+    'Maximum number of members with the role client per room',
   ),
   maxSignalSize: bytes(SIGNALING.signalSize, 'Maximum size of a signaling message', 256, 200_000),
   maxSignalRate: count(SIGNALING.signalRate, 'Maximum signaling messages per second per connection'),

@@ -3,36 +3,68 @@ import type { Connection } from '../../src/net/connection.ts';
 import type { Endpoint } from '../../src/net/endpoint.ts';
 import type { Platform } from '../../src/net/platform.ts';
 import { Emitter } from '../../src/support/emitter.ts';
-import { DEFAULT_SIGNALING_LIMITS, SignalingCounters, type SignalingLimits } from './limits.ts';
+import type { TurnServer } from '../../src/turn/server/server.ts';
+import { type EvictionSharing, Evictions, type Pass } from './evictions.ts';
+import {
+  DEFAULT_SIGNALING_LIMITS,
+  SignalingCounters,
+  type SignalingLimits,
+  serverSharesOf,
+} from './limits.ts';
+import {
+  describeMember,
+  type MemberInfo,
+  type MemberSelector,
+  requireRoomName,
+  requireSelector,
+} from './members.ts';
 import { type RoomSharing, Rooms } from './rooms.ts';
 import { type Admit, type HubContext, SignalingSession } from './session.ts';
 
 export interface HubOptions {
   readonly limits?: Partial<SignalingLimits>;
-  readonly sharing?: RoomSharing;
+  readonly sharing?: RoomSharing & EvictionSharing;
+  /** The one that takes the credentials which members are given. */
+  readonly relay?: Pick<TurnServer, 'applyMemberPolicy'>;
 }
 
 export interface HubEvents {
   /** A connection was closed with a fatal error. */
   refusal: [error: Error, client: Endpoint];
+  /** On this edge or on another. */
+  eviction: [pass: Pass];
 }
 
 /** The signaling service. It needs nothing of Node, so that it runs in the simulator too. */
 export class SignalingHub extends Emitter<HubEvents> {
   readonly counters = new SignalingCounters();
   readonly #context: HubContext;
+  readonly #sharing: EvictionSharing | undefined;
   readonly #sessions = new Set<SignalingSession>();
   readonly #whenEmpty: (() => void)[] = [];
   #closed = false;
 
-  constructor(platform: Platform, options: HubOptions = {}) {
+  constructor(platform: Platform, { limits: given, sharing, relay }: HubOptions = {}) {
     super();
-    const limits = { ...DEFAULT_SIGNALING_LIMITS, ...options.limits };
+    const limits = { ...DEFAULT_SIGNALING_LIMITS, ...given };
+    const rooms = new Rooms(limits, this.counters, sharing);
+    const policy = {
+      serverShares: serverSharesOf(limits),
+      isEvicted: (id: string) => evictions.isEvicted(id),
+    };
+    const evictions: Evictions = new Evictions(platform, rooms, (passes) => {
+      relay?.applyMemberPolicy(policy);
+      for (const pass of passes) this.emit('eviction', pass);
+    });
+    relay?.applyMemberPolicy(policy);
+    sharing?.attach(evictions);
+    this.#sharing = sharing;
     this.#context = {
       platform,
       limits,
       counters: this.counters,
-      rooms: new Rooms(limits, this.counters, options.sharing),
+      rooms,
+      evictions,
       draining: false,
       refused: (error, { remote }) => this.emit('refusal', error, remote),
       gone: (session) => {
@@ -54,6 +86,19 @@ export class SignalingHub extends Emitter<HubEvents> {
   accept(connection: Connection, admit: Admit): void {
     if (this.#closed) void connection.close();
     else this.#sessions.add(new SignalingSession(this.#context, connection, admit));
+  }
+
+  async listMembers(room: string): Promise<MemberInfo[]> {
+    return (await this.#context.rooms.list(requireRoomName(room))).map(describeMember);
+  }
+
+  /** Gives how many of them were in the room. */
+  async evict(given: MemberSelector): Promise<number> {
+    const selector = requireSelector(given);
+    const outcomes = this.#sharing
+      ? await this.#sharing.evict(selector)
+      : [this.#context.evictions.evict(selector)];
+    return new Set(outcomes.flatMap(({ present }) => present)).size;
   }
 
   /** Refuses new joins, and tells the members, so that they move. Resolves when all have gone. */

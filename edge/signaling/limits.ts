@@ -2,7 +2,9 @@
 export interface SignalingLimits {
   /** Rooms with a member on this edge. */
   readonly rooms: number;
+  /** Clients do not count. */
   readonly membersPerRoom: number;
+  readonly clientsPerRoom: number;
   readonly signalSize: number;
   /** Messages in a second from one connection, and ten times as many at once. Each 4 KiB counts as one. */
   readonly signalRate: number;
@@ -15,11 +17,20 @@ export interface SignalingLimits {
 export const DEFAULT_SIGNALING_LIMITS: SignalingLimits = {
   rooms: 50_000,
   membersPerRoom: 256,
+  clientsPerRoom: 4096,
   signalSize: 65_536,
   signalRate: 500,
   handshakeTime: 30_000,
   queuedBytes: 256 * 1024,
 };
+
+/** What is enough for one member is enough for a server with this many clients. */
+const CLIENTS_PER_SHARE = 256;
+
+/** How many times a member's limits on its relay a server gets. */
+export function serverSharesOf({ clientsPerRoom }: SignalingLimits): number {
+  return Math.ceil(clientsPerRoom / CLIENTS_PER_SHARE);
+}
 
 /** Totals since the hub started. */
 export class SignalingCounters {

@@ -4,8 +4,12 @@ import {
   MAX_ROOM_NAME_LENGTH,
   SIGNALING_VERSION,
 } from '../../src/session/signaling/messages.ts';
+import { ROOM_ROLES } from '../../src/session/signaling/roles.ts';
 import { fromUtf8 } from '../../src/support/bytes.ts';
 import { IcefloeError } from '../../src/support/error.ts';
+
+/** Far in the future, and far below the numbers to which adding one makes no difference. */
+const MAX_TERM = 1e15;
 
 const text = (maxLength: number) => v.pipe(v.string(), v.nonEmpty(), v.maxLength(maxLength));
 
@@ -18,6 +22,13 @@ const Message = v.variant('type', [
     room: text(MAX_ROOM_NAME_LENGTH),
     token: v.optional(v.string()),
     key: v.optional(text(256)),
+    // A program written before there were roles may have a field of its own with one of these names.
+    rolesVersion: v.fallback(v.optional(v.number()), undefined),
+    role: v.fallback(v.optional(v.picklist(ROOM_ROLES)), undefined),
+    term: v.fallback(
+      v.optional(v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(MAX_TERM))),
+      undefined,
+    ),
   }),
   v.object({ type: v.literal('signal'), to: text(64), payload: v.unknown() }),
   v.object({ type: v.literal('leave') }),

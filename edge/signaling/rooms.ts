@@ -1,16 +1,17 @@
 // Opens and closes rooms, keeps their limits, and routes signals.
+import { type Listing, mayLink, supersededError } from '../../src/session/signaling/roles.ts';
 import { IcefloeError, quote } from '../../src/support/error.ts';
 import type { SignalingCounters, SignalingLimits } from './limits.ts';
-import { type LeaveReason, type Listing, type LocalMember, Room } from './room.ts';
+import { type Entry, type LeaveReason, type LocalMember, Room, type Section, sectionOf } from './room.ts';
 
 /** How a room reaches the members that are on other edges. */
 export interface RoomSharing {
-  /** Resolves once `room` knows who is in it elsewhere. */
-  open(room: Room): Promise<void>;
+  /** Resolves once `room` knows who is in that section elsewhere. */
+  open(room: Room, section: Section): Promise<void>;
   /** Calls `addMember` at the place that this join has in the order that all edges see. */
-  join(room: Room, member: Listing, addMember: () => void): Promise<void>;
-  leave(room: Room, id: string, reason: LeaveReason): void;
-  signal(room: Room, from: string, to: string, payload: string): void;
+  join(room: Room, member: Entry, addMember: () => void): Promise<void>;
+  leave(room: Room, member: Entry, reason: LeaveReason): void;
+  signal(room: Room, from: Listing, to: Listing, payload: string): void;
   close(room: Room): void;
 }
 
@@ -22,6 +23,21 @@ const UNSHARED: RoomSharing = {
   signal() {},
   close() {},
 };
+
+/** The limit on each section, and its setting. */
+const SECTION_LIMITS = {
+  members: ['membersPerRoom', '--max-members-per-room'],
+  clients: ['clientsPerRoom', '--max-clients-per-room'],
+} as const;
+
+/** A join under way. */
+export interface Entering {
+  /** Milliseconds since 1970. */
+  readonly time: number;
+  isWanted(): boolean;
+  /** Throws if the member has been shut out. */
+  requireAllowed(): void;
+}
 
 /** The rooms that have a member on this edge. */
 export class Rooms {
@@ -40,65 +56,105 @@ export class Rooms {
     return this.#rooms.size;
   }
 
-  /** The member is welcomed before this resolves, unless it is no longer `wanted()` by then. */
-  async enter(name: string, member: LocalMember, wanted: () => boolean): Promise<void> {
-    const room = this.#rooms.get(name) ?? this.#create(name);
-    room.pendingJoins++;
-    try {
-      await this.#sharing.open(room);
-      this.#requireSpace(room, member.id);
-      if (!wanted()) return;
-      await this.#sharing.join(room, member, () => {
-        // Joins that crossed may have filled the room.
-        this.#requireSpace(room, member.id);
-        room.add(member);
-      });
-    } finally {
-      room.pendingJoins--;
-      if (!wanted()) this.leave(name, member, 'lost');
-      this.#closeIfEmpty(room);
-    }
+  find(name: string): Room | undefined {
+    return this.#rooms.get(name);
+  }
+
+  /** The member is welcomed before this resolves, unless it is no longer wanted by then. */
+  enter(name: string, member: LocalMember, { time, isWanted, requireAllowed }: Entering): Promise<void> {
+    if (!this.#rooms.has(name)) this.#requireSpaceForRoom();
+    return this.#whileOpen(name, member.role !== undefined, async (room) => {
+      // Another edge's clock may be ahead of ours.
+      if (member.role === 'server') member.term ??= Math.max(Math.floor(time), (room.server?.term ?? 0) + 1);
+      const requirePlace = (): void => {
+        requireAllowed();
+        this.#requirePlace(room, member);
+      };
+      requirePlace();
+      if (!isWanted()) return;
+      try {
+        await this.#sharing.join(room, member, () => {
+          // Joins that crossed may have taken it.
+          requirePlace();
+          const earlier = room.localMembers.get(member.id);
+          room.add(member);
+          if (earlier && sectionOf(earlier) !== sectionOf(member)) this.#sharing.leave(room, earlier, 'lost');
+        });
+      } finally {
+        if (!isWanted()) this.leave(name, member, 'lost');
+      }
+    });
   }
 
   leave(name: string, member: LocalMember, reason: LeaveReason): void {
     const room = this.#rooms.get(name);
     if (!room) return;
-    if (room.remove(member, reason)) this.#sharing.leave(room, member.id, reason);
+    if (room.remove(member, reason)) this.#sharing.leave(room, member, reason);
     this.#closeIfEmpty(room);
   }
 
-  signal(name: string, from: string, to: string, payload: string): void {
+  /** On all edges. */
+  list(name: string): Promise<Entry[]> {
+    return this.#whileOpen(name, true, async ({ listed }) => [
+      ...listed.members.values(),
+      ...listed.clients.values(),
+    ]);
+  }
+
+  /** A member that the sender may not link to looks like one that is not there. */
+  signal(name: string, from: Listing, id: string, payload: string): void {
     const room = this.#rooms.get(name);
-    if (!room?.has(to))
-      throw new IcefloeError('unknown-member', `Nobody in the room has the id ${quote(to)}.`);
-    const member = room.localMembers.get(to);
+    const to = room?.find(id);
+    if (!room || !to || !mayLink(from.role, to.role))
+      throw new IcefloeError('unknown-member', `Nobody in the room has the id ${quote(id)}.`);
+    const member = room.localMembers.get(id);
     if (member) member.signal(from, payload);
     else this.#sharing.signal(room, from, to, payload);
     this.#counters.signals++;
   }
 
-  #create(name: string): Room {
-    if (this.#rooms.size >= this.#limits.rooms) {
-      this.#counters.hit('rooms');
-      throw new IcefloeError(
-        'too-many-rooms',
-        'The edge has reached its maximum number of rooms (--max-rooms). Try again later.',
-      );
-    }
-    const room = new Room(name);
+  async #whileOpen<Result>(
+    name: string,
+    withClients: boolean,
+    work: (room: Room) => Promise<Result>,
+  ): Promise<Result> {
+    const room = this.#rooms.get(name) ?? new Room(name);
     this.#rooms.set(name, room);
-    return room;
+    room.holds++;
+    try {
+      await Promise.all([
+        this.#sharing.open(room, 'members'),
+        withClients && this.#sharing.open(room, 'clients'),
+      ]);
+      return await work(room);
+    } finally {
+      room.holds--;
+      this.#closeIfEmpty(room);
+    }
   }
 
-  #requireSpace(room: Room, id: string): void {
-    const max = this.#limits.membersPerRoom;
-    if (room.has(id) || room.members.size < max) return;
-    this.#counters.hit('membersPerRoom');
-    throw new IcefloeError('room-full', `The room is full, with ${max} members (--max-members-per-room).`);
+  #requireSpaceForRoom(): void {
+    if (this.#rooms.size < this.#limits.rooms) return;
+    this.#counters.hit('rooms');
+    throw new IcefloeError(
+      'too-many-rooms',
+      'The edge has reached its maximum number of rooms (--max-rooms). Try again later.',
+    );
+  }
+
+  /** A room is never too full for its server, or any member could keep that out. */
+  #requirePlace(room: Room, member: Listing): void {
+    if (room.isOutranked(member)) throw supersededError();
+    const section = sectionOf(member);
+    const [[limit, setting], listed] = [SECTION_LIMITS[section], room.listed[section]];
+    const max = this.#limits[limit];
+    if (member.role === 'server' || listed.has(member.id) || listed.size < max) return;
+    this.#counters.hit(limit);
+    throw new IcefloeError('room-full', `The room is full, with ${max} ${section} (${setting}).`);
   }
 
   #closeIfEmpty(room: Room): void {
-    if (room.localMembers.size > 0 || room.pendingJoins > 0 || this.#rooms.get(room.name) !== room) return;
+    if (room.localMembers.size > 0 || room.holds > 0 || this.#rooms.get(room.name) !== room) return;
     this.#rooms.delete(room.name);
     this.#sharing.close(room);
   }

@@ -10,28 +10,25 @@ import {
   type JoinMessage,
   SIGNALING_VERSION,
 } from '../../src/session/signaling/messages.ts';
+import type { Listing, RoomRole } from '../../src/session/signaling/roles.ts';
 import { base64Url, utf8 } from '../../src/support/bytes.ts';
 import { IcefloeError, inSeconds } from '../../src/support/error.ts';
 import { TokenBucket } from '../../src/support/token-bucket.ts';
 import { drainingError, toClientError } from '../access/errors.ts';
+import { type Grant, roleFor } from '../access/grant.ts';
+import type { Evictions } from './evictions.ts';
 import type { SignalingCounters, SignalingLimits } from './limits.ts';
 import { badMessage, encodePayload, parseClientMessage } from './parse.ts';
-import type { LeaveReason, LocalMember } from './room.ts';
+import { byId, type LeaveReason, type LocalMember } from './room.ts';
 import type { Rooms } from './rooms.ts';
-
-/** What a client gets for being let in. */
-export interface Grant {
-  /** Each call makes new credentials, which are good for `lifetime` milliseconds. */
-  iceServers(): readonly EdgeIceServer[];
-  readonly lifetime: number;
-  /** The token's `peerIdentity`, which the other members are told. */
-  readonly identity?: string;
-  /** Asked before credentials are renewed. */
-  revoked?(): boolean;
-}
+import { SignalQueue } from './signal-queue.ts';
 
 /** Decides on a join. An `IcefloeError` that it throws is what the client is told. */
-export type Admit = (request: { room: string; token: string | undefined }) => Grant | Promise<Grant>;
+export type Admit = (request: {
+  room: string;
+  token: string | undefined;
+  role: RoomRole | undefined;
+}) => Grant | Promise<Grant>;
 
 /** What all the sessions of one hub share. */
 export interface HubContext {
@@ -39,29 +36,40 @@ export interface HubContext {
   readonly limits: SignalingLimits;
   readonly counters: SignalingCounters;
   readonly rooms: Rooms;
+  readonly evictions: Evictions;
   draining: boolean;
   /** A connection is being closed for this error. */
   refused(error: Error, connection: Connection): void;
   gone(session: SignalingSession): void;
 }
 
-type State =
-  | { readonly kind: 'new' | 'joining' | 'closed' }
-  | { readonly kind: 'joined'; readonly room: string; readonly member: LocalMember; readonly grant: Grant };
+interface Joined {
+  readonly kind: 'joined';
+  readonly room: string;
+  readonly member: LocalMember;
+  readonly grant: Grant;
+}
+
+type State = { readonly kind: 'new' | 'joining' | 'closed' } | Joined;
 
 /** The errors that leave the connection open. */
 const NON_FATAL_CODES = ['unknown-member', 'not-joined', 'unavailable'];
-/** What the edge's own messages may queue beyond the limit and one signal, before the member is given up. */
-const CONTROL_RESERVE = 64 * 1024;
 const BYTES_PER_MESSAGE = 4096;
 const ID_BYTES = 12;
+const CLIENTS_PER_MESSAGE = 256;
+/** The signals that are passed on for one member to a server, which a crowd of them shares. Each KiB counts as one. */
+const TO_SERVER = { perSecond: 32, burst: 256, bytes: 1024 };
+/** What a server may send in a second for each client that it may have, beyond a member's rate. */
+const RATE_PER_CLIENT = 2;
 
 /** One connection to `/signal`, from its first message to its end. */
 export class SignalingSession {
   readonly #context: HubContext;
   readonly #connection: Connection;
   readonly #admit: Admit;
-  readonly #rate: TokenBucket;
+  readonly #queue: SignalQueue;
+  readonly #toServer = new TokenBucket(TO_SERVER.perSecond, TO_SERVER.burst);
+  #rate: TokenBucket;
   /** Until the welcome it is the time left to join, and after it the time to new credentials. */
   readonly #timer: Timer;
   #state: State = { kind: 'new' };
@@ -71,7 +79,8 @@ export class SignalingSession {
     this.#context = context;
     this.#connection = connection;
     this.#admit = admit;
-    this.#rate = new TokenBucket(limits.signalRate, limits.signalRate * 10);
+    this.#queue = new SignalQueue(connection, limits);
+    this.#rate = this.#createRate();
     this.#timer = new Timer(platform, () => this.#onTimer());
     this.#timer.start(limits.handshakeTime);
     connection.onData = (data) => this.#receive(data);
@@ -83,12 +92,8 @@ export class SignalingSession {
   }
 
   send(message: EdgeMessage): void {
-    const { limits, counters } = this.#context;
-    if (this.#connection.queued <= limits.queuedBytes + limits.signalSize + CONTROL_RESERVE) {
-      this.#connection.write(JSON.stringify(message));
-      return;
-    }
-    counters.hit('queuedBytes');
+    if (this.#queue.send(message)) return;
+    this.#context.counters.hit('queuedBytes');
     // The room is in the middle of telling its members something.
     queueMicrotask(() => void this.close('lost'));
   }
@@ -99,7 +104,10 @@ export class SignalingSession {
     this.#state = { kind: 'closed' };
     this.#timer.stop();
     const closing = this.#connection.close();
-    if (state.kind === 'joined') this.#context.rooms.leave(state.room, state.member, reason);
+    if (state.kind === 'joined') {
+      this.#context.evictions.noteDeparture(state.member);
+      this.#context.rooms.leave(state.room, state.member, reason);
+    }
     this.#context.gone(this);
     await closing;
   }
@@ -133,61 +141,108 @@ export class SignalingSession {
           'not-joined',
           'Join a room and wait for the welcome message before you send a signal.',
         );
-      // Written out again, a number such as 1e20 is longer than it came.
-      const payload = encodePayload(message.payload);
-      this.#requireSize(utf8(payload).length);
-      this.#context.rooms.signal(state.room, state.member.id, message.to, payload);
+      this.#signal(state, message.to, encodePayload(message.payload));
     }
   }
 
-  async #join({ room, token, key }: JoinMessage): Promise<void> {
-    const { platform, rooms } = this.#context;
-    const grant = await this.#admit({ room, token });
+  #signal({ room, member }: Joined, to: string, payload: string): void {
+    const { platform, rooms, counters } = this.#context;
+    // Written out again, a number such as 1e20 is longer than it came.
+    const { length } = utf8(payload);
+    this.#requireSize(length);
+    const isToServer = to === rooms.find(room)?.server?.id;
+    if (isToServer && !this.#toServer.take(platform.now(), Math.ceil(length / TO_SERVER.bytes)))
+      counters.hit('signalRate');
+    else rooms.signal(room, member, to, payload);
+  }
+
+  async #join(request: JoinMessage): Promise<void> {
+    const { platform, rooms, evictions, counters } = this.#context;
+    const { room, token, key } = request;
+    const grant = await this.#admit({ room, token, role: request.role });
     if (this.#context.draining) throw drainingError();
+    const role = roleFor(request, grant);
     const bytes = key === undefined ? platform.randomBytes(ID_BYTES) : sha256(utf8(`icefloe member ${key}`));
     const id = base64Url(bytes.subarray(0, ID_BYTES));
     const member: LocalMember = {
       id,
       identity: grant.identity,
-      welcome: (members, identities) => {
-        if (this.#state.kind === 'closed') return;
-        this.#state = { kind: 'joined', room, member, grant };
-        this.send({
-          type: 'welcome',
-          version: SIGNALING_VERSION,
-          id,
-          members,
-          identities,
-          iceServers: grant.iceServers(),
-        });
-        if (this.#context.draining) this.send({ type: 'draining' });
-        this.#timer.start(grant.lifetime / 2);
-      },
+      user: grant.user,
+      role,
+      term: role === 'server' ? request.term : undefined,
+      welcome: (others) => this.#welcome({ kind: 'joined', room, member, grant }, others),
       send: (message) => this.send(message),
-      signal: (from, payload) => this.#deliver(from, payload),
+      signal: (from, payload) => this.#queue.signal(from, payload) || counters.hit('queuedBytes'),
       replaced: () =>
         this.#fail(new IcefloeError('replaced', 'A newer connection has joined with this key.')),
+      expel: (reason) => this.#fail(reason, true, 'left'),
     };
-    await rooms.enter(room, member, () => this.#state.kind !== 'closed');
+    await rooms.enter(room, member, {
+      time: platform.unixTime(),
+      isWanted: () => this.#state.kind !== 'closed',
+      requireAllowed: () => evictions.requireAllowed({ room, id, token: grant.token }),
+    });
   }
 
-  #deliver(from: string, payload: string): void {
-    if (this.#connection.queued > this.#context.limits.queuedBytes) this.#context.counters.hit('queuedBytes');
-    else this.#connection.write(`{"type":"signal","from":${JSON.stringify(from)},"payload":${payload}}`);
+  #welcome(joined: Joined, others: readonly Listing[]): void {
+    if (this.#state.kind === 'closed') return;
+    const { room, member } = joined;
+    const { id, role, term } = member;
+    this.#state = joined;
+    this.#queue.isShared = role === 'server';
+    if (role === 'server') this.#rate = this.#createRate();
+    const clients = others.filter((other) => other.role === 'client');
+    while (clients.length > 0) {
+      const part = clients.splice(0, CLIENTS_PER_MESSAGE);
+      this.send({
+        type: 'clients',
+        members: part.map((client) => client.id),
+        identities: byId(part, 'identity'),
+      });
+    }
+    const members = others.filter((other) => other.role !== 'client');
+    const server = members.find((other) => other.role === 'server');
+    const evicted = this.#context.evictions.latestIn(room, role);
+    this.send({
+      type: 'welcome',
+      version: SIGNALING_VERSION,
+      id,
+      role,
+      term,
+      members: members.map((other) => other.id),
+      identities: byId([member, ...members], 'identity'),
+      server: server && { id: server.id, term: server.term },
+      evicted: evicted.length > 0 ? evicted : undefined,
+      iceServers: this.#issueCredentials(joined),
+    });
+    if (this.#context.draining) this.send({ type: 'draining' });
+  }
+
+  #issueCredentials({ room, member, grant }: Joined): readonly EdgeIceServer[] {
+    const { platform, evictions } = this.#context;
+    const { id, role } = member;
+    const iceServers = grant.iceServers({ id, isServer: role === 'server' });
+    evictions.notePass(member, {
+      room,
+      id,
+      role,
+      token: grant.token,
+      expiresAt: platform.unixTime() + grant.lifetime,
+    });
+    this.#timer.start(grant.lifetime / 2);
+    return iceServers;
   }
 
   #onTimer(): void {
     if (this.#state.kind === 'joined') {
-      const { grant } = this.#state;
-      this.#timer.start(grant.lifetime / 2);
-      if (grant.revoked?.())
+      if (this.#state.grant.revoked?.())
         this.#fail(
           new IcefloeError(
             'bad-token',
             'The secret that signed the token has been removed from the edge. Get a new token.',
           ),
         );
-      else this.send({ type: 'ice-servers', iceServers: grant.iceServers() });
+      else this.send({ type: 'ice-servers', iceServers: this.#issueCredentials(this.#state) });
       return;
     }
     const { limits, counters } = this.#context;
@@ -210,22 +265,31 @@ export class SignalingSession {
     );
   }
 
+  get #signalRate(): number {
+    const { signalRate, clientsPerRoom } = this.#context.limits;
+    return signalRate + (this.#queue.isShared ? RATE_PER_CLIENT * clientsPerRoom : 0);
+  }
+
+  #createRate(): TokenBucket {
+    return new TokenBucket(this.#signalRate, this.#signalRate * 10);
+  }
+
   #requireRate(length: number): void {
-    const { platform, limits, counters } = this.#context;
+    const { platform, counters } = this.#context;
     if (this.#rate.take(platform.now(), Math.max(1, Math.ceil(length / BYTES_PER_MESSAGE)))) return;
     counters.hit('signalRate');
     throw new IcefloeError(
       'rate-limited',
-      `The connection exceeded the limit of ${limits.signalRate} messages per second (--max-signal-rate).`,
+      `The connection exceeded the limit of ${this.#signalRate} messages per second (--max-signal-rate).`,
     );
   }
 
-  #fail(thrown: unknown, fatal = true): void {
+  #fail(thrown: unknown, fatal = true, reason: LeaveReason = 'lost'): void {
     if (this.#state.kind === 'closed') return;
     const error = toClientError(thrown);
     this.send({ type: 'error', code: error.code, message: error.message, fatal });
     if (!fatal) return;
     this.#context.refused(error, this.#connection);
-    void this.close('lost');
+    void this.close(reason);
   }
 }

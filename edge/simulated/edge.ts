@@ -5,14 +5,15 @@ import type { SimulatedHost } from '../../src/platform/simulated/host.ts';
 import { answerFetch } from '../../src/platform/simulated/http.ts';
 import type { EdgeIceServer } from '../../src/session/signaling/messages.ts';
 import { IcefloeError } from '../../src/support/error.ts';
-import { timeLimitedCredentials } from '../../src/turn/rest-credentials.ts';
+import { timeLimitedCredentials, withHolder } from '../../src/turn/rest-credentials.ts';
 import type { TurnServerOptions } from '../../src/turn/server/options.ts';
 import { TurnServer } from '../../src/turn/server/server.ts';
 import { checkClaims, type TokenClaims } from '../access/claims.ts';
 import { toClientError } from '../access/errors.ts';
+import { asUser, fingerprintOf, type Grant } from '../access/grant.ts';
 import { iceServersFor } from '../access/ice-servers.ts';
 import { type HubOptions, SignalingHub } from '../signaling/hub.ts';
-import type { Grant } from '../signaling/session.ts';
+import type { MemberInfo, MemberSelector } from '../signaling/members.ts';
 import { readToken } from './token.ts';
 
 export interface SimulatedEdgeOptions {
@@ -80,6 +81,16 @@ export class SimulatedEdge {
     await Promise.all(parts.map((part) => part?.close()));
   }
 
+  /** As on a real edge. */
+  async members(room: string): Promise<MemberInfo[]> {
+    return (await this.hub?.listMembers(room)) ?? [];
+  }
+
+  /** As on a real edge, which also forgets its evictions when it stops. */
+  async evict(selector: MemberSelector): Promise<number> {
+    return (await this.hub?.evict(selector)) ?? 0;
+  }
+
   /** @internal Fresh credentials. */
   iceServers(user = 'guest'): EdgeIceServer[] {
     const { name = this.#local.address, credentialLifetime = DAY } = this.#harness;
@@ -101,7 +112,7 @@ export class SimulatedEdge {
     const { wrap = (connection: Connection) => connection, ...harness } = this.#harness;
     const settings = { relayAddresses: [{ address: local.address }], allowPeers: DOCUMENTATION_RANGES };
     const turn = new TurnServer({ ...settings, secrets: this.#secrets, ...harness.turn }, host);
-    const hub = new SignalingHub(host, harness.hub?.(host));
+    const hub = new SignalingHub(host, { ...harness.hub?.(host), relay: turn });
     [this.turn, this.hub] = [turn, hub];
     const [socket, tcp] = await Promise.all([
       host.bind?.(local),
@@ -121,9 +132,18 @@ export class SimulatedEdge {
 
   #admit({ room, token }: { room?: string; token?: string }, client: Endpoint): Grant {
     const { claimsOf, credentialLifetime = DAY } = this.#harness;
-    const { sub, peerIdentity } = claimsOf?.(token) ?? this.#claimsOf(token, room);
-    const user = String(sub ?? `guest-${client.address.replaceAll(':', '.')}`);
-    return { lifetime: credentialLifetime, identity: peerIdentity, iceServers: () => this.iceServers(user) };
+    const claims = claimsOf?.(token) ?? this.#claimsOf(token, room);
+    const user = asUser(String(claims.sub ?? `guest-${client.address.replaceAll(':', '.')}`));
+    const isOpen = this.#secret === undefined;
+    return {
+      user,
+      isOpen,
+      lifetime: credentialLifetime,
+      identity: claims.peerIdentity,
+      role: claims.roomRole,
+      token: token && !isOpen ? fingerprintOf(token, claims) : undefined,
+      iceServers: (holder) => this.iceServers(withHolder(user, holder)),
+    };
   }
 
   #claimsOf(token: string | undefined, room: string | undefined): Partial<TokenClaims> {

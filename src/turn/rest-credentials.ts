@@ -10,6 +10,21 @@ export interface TimeLimitedCredentials {
   readonly credential: string;
 }
 
+/** The member of a room whom an edge has given credentials. */
+export interface CredentialHolder {
+  readonly id: string;
+  readonly isServer: boolean;
+}
+
+/** It follows the user. coturn, which may share the edge's secret, refuses a username with a space or a quote. */
+const HOLDER = /~(member|server)1~([\w-]{16})$/;
+
+/** What to give `timeLimitedCredentials` as the user. A user's own name cannot pass for a holder. */
+export function withHolder(user: string, holder: CredentialHolder | undefined): string {
+  if (!holder) return user.replace(HOLDER, '_$1_$2');
+  return `${user}~${holder.isServer ? 'server' : 'member'}1~${holder.id}`;
+}
+
 export function restPassword(secret: string, username: string): string {
   return base64(hmac(sha1, utf8(secret), utf8(username)));
 }
@@ -28,11 +43,15 @@ export function timeLimitedCredentials(
 }
 
 /** Reads `EXPIRY:USER`, and the older `USER:EXPIRY` and bare `EXPIRY`. */
-export function parseRestUsername(username: string): { user: string; expiresAt: number } | undefined {
+export function parseRestUsername(
+  username: string,
+): { user: string; expiresAt: number; holder?: CredentialHolder } | undefined {
   const match =
     /^(?<expiry>\d{1,15})(?::(?<user>.*))?$/s.exec(username) ??
     /^(?<user>.*):(?<expiry>\d{1,15})$/s.exec(username);
-  return (
-    match?.groups && { user: match.groups.user || username, expiresAt: Number(match.groups.expiry) * 1000 }
-  );
+  if (!match?.groups) return undefined;
+  const [user, expiresAt] = [match.groups.user || username, Number(match.groups.expiry) * 1000];
+  const [suffix, kind, id] = HOLDER.exec(user) ?? [];
+  if (!suffix || !id) return { user, expiresAt };
+  return { user: user.slice(0, -suffix.length), expiresAt, holder: { id, isServer: kind === 'server' } };
 }

@@ -1,6 +1,10 @@
 // The signaling protocol: one JSON object in each WebSocket message. Unknown types and fields are ignored.
+import type { Listing, RoomRole } from './roles.ts';
+
 export const SIGNALING_VERSION = 1;
 export const MAX_ROOM_NAME_LENGTH = 256;
+/** The version of roles and of the messages about them. */
+export const ROLES_VERSION = 1;
 
 /** An `RTCIceServer`. Browsers throw on a `ws:` URL in `urls`, so that one has a field of its own. */
 export interface EdgeIceServer {
@@ -17,6 +21,11 @@ export interface JoinMessage {
   readonly token?: string;
   /** A random text that the client keeps to itself. Its id is made from it, so it outlasts reconnection. */
   readonly key?: string;
+  /** A client that does not give `ROLES_VERSION` here cannot be a server. */
+  readonly rolesVersion?: number;
+  readonly role?: RoomRole;
+  /** A server repeats the one of its first welcome. */
+  readonly term?: number;
 }
 
 export type ClientMessage =
@@ -29,10 +38,16 @@ export interface WelcomeMessage {
   readonly type: 'welcome';
   readonly version: number;
   readonly id: string;
-  /** The others in the room. */
+  readonly role?: RoomRole;
+  readonly term?: number;
+  /** The others that it may link to. A server's clients come before this, in `clients` messages. */
   readonly members: readonly string[];
   /** By id, of those who have one, the newcomer included. Left out if nobody has. */
   readonly identities?: Readonly<Record<string, string>>;
+  /** The one of `members` that is the server. */
+  readonly server?: Pick<Listing, 'id' | 'term'>;
+  /** The latest members to be evicted, of those that it may link to. */
+  readonly evicted?: readonly string[];
   readonly iceServers: readonly EdgeIceServer[];
 }
 
@@ -48,9 +63,11 @@ export type EdgeMessage =
   | WelcomeMessage
   | ErrorMessage
   /** Also sent when a member comes back on a new connection. */
-  | { readonly type: 'joined'; readonly id: string; readonly identity?: string }
+  | ({ readonly type: 'joined' } & Listing)
+  /** A part of a server's welcome, which would be too large for one message. */
+  | ({ readonly type: 'clients' } & Pick<WelcomeMessage, 'members' | 'identities'>)
   /** `left` when the member said so, and `lost` when its connection or its edge went. */
-  | { readonly type: 'left'; readonly id: string; readonly reason: 'left' | 'lost' }
+  | { readonly type: 'left'; readonly id: string; readonly reason: 'left' | 'lost'; readonly evicted?: true }
   | { readonly type: 'signal'; readonly from: string; readonly payload: unknown }
   /** Fresh credentials, sent before the last ones expire. */
   | { readonly type: 'ice-servers'; readonly iceServers: readonly EdgeIceServer[] }

@@ -1,19 +1,36 @@
 import { fromUtf8 } from '../../support/bytes.ts';
 import type { EdgeMessage } from './messages.ts';
+import { ROOM_ROLES } from './roles.ts';
 
 type Check = (value: unknown) => boolean;
 
 const isText: Check = (value) => typeof value === 'string';
 const isId: Check = (value) => typeof value === 'string' && /^[\w-]{1,64}$/.test(value);
 const isIdList: Check = (value) => Array.isArray(value) && value.every(isId);
-const isIdentity: Check = (value) => value === undefined || isText(value);
+const optional =
+  (check: Check): Check =>
+  (value) =>
+    value === undefined || check(value);
+const isRole = optional((value) => ROOM_ROLES.some((role) => role === value));
+const isTerm = optional(Number.isSafeInteger);
+const isServer = optional((value) => isId(Object(value).id) && isTerm(Object(value).term));
 const areIdentities: Check = (value) => Object.values(Object(value)).every(isText);
 
 /** What each message needs. The servers in `iceServers` are checked where they are used. */
 const FIELDS: Readonly<Record<EdgeMessage['type'], Readonly<Record<string, Check>>>> = {
-  welcome: { id: isId, members: isIdList, identities: areIdentities, iceServers: Array.isArray },
+  welcome: {
+    id: isId,
+    role: isRole,
+    term: isTerm,
+    members: isIdList,
+    identities: areIdentities,
+    server: isServer,
+    evicted: optional(isIdList),
+    iceServers: Array.isArray,
+  },
+  clients: { members: isIdList, identities: areIdentities },
   error: { code: isText, message: isText },
-  joined: { id: isId, identity: isIdentity },
+  joined: { id: isId, identity: optional(isText), role: isRole, term: isTerm },
   left: { id: isId },
   signal: { from: isId },
   'ice-servers': { iceServers: Array.isArray },

@@ -33,6 +33,8 @@ export class Channels {
   readonly #byNumber = new Map<number, Channel>();
   readonly #byPeer = new EndpointMap<Channel>();
   readonly #holds = new EndpointMap<number>();
+  /** When every number was last found to be in use. */
+  #exhaustedAt = Number.NEGATIVE_INFINITY;
 
   constructor(client: TurnClient, margin: number) {
     this.#client = client;
@@ -76,8 +78,9 @@ export class Channels {
   /** Binds a channel unless there is one, or the server has just refused it. */
   bindIfIdle(peer: Endpoint): void {
     const state = this.#byPeer.get(peer)?.state;
-    if (!state || (state.kind === 'idle' && this.#client.platform.now() >= state.retryAt))
-      void this.bind(peer);
+    if (state && state.kind !== 'idle') return;
+    const retryAt = state ? state.retryAt : this.#exhaustedAt + RETRY_AFTER_REFUSAL;
+    if (this.#client.platform.now() >= retryAt) void this.bind(peer);
   }
 
   /** Gives the reason if it fails. */
@@ -154,6 +157,7 @@ export class Channels {
       this.#byPeer.set(peer, channel);
       return channel;
     }
+    this.#exhaustedAt = now;
     return undefined;
   }
 

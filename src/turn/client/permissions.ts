@@ -10,7 +10,7 @@ import { isFinalRefusal, once, Renewal } from './renewal.ts';
 import { closedError, type TurnClient } from './turn-client.ts';
 
 /** What one allocation keeps at most: peer addresses, and datagrams that wait for their permissions. */
-const MAX_PERMISSIONS = 1024;
+const MAX_PERMISSIONS = 65_536;
 const QUEUED_DATAGRAMS_PER_ADDRESS = 64;
 const QUEUED_BYTES = 256 * 1024;
 /** How long a refusal is believed before a send asks again. */

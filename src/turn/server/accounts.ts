@@ -1,7 +1,7 @@
 import { hexToBytes } from '@noble/hashes/utils.js';
 import { opaqueString } from '../../stun/keys.ts';
 import { invalidArgument } from '../../support/error.ts';
-import { parseRestUsername, restPassword } from '../rest-credentials.ts';
+import { type CredentialHolder, parseRestUsername, restPassword } from '../rest-credentials.ts';
 
 /** Who may allocate. */
 export interface AccountOptions {
@@ -17,6 +17,8 @@ export interface Identity {
   readonly user: string;
   /** In milliseconds since 1970. An account has none. */
   readonly expiresAt?: number;
+  /** @internal */
+  readonly holder?: CredentialHolder;
 }
 
 /** A username with a password that it may have. */

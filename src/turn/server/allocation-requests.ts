@@ -40,7 +40,8 @@ const createPermission: Handler = (request, allocation, context) => {
 
 /** RFC 8656 §12.2. */
 const channelBind: Handler = (request, allocation, context) => {
-  const { limits, counters, platform } = context;
+  const { counters, platform } = context;
+  const { limits } = allocation;
   const number = request.get(ChannelNumber);
   const peer = request.get(XorPeerAddress);
   const now = platform.now();
@@ -69,9 +70,10 @@ const channelBind: Handler = (request, allocation, context) => {
 function permit(
   peers: readonly Endpoint[],
   allocation: Allocation,
-  { policy, limits, counters, platform }: ServerContext,
+  { policy, counters, platform }: ServerContext,
   suffices: (access: PeerAccess) => boolean,
 ): UnsignedResponse | undefined {
+  const { limits } = allocation;
   const addresses = peers.map(({ address }) => address);
   const now = platform.now();
   if (addresses.some((address) => !allocation.relayFor(address))) return errorResponse(443);

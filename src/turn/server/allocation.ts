@@ -8,7 +8,7 @@ import { MAX_PAYLOAD_SIZE } from '../protocol.ts';
 import { channelData, indication } from '../relayed-data.ts';
 import type { Signer } from './authentication.ts';
 import type { Listener, ServerContext } from './context.ts';
-import { BURST_SECONDS } from './limits.ts';
+import { BURST_SECONDS, multiplyLimits, type TurnLimits } from './limits.ts';
 import { PeerTable, type Permission } from './peer-table.ts';
 import type { RelayPort, Reservation } from './relay-ports.ts';
 
@@ -24,6 +24,7 @@ export class Allocation {
   readonly listener: Listener<Allocation>;
   readonly client: Endpoint;
   readonly signer: Signer;
+  readonly limits: TurnLimits;
   /** Of the Allocate request, whose retransmissions get the same answer. */
   readonly transactionId: Uint8Array;
   readonly peers = new PeerTable();
@@ -51,7 +52,9 @@ export class Allocation {
     signer: Signer,
     transactionId: Uint8Array,
   ) {
-    const { bandwidth, unansweredBandwidth } = context.limits;
+    const { limits, members } = context;
+    this.limits = members && signer.holder?.isServer ? multiplyLimits(limits, members.serverShares) : limits;
+    const { bandwidth, unansweredBandwidth } = this.limits;
     this.#context = context;
     this.id = bytesToHex(context.platform.randomBytes(8));
     this.listener = listener;

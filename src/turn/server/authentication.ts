@@ -81,7 +81,8 @@ export class Authentication {
     if (known?.username === username && request.verify(known.key)) return known;
     for (const identity of this.accounts.identitiesFor(username)) {
       const key = this.#keysOf(identity, hash).find((each) => request.verify(each));
-      if (key) return { username, user: identity.user, expiresAt: identity.expiresAt, key, hash };
+      const { user, expiresAt, holder } = identity;
+      if (key) return { username, user, expiresAt, holder, key, hash };
     }
     return undefined;
   }

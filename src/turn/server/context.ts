@@ -12,6 +12,13 @@ import type { Answers, DefaultFamily } from './options.ts';
 import type { PeerPolicy } from './peer-policy.ts';
 import type { RelayPorts } from './relay-ports.ts';
 
+/** What an edge tells its relay of the members that credentials name. */
+export interface MemberPolicy {
+  /** The allocation of a room's server may carry as much as this many others. */
+  readonly serverShares: number;
+  isEvicted(id: string): boolean;
+}
+
 /** What all the parts of one server share. */
 export interface ServerContext {
   readonly platform: Platform;
@@ -20,6 +27,7 @@ export interface ServerContext {
   readonly defaultFamily: DefaultFamily;
   readonly counters: TurnCounters;
   readonly policy: PeerPolicy;
+  members?: MemberPolicy;
   readonly ports: RelayPorts;
   /** What all allocations together may send to an address that has not answered them. */
   readonly unansweredLimiter: AddressRateLimiter;

@@ -47,6 +47,17 @@ export const DEFAULT_TURN_LIMITS: TurnLimits = {
   queuedBytes: DEFAULT_QUEUE_LIMIT,
 };
 
+/** @internal The limits of one allocation that does the work of `shares`. */
+export function multiplyLimits(limits: TurnLimits, shares: number): TurnLimits {
+  return {
+    ...limits,
+    permissionsPerAllocation: shares * limits.permissionsPerAllocation,
+    channelsPerAllocation: shares * limits.channelsPerAllocation,
+    bandwidth: shares * limits.bandwidth,
+    unansweredBandwidth: shares * limits.unansweredBandwidth,
+  };
+}
+
 export function completeLimits(given: Partial<TurnLimits> = {}): TurnLimits {
   const defaults = DEFAULT_TURN_LIMITS;
   const limits = { ...defaults };

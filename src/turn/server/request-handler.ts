@@ -131,8 +131,11 @@ export class RequestHandler {
         ? allocateSuccess(incoming.request, existing, this.#context)
         : undefined;
     }
-    if (this.#context.platform.unixTime() >= (signer.expiresAt ?? Number.POSITIVE_INFINITY)) {
-      this.#reply(incoming, this.#authentication.challenge(401, client, 'the credentials have expired'));
+    const { platform, members } = this.#context;
+    const isExpired = platform.unixTime() >= (signer.expiresAt ?? Number.POSITIVE_INFINITY);
+    if (isExpired || (signer.holder && members?.isEvicted(signer.holder.id))) {
+      const why = isExpired ? 'the credentials have expired' : 'the member has been evicted';
+      this.#reply(incoming, this.#authentication.challenge(401, client, why));
       return undefined;
     }
     // It answered its challenge, so that was no forgery: a busy NAT never runs dry.

@@ -20,7 +20,7 @@ import type { Allocation, EndReason } from './allocation.ts';
 import { Authentication } from './authentication.ts';
 import { type Alternates, alternatesOf } from './binding.ts';
 import { ConnectionWatchdog } from './connection-watchdog.ts';
-import type { Listener, ServerContext } from './context.ts';
+import type { Listener, MemberPolicy, ServerContext } from './context.ts';
 import { TurnCounters } from './counters.ts';
 import { type AllocationInfo, describeAllocation } from './info.ts';
 import { completeLimits } from './limits.ts';
@@ -154,6 +154,15 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     this.#authentication.accounts = new Accounts(accounts);
     for (const allocation of this.#registry.all) {
       if (this.#authentication.isRevoked(allocation.signer)) this.#registry.end(allocation, 'revoked');
+    }
+  }
+
+  /** @internal Ends the allocations of those whom `members` has evicted. Call it again after each eviction. */
+  applyMemberPolicy(members: MemberPolicy): void {
+    this.#context.members = members;
+    for (const allocation of this.#registry.all) {
+      const { holder } = allocation.signer;
+      if (holder && members.isEvicted(holder.id)) this.#registry.end(allocation, 'revoked');
     }
   }
 
