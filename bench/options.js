@@ -34,6 +34,7 @@ const SUITES = [
     needs: ['git', 'releases'],
     about: 'CPU for a room of 30, and the time that a newcomer takes to join it',
   },
+  { name: 'crowd', file: 'crowd', needs: [], about: "a server's CPU and memory with 200 and 1,000 clients" },
   {
     name: 'lines',
     file: 'transfers',

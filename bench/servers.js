@@ -23,6 +23,8 @@ const COMMANDS = {
   dgram: edge('dgram'),
   // The lab's hosts have addresses of the documentation ranges.
   lab: (...at) => [...edge('auto')(...at), '--allow-peer', '203.0.113.0/24', '--allow-peer', '192.0.2.0/24'],
+  // All the clients of a crowd have one address, and so count as one user.
+  crowd: (...at) => [...edge('auto')(...at).slice(0, -2), '--max-allocations-per-user', '2000'],
   bare: (_address, port) => [process.execPath, 'bench/programs/forwarder.js', String(port)],
   coturn: (address, port) => [
     ...`turnserver -n --listening-ip ${address} --relay-ip ${address} -p ${port} --relay-threads 0`.split(

@@ -63,6 +63,6 @@ export function roleFor(
       'Only a token whose "roomRole" is server may join as the server. Make one with: icefloe token --room-role server',
     );
   }
-  if (rolesVersion !== undefined) return role;
+  if (asked || rolesVersion !== undefined) return role;
   throw new IcefloeError('forbidden', "This version of icefloe cannot be a room's server. Update it.");
 }

@@ -2,7 +2,7 @@
 import { requireEndpoint } from '../net/endpoint.ts';
 import type { Platform } from '../net/platform.ts';
 import { ignore } from '../net/socket.ts';
-import type { ChannelOptions } from '../session/channels/hello.ts';
+import type { HelloOptions } from '../session/channels/hello.ts';
 import { type HostOptions, host } from '../session/invite/host.ts';
 import type { Host } from '../session/invite/invite-host.ts';
 import type { Peer } from '../session/peer/peer.ts';
@@ -15,7 +15,7 @@ import { type ExposedProgram, GuestSockets } from './guest-sockets.ts';
 import { loopbackAddress, requireUdp } from './loopback.ts';
 import { TCP_METADATA, TcpTunnels, tcpOf } from './tcp-tunnels.ts';
 
-export interface ExposeOptions extends Omit<HostOptions, keyof ChannelOptions>, IdleOptions {
+export interface ExposeOptions extends Omit<HostOptions, keyof HelloOptions>, IdleOptions {
   /** `udp` unless set. */
   readonly protocol?: 'udp' | 'tcp';
   /** Where the program listens. 127.0.0.1 unless set. */

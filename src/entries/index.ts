@@ -4,7 +4,7 @@ import { IceAgent as PortableAgent } from '../ice/agent.ts';
 import { type PoolOptions, CandidatePool as PortablePool } from '../ice/gathering/pool.ts';
 import type { AgentOptions } from '../ice/options.ts';
 import type { Platform } from '../net/platform.ts';
-import { CHANNEL_OPTIONS } from '../session/channels/hello.ts';
+import { HELLO_OPTIONS } from '../session/channels/hello.ts';
 import { dial as dialOn, type DialOptions as PortableDialOptions } from '../session/invite/dial.ts';
 import { host as hostOn, type HostOptions as PortableHostOptions } from '../session/invite/host.ts';
 import type { Host } from '../session/invite/invite-host.ts';
@@ -44,12 +44,23 @@ export type { Endpoint } from '../net/endpoint.ts';
 export type { DatagramSocket } from '../net/socket.ts';
 export { readIceAttributes } from '../offer/read-sdp.ts';
 export { writeIceAttributes } from '../offer/write-sdp.ts';
+export type { SendStreamOptions, StreamOptions } from '../session/channels/stream-source.ts';
 export type { PeerStream } from '../session/channels/streams.ts';
+export type { HostEvents } from '../session/invite/invite-host.ts';
 export type { Decision } from '../session/peer/decision.ts';
-export type { Channel, PeerState } from '../session/peer/peer.ts';
-export type { RoomState } from '../session/room/room.ts';
+export type {
+  Channel,
+  ChannelEvents,
+  ChannelOptions,
+  CloseOptions,
+  PeerEvents,
+  PeerState,
+} from '../session/peer/peer.ts';
+export type { RoomEvents, RoomState } from '../session/room/room.ts';
+export type { RoomRole } from '../session/signaling/roles.ts';
 export { parseServerUrl, type ServerUrl } from '../stun/server-url.ts';
 export { IcefloeError } from '../support/error.ts';
+export type { IcefloeErrorCode } from '../support/error-codes.ts';
 export type { Host, Peer, Platform, Room };
 
 /** What the engine runs on unless it is given a `platform`: Node's or the browser's. */
@@ -61,44 +72,45 @@ interface OnPlatform {
 
 export interface JoinOptions extends PortableJoinOptions, OnPlatform {}
 
-/** Joins a room on an edge, or on the first of several that answers, and connects to every other member. */
-export async function join(
+/**
+ * Joins a room on an edge, or on the first of several that answers, and connects to the other members. Here, as for
+ * `host` and `dial`, `Metadata` is the type of `peer.metadata`. It is the application's word, and nothing checks it.
+ */
+export async function join<Metadata = unknown>(
   edge: string | URL | readonly (string | URL)[],
   room: string,
   options: JoinOptions = {},
-): Promise<Room> {
+): Promise<Room<Metadata>> {
   requireKnownOptions(options, [
     'token',
+    'role',
     'secret',
     'iceTransportPolicy',
     'rtcPeerConnection',
     'signal',
-    ...CHANNEL_OPTIONS,
+    ...HELLO_OPTIONS,
     'platform',
   ]);
-  return joinOn(options.platform ?? defaultPlatform, edge, room, options);
+  return joinOn(options.platform ?? defaultPlatform, edge, room, options) as Promise<Room<Metadata>>;
 }
 
 export interface HostOptions extends PortableHostOptions, OnPlatform {}
 
 /** Allocates on an edge or any TURN server, and gives an invite with which guests connect. */
-export async function host(options: HostOptions): Promise<Host> {
-  requireKnownOptions(options, [
-    ...RENDEZVOUS_OPTIONS,
-    ...CHANNEL_OPTIONS,
-    'server',
-    'maxGuests',
-    'platform',
-  ]);
-  return hostOn(options?.platform ?? defaultPlatform, options);
+export async function host<Metadata = unknown>(options: HostOptions): Promise<Host<Metadata>> {
+  requireKnownOptions(options, [...RENDEZVOUS_OPTIONS, ...HELLO_OPTIONS, 'server', 'maxGuests', 'platform']);
+  return hostOn(options?.platform ?? defaultPlatform, options) as Promise<Host<Metadata>>;
 }
 
 export interface DialOptions extends PortableDialOptions, OnPlatform {}
 
 /** Connects to the host that made the invite. */
-export async function dial(invite: string, options: DialOptions = {}): Promise<Peer> {
-  requireKnownOptions(options, [...RENDEZVOUS_OPTIONS, ...CHANNEL_OPTIONS, 'platform']);
-  return dialOn(options.platform ?? defaultPlatform, invite, options);
+export async function dial<Metadata = unknown>(
+  invite: string,
+  options: DialOptions = {},
+): Promise<Peer<Metadata>> {
+  requireKnownOptions(options, [...RENDEZVOUS_OPTIONS, ...HELLO_OPTIONS, 'platform']);
+  return dialOn(options.platform ?? defaultPlatform, invite, options) as Promise<Peer<Metadata>>;
 }
 
 /** 256 random bits as text that can stand in a URL, for `join`'s `secret`. */

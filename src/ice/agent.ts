@@ -77,6 +77,7 @@ export class IceAgent extends Emitter<AgentEvents> {
       platform,
       () => Math.max(settings.pacing, ...this.#streams.map(({ list }) => list.remote?.pacing ?? 0)),
       () => !settings.lite && lists.sendNext(),
+      options.transactionGap,
     );
     this.#generations = new LocalGenerations(this.#context, () => this.#streams, options.localParameters);
     this.#signaling = new RemoteSignaling(() => this.#streams, this.#generations);

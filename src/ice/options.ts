@@ -49,6 +49,8 @@ export interface AgentOptions extends GatherOptions {
   readonly presumeRelayed?: boolean;
   /** @internal False for an owner that does not listen to `pairstate`, which is costly to make. */
   readonly reportsPairStates?: boolean;
+  /** @internal For a platform that sets no `transactionGap`. */
+  readonly transactionGap?: number;
 }
 
 export interface AgentSettings {

@@ -10,7 +10,8 @@ type StartTransaction = () => boolean;
 class SharedPacer {
   readonly #platform: Platform;
   readonly #timer: Timer;
-  readonly #queue = new Set<StartTransaction>();
+  /** Each with the gap that it leaves behind it. */
+  readonly #queue = new Map<StartTransaction, number>();
   #freeAt = Number.NEGATIVE_INFINITY;
 
   constructor(platform: Platform) {
@@ -18,8 +19,8 @@ class SharedPacer {
     this.#timer = new Timer(platform, () => this.#drain());
   }
 
-  enqueue(start: StartTransaction): void {
-    this.#queue.add(start);
+  enqueue(start: StartTransaction, gap: number): void {
+    this.#queue.set(start, gap);
     // Not at once, so that of several things that came together the best goes first.
     if (!this.#timer.running) queueMicrotask(() => this.#drain());
   }
@@ -30,14 +31,14 @@ class SharedPacer {
   }
 
   #drain(): void {
-    for (const start of this.#queue) {
+    for (const [start, gap] of this.#queue) {
       const now = this.#platform.now();
       if (now < this.#freeAt) {
         this.#timer.start(this.#freeAt - now);
         return;
       }
       this.#queue.delete(start);
-      if (start()) this.#freeAt = now + (this.#platform.transactionGap ?? MIN_PACING);
+      if (start()) this.#freeAt = now + gap;
     }
   }
 }
@@ -50,10 +51,12 @@ export class Pacer {
   readonly #shared: SharedPacer;
   readonly #timer: Timer;
   readonly #start: StartTransaction;
+  readonly #gap: number;
   #freeAt = Number.NEGATIVE_INFINITY;
   #stopped = false;
 
-  constructor(platform: Platform, interval: () => number, startNext: StartTransaction) {
+  constructor(platform: Platform, interval: () => number, startNext: StartTransaction, gap = MIN_PACING) {
+    this.#gap = platform.transactionGap ?? gap;
     this.#platform = platform;
     this.#shared = pacers.get(platform) ?? new SharedPacer(platform);
     pacers.set(platform, this.#shared);
@@ -75,7 +78,7 @@ export class Pacer {
     if (this.#stopped || this.#timer.running) return;
     const wait = this.#freeAt - this.#platform.now();
     if (wait > 0) this.#timer.start(wait);
-    else this.#shared.enqueue(this.#start);
+    else this.#shared.enqueue(this.#start, this.#gap);
   }
 
   stop(): void {

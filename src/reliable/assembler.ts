@@ -1,4 +1,5 @@
 import { BLOCK_SIZE, returnBlock, takeBlock } from './block-pool.ts';
+import type { Meter } from './meter.ts';
 import { RangeSet } from './range-set.ts';
 
 /** Puts the pieces of a stream in order. They are copied into blocks, so tiny pieces cost no more than large ones. */
@@ -7,6 +8,11 @@ export class Assembler {
   consumed = 0;
   readonly received = new RangeSet();
   readonly #blocks = new Map<number, Uint8Array>();
+  readonly #meter: Meter | undefined;
+
+  constructor(meter: Meter | undefined) {
+    this.#meter = meter;
+  }
 
   /** How many bytes can be taken out now. */
   get available(): number {
@@ -22,6 +28,7 @@ export class Assembler {
       if (!block) {
         block = takeBlock();
         this.#blocks.set(index, block);
+        this.#meter?.count(BLOCK_SIZE);
       }
       block.set(
         next - at === data.length ? data : data.subarray(at - offset, next - offset),
@@ -43,7 +50,19 @@ export class Assembler {
       target.set(block.subarray(from, from + count), filled);
       filled += count;
       this.consumed += count;
-      if (from + count === BLOCK_SIZE && this.#blocks.delete(index)) returnBlock(block);
+      // A stream that has been read to its present end keeps no block, or each idle channel would.
+      if (from + count === BLOCK_SIZE || this.consumed === this.received.end) this.#free(index, block);
     }
+  }
+
+  /** Nothing can be taken out afterwards. */
+  discard(): void {
+    for (const [index, block] of this.#blocks) this.#free(index, block);
+  }
+
+  #free(index: number, block: Uint8Array): void {
+    this.#blocks.delete(index);
+    this.#meter?.count(-BLOCK_SIZE);
+    returnBlock(block);
   }
 }

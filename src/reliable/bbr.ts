@@ -80,7 +80,7 @@ export class Bbr {
     }
     if (newRound && !limited) this.#checkGrowth();
     this.#measureBunching(now, sample.acked, newRound);
-    this.#updateMinRtt(now, now - newest.sentAt, newest.appLimited);
+    this.#updateMinRtt(now, sample.rtt, newest.appLimited);
     this.#queueLimit.onAck(now, sample, { bandwidth: this.bandwidth, minRtt: this.#minRtt }, newRound);
     this.#updateMode(now, sample);
     this.#updateControls(sample);

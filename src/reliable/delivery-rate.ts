@@ -19,6 +19,8 @@ export interface AckSample {
   readonly inFlight: number;
   readonly delivered: number;
   readonly rate: number;
+  /** Of `newest`, without the time for which the acknowledgement was held back. */
+  readonly rtt: number;
   /** Of the last packet that it covers. */
   readonly newest: DeliverySnapshot;
 }

@@ -5,9 +5,22 @@ import { RangeSet } from './range-set.ts';
 
 /** The first byte has the version in its high half, and flags in its low half. */
 const VERSION = 1;
-const ACK_NOW = 1;
 
-export const FrameType = { ack: 0, data: 1, lastData: 2, credit: 3, reset: 4, stop: 5, arrived: 6 } as const;
+/** When the sender wants a packet acknowledged. After `later`, another packet follows at once. */
+export const AckRequest = { later: 0, now: 1, soon: 2 } as const;
+export type AckRequest = (typeof AckRequest)[keyof typeof AckRequest];
+
+export const FrameType = {
+  ack: 0,
+  data: 1,
+  lastData: 2,
+  credit: 3,
+  reset: 4,
+  stop: 5,
+  arrived: 6,
+  part: 7,
+  ackDelay: 8,
+} as const;
 type Types = typeof FrameType;
 
 export interface DataFrame {
@@ -25,18 +38,38 @@ export interface ControlFrame {
   readonly value: number;
 }
 
+/** Of one current value. `kept` is the sequence number of the one that the sender will repair. */
+export interface PartHeader {
+  readonly slot: number;
+  readonly sequence: number;
+  readonly kept: number;
+  readonly size: number;
+  readonly offset: number;
+}
+
+export interface PartFrame extends PartHeader {
+  readonly type: Types['part'];
+  /** Shares memory with the packet. */
+  readonly data: Uint8Array;
+}
+
+export type Frame = DataFrame | ControlFrame | PartFrame;
+
 export interface Packet {
   readonly number: number;
-  /** The sender waits for an acknowledgement. Without this, another packet follows at once. */
-  readonly ackNow: boolean;
+  readonly ackRequest: AckRequest;
   readonly ack: RangeSet | undefined;
-  readonly frames: readonly (DataFrame | ControlFrame)[];
+  /** How many milliseconds the sender has held `ack` back. */
+  readonly ackDelay: number;
+  readonly frames: readonly Frame[];
 }
 
 /** Seven bytes hold 49 bits. */
 const MAX_NUMBER_LENGTH = 7;
-/** No frame has more than a type and three numbers before its data. */
+/** No frame of a stream has more than a type and three numbers before its data. */
 export const MAX_FRAME_HEADER = 1 + 2 * MAX_NUMBER_LENGTH + 2;
+/** What the header of a part may have beyond that. */
+export const PART_HEADER_EXTRA = 8;
 
 /** Throws `protocol-violation` for anything but a whole packet of this version. */
 export function readPacket(bytes: Uint8Array): Packet {
@@ -49,20 +82,27 @@ export function readPacket(bytes: Uint8Array): Packet {
     }
     throw malformed();
   };
+  const readData = (): Uint8Array => {
+    const length = readNumber();
+    at += length;
+    if (at > bytes.length) throw malformed();
+    return bytes.subarray(at - length, at);
+  };
   const first = readUint8(bytes, 0);
   if (first >> 4 !== VERSION || bytes.length > MAX_PACKET_SIZE) throw malformed();
   const number = readNumber();
-  const frames: (DataFrame | ControlFrame)[] = [];
+  const frames: Frame[] = [];
+  let ackDelay = 0;
   let ack: RangeSet | undefined;
   while (at < bytes.length) {
     const type = bytes[at++];
     if (type === FrameType.data || type === FrameType.lastData) {
-      const id = readNumber();
-      const offset = readNumber();
-      const length = readNumber();
-      at += length;
-      if (at > bytes.length) throw malformed();
-      frames.push({ type, id, offset, data: bytes.subarray(at - length, at) });
+      frames.push({ type, id: readNumber(), offset: readNumber(), data: readData() });
+    } else if (type === FrameType.part) {
+      const slot = readNumber();
+      const sequence = readNumber();
+      const kept = sequence - readNumber();
+      frames.push({ type, slot, sequence, kept, size: readNumber(), offset: readNumber(), data: readData() });
     } else if (
       type === FrameType.credit ||
       type === FrameType.reset ||
@@ -71,9 +111,12 @@ export function readPacket(bytes: Uint8Array): Packet {
     ) {
       frames.push({ type, id: readNumber(), value: readNumber() });
     } else if (type === FrameType.ack && !ack) ack = readRanges(readNumber);
+    else if (type === FrameType.ackDelay) ackDelay = readNumber();
     else throw malformed();
   }
-  return { number, ackNow: (first & ACK_NOW) !== 0, ack, frames };
+  const ackRequest =
+    first & AckRequest.now ? AckRequest.now : first & AckRequest.soon ? AckRequest.soon : AckRequest.later;
+  return { number, ackRequest, ack, ackDelay, frames };
 }
 
 /** The number of ranges, the start of the lowest, and then each bound as its distance from the one before. */
@@ -126,6 +169,23 @@ export class PacketWriter {
     }
   }
 
+  ackDelay(milliseconds: number): void {
+    this.#writeNumber(FrameType.ackDelay);
+    this.#writeNumber(Math.floor(milliseconds));
+  }
+
+  part({ slot, sequence, kept, size, offset }: PartHeader, data: Uint8Array): void {
+    this.#writeNumber(FrameType.part);
+    this.#writeNumber(slot);
+    this.#writeNumber(sequence);
+    this.#writeNumber(sequence - kept);
+    this.#writeNumber(size);
+    this.#writeNumber(offset);
+    this.#writeNumber(data.length);
+    this.#bytes.set(data, this.#length);
+    this.#length += data.length;
+  }
+
   control({ type, id, value }: ControlFrame): void {
     this.#writeNumber(type);
     this.#writeNumber(id);
@@ -143,8 +203,8 @@ export class PacketWriter {
   }
 
   /** The result is good until the next `begin`. */
-  finish(ackNow: boolean): Uint8Array {
-    this.#bytes[0] = (VERSION << 4) | (ackNow ? ACK_NOW : 0);
+  finish(ackRequest: AckRequest): Uint8Array {
+    this.#bytes[0] = (VERSION << 4) | ackRequest;
     return this.#bytes.subarray(0, this.#length);
   }
 

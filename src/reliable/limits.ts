@@ -21,6 +21,12 @@ export const MAX_GAPS = 8192;
 /** Frames about streams that wait to be sent, which they do only while the other end acknowledges nothing. */
 export const MAX_WAITING_FRAMES = 8192;
 export const MAX_ACK_RANGES = 64;
+/** In milliseconds, for a packet that allows it. It outlasts a tick of a server that sends 15 times a second. */
+export const MAX_ACK_DELAY = 75;
+
+/** The slots for current values that one side may use, and the size of one value, which has room for a header. */
+export const MAX_SLOTS = 256;
+export const MAX_SLOT_SIZE = 260 * 1024;
 
 /** The part of a stream's unread bytes that counts against the shared credit. */
 export function excessOf(unread: number): number {

@@ -1,7 +1,7 @@
 // Follows the packets in flight on one path, and finds which have arrived and which are lost (RFC 9002 §6).
 import { Bbr } from './bbr.ts';
 import { DeliveryRateSampler, type DeliverySnapshot } from './delivery-rate.ts';
-import { PACKET_OVERHEAD } from './limits.ts';
+import { MAX_ACK_DELAY, PACKET_OVERHEAD } from './limits.ts';
 import { PacketSize } from './packet-size.ts';
 import type { RangeSet } from './range-set.ts';
 import { GRANULARITY, RttEstimator } from './rtt-estimator.ts';
@@ -40,6 +40,8 @@ export class LossRecovery {
   /** In bytes. */
   inFlight = 0;
   packetsLost = 0;
+  /** The latest packet has allowed the other end to hold its acknowledgement back. */
+  allowsDelay = false;
   readonly #sampler = new DeliveryRateSampler();
   /** Oldest first. */
   readonly #packets: SentPacket[] = [];
@@ -62,11 +64,12 @@ export class LossRecovery {
     if (this.inFlight === 0) return Number.POSITIVE_INFINITY;
     const probeTimeout = Math.min(this.rtt.probeTimeout, MAX_PROBE_TIMEOUT);
     const wait = Math.min(probeTimeout * 2 ** this.#probes, Math.max(probeTimeout, MAX_PROBE_INTERVAL));
-    return this.#lossTime ?? this.#lastSentAt + wait;
+    return this.#lossTime ?? this.#lastSentAt + wait + (this.allowsDelay ? MAX_ACK_DELAY : 0);
   }
 
-  get isProbing(): boolean {
-    return this.#probes > 0;
+  /** The timeouts since the last acknowledgement. */
+  get probes(): number {
+    return this.#probes;
   }
 
   onSent(now: number, number: number, size: number, frames: readonly SentFrame[]): void {
@@ -80,7 +83,7 @@ export class LossRecovery {
     this.#sampler.markAppLimited(this.inFlight);
   }
 
-  onAck(now: number, ranges: RangeSet): void {
+  onAck(now: number, ranges: RangeSet, ackDelay = 0): void {
     this.#largestAcked = Math.max(this.#largestAcked, ranges.end - 1);
     let acked = this.#findLateArrivals(now, ranges);
     let newest: DeliverySnapshot | undefined;
@@ -97,11 +100,13 @@ export class LossRecovery {
       return;
     }
     this.#probes = 0;
-    this.rtt.update(now - newest.sentAt);
+    const elapsed = now - newest.sentAt;
+    const rtt = ackDelay <= elapsed ? elapsed - ackDelay : elapsed;
+    this.rtt.update(rtt);
     const lost = this.#detectLosses(now);
     const rate = this.#sampler.onAck(now, acked, newest);
     const { delivered } = this.#sampler;
-    this.congestion.onAck(now, { acked, lost, inFlight: this.inFlight, delivered, rate, newest });
+    this.congestion.onAck(now, { acked, lost, inFlight: this.inFlight, delivered, rate, rtt, newest });
   }
 
   /** True if probes must be sent, whatever the window says (RFC 9002 §6.2.4). They carry the oldest data again. */

@@ -56,7 +56,7 @@ export class QueueLimit {
   onAck(now: number, sample: AckSample, { bandwidth, minRtt }: PathModel, newRound: boolean): void {
     const { acked, lost, newest } = sample;
     const inFlight = sample.inFlight + acked + lost;
-    const queueing = this.#recentRtt.update(now, now - newest.sentAt, minRtt) - minRtt - NOISE;
+    const queueing = this.#recentRtt.update(now, sample.rtt, minRtt) - minRtt - NOISE;
     this.#peakBandwidth = Math.max(this.#peakBandwidth, bandwidth);
     const minQueued = Math.min(MIN_QUEUED, this.#peakBandwidth * MIN_QUEUED_TIME);
     this.#lostInRound = lost + (newRound ? 0 : this.#lostInRound);

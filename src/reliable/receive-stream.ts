@@ -3,6 +3,7 @@ import { ignore } from '../net/socket.ts';
 import { Assembler } from './assembler.ts';
 import { type ControlFrame, type DataFrame, FrameType } from './frames.ts';
 import { BASE_CREDIT, excessOf, MAX_GAPS, MAX_STREAM_CREDIT, SHARED_CREDIT, violation } from './limits.ts';
+import type { Meter } from './meter.ts';
 
 /** The code of a `stop` that ends a stream in good order. The layer above gives meaning to all others. */
 export const COMPLETE = 0;
@@ -14,6 +15,7 @@ export interface ReceiveContext {
   /** How much of the shared credit they use. */
   excess: number;
   gaps: number;
+  readonly meter: Meter | undefined;
   /** What waits for the end of the burst that is arriving. */
   readonly afterBurst: Set<() => void>;
   sendControl(frame: ControlFrame): void;
@@ -27,7 +29,7 @@ export class ReceiveStream {
   onReset: (code: number) => void = ignore;
   readonly #context: ReceiveContext;
   /** Undefined once the stream has been reset or stopped. */
-  #assembler: Assembler | undefined = new Assembler();
+  #assembler: Assembler | undefined;
   #length: number | undefined;
   #reported = 0;
   #excess = 0;
@@ -39,6 +41,7 @@ export class ReceiveStream {
   constructor(id: number, context: ReceiveContext) {
     this.id = id;
     this.#context = context;
+    this.#assembler = new Assembler(context.meter);
   }
 
   /** Every byte has arrived. */
@@ -70,6 +73,7 @@ export class ReceiveStream {
 
   /** Drops what has arrived, and tells the writer unless that has been told `COMPLETE`. */
   stop(code: number): void {
+    this.#assembler?.discard();
     this.#assembler = undefined;
     this.#sayStop(code);
     this.#update(false);

@@ -2,7 +2,7 @@
 const INITIAL_RTT = 100;
 /** RFC 9002 §6.1.2: no timer is more exact. */
 export const GRANULARITY = 1;
-/** We delay no acknowledgement on purpose, but an event loop may be busy. This stands for RFC 9002's `max_ack_delay`. */
+/** An acknowledgement that is asked for at once may still wait for a busy event loop. This stands for RFC 9002's `max_ack_delay`. */
 const ACK_SLACK = 10;
 
 /** The round trip of one path, in milliseconds (RFC 9002 §5). */

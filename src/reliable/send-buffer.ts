@@ -1,7 +1,10 @@
 import { BLOCK_SIZE, returnBlock, takeBlock } from './block-pool.ts';
+import type { Meter } from './meter.ts';
 
 /** Blocks begin this small, and grow with the backlog. */
 const MIN_BLOCK_SIZE = 256;
+/** While it has fewer chunks than this, a buffer keeps short writes too, if they never change. */
+const FEW_CHUNKS = 8;
 
 interface Chunk {
   readonly start: number;
@@ -15,6 +18,11 @@ export class SendBuffer {
   /** How many bytes have been written in all. */
   end = 0;
   readonly #chunks: Chunk[] = [];
+  readonly #meter: Meter | undefined;
+
+  constructor(meter: Meter | undefined) {
+    this.#meter = meter;
+  }
 
   /** The bytes held. A long write counts whole until its last byte is released. */
   get size(): number {
@@ -25,18 +33,21 @@ export class SendBuffer {
    * Keeps `bytes` itself if it is longer than a block, so that one value can serve many peers. Shorter ones are
    * copied, so that a backlog of small values is not millions of objects.
    */
-  append(bytes: Uint8Array): void {
+  append(bytes: Uint8Array, isConstant: boolean): void {
     const { length } = bytes;
     const last = this.#chunks.at(-1);
+    // One that is just as long as a block would be taken for the pool's.
+    const isKept =
+      length > BLOCK_SIZE || (isConstant && length < BLOCK_SIZE && this.#chunks.length < FEW_CHUNKS);
     if (last && last.length + length <= last.bytes.length) {
       last.bytes.set(bytes, last.length);
       last.length += length;
-    } else if (length > BLOCK_SIZE) this.#chunks.push({ start: this.end, bytes, length });
+    } else if (isKept) this.#push(bytes, length);
     else {
       const capacity = Math.max(length, MIN_BLOCK_SIZE + this.size);
       const block = capacity < BLOCK_SIZE ? new Uint8Array(capacity) : takeBlock();
       block.set(bytes);
-      this.#chunks.push({ start: this.end, bytes: block, length });
+      this.#push(block, length);
     }
     this.end += length;
   }
@@ -57,8 +68,15 @@ export class SendBuffer {
   releaseBelow(offset: number): void {
     const count = this.#indexOf(offset);
     if (count === 0) return;
-    for (const { bytes } of this.#chunks.splice(0, count))
+    for (const { bytes } of this.#chunks.splice(0, count)) {
+      this.#meter?.release(bytes);
       if (bytes.length === BLOCK_SIZE) returnBlock(bytes);
+    }
+  }
+
+  #push(bytes: Uint8Array, length: number): void {
+    this.#chunks.push({ start: this.end, bytes, length });
+    this.#meter?.hold(bytes);
   }
 
   /** Of the first chunk that ends after `offset`. */

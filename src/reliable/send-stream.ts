@@ -3,6 +3,7 @@ import { ignore } from '../net/socket.ts';
 import { type ControlFrame, FrameType, type PacketWriter } from './frames.ts';
 import { BASE_CREDIT, excessOf, MAX_STREAM_CREDIT, SHARED_CREDIT, violation } from './limits.ts';
 import type { SentFrame } from './loss-recovery.ts';
+import type { Meter } from './meter.ts';
 import { RangeSet } from './range-set.ts';
 import { SendBuffer } from './send-buffer.ts';
 
@@ -14,23 +15,34 @@ const HEAD_START = 192 * 1024;
 const USUAL_CREDIT = 1024 * 1024;
 const WINDOWS_OF_CREDIT = 3;
 
+/** Takes turns at filling packets. */
+export interface FrameSource {
+  /** Sources take turns within their group, and the two groups take turns with each other. */
+  readonly group: 0 | 1;
+  readonly canSend: boolean;
+  /** Writes one frame, with lost data first. Call it only while `canSend`. */
+  writeFrame(writer: PacketWriter): SentFrame;
+}
+
 /** What the sending directions of one transport share. */
 export interface SendContext {
   /** How much of the shared credit they use. */
   excess: number;
   /** Grows whenever data is acknowledged. */
   progress: number;
+  readonly meter: Meter | undefined;
+  /** Nothing has been acknowledged for several timeouts. */
+  isStalled: boolean;
   congestionWindow(): number;
-  /** The stream may have something to send. */
-  wake(stream: SendStream): void;
+  /** It may have something to send. */
+  wake(source: FrameSource): void;
   sendControl(frame: ControlFrame): void;
   remove(stream: SendStream): void;
 }
 
 /** It ends when the other end says `stop`, which that does for every stream: whole, reset or unwanted. */
-export class SendStream {
+export class SendStream implements FrameSource {
   readonly id: number;
-  /** Streams take turns within their group, and the two groups take turns with each other. */
   group: 0 | 1 = 0;
   /** More has been sent or acknowledged. Called from inside the transport, like the next two. */
   onProgress: () => void = ignore;
@@ -40,7 +52,7 @@ export class SendStream {
   /** Set by a `stop`, which may overtake all the data of a stream that the other end has opened. */
   stopCode: number | undefined;
   readonly #context: SendContext;
-  readonly #buffer = new SendBuffer();
+  readonly #buffer: SendBuffer;
   /** In these and in `#sent`, the end of the stream counts as one more byte. */
   readonly #acked = new RangeSet();
   readonly #lost = new RangeSet();
@@ -54,6 +66,7 @@ export class SendStream {
   constructor(id: number, context: SendContext) {
     this.id = id;
     this.#context = context;
+    this.#buffer = new SendBuffer(context.meter);
   }
 
   get written(): number {
@@ -70,6 +83,11 @@ export class SendStream {
     return this.#buffer.size;
   }
 
+  /** Every byte has left at least once. */
+  get isSent(): boolean {
+    return this.#sent >= this.written;
+  }
+
   /** Whether a writer should go on. */
   get hasRoom(): boolean {
     return this.written - this.#sent < Math.min(MAX_UNSENT, BASE_CREDIT + this.#read);
@@ -79,10 +97,10 @@ export class SendStream {
     return this.#lost.size > 0 || this.#sent < this.#limit;
   }
 
-  /** If `bytes` is longer than a block, it must never change afterwards. */
-  write(bytes: Uint8Array): void {
+  /** If `bytes` is longer than a block, or `isConstant`, it must never change afterwards. */
+  write(bytes: Uint8Array, isConstant = false): void {
     if (this.#state.kind !== 'open') return;
-    this.#buffer.append(bytes);
+    this.#buffer.append(bytes, isConstant);
     this.#context.wake(this);
   }
 
@@ -99,7 +117,6 @@ export class SendStream {
     this.#resetIfDue();
   }
 
-  /** Writes one frame, with lost data first. Call it only while `canSend`. */
   writeFrame(writer: PacketWriter): SentFrame {
     const [start = this.#sent, limit = this.#limit] = this.#lost.bounds;
     const end = Math.min(limit, start + writer.room);

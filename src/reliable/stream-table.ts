@@ -1,22 +1,30 @@
-// The streams of one transport: it gives each frame to its stream, and decides whose turn it is to send.
-import { type ControlFrame, type DataFrame, FrameType, type PacketWriter } from './frames.ts';
-import { MAX_REMOTE_STREAMS, MAX_WAITING_FRAMES, violation } from './limits.ts';
+// The streams and slots of one transport: it gives each frame to its owner, and decides whose turn it is to send.
+import { type ControlFrame, type Frame, FrameType, type PacketWriter, type PartFrame } from './frames.ts';
+import { MAX_REMOTE_STREAMS, MAX_SLOTS, MAX_WAITING_FRAMES, violation } from './limits.ts';
 import type { SentFrame } from './loss-recovery.ts';
+import type { Meter } from './meter.ts';
 import { type ReceiveContext, ReceiveStream } from './receive-stream.ts';
-import { type SendContext, SendStream } from './send-stream.ts';
+import { type FrameSource, type SendContext, SendStream } from './send-stream.ts';
+import { SlotReceiver } from './slot-receiver.ts';
+import { SlotSender } from './slot-sender.ts';
 
 /** As in RFC 9000 §2.1, an id's lowest bit says who opened the stream, and the next that it goes one way. */
 const ONE_WAY = 2;
 const ID_STEP = 4;
+/** About what it costs to keep a stream that holds no data. */
+const STREAM_COST = 2048;
 
 export interface StreamTableOwner {
   /** The two ends differ in this. */
   readonly side: 0 | 1;
+  readonly meter?: Meter;
   congestionWindow(): number;
   /** There may be something to send. */
   wake(): void;
   /** The other end has opened a stream. One that goes one way has no `sender`. */
   onStream(receiver: ReceiveStream, sender: SendStream | undefined): void;
+  /** A current value has arrived whole. `bytes` has a buffer of its own. */
+  onValue?(slot: number, bytes: Uint8Array): void;
 }
 
 export class StreamTable {
@@ -24,13 +32,15 @@ export class StreamTable {
   readonly #owner: StreamTableOwner;
   readonly #senders = new Map<number, SendStream>();
   readonly #receivers = new Map<number, ReceiveStream>();
+  readonly #slotSenders: SlotSender[] = [];
+  readonly #slotReceivers: (SlotReceiver | undefined)[] = [];
   /** For each kind of id. */
   readonly #nextIds = [0, 1, 2, 3];
   /** By stream and type, so that a newer credit replaces an older one. */
   readonly #waitingFrames = new Map<number, ControlFrame>();
   /** Streams of which every byte has arrived, while the writer may not know that yet. */
   readonly #unconfirmed = new Set<number>();
-  readonly #turns = [new Set<SendStream>(), new Set<SendStream>()] as const;
+  readonly #turns = [new Set<FrameSource>(), new Set<FrameSource>()] as const;
   readonly #sending: SendContext;
   readonly #receiving: ReceiveContext;
   #nextGroup: 0 | 1 = 0;
@@ -42,6 +52,8 @@ export class StreamTable {
     this.#sending = {
       excess: 0,
       progress: 0,
+      meter: owner.meter,
+      isStalled: false,
       congestionWindow: owner.congestionWindow,
       sendControl,
       wake: (stream) => {
@@ -53,6 +65,7 @@ export class StreamTable {
     this.#receiving = {
       excess: 0,
       gaps: 0,
+      meter: owner.meter,
       afterBurst: new Set(),
       sendControl,
       remove: ({ id }) => this.#remove(this.#receivers, id),
@@ -86,6 +99,19 @@ export class StreamTable {
     return this.#waitingFrames.size > 0 || this.#nextSender() !== undefined;
   }
 
+  /** Nothing has been acknowledged for several timeouts, or something has again. */
+  setStalled(isStalled: boolean): void {
+    this.#sending.isStalled = isStalled;
+    if (isStalled) for (const sender of this.#slotSenders) sender.dropStale();
+  }
+
+  /** The caller keeps within `MAX_SLOTS`. */
+  openSlot(): SlotSender {
+    const sender = new SlotSender(this.#slotSenders.length, this.#sending);
+    this.#slotSenders.push(sender);
+    return sender;
+  }
+
   endBurst(): void {
     const { afterBurst } = this.#receiving;
     for (const callback of afterBurst) if (afterBurst.delete(callback)) callback();
@@ -101,7 +127,8 @@ export class StreamTable {
   }
 
   /** False if the frame cannot be kept now. Frames of streams that have ended are ignored. */
-  receive(frame: DataFrame | ControlFrame): boolean {
+  receive(frame: Frame): boolean {
+    if (frame.type === FrameType.part) return this.#receivePart(frame);
     const { id } = frame;
     const kind = id % ID_STEP;
     // RFC 9000 §3.2: a stream also opens all those of its kind before it.
@@ -147,14 +174,24 @@ export class StreamTable {
       ...this.#turns,
     ])
       held.clear();
+    this.#slotSenders.length = this.#slotReceivers.length = 0;
   }
 
-  #nextSender(): SendStream | undefined {
+  #receivePart(frame: PartFrame): true {
+    const { slot } = frame;
+    if (slot >= MAX_SLOTS) throw violation('too many channels');
+    this.#slotReceivers[slot] ??= new SlotReceiver(this.#owner.meter);
+    const whole = this.#slotReceivers[slot].receive(frame);
+    if (whole) this.#owner.onValue?.(slot, whole);
+    return true;
+  }
+
+  #nextSender(): FrameSource | undefined {
     if (!this.sendsData) return undefined;
     return this.#firstInTurn(this.#nextGroup) ?? this.#firstInTurn(this.#nextGroup ? 0 : 1);
   }
 
-  #firstInTurn(group: 0 | 1): SendStream | undefined {
+  #firstInTurn(group: 0 | 1): FrameSource | undefined {
     const turns = this.#turns[group];
     if (turns.size === 0) return undefined;
     for (const stream of turns) {
@@ -182,6 +219,7 @@ export class StreamTable {
     if (kind % 2 === this.#owner.side) throw violation('a frame for a stream that was never opened');
     if (++this.#remoteStreams > MAX_REMOTE_STREAMS) throw violation('too many streams');
     const id = this.#takeId(kind);
+    this.#owner.meter?.count(STREAM_COST);
     this.#owner.onStream(this.#addReceiver(id), kind & ONE_WAY ? undefined : this.#addSender(id));
   }
 
@@ -205,6 +243,8 @@ export class StreamTable {
 
   #remove(directions: Map<number, unknown>, id: number): void {
     const ended = directions.delete(id) && !this.#senders.has(id) && !this.#receivers.has(id);
-    if (ended && id % 2 !== this.#owner.side) this.#remoteStreams--;
+    if (!ended || id % 2 === this.#owner.side) return;
+    this.#remoteStreams--;
+    this.#owner.meter?.count(-STREAM_COST);
   }
 }

@@ -2,9 +2,9 @@
 
 import type { Clock } from '../net/clock.ts';
 import { Timer } from '../net/timer.ts';
-import { oncePerStep } from '../support/once-per-step.ts';
-import { FrameType, PacketWriter, readPacket } from './frames.ts';
-import { MAX_ACK_RANGES, PACKET_OVERHEAD, violation } from './limits.ts';
+import { FlushGroup } from './flush-group.ts';
+import { AckRequest, PacketWriter, readPacket } from './frames.ts';
+import { FULL_PACKET, MAX_ACK_DELAY, MAX_ACK_RANGES, PACKET_OVERHEAD, violation } from './limits.ts';
 import { LossRecovery } from './loss-recovery.ts';
 import { Pacer } from './pacer.ts';
 import { RangeSet } from './range-set.ts';
@@ -20,9 +20,11 @@ export interface Pipe {
   batch(work: () => void): void;
 }
 
-export interface TransportOptions extends Pick<StreamTableOwner, 'side' | 'onStream'> {
+export interface TransportOptions extends Pick<StreamTableOwner, 'side' | 'onStream' | 'onValue' | 'meter'> {
   readonly clock: Clock;
   readonly pipe: Pipe;
+  /** One of its own unless set. */
+  readonly group?: FlushGroup;
   /** What is in flight has not been acknowledged in time. */
   onProbeTimeout?(): void;
 }
@@ -41,6 +43,10 @@ export interface ReliableStats {
 const RETRY_INTERVAL = 4;
 /** In a long burst, one packet in so many asks for an acknowledgement. */
 const ACK_INTERVAL = 12;
+/** With no more than this in flight, the least window has room for more, so no acknowledgement is urgent. */
+const LIGHT_LOAD = 2 * FULL_PACKET;
+/** One timeout is common on a lossy path. So many in a row are a stall. */
+const STALL_PROBES = 2;
 
 /**
  * On a coarse pipe each burst wakes several threads, which costs more than its packets do. So bursts there are of this
@@ -56,16 +62,20 @@ let sharedWriter: PacketWriter | undefined;
 
 /**
  * Arriving packets drive both the sending and the acknowledging, and one timer covers the rest. The last packet of
- * each burst asks for its acknowledgement, so the receiving side needs no timer at all.
+ * each burst asks for its acknowledgement at once. Only toward a side that has asked for it may a light flow allow a
+ * delay, so that the acknowledgement rides on that side's next data.
  */
 export class Transport {
   readonly streams: StreamTable;
   /** While this is set, it is called in place of taking a packet's data, which is then not acknowledged. */
   refuseData: (() => void) | undefined;
+  /** The other end would rather delay its acknowledgements, and nothing of ours waits for them. */
+  allowsAckDelay = false;
   packetsReceived = 0;
   readonly #onProbeTimeout: TransportOptions['onProbeTimeout'];
   readonly #clock: Clock;
   readonly #pipe: Pipe;
+  readonly #group: FlushGroup;
   #pacer = new Pacer();
   readonly #timer: Timer;
   readonly #received = new RangeSet();
@@ -75,24 +85,38 @@ export class Transport {
   #isCoarse = false;
   #nextNumber = 0;
   #ack: 'none' | 'may-wait' | 'due' = 'none';
+  /** When an acknowledgement that we are holding back must go. */
+  #ackDueAt = Number.POSITIVE_INFINITY;
+  #dataReceivedAt = 0;
   #obstacle: Obstacle | undefined;
   #probesDue = 0;
   #timerDueAt = 0;
-  /** All that one batch of packets, or one step of the application, has caused is sent together. */
-  readonly #flushSoon = oncePerStep(() => this.flush());
+  #isInGroup = false;
   readonly #flushNow = (): void => this.flush();
   #waitsForTurn = true;
 
-  constructor({ clock, pipe, side, onStream, onProbeTimeout }: TransportOptions) {
+  constructor({
+    clock,
+    pipe,
+    group = new FlushGroup(),
+    side,
+    meter,
+    onStream,
+    onValue,
+    onProbeTimeout,
+  }: TransportOptions) {
     this.#onProbeTimeout = onProbeTimeout;
     this.#clock = clock;
     this.#pipe = pipe;
+    this.#group = group;
     this.#timer = new Timer(clock, this.#flushNow);
     this.streams = new StreamTable({
       side,
+      meter,
       onStream,
+      onValue,
       congestionWindow: () => this.#recovery.congestion.window,
-      wake: this.#flushSoon,
+      wake: () => this.#flushSoon(),
     });
   }
 
@@ -110,7 +134,7 @@ export class Transport {
 
   /** False from a probe timeout until the next acknowledgement. */
   get isAnswered(): boolean {
-    return !this.#recovery.isProbing;
+    return this.#recovery.probes === 0;
   }
 
   /** It would send, and waits for its turn on our own line. */
@@ -133,36 +157,45 @@ export class Transport {
   /** `bytes` is on loan. Throws `protocol-violation`, after which the transport must be closed. */
   receive(bytes: Uint8Array): void {
     if (this.#state === 'closed') return;
-    const { number, ackNow, ack, frames } = readPacket(bytes);
+    const { number, ackRequest, ack, ackDelay, frames } = readPacket(bytes);
     if (ack && ack.end > this.#nextNumber)
       throw violation('an acknowledgement of a packet that was never sent');
     this.packetsReceived++;
-    if (ack) this.#recovery.onAck(this.#clock.now(), ack);
+    const now = this.#clock.now();
+    if (ack) {
+      this.#recovery.onAck(now, ack, ackDelay);
+      if (this.isAnswered) this.streams.setStalled(false);
+    }
     // Each frame may come twice without harm, so a repeated packet needs no test.
     let kept = true;
     for (const frame of frames) {
-      const refuse = (frame.type === FrameType.data || frame.type === FrameType.lastData) && this.refuseData;
+      const refuse = 'data' in frame && this.refuseData;
       if (refuse) refuse();
       kept = !refuse && this.streams.receive(frame) && kept;
     }
     const received = this.#received;
     // RFC 9000 §13.2.1: the sender should hear of a hole at once.
-    if (ackNow || (frames.length > 0 && number !== received.end)) this.#ack = 'due';
+    if (ackRequest === AckRequest.now || (frames.length > 0 && number !== received.end)) this.#ack = 'due';
     else if (frames.length > 0 && this.#ack === 'none') this.#ack = 'may-wait';
+    if (frames.length > 0) this.#dataReceivedAt = now;
+    if (ackRequest === AckRequest.soon) this.#ackDueAt = Math.min(this.#ackDueAt, now + MAX_ACK_DELAY);
     if (kept) received.add(number, number + 1);
     if (received.size > MAX_ACK_RANGES) received.bounds.splice(0, 2);
-    if (ack || this.#ack === 'due') this.#flushSoon();
+    if (ack || this.#ack === 'due' || ackRequest === AckRequest.soon) this.#flushSoon();
   }
 
   /** Sends now what may be sent. */
   flush(): void {
+    this.#isInGroup = false;
     this.streams.endBurst();
     if (this.#state !== 'open') return;
     const now = this.#clock.now();
     if (now >= this.#recovery.deadline && this.#recovery.onTimeout(now)) {
       this.#probesDue = 2;
+      if (this.#recovery.probes >= STALL_PROBES) this.streams.setStalled(true);
       this.#onProbeTimeout?.();
     }
+    if (now >= this.#ackDueAt) this.#ack = 'due';
     const { congestion, inFlight } = this.#recovery;
     const wasHeldUp = this.#obstacle === 'pacer' || this.#obstacle === 'refused' || this.isHeldUp;
     this.#pacer.refill(now, congestion.pacingRate, wasHeldUp ? congestion.window : 0, inFlight === 0);
@@ -192,6 +225,11 @@ export class Transport {
     this.streams.clear();
   }
 
+  #flushSoon(): void {
+    if (!this.#isInGroup) this.#group.add(this);
+    this.#isInGroup = true;
+  }
+
   #sendBurst(now: number): void {
     sharedWriter ??= new PacketWriter();
     const writer = sharedWriter;
@@ -199,9 +237,11 @@ export class Transport {
       const number = this.#nextNumber++;
       writer.begin(number, this.#recovery.packetSize.limit(now));
       if (this.#ack !== 'none' && this.#received.size > 0) writer.ack(this.#received);
+      if (Number.isFinite(this.#ackDueAt)) writer.ackDelay(now - this.#dataReceivedAt);
+      this.#ackDueAt = Number.POSITIVE_INFINITY;
       // Behind a short queue, an acknowledgement between paced packets is always lost. So the next one repeats it.
       this.#ack = this.#obstacle ? 'may-wait' : 'none';
-      let ackNow = false;
+      let ackRequest: AckRequest = AckRequest.later;
       if (!this.#obstacle) {
         const frames = this.streams.fill(writer);
         const size = writer.length + PACKET_OVERHEAD;
@@ -209,14 +249,23 @@ export class Transport {
         this.#pacer.spend(size);
         this.#probesDue = Math.max(0, this.#probesDue - 1);
         this.#obstacle = this.#findObstacle(true);
-        // On a slow line, the end of the first burst would measure that burst and not the path.
-        const isDue = this.#recovery.rtt.hasSample
-          ? count % ACK_INTERVAL === 0 && !this.#isCoarse
-          : count % 2 === 1;
-        ackNow = isDue || this.#obstacle !== undefined;
+        ackRequest = this.#ackRequestFor(count);
+        this.#recovery.allowsDelay = ackRequest === AckRequest.soon;
       }
-      if (!this.#pipe.send(writer.finish(ackNow))) this.#obstacle ??= 'refused';
+      if (!this.#pipe.send(writer.finish(ackRequest))) this.#obstacle ??= 'refused';
     }
+  }
+
+  /** For the packet that has just been filled, which is number `count` of its burst. */
+  #ackRequestFor(count: number): AckRequest {
+    const { rtt, inFlight } = this.#recovery;
+    // On a slow line, the end of the first burst would measure that burst and not the path.
+    if (rtt.hasSample ? count % ACK_INTERVAL === 0 && !this.#isCoarse : count % 2 === 1)
+      return AckRequest.now;
+    if (!this.#obstacle) return AckRequest.later;
+    const isLight =
+      this.#obstacle === 'no-data' && inFlight <= LIGHT_LOAD && rtt.hasSample && this.isAnswered;
+    return this.allowsAckDelay && isLight ? AckRequest.soon : AckRequest.now;
   }
 
   #findObstacle(inBurst: boolean): Obstacle | undefined {
@@ -232,7 +281,7 @@ export class Transport {
 
   /** A timer that is set too early only finds nothing to do, which is cheaper than setting it anew for each packet. */
   #setTimer(now: number): void {
-    let dueAt = this.#recovery.deadline;
+    let dueAt = Math.min(this.#recovery.deadline, this.#ackDueAt);
     if (this.#obstacle === 'pacer') dueAt = Math.min(dueAt, this.#pacer.nextBurstAt);
     else if (this.#obstacle === 'refused') dueAt = Math.min(dueAt, now + RETRY_INTERVAL);
     if (!Number.isFinite(dueAt)) this.#timer.stop();

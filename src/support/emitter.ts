@@ -2,7 +2,21 @@ import { invalidArgument } from './error.ts';
 
 type Listener<Arguments extends unknown[]> = (...args: Arguments) => void;
 
-/** Typed events. A listener that throws is reported as uncaught, and disturbs neither us nor the next. */
+/** A listener that throws is reported as uncaught, and disturbs neither us nor the next. */
+export function callListener<Arguments extends unknown[]>(
+  listener: Listener<Arguments>,
+  args: Arguments,
+): void {
+  try {
+    listener(...args);
+  } catch (error) {
+    queueMicrotask(() => {
+      throw error;
+    });
+  }
+}
+
+/** Typed events. */
 export class Emitter<Events extends Record<keyof Events, unknown[]>> {
   /** Each list is replaced, never changed, so it can be walked while listeners come and go. */
   readonly #listeners: { [Name in keyof Events]?: readonly Listener<Events[Name]>[] } = {};
@@ -15,13 +29,7 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
     if (typeof listener !== 'function') throw invalidArgument('A listener must be a function.');
     let subscribed = true;
     const guarded: Listener<Events[Name]> = (...args) => {
-      try {
-        if (subscribed) listener(...args);
-      } catch (error) {
-        queueMicrotask(() => {
-          throw error;
-        });
-      }
+      if (subscribed) callListener(listener, args);
     };
     this.#listeners[name] = [...(this.#listeners[name] ?? []), guarded];
     if (this.#held[name]) queueMicrotask(() => this.#release());

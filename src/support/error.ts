@@ -1,9 +1,12 @@
 // The library's error class, and the checks of arguments that throw it.
+import type { IcefloeErrorCode } from './error-codes.ts';
 
 /** Every error of the library. `code` is stable; the message is for people and may change. */
 export class IcefloeError extends Error {
   override readonly name: string = 'IcefloeError';
-  readonly code: string;
+  readonly code: IcefloeErrorCode | (string & {});
+  /** With the code `closed-by-peer`, the text that the peer has given. */
+  declare readonly reason?: string;
 
   constructor(code: string, message: string, options?: ErrorOptions) {
     super(message, options);

@@ -85,7 +85,7 @@ function queueLimit(bandwidth = 1000) {
   let now = 1000;
   return (count, { rtt, lost = 0, newRound = false }) => {
     for (let i = 0; i < count; i++, now += 10) {
-      const sample = { acked: 1000, lost, inFlight: 199_000 - lost, newest: { sentAt: now - rtt } };
+      const sample = { acked: 1000, lost, inFlight: 199_000 - lost, rtt, newest: { sentAt: now - rtt } };
       limit.onAck(now, sample, { bandwidth, minRtt: 100 }, newRound);
     }
     return limit.value;

@@ -1,7 +1,7 @@
 // The transport alone, against packets that a test writes.
 import { expect, test } from 'vitest';
 import { SimulatedNetwork } from '../../src/entries/testing.ts';
-import { FrameType, PacketWriter, readPacket } from '../../src/reliable/frames.ts';
+import { AckRequest, FrameType, PacketWriter, readPacket } from '../../src/reliable/frames.ts';
 import { MAX_GAPS, MAX_REMOTE_STREAMS, MAX_STREAM_CREDIT } from '../../src/reliable/limits.ts';
 import { RangeSet } from '../../src/reliable/range-set.ts';
 import { Transport } from '../../src/reliable/transport.ts';
@@ -45,8 +45,9 @@ test('version 1 of a packet is these bytes', () => {
   expect(hex(packet)).toBe('11ac02' + '0002020302c101' + '0301808001' + '020680808080802002aabb');
   expect(readPacket(packet)).toEqual({
     number: 300,
-    ackNow: true,
+    ackRequest: AckRequest.now,
     ack: new RangeSet([2, 5, 7, 200]),
+    ackDelay: 0,
     frames: [
       { type: FrameType.credit, id: 1, value: 16_384 },
       { type: FrameType.lastData, id: 6, offset: 2 ** 40, data: Uint8Array.of(0xaa, 0xbb) },

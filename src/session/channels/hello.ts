@@ -7,17 +7,25 @@ import { encodeRecord, Kind, RECORD_HEADER_LENGTH, type ReceivedRecord, readHead
 import { decodeValue, type EncodedValue, encodeValue, NO_VALUE } from './values.ts';
 
 /** The options that `join`, `host` and `dial` have in common. */
-export interface ChannelOptions {
+export interface HelloOptions {
   /** A value of up to 4 KiB, which every peer gets as `peer.metadata`. Nobody vouches for it. */
   readonly metadata?: unknown;
   /** The largest value that peers may send us on a channel, in bytes. 16 MiB, unless this is lower. */
   readonly maxValueSize?: number;
 }
 
-export const CHANNEL_OPTIONS = ['metadata', 'maxValueSize'] as const;
+export const HELLO_OPTIONS = ['metadata', 'maxValueSize'] as const;
 
-/** For `ice-options`: what a side understands, and whether it has a hello to send. See docs/wire-formats.md. */
-export const Token = { reliable: 'reliable1', cancel: 'cancel1', tally: 'tally1', hello: 'hello1' } as const;
+/** For `ice-options`: what a side understands, whether it has a hello to send, and whether it delays. See docs/wire-formats.md. */
+export const Token = {
+  reliable: 'reliable1',
+  cancel: 'cancel1',
+  tally: 'tally1',
+  latest: 'latest1',
+  reason: 'reason1',
+  hello: 'hello1',
+  delay: 'delay1',
+} as const;
 
 export interface Hello {
   readonly metadata: unknown;
@@ -38,7 +46,7 @@ export function encodeMetadata(metadata: unknown): EncodedValue {
 export function encodeHello({
   metadata,
   maxValueSize = MAX_VALUE_SIZE,
-}: ChannelOptions): Uint8Array | undefined {
+}: HelloOptions): Uint8Array | undefined {
   requireInteger('maxValueSize', maxValueSize, 0, MAX_VALUE_SIZE);
   if (metadata === undefined && maxValueSize === MAX_VALUE_SIZE) return undefined;
   return encodeRecord(Kind.hello, encodeMetadata(metadata), maxValueSize);

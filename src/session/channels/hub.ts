@@ -1,19 +1,33 @@
 // What all the peers of one room, host or guest share: the channels, and what we say of ourselves.
+import type { Platform } from '../../net/platform.ts';
+import { FlushGroup } from '../../reliable/flush-group.ts';
 import { IcefloeError, invalidArgument, quote } from '../../support/error.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
+import type { ServerSeat } from '../room/server-seat.ts';
 import { type Addressee, ChannelSet } from './channel.ts';
-import { type ChannelOptions, encodeHello } from './hello.ts';
+import type { CurrentValue } from './current-values.ts';
+import { encodeHello, type HelloOptions } from './hello.ts';
 import { MAX_CHANNELS, MAX_CLOSED_INBOXES, MAX_HELD_SIZE, MAX_VALUE_SIZE, RUN_AHEAD } from './limits.ts';
+import type { MemoryBudget } from './memory-budget.ts';
 import type { PeerChannels } from './peer-channels.ts';
 
-/** Stands for everyone once the room or host has closed, so that `send` gives false. */
-const NOBODY: Addressee = { check() {}, send: () => false };
+/** Stands for everyone once the room or host has closed, and for a server that is not there, so that `send` gives false. */
+export const NOBODY: Addressee = { check() {}, send: () => false, sendCurrent: () => false };
 
 export class ChannelHub {
   readonly channels: ChannelSet;
   /** Undefined if it would tell only the defaults. */
   readonly hello: Uint8Array | undefined;
   readonly maxValueSize: number;
+  /** The channels with `delivery: 'latest'`, each with its last broadcast. */
+  readonly latest = new Map<string, CurrentValue | undefined>();
+  readonly flushes: FlushGroup;
+  /** Whom a broadcast reaches. */
+  everyone: () => readonly Addressee[] = () => [...this.#open].filter(({ isOpen }) => isOpen);
+  /** A room's server has one, in place of waiting for its peers. */
+  budget: MemoryBudget | undefined;
+  /** A room's client has one, which its requests go to. */
+  server: ServerSeat | undefined;
   /** Once the room or the host has closed, nothing more is sent or taken. */
   isClosed = false;
   readonly #byPeer = new WeakMap<object, PeerChannels>();
@@ -25,12 +39,14 @@ export class ChannelHub {
   /** Those at which a broadcast waits because no peer is connected. */
   readonly #unpaced = new Set<{ releaseSenders(): void }>();
 
-  /** Throws for options that cannot be used. `everyone` gives those whom a broadcast reaches. */
-  constructor(options: ChannelOptions, everyone: () => readonly Addressee[] = () => []) {
+  /** Throws for options that cannot be used. */
+  constructor(platform: Platform, options: HelloOptions) {
     this.hello = encodeHello(options);
     this.maxValueSize = options.maxValueSize ?? MAX_VALUE_SIZE;
+    this.flushes = new FlushGroup(platform.sendTogether);
     this.channels = new ChannelSet({
-      everyone: () => (this.isClosed ? [NOBODY] : everyone()),
+      hub: this,
+      everyone: () => (this.isClosed ? [NOBODY] : this.everyone()),
       find: (peer) => {
         const found = this.#byPeer.get(Object(peer));
         if (found) return found;
@@ -44,7 +60,23 @@ export class ChannelHub {
     });
   }
 
+  /** Nothing that a peer sets or fails to do may make a call of ours throw or wait. */
+  get isServer(): boolean {
+    return this.budget !== undefined;
+  }
+
+  deliverLatest(name: string): void {
+    if (this.latest.has(name)) return;
+    if ([...this.#open].some((each) => each.hasSentOn(name)) || this.channels.get(name)?.hasSent)
+      throw invalidArgument(
+        `The channel ${quote(name)} has sent a value already. Give its delivery before the first send.`,
+      );
+    this.latest.set(name, undefined);
+  }
+
   add({ peer, channels }: PeerLink): void {
+    if (peer.role === 'server')
+      for (const each of [...this.#closed, ...this.#open]) if (each.isServer) each.outdateCurrentValues();
     this.#byPeer.set(peer, channels);
     this.#open.add(channels);
   }
@@ -83,9 +115,9 @@ export class ChannelHub {
   }
 
   #trim(): void {
-    const closed = this.#closed.filter(({ inbox }) => inbox.size > 0);
-    const size = (): number => closed.reduce((sum, { inbox }) => sum + inbox.size, 0);
-    while (closed.length > MAX_CLOSED_INBOXES || size() > 2 * MAX_HELD_SIZE) closed.shift()?.inbox.dropAll();
+    const closed = this.#closed.filter(({ unreadSize }) => unreadSize > 0);
+    const size = (): number => closed.reduce((sum, { unreadSize }) => sum + unreadSize, 0);
+    while (closed.length > MAX_CLOSED_INBOXES || size() > 2 * MAX_HELD_SIZE) closed.shift()?.dropUnread();
     this.#closed = closed;
   }
 }

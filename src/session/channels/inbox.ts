@@ -19,8 +19,8 @@ export class Inbox {
   }
 
   deliver(name: string, record: ReceivedRecord): void {
-    this.release(name);
-    if (this.#link.channels.isHeard(name, 'message')) this.#emit(name, record);
+    if (this.size > 0 || this.#full.size > 0) this.release(name);
+    if (this.#link.channels.isHeard(name, 'message')) this.#link.channels.emitValue(name, record);
     else this.#hold(name, record);
   }
 
@@ -29,8 +29,8 @@ export class Inbox {
     const held = this.#held.get(name) ?? [];
     for (let record = held[0]; record && this.#link.channels.isHeard(name, 'message'); record = held[0]) {
       held.shift();
-      this.size -= record.size + VALUE_OVERHEAD;
-      this.#emit(name, record);
+      this.#resize(this.size - record.size - VALUE_OVERHEAD);
+      this.#link.channels.emitValue(name, record);
     }
     if (this.#full.has(name) && this.#link.channels.isHeard(name, 'message')) this.#full.delete(name);
   }
@@ -42,7 +42,7 @@ export class Inbox {
 
   clear(): void {
     for (const held of this.#held.values()) held.length = 0;
-    this.size = 0;
+    this.#resize(0);
   }
 
   #hold(name: string, record: ReceivedRecord): void {
@@ -52,7 +52,7 @@ export class Inbox {
     else {
       held.push(record);
       this.#held.set(name, held);
-      this.size = size;
+      this.#resize(size);
     }
   }
 
@@ -61,9 +61,8 @@ export class Inbox {
     this.#full.add(name);
   }
 
-  #emit(name: string, record: ReceivedRecord): void {
-    const { channels, peer } = this.#link;
-    const decoded = channels.decode(record);
-    if (decoded) channels.announce(name, 'message', decoded.value, peer);
+  #resize(size: number): void {
+    this.#link.channels.meter?.count(size - this.size);
+    this.size = size;
   }
 }

@@ -57,6 +57,7 @@ export class Incoming {
     const take = (record: ReceivedRecord): Role => {
       const { kind, format, body } = record;
       this.#halfReceived -= countedSize(record);
+      owner.meter?.count(-record.size);
       if (role === 'oneWay' && kind !== Kind.label && ++this.#channels > MAX_CHANNELS + 1)
         throw violation('too many channels');
       if (kind === Kind.channel || kind === Kind.label) {
@@ -99,6 +100,7 @@ export class Incoming {
     const limit = role === 'channel' ? this.#maxValueSize : isMetadata ? MAX_METADATA_SIZE : MAX_NAME_SIZE;
     if (size > limit) throw violation(`a value of ${size} bytes, but the limit is ${limit}`);
     this.#halfReceived += countedSize(header);
+    this.#owner.meter?.count(size);
     if (this.#halfReceived > MAX_BACKLOG) throw violation('too many large values at once');
   }
 }

@@ -20,6 +20,8 @@ export class KeptBroadcasts implements Addressee {
   readonly #deadline: Timer;
   #records: [name: string, record: Uint8Array][] = [];
   #size = 0;
+  /** The hub has a current value for the member, which that gets when it connects. */
+  #owesCurrent = false;
   /** It keeps nothing more until the member has a link, so that what the member gets has no hole. */
   #isRefusing = false;
   #senders: Deferred<boolean> | undefined;
@@ -32,7 +34,7 @@ export class KeptBroadcasts implements Addressee {
   }
 
   get isEmpty(): boolean {
-    return this.#records.length === 0;
+    return this.#records.length === 0 && !this.#owesCurrent;
   }
 
   /** Its limits are not known yet. */
@@ -47,6 +49,11 @@ export class KeptBroadcasts implements Addressee {
     if (!this.#senders) this.#deadline.start(LONGEST_WAIT);
     this.#senders ??= deferred();
     return this.#senders.promise;
+  }
+
+  sendCurrent(): boolean {
+    this.#owesCurrent = true;
+    return true;
   }
 
   releaseSenders(taken = true): void {
@@ -87,6 +94,7 @@ export class KeptBroadcasts implements Addressee {
   clear(): void {
     this.releaseSenders(false);
     this.#settled?.resolve();
+    this.#owesCurrent = false;
     [this.#records, this.#size, this.#isRefusing, this.#settled] = [[], 0, false, undefined];
   }
 

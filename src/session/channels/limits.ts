@@ -4,6 +4,8 @@ import { invalidArgument } from '../../support/error.ts';
 const MiB = 1024 * 1024;
 
 export const MAX_VALUE_SIZE = 16 * MiB;
+/** On a channel with `delivery: 'latest'`. */
+export const MAX_CURRENT_SIZE = 256 * 1024;
 export const MAX_METADATA_SIZE = 4096;
 export const MAX_DEPTH = 64;
 /** Arrays, objects and `Uint8Array`s in one value. Each takes far more memory decoded than encoded. */
@@ -21,6 +23,11 @@ export const MAX_STALL = 30;
 export const LINGER_TIME = 10_000;
 /** What broadcasts keep for a member that is away before they wait for it, without and with a peer that sets their pace. */
 export const RUN_AHEAD = { alone: MiB, paced: 32 * MiB };
+
+/** What a server keeps in memory for one peer, and for all. */
+export const SERVER_MEMORY = { each: 64 * MiB, all: 512 * MiB };
+/** However a peer reads, a server's close waits for it no longer than this. */
+export const SERVER_LINGER_TIME = 30_000;
 
 /** Values of one peer that wait for a listener: so many on each channel, and so many bytes on all. */
 export const MAX_HELD_VALUES = 4096;

@@ -3,9 +3,9 @@ import { Timer } from '../../net/timer.ts';
 import { violation } from '../../reliable/limits.ts';
 import type { SendStream } from '../../reliable/send-stream.ts';
 import { type Deferred, deferred } from '../../support/deferred.ts';
-import { IcefloeError, quote } from '../../support/error.ts';
+import { IcefloeError } from '../../support/error.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
-import { inBytes, MAX_BACKLOG, MAX_CHANNELS, MAX_STALL } from './limits.ts';
+import { inBytes, MAX_BACKLOG, MAX_STALL } from './limits.ts';
 import { encodeName, Kind } from './records.ts';
 
 type Purpose = 'broadcast' | 'send' | 'response';
@@ -16,6 +16,8 @@ interface Queue {
   backlog: number;
   /** Records for which the backlog has no room yet. */
   readonly held: Uint8Array[];
+  /** Set on a channel with `delivery: 'latest'`, to a peer that has no slots. Its value waits until all before it has left. */
+  current?: { record: Uint8Array | undefined };
   /** All who wait for room for the same thing share one promise. */
   readonly waiters: Map<Purpose, Deferred<boolean>>;
 }
@@ -46,12 +48,13 @@ export class Outbox {
     return this.backlog > (this.#queues.get(undefined)?.backlog ?? 0);
   }
 
-  /** Throws unless `write` can take a record for that channel. */
-  requireQueue(name: string): void {
-    const queues = this.#queues;
-    if (queues.has(name) || queues.size - Number(queues.has(undefined)) < MAX_CHANNELS) return;
-    const message = `Cannot use the channel ${quote(name)}: the limit of ${MAX_CHANNELS} channels to the peer ${this.#link.id} has been reached. Use fewer channels, and put the topic in the message.`;
-    throw new IcefloeError('too-many-channels', message);
+  /** The number of channels on which it sends. */
+  get channels(): number {
+    return this.#queues.size - Number(this.#queues.has(undefined));
+  }
+
+  has(name: string): boolean {
+    return this.#queues.has(name);
   }
 
   fits(name: string | undefined, { length }: Uint8Array): boolean {
@@ -62,9 +65,16 @@ export class Outbox {
   write(name: string | undefined, record: Uint8Array): void {
     if (!this.#link.channels.isSending) return;
     const queue = this.#queues.get(name) ?? this.#open(name);
-    if (this.fits(name, record)) queue.stream.write(record);
+    if (this.fits(name, record)) queue.stream.write(record, true);
     else if (queue.held.push(record) === 1) this.#holding.add(queue);
     this.#recount(queue);
+  }
+
+  /** Like `write`, but takes the place of the record before it, if that still waits. */
+  replace(name: string, record: Uint8Array): void {
+    const queue = this.#queues.get(name) ?? this.#open(name);
+    queue.current = { record };
+    this.#writeCurrent(name, queue);
   }
 
   /** Like `write`, but closes the peer if the record does not fit and the last one was not waited for. */
@@ -92,9 +102,8 @@ export class Outbox {
 
   watchStall(): void {
     const { state, channels } = this.#link;
-    const { isAnswered, streams, packetsReceived } = channels.transport;
-    if (state.kind !== 'open' || !channels.isSending || (this.backlog === 0 && isAnswered))
-      this.#stallTimer.stop();
+    const { streams, packetsReceived } = channels.transport;
+    if (state.kind !== 'open' || !channels.isSending || !this.#isOwed) this.#stallTimer.stop();
     else if (!this.#stallTimer.running) {
       this.#stall = { seconds: 0, progress: streams.progress, packetsReceived };
       this.#stallTimer.start(1000);
@@ -114,6 +123,7 @@ export class Outbox {
     stream.onProgress = () => {
       this.#recount(queue);
       for (const holding of this.#holding) this.#writeHeld(holding);
+      if (name !== undefined) this.#writeCurrent(name, queue);
       this.#release(queue);
     };
     stream.onStop = () => {
@@ -122,6 +132,17 @@ export class Outbox {
     if (name !== undefined) stream.write(encodeName(Kind.channel, name));
     this.#queues.set(name, queue);
     return queue;
+  }
+
+  /** Only one is on its way while nothing is acknowledged, so that few stale ones follow a stall. */
+  #writeCurrent(name: string, { current, stream }: Queue): void {
+    const { channels } = this.#link;
+    const isFree = stream.isSent && (channels.transport.isAnswered || stream.buffered === 0);
+    if (!current?.record || !isFree) return;
+    const { record } = current;
+    current.record = undefined;
+    channels.noteSent();
+    this.write(name, record);
   }
 
   #writeHeld(queue: Queue): void {
@@ -141,12 +162,21 @@ export class Outbox {
     this.watchStall();
   }
 
+  /** The peer must acknowledge something, or be too slow. Current values never make it that. */
+  get #isOwed(): boolean {
+    const { transport, current, hasStreams } = this.#link.channels;
+    if (!transport.isAnswered && (!current || hasStreams)) return true;
+    if (this.backlog === 0) return false;
+    for (const queue of this.#queues.values()) if (queue.backlog > 0 && !queue.current) return true;
+    return false;
+  }
+
   /** A second in which we waited for our own line is not the peer's. A stream's reader may pause, but not its transport. */
   #countStall(): void {
-    const { streams, packetsReceived, isHeldUp, isAnswered } = this.#link.channels.transport;
+    const { streams, packetsReceived, isHeldUp } = this.#link.channels.transport;
     const { progress } = streams;
     const before = this.#stall;
-    if (this.backlog === 0 && isAnswered) return;
+    if (!this.#isOwed) return;
     const hasMoved = this.backlog > 0 ? progress > before.progress : packetsReceived > before.packetsReceived;
     this.#stall = { seconds: hasMoved ? 0 : before.seconds + Number(!isHeldUp), progress, packetsReceived };
     // A peer that has vanished meanwhile is not slow. If it does not answer, the link reconnects and this count ends.

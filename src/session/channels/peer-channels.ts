@@ -2,18 +2,20 @@
 import type { ReceiveStream } from '../../reliable/receive-stream.ts';
 import type { SendStream } from '../../reliable/send-stream.ts';
 import { Transport } from '../../reliable/transport.ts';
-import { IcefloeError, invalidArgument, toError } from '../../support/error.ts';
+import { IcefloeError, invalidArgument, quote, toError } from '../../support/error.ts';
 import { oncePerStep } from '../../support/once-per-step.ts';
 import type { Tally } from '../peer/control-messages.ts';
 import type { ChannelEvents } from '../peer/peer.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
 import { type Addressee, ChannelSet, type NamedChannel } from './channel.ts';
+import { type CurrentValue, CurrentValues } from './current-values.ts';
 import { DEFAULT_HELLO, decodeHello, type Hello, HelloParts, splitHello, Token } from './hello.ts';
 import { Inbox } from './inbox.ts';
 import { Incoming } from './incoming.ts';
-import { MAX_HELD_STREAMS, MAX_KEPT_STREAMS, MAX_VALUE_SIZE } from './limits.ts';
+import { MAX_CHANNELS, MAX_HELD_STREAMS, MAX_KEPT_STREAMS, MAX_VALUE_SIZE } from './limits.ts';
+import { PeerMeter } from './memory-budget.ts';
 import { Outbox } from './outbox.ts';
-import { Kind, type ReceivedRecord } from './records.ts';
+import { Kind, RECORD_HEADER_LENGTH, type ReceivedRecord } from './records.ts';
 import { Requests } from './requests.ts';
 import { type PeerStream, Streams } from './streams.ts';
 import { decodeValue, type EncodedValue, encodeValue, tooLargeError } from './values.ts';
@@ -23,24 +25,28 @@ type Events = ChannelEvents<unknown>;
 /** It never runs the application's code from inside the transport. What arrives is delivered a step later. */
 export class PeerChannels implements Addressee {
   readonly transport: Transport;
-  /** The channels that are narrowed to this peer. */
-  readonly views: ChannelSet;
-  readonly inbox: Inbox;
   readonly outbox: Outbox;
-  readonly streams: Streams;
-  readonly requests: Requests;
+  /** A server has one for each peer. */
+  readonly meter: PeerMeter | undefined;
+  /** This and the next four are made when they are first needed, since a server has thousands of peers. */
+  current: CurrentValues | undefined;
+  #views: ChannelSet | undefined;
+  #inbox: Inbox | undefined;
+  #streams: Streams | undefined;
+  #requests: Requests | undefined;
   /** Undefined until it has come, or is known not to. */
   hello: Hello | undefined;
   readonly #link: PeerLink;
   readonly #incoming: Incoming;
-  readonly #helloParts = new HelloParts();
+  #helloParts: HelloParts | undefined;
   /** Those that the application has not been given yet. */
-  readonly #heldStreams: PeerStream[] = [];
-  /** The peer's `ice-options`. Undefined until the handshake has told. */
+  #heldStreams: PeerStream[] = [];
+  /** Those of the peer's `ice-options` that we know. Undefined until the handshake has told. */
   #peerTokens: readonly string[] | undefined;
   #unsentHello: Uint8Array[] = [];
   #deliveries: (() => void)[] = [];
   #isAnnounced = false;
+  #isDeliveryDue = false;
   readonly #counts = { sent: 0, taken: 0 };
   /** Set once the peer takes no more data. A released peer gives no tally. */
   #peerEnd: { readonly tally: Tally | undefined } | undefined;
@@ -48,35 +54,69 @@ export class PeerChannels implements Addressee {
   constructor(link: PeerLink, side: 0 | 1) {
     const { platform, hub } = link.context;
     this.#link = link;
+    this.meter = hub.budget && new PeerMeter(hub.budget, link);
     this.transport = new Transport({
       clock: platform,
       pipe: link.pipe,
+      group: hub.flushes,
+      meter: this.meter,
       side,
       onStream: (...ends) => this.#incoming.accept(...ends),
+      onValue: (slot, bytes) => this.#receiveCurrent(slot, bytes),
       onProbeTimeout: () => this.outbox.watchStall(),
     });
-    this.views = new ChannelSet({
+    this.outbox = new Outbox(link);
+    this.#incoming = new Incoming(this, hub.maxValueSize);
+  }
+
+  /** The channels that are narrowed to this peer. */
+  get views(): ChannelSet {
+    const { peer, context } = this.#link;
+    this.#views ??= new ChannelSet({
+      hub: context.hub,
       only: this,
       everyone: () => [this],
       find: (other) => {
-        if (other === link.peer) return this;
+        if (other === peer) return this;
         throw invalidArgument('A peer\'s channel only sends to that peer. Remove the "to" option.');
       },
       release: (name) => {
         this.release(name);
-        hub.tellDropped();
+        context.hub.tellDropped();
       },
     });
-    this.inbox = new Inbox(link);
-    this.outbox = new Outbox(link);
-    this.requests = new Requests(link);
-    this.streams = new Streams(link.id, this.transport.streams);
-    this.#incoming = new Incoming(this, hub.maxValueSize);
+    return this.#views;
+  }
+
+  get streams(): Streams {
+    this.#streams ??= new Streams(this.#link.id, this.transport.streams);
+    return this.#streams;
+  }
+
+  get requests(): Requests {
+    this.#requests ??= new Requests(this.#link);
+    return this.#requests;
   }
 
   /** For our `ice-options`. */
   get tokens(): string[] {
-    return Object.values(Token).filter((token) => token !== Token.hello || this.#link.context.hub.hello);
+    const { hello, isServer } = this.#link.context.hub;
+    return Object.values(Token).filter((token) =>
+      token === Token.hello ? hello : token !== Token.delay || isServer,
+    );
+  }
+
+  get isOpen(): boolean {
+    return this.#link.isOpen;
+  }
+
+  /** The peer is its room's server. */
+  get isServer(): boolean {
+    return this.#link.peer.role === 'server';
+  }
+
+  get hasStreams(): boolean {
+    return Boolean(this.#streams?.size);
   }
 
   get isSupported(): boolean {
@@ -94,13 +134,19 @@ export class PeerChannels implements Addressee {
 
   /** Something has arrived that the application has not seen. */
   get hasUnread(): boolean {
-    const count = this.inbox.size + this.#deliveries.length + this.#heldStreams.length;
+    const count = this.unreadSize + this.#deliveries.length + this.#heldStreams.length;
     return count > 0 || this.#incoming.hasPausedChannels;
+  }
+
+  /** Of the values that wait for a listener, in bytes. */
+  get unreadSize(): number {
+    return (this.#inbox?.size ?? 0) + (this.current?.unreadSize ?? 0);
   }
 
   /** Something that was sent has not arrived, and still may. */
   get isDelivering(): boolean {
-    const hasData = this.outbox.backlog > 0 || this.streams.isDelivering;
+    const hasData =
+      this.outbox.backlog > 0 || this.streams.isDelivering || Boolean(this.current?.isDelivering);
     return (hasData && !this.#peerEnd?.tally) || this.transport.streams.owesConfirmation;
   }
 
@@ -119,8 +165,7 @@ export class PeerChannels implements Addressee {
   requireOpen(): this {
     if (this.#link.isClosing) throw this.#closedError();
     if (this.isSupported) return this;
-    const message = `The peer ${this.#link.id} uses an older version of icefloe that does not support channels or streams.`;
-    throw new IcefloeError('unsupported', message);
+    throw unsupportedError(this.#link.id);
   }
 
   peerKnows(token: string): boolean {
@@ -130,7 +175,8 @@ export class PeerChannels implements Addressee {
   /** Takes the peer's `ice-options`, of which only the first count. */
   meet(tokens: readonly string[]): void {
     if (this.#peerTokens) return;
-    this.#peerTokens = tokens;
+    this.#peerTokens = Object.values(Token).filter((token) => tokens.includes(token));
+    this.transport.allowsAckDelay = this.peerKnows(Token.delay);
     if (!this.isSupported || !this.peerKnows(Token.hello)) this.hello = DEFAULT_HELLO;
     // Signaling brings it sooner, and the transport brings it for certain.
     const { hello } = this.#link.context.hub;
@@ -149,7 +195,9 @@ export class PeerChannels implements Addressee {
 
   receiveHelloPart(index: number, part: Uint8Array): void {
     this.#guard(() => {
-      const record = this.hello ? undefined : this.#helloParts.add(index, part);
+      if (this.hello) return;
+      this.#helloParts ??= new HelloParts();
+      const record = this.#helloParts.add(index, part);
       if (record) this.receiveHello(record);
     });
   }
@@ -168,6 +216,7 @@ export class PeerChannels implements Addressee {
   /** This and the next two are called from inside the transport. */
   receiveHello(record: ReceivedRecord): void {
     this.hello ??= decodeHello(record);
+    this.#helloParts = undefined;
     this.#link.markDirty();
   }
 
@@ -177,7 +226,7 @@ export class PeerChannels implements Addressee {
     const { kind } = record;
     if (kind === Kind.value) this.#counts.taken++;
     this.#deliverSoon(() => {
-      if (kind === Kind.value) this.inbox.deliver(name, record);
+      if (kind === Kind.value) this.#deliverValue(name, record);
       else if (kind === Kind.request || kind === Kind.cancel) this.requests.receive(name, record);
       else this.requests.receiveAnswer(record);
     });
@@ -196,7 +245,9 @@ export class PeerChannels implements Addressee {
 
   /** The peer is being announced. What has come so far is delivered after that. */
   start(): void {
-    this.#link.context.hub.add(this.#link);
+    const { hub } = this.#link.context;
+    hub.add(this.#link);
+    for (const [name, value] of hub.latest) if (value) this.sendCurrent(name, value);
     queueMicrotask(() => {
       this.#isAnnounced = true;
       this.#deliver();
@@ -205,13 +256,16 @@ export class PeerChannels implements Addressee {
   }
 
   check(name: string, size: number): void {
-    if (this.isSupported && !this.#link.isClosing) this.#checkLimits(name, size);
+    if (this.#link.context.hub.isServer || !this.isSupported || this.#link.isClosing) return;
+    const refusal = this.#findRefusal(name, size);
+    if (refusal) throw refusal();
   }
 
   /** Throws if the value cannot go to the peer on that channel. */
   encode(name: string, value: unknown): EncodedValue {
     const encoded = encodeValue(value, MAX_VALUE_SIZE);
-    this.#checkLimits(name, encoded.size);
+    const refusal = this.#findRefusal(name, encoded.size, false);
+    if (refusal) throw refusal();
     return encoded;
   }
 
@@ -220,41 +274,77 @@ export class PeerChannels implements Addressee {
     const decoded = this.#guard(() => ({ value: decodeValue(format, body) }));
     if (decoded) return decoded;
     this.#deliveries = [];
-    this.inbox.clear();
+    this.#inbox?.clear();
+    this.current?.outdate();
     return undefined;
   }
 
   send(name: string, record: Uint8Array, isBroadcast: boolean): boolean | Promise<boolean> {
-    if (!this.isSupported || this.#link.isClosing) return false;
-    this.#counts.sent++;
+    const { platform, hub } = this.#link.context;
+    if (hub.isServer ? !this.#takes(name, record) : !this.isSupported || this.#link.isClosing) return false;
+    this.noteSent();
+    if (hub.budget) {
+      this.outbox.write(name, record);
+      hub.budget.enforce();
+      return this.isSending;
+    }
     // Not always at once, or a loop that sends until the peer has closed would never let that happen.
     if (this.#peerEnd && this.#counts.sent % 64 === 0)
-      return new Promise((resolve) => this.#link.context.platform.setTimer(1, () => resolve(false)));
+      return new Promise((resolve) => platform.setTimer(1, () => resolve(false)));
     this.outbox.writeOrClose(name, record);
     return this.outbox.room(name, isBroadcast ? 'broadcast' : 'send');
   }
 
-  /** The peer's own channel first, and then the room's. */
-  viewsOf(name: string): NamedChannel[] {
-    const views = [this.views.get(name), this.#link.context.hub.channels.get(name)];
-    return views.filter((view) => view !== undefined);
+  sendCurrent(name: string, value: CurrentValue): boolean {
+    if (!this.isSending || !this.#takes(name, value.record)) return false;
+    this.current ??= new CurrentValues(this.#link);
+    this.current.send(name, value);
+    return true;
   }
 
+  /** A value goes on a stream, so the tally counts it. */
+  noteSent(): void {
+    this.#counts.sent++;
+  }
+
+  hasSentOn(name: string): boolean {
+    return this.#views?.get(name)?.hasSent ?? false;
+  }
+
+  /** That of the peer's own channel comes before the room's. */
   handlerOf(name: string): NamedChannel['handler'] {
-    return this.viewsOf(name).find((view) => view.handler)?.handler;
+    return this.#views?.get(name)?.handler ?? this.#link.context.hub.channels.get(name)?.handler;
   }
 
   isHeard(name: string, event: keyof Events): boolean {
-    return this.viewsOf(name).some((view) => view.hasListener(event));
+    const { channels } = this.#link.context.hub;
+    return Boolean(channels.get(name)?.hasListener(event) || this.#views?.get(name)?.hasListener(event));
   }
 
   announce<Event extends keyof Events>(name: string, event: Event, ...args: Events[Event]): void {
-    for (const view of this.viewsOf(name)) view.emit(event, ...args);
+    this.#views?.get(name)?.emit(event, ...args);
+    this.#link.context.hub.channels.get(name)?.emit(event, ...args);
+  }
+
+  emitValue(name: string, record: ReceivedRecord): void {
+    const decoded = this.decode(record);
+    if (decoded) this.announce(name, 'message', decoded.value, this.#link.peer);
   }
 
   release(name: string): void {
-    this.inbox.release(name);
-    this.requests.release(name);
+    this.#inbox?.release(name);
+    this.#requests?.release(name);
+    if (this.#isAnnounced) this.current?.release(name);
+  }
+
+  dropUnread(): void {
+    this.#inbox?.dropAll();
+    this.current?.outdate();
+  }
+
+  outdateCurrentValues(): void {
+    this.current ??= new CurrentValues(this.#link);
+    this.current.outdate();
   }
 
   releaseStreams(most = MAX_KEPT_STREAMS): void {
@@ -268,8 +358,9 @@ export class PeerChannels implements Addressee {
   /** We take nothing more. Data that is not acknowledged does not look delivered, and the peer is told to stop. */
   beginClosing(): void {
     const [error, { tally }] = [this.#closedError(), this];
-    this.streams.takeNoMore(error);
-    queueMicrotask(() => this.requests.close(error));
+    this.transport.allowsAckDelay = false;
+    this.#streams?.takeNoMore(error);
+    queueMicrotask(() => this.#requests?.close(error));
     if (!tally) return;
     this.transport.refuseData = oncePerStep(() =>
       this.#link.control.send({ type: 'closing', tally }, { onPathsOnly: true }),
@@ -283,7 +374,10 @@ export class PeerChannels implements Addressee {
     const lost = (what: string): IcefloeError =>
       new IcefloeError('undelivered', `The connection to the peer ${id} has closed, and ${what}.`);
     const hasUntaken = theirs ? theirs.taken !== this.#counts.sent >>> 0 : this.outbox.hasUndelivered;
-    if (hasUntaken || this.streams.isDelivering) return lost('the last messages may not have reached it');
+    // A peer that leaves has no use for the current values.
+    const lacksCurrent = isOurClose && !this.#peerEnd && this.current?.isDelivering;
+    if (hasUntaken || lacksCurrent || this.streams.isDelivering)
+      return lost('the last messages may not have reached it');
     if (isOurClose || !(theirs ? this.awaitsValues : this.#incoming.isMidValue)) return undefined;
     return lost('its last messages have not arrived');
   }
@@ -293,20 +387,55 @@ export class PeerChannels implements Addressee {
     const error = this.#closedError();
     if (lastChance) this.transport.flushOutOfTurn();
     this.outbox.close();
-    this.streams.close(error);
+    this.#streams?.close(error);
     this.transport.close();
+    this.meter?.close();
     // Behind the deliveries that are under way, among which a response may be.
     queueMicrotask(() => {
-      this.requests.close(error);
-      this.#link.context.hub.remove(this);
+      this.#requests?.close(error);
+      const { hub } = this.#link.context;
+      // Only a peer's values stay within a bound once it has closed.
+      if (hub.isServer) this.#heldStreams = [];
+      hub.remove(this);
     });
   }
 
-  #checkLimits(name: string, size: number): void {
+  /** Where `check` has not been asked, or does not throw, the channel emits the reason for a refusal. */
+  #takes(name: string, record: Uint8Array): boolean {
+    const { isClosing, context, peer } = this.#link;
+    if (isClosing || !(this.isSupported || context.hub.isServer)) return false;
+    const refusal = this.#findRefusal(name, record.length - RECORD_HEADER_LENGTH);
+    if (refusal)
+      queueMicrotask(() => this.isHeard(name, 'error') && this.announce(name, 'error', refusal(), peer));
+    return !refusal;
+  }
+
+  /** The error is made only if it is wanted, since a server may be refused many times a second. */
+  #findRefusal(name: string, size: number, isValue = true): (() => IcefloeError) | undefined {
+    const { id, context } = this.#link;
     const { maxValueSize } = this.hello ?? DEFAULT_HELLO;
+    if (!this.isSupported) return () => unsupportedError(id);
     if (size > maxValueSize)
-      throw tooLargeError('value', maxValueSize, `the maxValueSize of the peer ${this.#link.id}`);
-    this.outbox.requireQueue(name);
+      return () => tooLargeError('value', maxValueSize, `the maxValueSize of the peer ${id}`);
+    const { current, outbox } = this;
+    const needsSlot = isValue && context.hub.latest.has(name) && this.peerKnows(Token.latest);
+    const fits = needsSlot
+      ? !current || current.hasSlot(name) || current.slots < MAX_CHANNELS
+      : outbox.has(name) || outbox.channels < MAX_CHANNELS;
+    return fits ? undefined : () => tooManyChannelsError(name, id);
+  }
+
+  #receiveCurrent(slot: number, bytes: Uint8Array): void {
+    if (this.#link.isClosing || this.#link.context.hub.isClosed) return;
+    this.current ??= new CurrentValues(this.#link);
+    this.current.receive(slot, bytes);
+    this.#deliverSoon();
+  }
+
+  #deliverValue(name: string, record: ReceivedRecord): void {
+    if (!this.#inbox && this.isHeard(name, 'message')) return void this.emitValue(name, record);
+    this.#inbox ??= new Inbox(this.#link);
+    this.#inbox.deliver(name, record);
   }
 
   #closedError(): IcefloeError {
@@ -316,13 +445,18 @@ export class PeerChannels implements Addressee {
     return new IcefloeError('closed', message.trim(), { cause });
   }
 
-  #deliverSoon(delivery: () => void): void {
-    if (this.#deliveries.push(delivery) === 1 && this.#isAnnounced) queueMicrotask(() => this.#deliver());
+  #deliverSoon(delivery?: () => void): void {
+    if (delivery) this.#deliveries.push(delivery);
+    if (this.#isDeliveryDue || !this.#isAnnounced) return;
+    this.#isDeliveryDue = true;
+    queueMicrotask(() => this.#deliver());
   }
 
   #deliver(): void {
     for (let i = 0; i < this.#deliveries.length; i++) this.#deliveries[i]?.();
-    this.#deliveries = [];
+    this.#deliveries.length = 0;
+    this.#isDeliveryDue = false;
+    this.current?.release();
   }
 
   #guard<Result>(read: () => Result): Result | undefined {
@@ -334,4 +468,14 @@ export class PeerChannels implements Addressee {
       return undefined;
     }
   }
+}
+
+function unsupportedError(id: string): IcefloeError {
+  const message = `The peer ${id} uses an older version of icefloe that does not support channels or streams.`;
+  return new IcefloeError('unsupported', message);
+}
+
+function tooManyChannelsError(name: string, id: string): IcefloeError {
+  const message = `Cannot use the channel ${quote(name)}: the limit of ${MAX_CHANNELS} channels to the peer ${id} has been reached. Use fewer channels, and put the topic in the message.`;
+  return new IcefloeError('too-many-channels', message);
 }

@@ -30,7 +30,7 @@ export interface RecordHeader {
 }
 
 export interface ReceivedRecord extends RecordHeader {
-  /** It has a buffer of its own. */
+  /** With the format `bytes`, it has a buffer of its own. */
   readonly body: Uint8Array;
 }
 
@@ -52,12 +52,12 @@ export function encodeName(kind: number, name: string): Uint8Array {
   return encodeRecord(kind, encodeValue(name, MAX_NAME_SIZE));
 }
 
-export function readHeader(bytes: Uint8Array): RecordHeader {
+export function readHeader(bytes: Uint8Array, at = 0): RecordHeader {
   return {
-    kind: readUint8(bytes, 0),
-    format: readUint8(bytes, 1),
-    number: readUint32(bytes, 2),
-    size: readUint32(bytes, 6),
+    kind: readUint8(bytes, at),
+    format: readUint8(bytes, at + 1),
+    number: readUint32(bytes, at + 2),
+    size: readUint32(bytes, at + 6),
   };
 }
 

@@ -14,6 +14,9 @@ const FAILURES = {
   'too-many-requests': 'it is handling too many other requests',
 } as const;
 
+/** About what it costs to keep a request, beside its bytes. */
+const REQUEST_OVERHEAD = 1024;
+
 interface Asked {
   readonly name: string;
   resolve(response: unknown): void;
@@ -109,7 +112,8 @@ export class Requests {
     }
     if (channels.handlerOf(request.name)) this.release(request.name);
     this.#received.set(request.record.number, request);
-    this.#receivedSize += request.size;
+    this.#count(request.size);
+    channels.meter?.count(REQUEST_OVERHEAD);
     const giveUp = (): void => this.#fail(request, 'no-handler');
     if (!this.#run(request)) this.#waiting.set(request, context.platform.setTimer(HANDLER_WAIT, giveUp));
   }
@@ -145,7 +149,7 @@ export class Requests {
       // Past the limit, the handler's own value waits in place of a copy.
       const encoded = this.#receivedSize > MAX_REQUESTS_SIZE ? undefined : encode();
       request.size += encoded?.length ?? 0;
-      this.#receivedSize += encoded?.length ?? 0;
+      this.#count(encoded?.length ?? 0);
       this.#answered.set(request, () => encoded ?? encode());
       this.#respond();
     } catch (cause) {
@@ -203,7 +207,13 @@ export class Requests {
     this.#answered.delete(request);
     if (this.#received.get(request.record.number) !== request) return;
     this.#received.delete(request.record.number);
-    this.#receivedSize -= request.size;
+    this.#count(-request.size);
+    this.#link.channels.meter?.count(-REQUEST_OVERHEAD);
+  }
+
+  #count(change: number): void {
+    this.#receivedSize += change;
+    this.#link.channels.meter?.count(change);
   }
 }
 

@@ -37,6 +37,10 @@ export class Streams {
     this.#table = table;
   }
 
+  get size(): number {
+    return this.#ours.size + this.#theirs.size;
+  }
+
   /** Some stream has been written to its end, and has not arrived yet. */
   get isDelivering(): boolean {
     return this.#all.some(({ writer }) => writer?.mayStillFinish);
@@ -125,6 +129,17 @@ export class Streams {
     open.add(directions);
     return directions.writer;
   }
+}
+
+/** A stream that could not be opened. */
+export function failedStream(label: string, metadata: unknown, error: unknown): PeerStream {
+  const start = (controller: { error(reason: unknown): void }): void => controller.error(error);
+  return {
+    label,
+    metadata,
+    readable: new ReadableStream({ start }),
+    writable: new WritableStream({ start }),
+  };
 }
 
 function end(open: Set<Directions>, directions: Directions, which: keyof Directions): void {

@@ -131,7 +131,7 @@ function describeForeign(value: unknown): string {
   return `is ${kind}, which cannot be sent. Send ${instead} instead`;
 }
 
-/** Keeps `body`, which must have a buffer of its own. Throws `protocol-violation`. */
+/** With the format `bytes` it keeps `body`, which must then have a buffer of its own. Throws `protocol-violation`. */
 export function decodeValue(format: number, body: Uint8Array): unknown {
   if (format === Format.bytes) return body;
   if (format === Format.text) return fromUtf8(body);

@@ -7,7 +7,7 @@ import { Timer } from '../../net/timer.ts';
 import { onAbort } from '../../support/abort.ts';
 import { base64Url, constantTimeEqual } from '../../support/bytes.ts';
 import { IcefloeError, inSeconds } from '../../support/error.ts';
-import type { ChannelOptions } from '../channels/hello.ts';
+import type { HelloOptions } from '../channels/hello.ts';
 import { ChannelHub } from '../channels/hub.ts';
 import type { Peer } from '../peer/peer.ts';
 import { PeerLink } from '../peer/peer-link.ts';
@@ -17,7 +17,7 @@ import { makeTicket, prologueFor } from './letter.ts';
 import { RelayAllocator } from './relay-allocator.ts';
 import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
 
-export interface DialOptions extends RendezvousOptions, ChannelOptions {}
+export interface DialOptions extends RendezvousOptions, HelloOptions {}
 
 const ANSWER_TIME = 15_000;
 
@@ -25,7 +25,7 @@ export async function dial(platform: Platform, text: string, options: DialOption
   const invite = parseInvite(text);
   if (!isUsableKey(platform, invite.hostKey))
     throw new IcefloeError('invalid-invite', 'The invite is invalid: its key cannot be used.');
-  const hub = new ChannelHub(options);
+  const hub = new ChannelHub(platform, options);
   const server = new RelayAllocator(platform, invite.urls, options);
   const own = { platform, server, hub, trace: ignore, decide: ignore, verifiesRelayToRelay: false };
   const rendezvous = await Rendezvous.open(own, options, familyOf(invite.relay.address));

@@ -2,27 +2,27 @@
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
-import { requireSignal } from '../../support/abort.ts';
 import { base64Url, copy } from '../../support/bytes.ts';
 import { Emitter, HELD_EVENTS } from '../../support/emitter.ts';
 import type { IcefloeError } from '../../support/error.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
-import type { ChannelOptions } from '../channels/hello.ts';
+import type { HelloOptions } from '../channels/hello.ts';
 import { ChannelHub } from '../channels/hub.ts';
 import { isOffer, OFFERS_PER_SECOND, readOffer } from '../peer/control.ts';
 import type { Decide, Decision } from '../peer/decision.ts';
-import { withoutClosedPeers } from '../peer/linked-peer.ts';
-import type { Channel, CloseOptions, Peer } from '../peer/peer.ts';
+import { readCloseOptions, withoutClosedPeers } from '../peer/linked-peer.ts';
+import type { Channel, ChannelOptions, CloseOptions, Peer, PeerVisitor } from '../peer/peer.ts';
 import { PeerLink } from '../peer/peer-link.ts';
+import { Roster } from '../peer/roster.ts';
 import { createKeyPair, KEY_LENGTH, type KeyPair } from '../sealing/keys.ts';
 import { formatInvite } from './invite.ts';
 import { isTicketFor, type Letter, NO_BODY, prologueFor } from './letter.ts';
 import type { RelayAllocator } from './relay-allocator.ts';
 import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
 
-export interface HostEvents {
+export interface HostEvents<Metadata = unknown> {
   /** Data can flow. Guests that come before the first listener wait for it, unless they close with nothing unread. */
-  peer: [peer: Peer];
+  peer: [peer: Peer<Metadata>];
   /** The allocation was lost, or the page was left, so the old invite leads nowhere. Present guests know. */
   invite: [invite: string];
   /** No connection to that guest came about; or, without an id, the server gives no new allocation. */
@@ -34,16 +34,24 @@ export interface HostEvents {
 }
 
 /** Lets in everyone who has the invite, until it is closed. */
-export interface Host {
+export interface Host<Metadata = unknown> {
   /** A secret: whoever has it can connect. */
   readonly invite: string;
   readonly state: 'connected' | 'closed';
   /** Those that were announced and have not closed. */
-  readonly peers: readonly Peer[];
+  readonly peers: readonly Peer<Metadata>[];
   /** Always the same object for one name. A broadcast goes to the guests in `peers`. */
-  channel<Value = unknown, Response = unknown>(name: string): Channel<Value, Response>;
+  channel<Value = unknown, Response = unknown>(
+    name: string,
+    options?: ChannelOptions,
+  ): Channel<Value, Response, Metadata>;
+  /** Calls `visitor` for each present guest, and for each later one until the result is called. */
+  eachPeer(visitor: PeerVisitor<Metadata>): () => void;
   /** Returns the function that unsubscribes. */
-  on<Name extends keyof HostEvents>(name: Name, listener: (...args: HostEvents[Name]) => void): () => void;
+  on<Name extends keyof HostEvents>(
+    name: Name,
+    listener: (...args: HostEvents<Metadata>[Name]) => void,
+  ): () => void;
   /** Shuts out every earlier invite, and gives the new one. Guests who are in stay in. */
   replaceSecret(): string;
   /** Closes every peer, which first delivers what was sent. */
@@ -65,6 +73,7 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   readonly #offers = new TokenBucket(OFFERS_PER_SECOND, OFFERS_PER_SECOND);
   readonly #refusals = new TokenBucket(REFUSALS_PER_SECOND, REFUSALS_PER_SECOND);
   readonly #hub: ChannelHub;
+  readonly #roster = new Roster();
   readonly #decide: Decide = (kind, peerId, reason, to) => {
     if (this.hasListener('decision'))
       this.emitSoon('decision', { kind, peerId, to, reason, timestamp: this.#platform.unixTime() });
@@ -73,9 +82,9 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   #rendezvous: Rendezvous | undefined;
   #relay: Endpoint = { address: '', port: 0 };
 
-  constructor(platform: Platform, urls: readonly string[], maxGuests: number, options: ChannelOptions) {
+  constructor(platform: Platform, urls: readonly string[], maxGuests: number, options: HelloOptions) {
     super();
-    this.#hub = new ChannelHub(options, () => this.#openLinks.map(({ channels }) => channels));
+    this.#hub = new ChannelHub(platform, options);
     this.#platform = platform;
     this.#urls = urls;
     this.#maxGuests = maxGuests;
@@ -97,11 +106,15 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   }
 
   get peers(): Peer[] {
-    return this.#openLinks.map(({ peer }) => peer);
+    return [...this.#guests.values()].flatMap(({ isOpen, peer }) => (isOpen ? [peer] : []));
   }
 
-  channel<Value, Response>(name: string): Channel<Value, Response> {
-    return this.#hub.channels.open<Value, Response>(name);
+  channel<Value, Response>(name: string, options?: ChannelOptions): Channel<Value, Response> {
+    return this.#hub.channels.open<Value, Response>(name, options);
+  }
+
+  eachPeer(visitor: PeerVisitor): () => void {
+    return this.#roster.each(visitor);
   }
 
   async open(server: RelayAllocator, options: RendezvousOptions): Promise<void> {
@@ -126,16 +139,12 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
   }
 
   async close(options?: CloseOptions): Promise<void> {
-    const signal = requireSignal(options?.signal);
+    const how = readCloseOptions(options);
     this.#hub.isClosed = true;
-    const closing = [...this.#guests.values()].map((link) => link.close(signal));
+    const closing = [...this.#guests.values()].map((link) => link.close(how));
     // Those with nothing to deliver have gone already.
     if (this.#guests.size > 0) await Promise.all(closing);
     await this.#rendezvous?.close();
-  }
-
-  get #openLinks(): PeerLink[] {
-    return [...this.#guests.values()].filter(({ isOpen }) => isOpen);
   }
 
   /** An offer alone does not count toward `maxGuests`: its sender may have given up, or be replaying it. */
@@ -185,6 +194,7 @@ export class InviteHost extends Emitter<HostEvents> implements Host {
     // Several may have been answered while there was room for one.
     if (state.kind === 'opening' && this.#confirmedGuests > this.#maxGuests) link.closeNow();
     if (isFirstOpen) this.#emitOrHoldSoon('peer', link.peer);
+    this.#roster.follow(link, isFirstOpen);
     if (state.kind !== 'closed') return;
     this.#guests.delete(id);
     queueMicrotask(() => this.reviseHeld('peer', withoutClosedPeers));

@@ -45,13 +45,15 @@ export class IcePath implements Path {
   #ownGeneration = 0;
 
   constructor(link: PeerLink, role: IceRole) {
-    const { platform, source, iceTransportPolicy, trace } = link.context;
+    const { platform, source, iceTransportPolicy, trace, hub } = link.context;
     const timing = { pacing: SESSION_PACING, gracePeriod: GRACE_PERIOD };
     // An agent with sockets of its own must not presume: it would begin on a relay though it has a direct pair.
     const tuning = {
       ...timing,
       presumeRelayed: !abilitiesOf(platform).hostCandidates,
       reportsPairStates: false,
+      // At the pace of RFC 8445 §14.2, the checks of a thousand clients would take half a minute.
+      transactionGap: hub.isServer ? 0 : undefined,
     };
     const agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...tuning }, platform);
     this.#link = link;

@@ -10,7 +10,13 @@ export interface Tally {
 export type ControlMessage =
   | { readonly type: 'description'; readonly revision: number; readonly description: Uint8Array }
   | { readonly type: 'acknowledgement'; readonly revision: number }
-  | { readonly type: 'goodbye'; readonly cause: number; readonly tally: Tally | undefined }
+  /** `text` is the application's reason, and follows a tally. */
+  | {
+      readonly type: 'goodbye';
+      readonly cause: number;
+      readonly tally: Tally | undefined;
+      readonly text?: Uint8Array;
+    }
   /** The sender may be about to go without the chance to say goodbye, or has stayed after all. */
   | { readonly type: 'notice'; readonly isGiven: boolean }
   | { readonly type: 'hello'; readonly index: number; readonly part: Uint8Array }
@@ -38,8 +44,13 @@ const FORMATS: { [Message in ControlMessage as Message['type']]: Format<Message>
   },
   goodbye: {
     byte: 2,
-    write: ({ cause, tally }) => [cause, writeTally(tally)],
-    read: (cause, body) => ({ type: 'goodbye', cause, tally: readTally(body) }),
+    write: ({ cause, tally, text }) => [cause, writeTally(tally, text)],
+    read: (cause, body) => ({
+      type: 'goodbye',
+      cause,
+      tally: readTally(body),
+      text: body.length > 8 ? body.subarray(8) : undefined,
+    }),
   },
   notice: {
     byte: 3,
@@ -75,8 +86,8 @@ export function decodeControl(bytes: Uint8Array): ControlMessage | undefined {
   return format?.read(readUint32(bytes, 1), bytes.subarray(5));
 }
 
-function writeTally(tally: Tally | undefined): Uint8Array | undefined {
-  return tally && concat(inFourBytes(tally.sent), inFourBytes(tally.taken));
+function writeTally(tally: Tally | undefined, rest: Uint8Array = new Uint8Array()): Uint8Array | undefined {
+  return tally && concat(inFourBytes(tally.sent), inFourBytes(tally.taken), rest);
 }
 
 function readTally(body: Uint8Array): Tally | undefined {

@@ -3,6 +3,7 @@ import { abilitiesOf } from '../../net/abilities.ts';
 import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { concat, constantTimeEqual, copy } from '../../support/bytes.ts';
+import { TokenBucket } from '../../support/token-bucket.ts';
 import { receiveHandshake, type StartedHandshake, startHandshake } from '../sealing/handshake.ts';
 import type { Sealer } from '../sealing/sealer.ts';
 import { type ControlMessage, decodeControl, encodeControl } from './control-messages.ts';
@@ -18,6 +19,9 @@ export const OFFERS_PER_SECOND = 100;
 const FIRST_WAIT = 500;
 const MAX_WAIT = 2000;
 const BUSY_AFTER = 20;
+/** A message may cost a restart of the agent, and a reply on the signaling that all links share. */
+const MESSAGES_PER_SECOND = 50;
+const MESSAGE_BURST = 250;
 
 export type InitiatorParameters = Parameters<typeof startHandshake>[1];
 export type ResponderParameters = Parameters<typeof receiveHandshake>[1];
@@ -64,6 +68,7 @@ export class ControlProtocol {
   readonly #platform: Platform;
   readonly #link: PeerLink;
   readonly #resend: Timer;
+  readonly #rate = new TokenBucket(MESSAGES_PER_SECOND, MESSAGE_BURST);
   #phase: Phase;
   #answered: { readonly offer: Uint8Array; readonly answer: Uint8Array } | undefined;
   #description: Uint8Array;
@@ -142,6 +147,7 @@ export class ControlProtocol {
     if (!opened) return false;
     this.isConfirmed = true;
     const message = decodeControl(opened);
+    if (message?.type !== 'goodbye' && !this.#rate.take(this.#platform.now())) return true;
     if (message?.type === 'acknowledgement') {
       this.acknowledgements++;
       if (message.revision === this.#revision) this.#resend.stop();

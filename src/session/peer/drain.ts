@@ -1,9 +1,11 @@
 // A peer's goodbye, and the wait for the data that it has overtaken.
 import { Timer } from '../../net/timer.ts';
-import { constantTimeEqual, copy } from '../../support/bytes.ts';
-import { IcefloeError } from '../../support/error.ts';
+import { constantTimeEqual, copy, fromUtf8, utf8 } from '../../support/bytes.ts';
+import { IcefloeError, invalidArgument, quote } from '../../support/error.ts';
+import { Token } from '../channels/hello.ts';
 import type { PeerChannels } from '../channels/peer-channels.ts';
 import type { Path } from '../paths/path.ts';
+import type { ControlMessage } from './control-messages.ts';
 import type { PeerLink } from './peer-link.ts';
 
 /** A goodbye carries the place of its cause in this list, counted from 1, or 0 for none. */
@@ -12,16 +14,47 @@ const CAUSES = [
   ['protocol-violation', 'it detected a protocol violation by this side'],
   ['undelivered', 'it gave up on a stream that it had finished'],
 ] as const;
+/** The cause of a goodbye that carries the application's text. */
+const WITH_REASON = 4;
+const MAX_REASON_SIZE = 256;
 
 /** The wait ends when the path has been quiet for this long and a round trip, or after the longest time. */
 const QUIET_TIME = 500;
 const LONGEST_TIME = 5000;
 const MAX_GOODBYES = 4;
 
+export type Goodbye = ControlMessage & { readonly type: 'goodbye' };
+
+/** Throws for a `reason` that cannot be sent. */
+export function encodeReason(reason: unknown): Uint8Array | undefined {
+  const text = typeof reason === 'string' ? utf8(reason) : undefined;
+  if (reason === undefined || (text && text.length <= MAX_REASON_SIZE)) return text;
+  throw invalidArgument(`reason must be a string of up to ${MAX_REASON_SIZE} bytes.`);
+}
+
 /** Of what is undelivered, only a stream needs a cause. The tally tells of values, which may yet arrive. */
-export function goodbyeCause(reason: IcefloeError | undefined, { tally, streams }: PeerChannels): number {
+export function goodbyeOf(
+  channels: PeerChannels,
+  reason: IcefloeError | undefined,
+  text: Uint8Array | undefined,
+): Goodbye {
+  const { tally, streams } = channels;
+  if (text && channels.peerKnows(Token.reason)) return { type: 'goodbye', cause: WITH_REASON, tally, text };
   const isTold = reason?.code !== 'undelivered' || (tally && streams.isDelivering);
-  return isTold ? CAUSES.findIndex(([code]) => code === reason?.code) + 1 : 0;
+  return {
+    type: 'goodbye',
+    cause: isTold ? CAUSES.findIndex(([code]) => code === reason?.code) + 1 : 0,
+    tally,
+  };
+}
+
+function errorOf(id: string, { cause, text = new Uint8Array() }: Goodbye): IcefloeError | undefined {
+  const [code, why] = CAUSES[cause - 1] ?? [];
+  if (code) return new IcefloeError(code, `The peer ${id} has closed the connection, because ${why}.`);
+  if (cause !== WITH_REASON) return undefined;
+  const reason = fromUtf8(text.subarray(0, MAX_REASON_SIZE));
+  const message = `The peer ${id} has closed the connection, with the reason ${quote(reason, MAX_REASON_SIZE)}.`;
+  return Object.assign(new IcefloeError('closed-by-peer', message), { reason });
 }
 
 /** A goodbye goes by signaling and on every path. Unless a line is full, the copy on a path comes behind the data. */
@@ -34,10 +67,8 @@ export class Drain {
   readonly #goodbyes: Uint8Array[] = [];
   readonly #drained = new Set<Path>();
 
-  constructor(link: PeerLink, cause: number) {
-    const [code, why] = CAUSES[cause - 1] ?? [];
-    this.reason =
-      code && new IcefloeError(code, `The peer ${link.id} has closed the connection, because ${why}.`);
+  constructor(link: PeerLink, goodbye: Goodbye) {
+    this.reason = errorOf(link.id, goodbye);
     this.#link = link;
     this.#quietTime = QUIET_TIME + Math.max(...link.paths.all.map((path) => path.roundTripTime ?? 0));
     this.#endsAt = link.context.platform.now() + LONGEST_TIME;

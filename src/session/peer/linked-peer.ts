@@ -4,13 +4,15 @@ import type { IceStatsReport } from '../../ice/reports/stats.ts';
 import { requireSignal } from '../../support/abort.ts';
 import { type Bytes, copy } from '../../support/bytes.ts';
 import { HELD_EVENTS } from '../../support/emitter.ts';
-import { IcefloeError, invalidArgument, requireKnownOptions } from '../../support/error.ts';
+import { errorCode, IcefloeError, invalidArgument, requireKnownOptions } from '../../support/error.ts';
 import { type StreamOptions, sendStream } from '../channels/stream-source.ts';
-import type { PeerStream } from '../channels/streams.ts';
+import { failedStream, type PeerStream } from '../channels/streams.ts';
 import type { PathName } from '../paths/path.ts';
 import { MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
-import type { Channel, CloseOptions, Peer, PeerEvents, PeerState } from './peer.ts';
-import type { PeerLink } from './peer-link.ts';
+import type { RoomRole } from '../signaling/roles.ts';
+import { encodeReason } from './drain.ts';
+import type { Channel, ChannelOptions, CloseOptions, Peer, PeerEvents, PeerState } from './peer.ts';
+import type { Closing, LinkOwner, PeerLink } from './peer-link.ts';
 
 export const linkOf = new WeakMap<Peer, PeerLink>();
 
@@ -21,15 +23,25 @@ export function withoutClosedPeers(held: [Peer][]): [Peer][] {
   return held.filter((event) => event[0].state !== 'closed' || kept.has(event));
 }
 
+/** Throws for options that cannot be used, so that a close is refused before it has changed anything. */
+export function readCloseOptions(options: CloseOptions | undefined): Closing {
+  return { signal: requireSignal(options?.signal), text: encodeReason(options?.reason) };
+}
+
+/** The refusals of a new stream that a peer can bring about. */
+const CAUSED_BY_PEER: readonly unknown[] = ['closed', 'unsupported', 'too-many-streams'];
+
 export class LinkedPeer implements Peer {
   readonly id: string;
   readonly identity: string | undefined;
+  readonly role: RoomRole | undefined;
   readonly maxMessageSize: number = MAX_MESSAGE_SIZE;
   readonly #link: PeerLink;
 
-  constructor(link: PeerLink, identity: string | undefined) {
+  constructor(link: PeerLink, { identity, role }: LinkOwner) {
     this.id = link.id;
     this.identity = identity;
+    this.role = role;
     this.#link = link;
     linkOf.set(this, link);
   }
@@ -54,6 +66,15 @@ export class LinkedPeer implements Peer {
     return this.#link.channels.isSupported;
   }
 
+  get maxValueSize(): number {
+    const { isSupported, hello } = this.#link.channels;
+    return (isSupported && hello?.maxValueSize) || 0;
+  }
+
+  get closed(): Promise<IcefloeError | undefined> {
+    return this.#link.closed;
+  }
+
   get roundTripTime(): number | undefined {
     return this.#link.paths.current.roundTripTime;
   }
@@ -63,7 +84,6 @@ export class LinkedPeer implements Peer {
   }
 
   on<Name extends keyof PeerEvents>(name: Name, listener: (...args: PeerEvents[Name]) => void): () => void {
-    if (name === 'stream') queueMicrotask(() => this.#link.channels.releaseStreams());
     return this.#link.on(name, listener);
   }
 
@@ -74,13 +94,18 @@ export class LinkedPeer implements Peer {
     throw new IcefloeError('message-too-large', message);
   }
 
-  channel<Value, Response>(name: string): Channel<Value, Response> {
-    return this.#link.channels.views.open<Value, Response>(name);
+  channel<Value, Response>(name: string, options?: ChannelOptions): Channel<Value, Response> {
+    return this.#link.channels.views.open<Value, Response>(name, options);
   }
 
   openStream(label: string, options: StreamOptions = {}): PeerStream {
     requireKnownOptions(options, ['metadata']);
-    return this.#link.channels.requireOpen().streams.open(label, options?.metadata);
+    try {
+      return this.#link.channels.requireOpen().streams.open(label, options?.metadata);
+    } catch (error) {
+      if (!this.#link.context.hub.isServer || !CAUSED_BY_PEER.includes(errorCode(error))) throw error;
+      return failedStream(label, options?.metadata, error);
+    }
   }
 
   sendStream(...[label, source, options = {}]: Parameters<Peer['sendStream']>): Promise<void> {
@@ -101,6 +126,6 @@ export class LinkedPeer implements Peer {
   }
 
   async close(options?: CloseOptions): Promise<void> {
-    await this.#link.close(requireSignal(options?.signal));
+    await this.#link.close(readCloseOptions(options));
   }
 }

@@ -7,7 +7,8 @@ import type { Endpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { decodeOffer, encodeOffer } from '../../offer/compact.ts';
 import { onAbort } from '../../support/abort.ts';
-import { deferred } from '../../support/deferred.ts';
+import type { Bytes } from '../../support/bytes.ts';
+import { type Deferred, deferred } from '../../support/deferred.ts';
 import { HELD_EVENTS, OpenEmitter } from '../../support/emitter.ts';
 import { IcefloeError, toError } from '../../support/error.ts';
 import { oncePerStep } from '../../support/once-per-step.ts';
@@ -20,14 +21,24 @@ import type { WebRtcOptions } from '../paths/webrtc/options.ts';
 import { LinkRecovery } from '../recovery/link-recovery.ts';
 import type { Recovery } from '../recovery/recovery.ts';
 import { laneOf, MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
+import type { RoomRole } from '../signaling/roles.ts';
 import { ControlProtocol, type InitiatorParameters, type ReceivedOffer } from './control.ts';
 import type { Decide, DecisionKind } from './decision.ts';
-import { Drain, goodbyeCause } from './drain.ts';
+import { Drain, goodbyeOf } from './drain.ts';
 import { Linger } from './linger.ts';
 import { hasOpened, type LinkEnd, type LinkState, nextState } from './link-state.ts';
 import { LinkedPeer } from './linked-peer.ts';
 import type { Peer, PeerEvents, PeerState } from './peer.ts';
 import { SealedPipe } from './sealed-pipe.ts';
+
+/** About what it costs to keep a datagram, beside its bytes. */
+const DATAGRAM_OVERHEAD = 256;
+
+/** How an application closes a link. `text` is its reason. */
+export interface Closing {
+  readonly signal?: AbortSignal;
+  readonly text?: Uint8Array;
+}
 
 /** What all the links of one room, host or guest share. */
 export interface LinkContext extends WebRtcOptions {
@@ -49,6 +60,7 @@ export interface LinkOwner {
   /** The peer's. */
   readonly id: string;
   readonly identity?: string | undefined;
+  readonly role?: RoomRole | undefined;
   /** Where we hear control messages, and where the other end does, when no signaling server carries them. */
   readonly replyTo?: { ours(): Endpoint; theirs(endpoint: Endpoint): void };
   /** Carries a message to the other end's `receiveControl`. It may lose, repeat and reorder. */
@@ -84,7 +96,10 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
   #end: LinkEnd | undefined;
   #linger: Linger | undefined;
   #drain: Drain | undefined;
-  readonly #closed = deferred<unknown>();
+  readonly #released = deferred<unknown>();
+  #closed: Deferred<IcefloeError | undefined> | undefined;
+  /** Of the datagrams that wait for a listener. */
+  #heldSize = 0;
 
   /** Offers if it is given parameters, and answers if given an offer. Calls nothing back before it returns. */
   constructor(context: LinkContext, owner: LinkOwner, handshake: ReceivedOffer | InitiatorParameters) {
@@ -94,7 +109,7 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
     this.context = context;
     this.#owner = owner;
     this.markDirty();
-    this.peer = new LinkedPeer(this, owner.identity);
+    this.peer = new LinkedPeer(this, owner);
     this.paths = new PathSelector(this, isAnswerer ? 'controlled' : 'controlling');
     this.pipe = new SealedPipe(this);
     this.channels = new PeerChannels(this, isAnswerer ? 1 : 0);
@@ -118,6 +133,23 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
   /** Datagrams, values or streams wait for a listener. */
   get hasUnread(): boolean {
     return this.isHolding('message') || this.channels.hasUnread;
+  }
+
+  /** Resolves just after the `close` event, with what that gives. */
+  get closed(): Promise<IcefloeError | undefined> {
+    if (this.#closed) return this.#closed.promise;
+    this.#closed = deferred();
+    if (this.#state.kind === 'closed') this.#closed.resolve(this.#state.reason);
+    return this.#closed.promise;
+  }
+
+  override on<Name extends keyof PeerEvents>(
+    name: Name,
+    listener: (...args: PeerEvents[Name]) => void,
+  ): () => void {
+    if (name === 'stream') queueMicrotask(() => this.channels.releaseStreams());
+    if (name === 'message') this.#countHeld(-this.#heldSize);
+    return super.on(name, listener);
   }
 
   decide(kind: DecisionKind, reason: string, to?: string): void {
@@ -153,7 +185,7 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
     if (lane === 'probe') return;
     this.#drain?.extend();
     if (lane === 'reliable') this.channels.receivePacket(payload);
-    else if (!this.isClosing) this.emitOrHold('message', HELD_EVENTS, payload);
+    else if (!this.isClosing) this.#emitDatagram(payload);
   }
 
   /** False if `packet` is not from this link's other end. */
@@ -166,7 +198,7 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
       else if (message.type === 'path-signal') this.paths.webRtc.receiveSignal(message.signal);
       else if (message.type !== 'acknowledgement') this.channels.receiveTally(message.tally);
       if (message.type === 'goodbye') {
-        this.#drain ??= new Drain(this, message.cause);
+        this.#drain ??= new Drain(this, message);
         this.#drain.expect(packet);
       }
     }
@@ -175,11 +207,11 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
   }
 
   /** Delivers what was sent, for as long as that makes progress, and says goodbye. */
-  async close(signal?: AbortSignal): Promise<void> {
-    if (this.#state.kind !== 'closed') this.#linger ??= new Linger(this);
+  async close({ signal, text }: Closing = {}): Promise<void> {
+    if (this.#state.kind !== 'closed') this.#linger ??= new Linger(this, text);
     this.#update();
     const stopListening = onAbort(signal, () => this.closeNow());
-    await this.#closed.promise;
+    await this.#released.promise;
     stopListening();
   }
 
@@ -198,6 +230,17 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
       this.#drain.stop();
       this.#update();
     }
+  }
+
+  #emitDatagram(payload: Bytes): void {
+    const hasRoom = this.wouldDeliver('message', HELD_EVENTS) && !this.hasListener('message');
+    this.emitOrHold('message', HELD_EVENTS, payload);
+    if (hasRoom && this.isHolding('message')) this.#countHeld(payload.length + DATAGRAM_OVERHEAD);
+  }
+
+  #countHeld(change: number): void {
+    this.#heldSize += change;
+    this.channels.meter?.count(change);
   }
 
   #endWith(end: LinkEnd): void {
@@ -245,7 +288,7 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
     else if (state.kind === 'lingering') this.channels.beginClosing();
     const closing = state.kind === 'closed' && this.#release(state);
     const owners = this.#owner.linkChanged(this, isFirstOpen);
-    if (closing) this.#closed.resolve(Promise.all([closing, owners]));
+    if (closing) this.#released.resolve(Promise.all([closing, owners]));
     if (isFirstOpen) this.channels.start();
   }
 
@@ -256,11 +299,14 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
   }
 
   #release({ reason, saysGoodbye }: LinkEnd): Promise<unknown> {
-    const [cause, { tally }] = [goodbyeCause(reason, this.channels), this.channels];
+    const goodbye = saysGoodbye ? goodbyeOf(this.channels, reason, this.#linger?.text) : undefined;
     this.channels.close(saysGoodbye);
-    this.control.close(saysGoodbye ? { type: 'goodbye', cause, tally } : undefined);
+    this.control.close(goodbye);
     for (const part of [this.#drain, this.#linger, this.recovery]) part?.stop();
-    queueMicrotask(() => this.emitOrHold('close', 1, reason));
+    queueMicrotask(() => {
+      this.emitOrHold('close', 1, reason);
+      this.#closed?.resolve(reason);
+    });
     const closing = this.paths.close();
     this.context.work.add(closing);
     return closing;

@@ -6,6 +6,7 @@ import type { IcefloeError } from '../../support/error.ts';
 import type { SendStreamOptions, StreamOptions } from '../channels/stream-source.ts';
 import type { PeerStream } from '../channels/streams.ts';
 import type { PathName } from '../paths/path.ts';
+import type { RoomRole } from '../signaling/roles.ts';
 
 /** While `reconnecting`, datagrams may be lost. */
 export type PeerState = 'connected' | 'reconnecting' | 'closed';
@@ -25,26 +26,36 @@ export interface PeerEvents {
 export interface CloseOptions {
   /** Gives up on what has not been delivered yet. */
   readonly signal?: AbortSignal;
+  /** Up to 256 bytes. The other side closes with the code `closed-by-peer`, and has this in `error.reason`. */
+  readonly reason?: string;
 }
 
-export interface ChannelEvents<Value> {
+export interface ChannelOptions {
+  /** The channel holds one current value: a newer one replaces one that has not left. Give it before the first `send`. */
+  readonly delivery?: 'latest';
+}
+
+/** `signal` aborts when the peer closes. */
+export type PeerVisitor<Metadata = unknown> = (peer: Peer<Metadata>, signal: AbortSignal) => void;
+
+export interface ChannelEvents<Value, Metadata = unknown> {
   /** While a channel has no listener, up to 4,096 values of each peer wait for one. */
-  message: [value: Value, peer: Peer];
-  /** Our handler has failed on a request of that peer, or its values were dropped while they waited for a listener. */
-  error: [error: IcefloeError, peer: Peer];
+  message: [value: Value, peer: Peer<Metadata>];
+  /** Our handler has failed on its request, its values were dropped for want of a listener, or it cannot take ours. */
+  error: [error: IcefloeError, peer: Peer<Metadata>];
 }
 
-/** Values that reach each peer once and in order, and requests. */
-export interface Channel<Value = unknown, Response = unknown> {
+/** Requests, and values that reach each peer once and in order unless the delivery is `latest`. */
+export interface Channel<Value = unknown, Response = unknown, Metadata = unknown> {
   readonly name: string;
   /** Returns the function that unsubscribes. */
-  on<Name extends keyof ChannelEvents<Value>>(
+  on<Name extends keyof ChannelEvents<Value, Metadata>>(
     name: Name,
-    listener: (...args: ChannelEvents<Value>[Name]) => void,
+    listener: (...args: ChannelEvents<Value, Metadata>[Name]) => void,
   ): () => void;
   /**
    * Goes to everyone, unless `to` is given. Throws at once for a value that cannot be sent. Resolves when there
-   * is room for more, with false if an addressee has closed or has no channels.
+   * is room for more, with false if an addressee has closed or cannot take it. A server's never waits.
    */
   send(value: Value, options?: { readonly to?: Peer | readonly Peer[] }): Promise<boolean>;
   /**
@@ -54,23 +65,25 @@ export interface Channel<Value = unknown, Response = unknown> {
   handle(
     handler: (
       value: Value,
-      peer: Peer,
+      peer: Peer<Metadata>,
       context: { readonly signal: AbortSignal },
     ) => Response | PromiseLike<Response>,
   ): () => void;
-  /** `to` is left out on a peer's own channel. */
+  /** `to` is left out on a peer's own channel, and by a client. */
   request(value: Value, options?: { readonly to?: Peer; readonly signal?: AbortSignal }): Promise<Response>;
 }
 
 /** The other end of a sealed connection. Channels and streams are reliable, and `send` is not. */
-export interface Peer {
+export interface Peer<Metadata = unknown> {
   /** Outlasts reconnection. */
   readonly id: string;
   readonly state: PeerState;
   /** What the peer has said of itself. Nobody vouches for it. */
-  readonly metadata: unknown;
+  readonly metadata: Metadata;
   /** The `peerIdentity` claim of its token, for which the edge vouches. */
   readonly identity: string | undefined;
+  /** For which the edge vouches too. */
+  readonly role: RoomRole | undefined;
   /** False for a peer of the first release, which has only datagrams. */
   readonly supportsChannels: boolean;
   /** What carries the data that we send: our own agent, or a data channel beside it. */
@@ -80,6 +93,10 @@ export interface Peer {
   /** Of the latest check or probe, or an upper bound until the first is answered on that route, in milliseconds. */
   readonly roundTripTime: number | undefined;
   readonly maxMessageSize: number;
+  /** The largest value that it takes on a channel, in bytes. */
+  readonly maxValueSize: number;
+  /** Resolves with what the `close` event gives. It never rejects. */
+  readonly closed: Promise<IcefloeError | undefined>;
   /** The same at both ends only if nobody sits between them. */
   readonly handshakeHash: Bytes;
   /** Returns the function that unsubscribes. */
@@ -87,8 +104,11 @@ export interface Peer {
   /** False when the datagram was dropped here. Throws `message-too-large` past `maxMessageSize`. */
   send(bytes: Uint8Array): boolean;
   /** The room's or the host's channel of that name, narrowed to this peer. */
-  channel<Value = unknown, Response = unknown>(name: string): Channel<Value, Response>;
-  /** Costs no round trip. Throws `too-many-streams`, `unsupported` or `closed`. */
+  channel<Value = unknown, Response = unknown>(
+    name: string,
+    options?: ChannelOptions,
+  ): Channel<Value, Response, Metadata>;
+  /** Costs no round trip. Throws `too-many-streams`, `unsupported` or `closed`, with which a server's stream fails instead. */
   openStream(label: string, options?: StreamOptions): PeerStream;
   /** Resolves when the peer has every byte. */
   sendStream(

@@ -22,6 +22,7 @@ export class EdgeRecovery {
   /** The codes of the refusals since the last welcome. */
   readonly #reported = new Set<string>();
   #attempt: Promise<void> | undefined;
+  #isDismissed = false;
   /** Undefined from the loss of a connection until the next welcome. */
   #welcomedAt: number | undefined;
 
@@ -71,6 +72,7 @@ export class EdgeRecovery {
 
   /** Calls off an attempt that is under way, and tries until it works. */
   rejoin(reason: string): void {
+    if (this.#isDismissed) return;
     this.#options.decide('rejoin', undefined, reason);
     this.#retry.stop();
     const attempt = this.#edge.connect();
@@ -80,13 +82,20 @@ export class EdgeRecovery {
     });
   }
 
+  /** We must not come back. */
+  dismiss(): void {
+    this.#isDismissed = true;
+    this.stop();
+  }
+
   stop(): void {
     this.#attempt = undefined;
     this.#retry.stop();
   }
 
+  /** Or there is no point in it. */
   get #rejoining(): boolean {
-    return this.#attempt !== undefined || this.#retry.running;
+    return this.#isDismissed || this.#attempt !== undefined || this.#retry.running;
   }
 
   #handleFailure(error: IcefloeError): void {

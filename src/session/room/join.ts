@@ -1,9 +1,10 @@
 // `join()` checks its arguments and opens a `JoinedRoom`.
 import type { Platform } from '../../net/platform.ts';
 import { abortable } from '../../support/abort.ts';
-import { invalidArgument } from '../../support/error.ts';
+import { invalidArgument, requireOneOf } from '../../support/error.ts';
 import { webSocketUrlOf } from '../signaling/edge-url.ts';
 import { MAX_ROOM_NAME_LENGTH } from '../signaling/messages.ts';
+import { ROOM_ROLES } from '../signaling/roles.ts';
 import { JoinedRoom } from './joined-room.ts';
 import type { JoinOptions, Room } from './room.ts';
 
@@ -21,7 +22,8 @@ export async function join(
   if (typeof name !== 'string' || name.length < 1 || name.length > MAX_ROOM_NAME_LENGTH) {
     throw invalidArgument(`A room's name must be a string of 1 to ${MAX_ROOM_NAME_LENGTH} characters.`);
   }
-  const { signal, token } = options;
+  const { signal, token, role } = options;
+  if (role !== undefined) requireOneOf('role', role, ROOM_ROLES);
   if (token !== undefined && typeof token !== 'string' && typeof token !== 'function') {
     throw invalidArgument('token must be a string, or a function that returns one.');
   }

@@ -14,10 +14,11 @@ import {
   readOffer,
 } from '../peer/control.ts';
 import type { LinkState } from '../peer/link-state.ts';
-import { type LinkContext, type LinkOwner, PeerLink } from '../peer/peer-link.ts';
+import { type Closing, type LinkContext, type LinkOwner, PeerLink } from '../peer/peer-link.ts';
 import { ANSWER_TIME, noAnswerError } from '../recovery/link-recovery.ts';
 import { type MemberFacts, nextStep, takesOffers, wantsNewLink } from '../recovery/member-plan.ts';
 import type { SignalingClient } from '../signaling/client.ts';
+import type { Listing, RoomRole } from '../signaling/roles.ts';
 import { OFFER_REQUEST, unwrapPayload, wrapPayload } from './payload.ts';
 import type { RoomCandidates } from './room-candidates.ts';
 
@@ -41,6 +42,8 @@ const FORGIVEN_AFTER = 600_000;
 /** Of handshake messages and requests for them, so that no member uses up the room's whole allowance. */
 const HANDSHAKES_PER_SECOND = 4;
 const HANDSHAKE_BURST = 10;
+/** A server that has not heard of its successor is closed after this. One that has is done sooner. */
+const SUPERSEDED_TIME = 60_000;
 
 /**
  * The methods note what the edge, the member and its links have shown, and mark the member dirty. Only `#update()`
@@ -50,12 +53,15 @@ export class Member implements LinkOwner {
   readonly id: string;
   /** Whom the edge vouches for. */
   identity: string | undefined;
+  role: RoomRole | undefined;
+  term: number | undefined;
   /** The confirmed link. */
   link: PeerLink | undefined;
   readonly #room: RoomContext;
   readonly #weOffer: boolean;
   readonly #parameters: InitiatorParameters;
-  readonly #kept: KeptBroadcasts;
+  /** Made for the first broadcast that finds it without a link. */
+  #kept: KeptBroadcasts | undefined;
   readonly #handshakes = new TokenBucket(HANDSHAKES_PER_SECOND, HANDSHAKE_BURST);
   readonly #markDirty = oncePerStep(() => this.#update());
   /** The codes of the failures that the application has been told of, since a link last opened. */
@@ -71,6 +77,8 @@ export class Member implements LinkOwner {
   #standing: MemberFacts['standing'] = 'welcome';
   /** The member may have given up this link, as it does when we are away for long. A new acknowledgement shows that it has not. */
   #doubt: { readonly link: PeerLink; readonly acknowledgements: number; isSilent: boolean } | undefined;
+  /** Set for a server whose place another has taken. It calls off the timer that closes its link. */
+  #superseded: (() => void) | undefined;
   #isDue = false;
   #triedAt = Number.NEGATIVE_INFINITY;
   #pausedAt = Number.NEGATIVE_INFINITY;
@@ -81,7 +89,6 @@ export class Member implements LinkOwner {
     this.#room = room;
     this.#weOffer = weOffer;
     this.#parameters = parameters;
-    this.#kept = new KeptBroadcasts(room, id);
     this.#retries = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
     this.#pauses = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
     this.#timers = {
@@ -96,6 +103,10 @@ export class Member implements LinkOwner {
     return !this.#weOffer && wantsNewLink(this.#facts);
   }
 
+  get isListed(): boolean {
+    return this.#presence === 'listed';
+  }
+
   /** Something about it still matters if the edge lists it again. */
   get hasHistory(): boolean {
     return this.#standing !== 'welcome' || this.#reported.size > 0;
@@ -105,20 +116,22 @@ export class Member implements LinkOwner {
   findAddressee(): Addressee | undefined {
     const { link } = this;
     if (link && link.state.kind !== 'opening') return link.isOpen ? link.channels : undefined;
-    return this.hasHistory ? undefined : this.#kept;
+    if (this.hasHistory || this.#superseded) return undefined;
+    this.#kept ??= new KeptBroadcasts(this.#room, this.id);
+    return this.#kept;
   }
 
   /** It has joined, or one of us has come back to the edge. If its identity or ours is another, we meet as strangers. */
-  listed(identity: string | undefined, oursHasChanged = false): void {
-    const isStranger = oursHasChanged || identity !== this.identity;
+  listed({ identity, role, term }: Listing, oursHasChanged = false): void {
+    const isStranger = oursHasChanged || identity !== this.identity || role !== this.role;
     if (isStranger) {
-      this.#kept.clear();
+      this.#kept?.clear();
       const outdated = [this.#attempt, this.link];
       this.#attempt = this.link = undefined;
       for (const link of outdated) this.#replace(link, 'One of the two members has another identity now.');
     }
     if (isStranger || this.#presence === 'left') this.#startAfresh();
-    this.identity = identity;
+    Object.assign(this, { identity, role, term });
     this.#presence = 'listed';
     this.checkNow();
   }
@@ -129,9 +142,28 @@ export class Member implements LinkOwner {
     if (this.#presence !== 'left') this.#presence = absence === 'left' ? 'left' : 'lost';
     this.#markDirty();
     const answered = await (absence === 'missing' ? link?.paths : link?.recovery)?.probe();
-    if (answered || absence !== 'left' || this.#facts.isListed) return;
+    if (answered || absence !== 'left' || this.isListed) return;
     const message = `The peer ${this.id} is not responding, and the edge reports that it has left.`;
     link?.giveUp(new IcefloeError('peer-left', message));
+  }
+
+  /** Whether it answers or not, it is given up. */
+  evict(reason: IcefloeError): void {
+    this.#presence = 'left';
+    this.#kept?.clear();
+    for (const link of [this.#attempt, this.link]) link?.giveUp(reason);
+    this.#markDirty();
+  }
+
+  /** It gets no new link, and keeps the present one to deliver what it has sent. */
+  setSuperseded(isSuperseded: boolean): void {
+    if (isSuperseded === (this.#superseded !== undefined)) return;
+    const message = `A newer server has taken the place of the peer ${this.id}.`;
+    const close = (): void => this.link?.giveUp(new IcefloeError('superseded', message));
+    this.#superseded?.();
+    this.#superseded = isSuperseded ? this.#room.platform.setTimer(SUPERSEDED_TIME, close) : undefined;
+    this.#kept?.clear();
+    this.#trySoon();
   }
 
   /** Whatever was waited for is done now. The side that answers first leaves the offer time to come. */
@@ -165,26 +197,26 @@ export class Member implements LinkOwner {
       [this.link, this.#attempt] = [link, undefined];
       this.#replace(previous, 'A new link has been confirmed.');
     }
-    this.#room.linkChanged(link, isFirstOpen);
     if (link === this.link && isFirstOpen) {
       this.#reported.clear();
       this.#retries.reset();
-      this.#kept.handTo(link.channels);
+      this.#kept?.handTo(link.channels);
     }
+    this.#room.linkChanged(link, isFirstOpen);
     if (state.kind === 'lingering') this.#standing = 'closed-by-us';
     if (state.kind === 'closed' && (link === this.link || link === this.#attempt)) this.#noteEnd(link, state);
     // A member that misses a broadcast must not get those before it, or its run would have a hole.
-    if (this.hasHistory) this.#kept.clear();
+    if (this.hasHistory) this.#kept?.clear();
     this.#markDirty();
   }
 
   /** Delivers what was sent, and says goodbye. Undefined if that is done already when it returns. */
-  close(signal: AbortSignal | undefined): Promise<void> | undefined {
-    if (!this.#kept.isEmpty) return this.#kept.whenSettled(signal).then(() => this.close(signal));
+  close(how: Closing): Promise<void> | undefined {
+    if (this.#kept?.isEmpty === false) return this.#kept.whenSettled(how.signal).then(() => this.close(how));
     const { link } = this;
     this.#standing = 'closed-by-us';
     this.#attempt?.closeNow();
-    const closing = link?.close(signal);
+    const closing = link?.close(how);
     return link?.state.kind === 'closed' ? undefined : closing;
   }
 
@@ -193,7 +225,7 @@ export class Member implements LinkOwner {
     for (const link of [this.#attempt, this.link]) link?.closeNow();
     if (this.#presence === 'left' || this.#standing === 'paused') this.#startAfresh();
     this.#presence = 'forgotten';
-    this.#kept.clear();
+    this.#kept?.clear();
     for (const timer of Object.values(this.#timers)) timer.stop();
   }
 
@@ -202,8 +234,8 @@ export class Member implements LinkOwner {
     const isDead = this.#isInDoubt && this.#doubt?.isSilent && link?.state.kind !== 'open';
     return {
       weOffer: this.#weOffer,
-      isListed: this.#presence === 'listed',
-      standing: this.#standing,
+      isListed: this.isListed,
+      standing: this.#superseded ? 'closed-by-us' : this.#standing,
       link: !link ? 'none' : isDead ? 'dead' : 'held',
       hasAttempt: this.#attempt !== undefined,
       isDue: this.#isDue,
@@ -338,9 +370,9 @@ export class Member implements LinkOwner {
   /** Unless it, or the failure that `explains` it, has been told. */
   #report(error: IcefloeError, explains = error.code): void {
     const isTold = this.#reported.has(error.code) || this.#reported.has(explains);
-    if (isTold || !this.#facts.isListed || !this.#room.signaling.connected) return;
+    if (isTold || !this.isListed || this.#superseded || !this.#room.signaling.connected) return;
     this.#reported.add(error.code);
-    this.#kept.clear();
+    this.#kept?.clear();
     this.#room.report(error, this.id);
   }
 }

@@ -5,8 +5,9 @@ import { abortable } from '../../support/abort.ts';
 import { base64Url } from '../../support/bytes.ts';
 import { errorCode, IcefloeError, inSeconds, toError, toIcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
-import { type EdgeMessage, SIGNALING_VERSION, type WelcomeMessage } from './messages.ts';
-import { isRefusal } from './refusals.ts';
+import { type EdgeMessage, ROLES_VERSION, SIGNALING_VERSION, type WelcomeMessage } from './messages.ts';
+import { isDismissal, isRefusal } from './refusals.ts';
+import type { Listing, RoomRole } from './roles.ts';
 import { SignalingSocket } from './socket.ts';
 
 export interface SignalingOptions {
@@ -15,11 +16,14 @@ export interface SignalingOptions {
   readonly urls: readonly string[];
   readonly room: string;
   readonly token?: string | (() => string | Promise<string>);
-  /** If it throws, the edge counts as having refused us. */
-  onWelcome(welcome: WelcomeMessage): void;
+  readonly role?: RoomRole;
+  /** `listings` are those that we may link to. If it throws, the edge counts as having refused us. */
+  onWelcome(welcome: WelcomeMessage, listings: readonly Listing[]): void;
   onMessage(message: EdgeMessage): void;
   /** The connection is gone, and no other has taken its place. */
   onLost(): void;
+  /** We have been in the room, and an edge says that we no longer belong there. */
+  onDismissed(reason: IcefloeError): void;
 }
 
 /** For one edge: less when there is another to try. */
@@ -36,6 +40,8 @@ export class SignalingClient {
   /** The connection on which we have asked to join, and have no answer yet. */
   #joining: SignalingSocket | undefined;
   #attempt: AbortController | undefined;
+  /** What the first welcome has made us, which every later one must repeat. */
+  #place: Pick<Listing, 'role' | 'term'> | undefined;
 
   constructor(options: SignalingOptions) {
     this.#options = options;
@@ -53,7 +59,12 @@ export class SignalingClient {
     const attempt = new AbortController();
     this.#attempt = attempt;
     const joining = this.#joinAny(attempt.signal);
-    this.#work.add(joining.catch(() => attempt.signal.aborted || this.connected || this.#options.onLost()));
+    const failed = (error: unknown): void => {
+      if (attempt.signal.aborted) return;
+      if (isDismissal(error) && this.#place) this.#options.onDismissed(error);
+      else if (!this.connected) this.#options.onLost();
+    };
+    this.#work.add(joining.catch(failed));
     return joining;
   }
 
@@ -89,6 +100,7 @@ export class SignalingClient {
         );
       } catch (error) {
         signal.throwIfAborted();
+        if (isDismissal(error)) throw error;
         errors.push(toIcefloeError(error, 'unreachable'));
       }
     }
@@ -120,8 +132,21 @@ export class SignalingClient {
     try {
       signal.throwIfAborted();
       this.#joining = socket;
-      const request = { type: 'join', version: SIGNALING_VERSION, room, token, key: this.#key } as const;
-      await socket.join(request, signal, (welcome) => this.#adopt(socket, welcome));
+      const { role, term } = this.#place ?? { role: this.#options.role };
+      const versions = { version: SIGNALING_VERSION, rolesVersion: ROLES_VERSION };
+      await socket.join(
+        { type: 'join', ...versions, room, token, key: this.#key, role, term },
+        signal,
+        (welcome, listings) => {
+          if (welcome.role !== role && (role || this.#place)) {
+            socket.send({ type: 'leave' });
+            throw wrongRoleError(url, welcome);
+          }
+          this.#place ??= { role: welcome.role, term: welcome.term };
+          this.#adopt(socket);
+          this.#options.onWelcome(welcome, listings);
+        },
+      );
     } catch (error) {
       if (this.#socket === socket) this.#socket = undefined;
       if (this.#joining === socket) this.#joining = undefined;
@@ -130,7 +155,7 @@ export class SignalingClient {
     }
   }
 
-  #adopt(socket: SignalingSocket, welcome: WelcomeMessage): void {
+  #adopt(socket: SignalingSocket): void {
     this.#joining = undefined;
     this.#replace(socket);
     const tryLast = (): void => {
@@ -145,13 +170,22 @@ export class SignalingClient {
       // Our own new connection has taken its place, and its welcome is on the way.
       if (errorCode(reason) === 'replaced' && this.#joining) return;
       tryLast();
-      this.#options.onLost();
+      if (isDismissal(reason)) this.#options.onDismissed(reason);
+      else this.#options.onLost();
     };
-    this.#options.onWelcome(welcome);
   }
 
   #replace(socket: SignalingSocket | undefined): void {
     if (this.#socket) this.#work.add(this.#socket.close());
     this.#socket = socket;
   }
+}
+
+function wrongRoleError(url: string, { role }: WelcomeMessage): IcefloeError {
+  return role
+    ? new IcefloeError(
+        'forbidden',
+        `The token's "roomRole" is now ${role}, but a member cannot change its role. Join again.`,
+      )
+    : new IcefloeError('unsupported', `${url} runs a version of icefloe that has no roles. Update the edge.`);
 }

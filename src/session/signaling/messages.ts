@@ -21,7 +21,7 @@ export interface JoinMessage {
   readonly token?: string;
   /** A random text that the client keeps to itself. Its id is made from it, so it outlasts reconnection. */
   readonly key?: string;
-  /** A client that does not give `ROLES_VERSION` here cannot be a server. */
+  /** Without this or a `role`, a client knows nothing of roles, and its token cannot make it a server. */
   readonly rolesVersion?: number;
   readonly role?: RoomRole;
   /** A server repeats the one of its first welcome. */

@@ -1,6 +1,6 @@
 import { fromUtf8 } from '../../support/bytes.ts';
 import type { EdgeMessage } from './messages.ts';
-import { ROOM_ROLES } from './roles.ts';
+import { type Listing, ROOM_ROLES } from './roles.ts';
 
 type Check = (value: unknown) => boolean;
 
@@ -50,4 +50,15 @@ export function readEdgeMessage(data: Uint8Array): EdgeMessage | undefined {
   } catch {
     return undefined;
   }
+}
+
+export function listingsOf(message: EdgeMessage & { type: 'welcome' | 'clients' }): Listing[] {
+  const identities = new Map(Object.entries(message.identities ?? {}));
+  return message.members.map((id) => {
+    const identity = identities.get(id);
+    if (message.type === 'clients') return { id, identity, role: 'client' };
+    return id === message.server?.id
+      ? { id, identity, role: 'server', term: message.server.term }
+      : { id, identity };
+  });
 }

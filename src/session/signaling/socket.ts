@@ -7,7 +7,8 @@ import { Timer } from '../../net/timer.ts';
 import { onAbort } from '../../support/abort.ts';
 import { IcefloeError, inSeconds, quote } from '../../support/error.ts';
 import type { ClientMessage, EdgeMessage, JoinMessage, WelcomeMessage } from './messages.ts';
-import { readEdgeMessage } from './read-message.ts';
+import { listingsOf, readEdgeMessage } from './read-message.ts';
+import { type Listing, MAX_CLIENTS } from './roles.ts';
 
 /** After this much silence the edge is pinged, and after the second it counts as gone. */
 const PING_AFTER = 10_000;
@@ -15,7 +16,9 @@ const PONG_WAIT = 5000;
 /** So a ping may come this much too early. */
 const RESTART_AFTER = 20;
 /** Signals are dropped while this many bytes wait. Links send them again. */
-const QUEUE_LIMIT = 256 * 1024;
+const QUEUE_LIMIT = { member: 256 * 1024, server: 16 * 1024 * 1024 };
+/** Of the clients that come before a welcome. */
+const MAX_LISTED = 2 * MAX_CLIENTS;
 
 /** One WebSocket to one edge. */
 export class SignalingSocket {
@@ -29,6 +32,7 @@ export class SignalingSocket {
   /** When a message last started the timer. */
   #heardAt = Number.NEGATIVE_INFINITY;
   #pinged = false;
+  #queueLimit = QUEUE_LIMIT.member;
   #closing: Promise<void> | undefined;
 
   constructor(platform: Platform, url: string, connection: Connection) {
@@ -46,8 +50,9 @@ export class SignalingSocket {
   join(
     request: JoinMessage,
     signal: AbortSignal,
-    onWelcome: (welcome: WelcomeMessage) => void,
+    onWelcome: (welcome: WelcomeMessage, listings: readonly Listing[]) => void,
   ): Promise<void> {
+    const clients: Listing[] = [];
     return new Promise((resolve, reject) => {
       const stopListening = onAbort(signal, () => reject(signal.reason));
       this.onLost = (reason) => {
@@ -55,10 +60,12 @@ export class SignalingSocket {
         reject(reason);
       };
       this.onMessage = (message) => {
+        if (message.type === 'clients' && clients.length < MAX_LISTED) clients.push(...listingsOf(message));
         if (message.type !== 'welcome' || signal.aborted) return;
+        if (message.role === 'server') this.#queueLimit = QUEUE_LIMIT.server;
         stopListening();
         try {
-          onWelcome(message);
+          onWelcome(message, [...listingsOf(message), ...clients]);
           resolve();
         } catch (error) {
           reject(error);
@@ -69,7 +76,7 @@ export class SignalingSocket {
   }
 
   send(message: ClientMessage): void {
-    if (!this.#closing && this.#connection.queued < QUEUE_LIMIT)
+    if (!this.#closing && this.#connection.queued < this.#queueLimit)
       this.#connection.write(JSON.stringify(message));
   }
 

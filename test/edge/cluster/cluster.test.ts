@@ -23,7 +23,13 @@ function world() {
     await network.until(() => cluster.available);
     const enter = (room, id) =>
       new Promise((welcome, reject) =>
-        rooms.enter(room, { id, welcome, send() {}, signal() {} }, () => true).catch(reject),
+        rooms
+          .enter(
+            room,
+            { id, welcome: (others) => welcome(others.map((other) => other.id)), send() {}, signal() {} },
+            { time: 0, isWanted: () => true, requireAllowed() {} },
+          )
+          .catch(reject),
       );
     return { cluster, publishedAt, enter, join: (room, id) => network.until(enter(room, id)) };
   }

@@ -91,8 +91,8 @@ test('the late list of the edge that a member has moved from does not bring back
   room.add({ id: 'watcher', welcome() {}, send: ({ type, identity }) => told.push(identity ?? type) });
   room.addRemote('first', { id: 'a', identity: 'old' });
   room.addRemote('second', { id: 'a', identity: 'new' });
-  room.reconcile('first', [{ id: 'a', identity: 'old' }]);
-  room.removeRemote('first', 'a', 'lost');
+  room.reconcile('first', 'members', [{ id: 'a', identity: 'old' }]);
+  room.removeRemote('first', 'members', 'a', 'lost');
   expect(told).toEqual(['old', 'new']);
 });
 

@@ -101,6 +101,7 @@ export class BatchBackend implements SocketBackend {
   }
 
   sendTogether(work: () => void): void {
+    if (this.#flushScheduled) return void work();
     this.#flushScheduled = true;
     try {
       work();

@@ -1,0 +1,96 @@
+// Bounds what a server keeps in memory for each of its peers, and for all of them together.
+import { BLOCK_SIZE } from '../../reliable/block-pool.ts';
+import type { Meter } from '../../reliable/meter.ts';
+import { IcefloeError } from '../../support/error.ts';
+import { oncePerStep } from '../../support/once-per-step.ts';
+import type { PeerLink } from '../peer/peer-link.ts';
+import { inBytes, SERVER_MEMORY } from './limits.ts';
+
+export class MemoryBudget {
+  /** In bytes. A large value that waits for many peers is in memory once, and counts once. */
+  total = 0;
+  readonly meters = new Set<PeerMeter>();
+  /** For what is counted inside a transport, which must not be closed from there. */
+  readonly #enforceSoon = oncePerStep(() => this.enforce());
+  #isExceeded = false;
+  /** With the number of times that each is held. */
+  readonly #shared = new Map<Uint8Array, number>();
+
+  add(meter: PeerMeter, change: number): void {
+    this.total += change;
+    if (meter.size <= SERVER_MEMORY.each && this.total <= SERVER_MEMORY.all) return;
+    this.#isExceeded = true;
+    this.#enforceSoon();
+  }
+
+  share(meter: PeerMeter, buffer: Uint8Array, holds: number): void {
+    const before = this.#shared.get(buffer) ?? 0;
+    if (before + holds > 0) this.#shared.set(buffer, before + holds);
+    else this.#shared.delete(buffer);
+    this.add(meter, buffer.length * (Math.sign(before + holds) - Math.sign(before)));
+  }
+
+  /** Closes the peers that hold most, until both bounds hold. */
+  enforce(): void {
+    if (!this.#isExceeded) return;
+    for (const meter of [...this.meters].sort((a, b) => b.size - a.size)) {
+      const isAlone = meter.size > SERVER_MEMORY.each;
+      if (!isAlone && this.total <= SERVER_MEMORY.all) break;
+      const what = isAlone
+        ? `more than ${inBytes(SERVER_MEMORY.each)} were waiting to be sent to it or read from it`
+        : `more than ${inBytes(SERVER_MEMORY.all)} were waiting for all peers, and it was furthest behind`;
+      meter.close();
+      meter.link.closeNow(
+        new IcefloeError('too-slow', `The peer ${meter.link.id} was closed, because ${what}.`),
+      );
+    }
+    this.#isExceeded = false;
+  }
+}
+
+export class PeerMeter implements Meter {
+  readonly link: PeerLink;
+  /** In bytes, with all that it shares with other peers. */
+  size = 0;
+  /** Undefined once it has closed. */
+  #budget: MemoryBudget | undefined;
+  /** Most peers never hold a large buffer. */
+  #shared: Map<Uint8Array, number> | undefined;
+
+  constructor(budget: MemoryBudget, link: PeerLink) {
+    this.link = link;
+    this.#budget = budget;
+    budget.meters.add(this);
+  }
+
+  count(change: number): void {
+    this.size += change;
+    this.#budget?.add(this, change);
+  }
+
+  hold(buffer: Uint8Array): void {
+    this.#change(buffer, 1);
+  }
+
+  release(buffer: Uint8Array): void {
+    this.#change(buffer, -1);
+  }
+
+  close(): void {
+    for (const [buffer, holds] of this.#shared ?? []) this.#change(buffer, -holds);
+    this.count(-this.size);
+    this.#budget?.meters.delete(this);
+    this.#budget = undefined;
+  }
+
+  #change(buffer: Uint8Array, holds: number): void {
+    if (!this.#budget) return;
+    if (buffer.length <= BLOCK_SIZE) return void this.count(holds * buffer.length);
+    this.#shared ??= new Map();
+    const held = (this.#shared.get(buffer) ?? 0) + holds;
+    if (held > 0) this.#shared.set(buffer, held);
+    else this.#shared.delete(buffer);
+    this.size += holds * buffer.length;
+    this.#budget.share(this, buffer, holds);
+  }
+}
