@@ -73,7 +73,7 @@ export class Pair implements DataReceiver {
   readonly #stopExpecting: () => void;
   /** Each with whether it is a connectivity check. */
   readonly #outstanding = new Map<Transaction, boolean>();
-  /** The latest connectivity check. Consent checks and keep-alives never take its place. */
+  /** The latest connectivity check, while it is out. Consent checks and keep-alives never take its place. */
   #latestCheck: Transaction | undefined;
   #state: PairState = 'frozen';
 
@@ -181,12 +181,14 @@ export class Pair implements DataReceiver {
   /** True if it was the latest connectivity check. */
   untrack(transaction: Transaction): boolean {
     this.#outstanding.delete(transaction);
-    return transaction === this.#latestCheck;
+    if (transaction !== this.#latestCheck) return false;
+    this.#latestCheck = undefined;
+    return true;
   }
 
   /** A connectivity check is out, or is queued. */
   get beingChecked(): boolean {
-    return this.triggered !== undefined || (!!this.#latestCheck && this.#outstanding.has(this.#latestCheck));
+    return this.triggered !== undefined || this.#latestCheck !== undefined;
   }
 
   stopResending(): void {
@@ -198,7 +200,7 @@ export class Pair implements DataReceiver {
     for (const [transaction, isConnectivityCheck] of this.#outstanding) {
       if (connectivityOnly && !isConnectivityCheck) continue;
       transaction.cancel();
-      this.#outstanding.delete(transaction);
+      this.untrack(transaction);
     }
     this.triggered = undefined;
   }

@@ -19,7 +19,7 @@ const RETRY_AFTER_REFUSAL = 30_000;
 type PermissionState =
   | { kind: 'requesting'; queue: { data: Uint8Array; to: Endpoint }[] }
   | { kind: 'installed' }
-  | { kind: 'failed'; retryAt: number };
+  | { kind: 'failed'; retryAt: number; reason?: Error };
 
 interface Permission {
   readonly address: string;
@@ -58,7 +58,10 @@ export class Permissions {
 
   /** Keeps the permission for the peer's address until the result is called. */
   hold(holder: Holder): () => void {
-    const permission = this.#getOrRequest(holder.peer, true);
+    // A server's clients often name one private address. Each new refusal would be told to all of them.
+    const known = this.#byAddress.get(holder.peer.address);
+    const reason = known?.state.kind === 'failed' && known.holders.size > 0 ? known.state.reason : undefined;
+    const permission = this.#getOrRequest(holder.peer, holder.failed !== undefined || !isFinalRefusal(reason));
     if (!permission) {
       const error = new IcefloeError(
         'too-many-peers',
@@ -69,6 +72,8 @@ export class Permissions {
     }
     permission.holders.add(holder);
     if (permission.state.kind === 'installed') confirm(holder);
+    else if (permission.state.kind === 'failed' && reason)
+      queueMicrotask(() => permission.holders.has(holder) && this.#unreachable(holder.peer, reason));
     return once(() => {
       permission.holders.delete(holder);
       const { state } = permission;
@@ -164,7 +169,7 @@ export class Permissions {
   #fail(permission: Permission, reason: Error): void {
     const retryAt = this.#client.platform.now() + (reason instanceof ServerError ? RETRY_AFTER_REFUSAL : 0);
     const peers = new EndpointMap<Endpoint>();
-    for (const { to } of this.#settle(permission, { kind: 'failed', retryAt })) peers.set(to, to);
+    for (const { to } of this.#settle(permission, { kind: 'failed', retryAt, reason })) peers.set(to, to);
     for (const holder of [...permission.holders]) {
       if (holder.failed) holder.failed(reason);
       else peers.set(holder.peer, holder.peer);
