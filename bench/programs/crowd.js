@@ -7,7 +7,8 @@ const [side, contender, count, url, seconds, edgePid] = process.argv
   .slice(2)
   .map((text) => Number(text) || text);
 const TICK = 50;
-const WARM_UP_TIME = 3000;
+/** V8 is still compiling for several seconds. */
+const WARM_UP_TIME = 8000;
 /** Nomination and the last checks follow a join, and they cost CPU too. */
 const SETTLE_TIME = 4000;
 const JOINS_AT_ONCE = 20;
@@ -90,7 +91,8 @@ async function cpuOf(work) {
 
 /** With the buffers that lie outside the heap. */
 async function memory() {
-  for (let round = 0; round < 3; round++) await sleep(20, globalThis.gc());
+  await sleep(20, globalThis.gc());
+  globalThis.gc();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
 }

@@ -8,6 +8,7 @@ import { PendingWork } from '../support/pending-work.ts';
 import type { Candidate } from './candidates/candidate.ts';
 import { type RemoteCandidateInput, readRemoteInput } from './candidates/remote-input.ts';
 import { CheckListSet } from './checks/check-list-set.ts';
+import type { Pair } from './checks/pair.ts';
 import { makeRoom } from './checks/pair-limit.ts';
 import { type IceRole, Role } from './checks/role.ts';
 import type { Component } from './component.ts';
@@ -26,12 +27,17 @@ import { type IceStream, Stream, type StreamContext } from './stream.ts';
 
 const MAX_STREAMS = 64;
 
+/** @internal */
+export type AgentEvent = { [Name in keyof AgentEvents]: [Name, ...AgentEvents[Name]] }[keyof AgentEvents];
+
 /** An ICE agent (RFC 8445), trickled (RFC 8838). Its data is neither hidden nor authenticated. */
 export class IceAgent extends Emitter<AgentEvents> {
   /** @internal Takes the place of the `message` event, and saves its copy. */
   onLoanedData: ((data: Uint8Array) => void) | undefined;
   /** @internal Takes the place of the `trace` event, and is called at once. */
   onTrace: TraceListener = (entry) => this.emitSoon('trace', entry);
+  /** @internal Takes the place of the listeners of all other events. */
+  onEvent: ((event: AgentEvent) => void) | undefined;
   readonly #context: StreamContext;
   readonly #reporter: StateReporter;
   readonly #pacer: Pacer;
@@ -41,7 +47,9 @@ export class IceAgent extends Emitter<AgentEvents> {
   #nextIndex = 0;
   #phase: 'new' | 'gathering' | 'closed' = 'new';
   /** Many changes in one step lead to one update, and that comes after the events that they announced. */
-  readonly #changed = oncePerStep(() => this.#update());
+  readonly #updateSoon = oncePerStep(() => this.#update());
+  /** The selected pair, from when it was last looked up until something changes. */
+  #selected: Pair | undefined;
 
   constructor(options: AgentOptions, platform: Platform) {
     super();
@@ -58,7 +66,8 @@ export class IceAgent extends Emitter<AgentEvents> {
       work: new PendingWork(),
       onTrace,
       trace: tracerFor(platform, null, onTrace),
-      emit: (name, ...args) => this.emit(name, ...args),
+      emit: (name, ...args) =>
+        this.onEvent ? this.onEvent([name, ...args] as unknown as AgentEvent) : this.emit(name, ...args),
       deliver: (data, on) =>
         this.onLoanedData ? this.onLoanedData(data) : this.emitOrHold('message', HELD_EVENTS, copy(data), on),
       nextSequence: () => ++sequence,
@@ -134,7 +143,7 @@ export class IceAgent extends Emitter<AgentEvents> {
       { id, index: this.#nextIndex++, addresses },
       this.#generations.whole,
     );
-    this.#streams = [...this.#streams, stream];
+    this.#streams = this.#streams.concat(stream);
     if (this.#phase === 'gathering') this.#gather([stream]);
     this.#signaling.introduce(stream);
     return stream;
@@ -212,9 +221,19 @@ export class IceAgent extends Emitter<AgentEvents> {
     for (const stream of this.#streams) stream.restartTo(local);
   }
 
+  /** @internal Of the first stream's component 1. A server asks for it with each packet to each client. */
+  get selected(): Pair | undefined {
+    if (this.#selected) return this.#selected;
+    const [stream] = this.#streams;
+    // While a restart is under way, it also depends on the time.
+    if (stream?.isRestarting) return stream.selected(1);
+    this.#selected = stream?.selected(1);
+    return this.#selected;
+  }
+
   /** @internal Of the connection on which the first stream's data leaves, if it leaves on one. */
   get scheduler(): SendScheduler | undefined {
-    return this.#streams[0]?.selected(1)?.base.socket.scheduler;
+    return this.selected?.base.socket.scheduler;
   }
 
   /** @internal The bytes that wait on that connection. Released programs can see it, though it has no type. */
@@ -224,7 +243,7 @@ export class IceAgent extends Emitter<AgentEvents> {
 
   /** @internal When the latest check of the peer authenticated on the first stream's selected pair. */
   get checkedAt(): number {
-    return this.#streams[0]?.selected(1)?.checkedAt ?? Number.NEGATIVE_INFINITY;
+    return this.selected?.checkedAt ?? Number.NEGATIVE_INFINITY;
   }
 
   /** @internal Checks the first stream's selected pair now, and calls back if the peer answers. */
@@ -239,6 +258,7 @@ export class IceAgent extends Emitter<AgentEvents> {
       this.#pacer.stop();
       this.#reporter.close();
       for (const stream of this.#streams) stream.close();
+      this.#selected = undefined;
     }
     return this.#context.work.settled();
   }
@@ -260,9 +280,15 @@ export class IceAgent extends Emitter<AgentEvents> {
     this.#changed();
   }
 
+  #changed(): void {
+    this.#selected = undefined;
+    this.#updateSoon();
+  }
+
   #update(): void {
     if (this.#phase === 'closed') return;
     for (const stream of this.#streams) stream.update();
+    this.#selected = undefined;
     this.#pacer.wake();
     queueMicrotask(() => this.#reporter.report());
   }

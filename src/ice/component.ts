@@ -81,11 +81,10 @@ export class Component {
   }
 
   /** A valid pair over UDP outlasts an ICMP error or a moment without a route: consent decides its fate. */
-  handleUnreachable(base: Base, peer: Endpoint, reason: Error): void {
-    const pair = this.#find(base, peer);
-    if (pair?.state === 'succeeded') {
-      if (base.socket.reliable) this.validList.disconnect(pair, reason);
-    } else if (pair) this.validList.fail(pair, reason);
+  handleUnreachable(pair: Pair, reason: Error): void {
+    if (!this.#pairs.includes(pair)) return;
+    if (pair.state !== 'succeeded') this.validList.fail(pair, reason);
+    else if (pair.base.socket.reliable) this.validList.disconnect(pair, reason);
   }
 
   handleLost(base: Base, reason: Error): void {
@@ -151,8 +150,8 @@ export class Component {
     prospect: Prospect | 'authenticated',
   ): Pair | undefined {
     if (!this.#list.agent.makeRoom(this.address, prospect)) return undefined;
-    const pair = new Pair(this.#list, baseCandidate, remote, this.address);
-    this.#pairs = [...this.#pairs, pair];
+    const pair = new Pair(this.#list, baseCandidate, remote, this);
+    this.#pairs = this.#pairs.concat(pair);
     pair.reportState();
     return pair;
   }

@@ -47,8 +47,8 @@ export interface AgentOptions extends GatherOptions {
   readonly keepAlive?: KeepAliveOptions;
   /** @internal A pair between two relays of one server carries data once the peer's check has come over it. */
   readonly presumeRelayed?: boolean;
-  /** @internal False for an owner that does not listen to `pairstate`, which is costly to make. */
-  readonly reportsPairStates?: boolean;
+  /** @internal It belongs to a link, which hands out no candidate and does not listen to `pairstate`. */
+  readonly isOwned?: boolean;
   /** @internal For a platform that sets no `transactionGap`. */
   readonly transactionGap?: number;
 }
@@ -65,7 +65,7 @@ export interface AgentSettings {
   readonly consent: boolean;
   readonly keepAlive: Required<KeepAliveOptions>;
   readonly presumeRelayed: boolean;
-  readonly reportsPairStates: boolean;
+  readonly isOwned: boolean;
 }
 
 /** RFC 8445 §14.3 sets the first wait. Waits that stop doubling give a NAT more chances to open. */
@@ -96,7 +96,7 @@ export function agentSettings(options: AgentOptions, platform: Platform): AgentS
     checkSchedule: completeSchedule({ ...CHECK_SCHEDULE, ...options.checkSchedule }),
     consent: options.consent ?? true,
     presumeRelayed: options.presumeRelayed ?? false,
-    reportsPairStates: options.reportsPairStates ?? true,
+    isOwned: options.isOwned ?? false,
     keepAlive: {
       method: requireOneOf('keepAlive.method', method, ['check', 'indication']),
       pairs: requireOneOf('keepAlive.pairs', pairs, ['selected', 'selected-and-tcp', 'succeeded']),

@@ -53,7 +53,7 @@ export function requireCredentials(name: string, given: IceCredentials): IceCred
 }
 
 export function requireRemoteParameters(given: IceParameters): IceParameters {
-  const credentials = requireCredentials('The remote parameters', given);
+  const { usernameFragment, password } = requireCredentials('The remote parameters', given);
   // JSON and databases give null for what is absent.
   const [iceLite, pacing, iceOptions] = [
     Boolean(given.iceLite),
@@ -64,7 +64,7 @@ export function requireRemoteParameters(given: IceParameters): IceParameters {
   requireInteger("The peer's pacing", pacing, 0, MAX_PACING);
   const generation = given.generation ?? undefined;
   if (generation !== undefined) requireInteger("The peer's generation", generation, 0, MAX_GENERATION);
-  return { ...credentials, iceLite, pacing, iceOptions: [...iceOptions], generation };
+  return { usernameFragment, password, iceLite, pacing, iceOptions: iceOptions.slice(), generation };
 }
 
 /** As they are signalled, with no `generation` before the first restart. */

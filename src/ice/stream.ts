@@ -80,13 +80,10 @@ export class Stream implements IceStream {
     this.components = info.addresses.length;
     this.#agent = agent;
     this.#info = info;
-    const remoteGenerations = new RemoteGenerations(agent.platform);
-    this.#remoteGenerations = remoteGenerations;
+    this.#remoteGenerations = new RemoteGenerations(agent.platform);
     this.#history = {
-      get awaitsAnswer() {
-        return remoteGenerations.awaitsAnswer;
-      },
-      knows: (fragment) => remoteGenerations.find(fragment) !== undefined,
+      awaitsAnswer: () => this.#remoteGenerations.awaitsAnswer,
+      knows: (fragment) => this.#remoteGenerations.find(fragment) !== undefined,
       confirm: (fragment) => this.#confirm(fragment),
     };
     this.#list = new CheckList(agent, info, local, this.#history);
@@ -103,6 +100,11 @@ export class Stream implements IceStream {
 
   get state(): CheckListState {
     return this.#list.state;
+  }
+
+  /** A list from before a restart may still carry data. */
+  get isRestarting(): boolean {
+    return this.#outgoing !== undefined || !this.#retired.isEmpty;
   }
 
   /** The list that carries data, if any does. */

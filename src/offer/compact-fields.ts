@@ -63,27 +63,25 @@ export class FieldWriter {
 /** Reads what `FieldWriter` wrote, and throws `invalid(why)` at anything else. */
 export class FieldReader {
   readonly invalid: (why: string) => Error;
-  #rest: Uint8Array;
+  readonly #input: Uint8Array;
+  #at = 0;
 
   constructor(bytes: Uint8Array, invalid: (why: string) => Error) {
-    this.#rest = bytes;
+    this.#input = bytes;
     this.invalid = invalid;
   }
 
   /** Shares memory with the input. */
   bytes(length: number): Uint8Array {
-    if (length > this.#rest.length) throw this.invalid('it is truncated');
-    const bytes = this.#rest.subarray(0, length);
-    this.#rest = this.#rest.subarray(length);
-    return bytes;
+    return this.#input.subarray(this.#skip(length), this.#at);
   }
 
   byte(): number {
-    return readUint8(this.bytes(1), 0);
+    return readUint8(this.#input, this.#skip(1));
   }
 
   uint32(): number {
-    return readUint32(this.bytes(4), 0);
+    return readUint32(this.#input, this.#skip(4));
   }
 
   number(): number {
@@ -109,7 +107,7 @@ export class FieldReader {
     if (kind !== IPV4 && kind !== IPV6 && kind !== SCOPED_IPV6)
       throw this.invalid('an address has an unknown type');
     const address = addressFromBytes(this.bytes(kind === IPV4 ? 4 : 16));
-    const port = readUint16(this.bytes(2), 0);
+    const port = readUint16(this.#input, this.#skip(2));
     if (kind !== SCOPED_IPV6) return { address, port };
     const scope = this.text();
     if (/^[^ %]+$/.test(scope)) return { address: `${address}%${scope}`, port };
@@ -117,6 +115,13 @@ export class FieldReader {
   }
 
   finish(): void {
-    if (this.#rest.length > 0) throw this.invalid('it has extra data at the end');
+    if (this.#at < this.#input.length) throw this.invalid('it has extra data at the end');
+  }
+
+  /** Gives where the skipped bytes begin. */
+  #skip(length: number): number {
+    if (this.#at + length > this.#input.length) throw this.invalid('it is truncated');
+    this.#at += length;
+    return this.#at - length;
   }
 }

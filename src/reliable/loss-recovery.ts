@@ -136,6 +136,7 @@ export class LossRecovery {
     const before = this.inFlight;
     const lost: SentPacket[] = [];
     this.#lossTime = undefined;
+    if (before === 0) return 0;
     this.#take((packet) => {
       const lostAt = packet.delivery.sentAt + wait;
       if (now < lostAt && (this.#reorders || this.#largestAcked - packet.number < PACKET_THRESHOLD)) {
@@ -183,6 +184,7 @@ export class LossRecovery {
       if (settles(packet)) this.inFlight -= packet.size;
       else packets[kept++] = packet;
     }
-    if (seen > kept) packets.splice(kept, seen - kept);
+    if (seen === packets.length) while (packets.length > kept) packets.pop();
+    else if (seen > kept) packets.splice(kept, seen - kept);
   }
 }

@@ -60,7 +60,10 @@ export class SendBuffer {
       if (!chunk) return;
       const from = offset + filled - chunk.start;
       const count = Math.min(chunk.length - from, target.length - filled);
-      target.set(chunk.bytes.subarray(from, from + count), filled);
+      target.set(
+        count === chunk.bytes.length ? chunk.bytes : chunk.bytes.subarray(from, from + count),
+        filled,
+      );
       filled += count;
     }
   }

@@ -1,5 +1,4 @@
 // The receiving side of a slot. It gives out whole values, and never an older one after a newer one.
-import { copy } from '../support/bytes.ts';
 import { Assembler } from './assembler.ts';
 import type { PartFrame } from './frames.ts';
 import { MAX_SLOT_SIZE, violation } from './limits.ts';
@@ -21,13 +20,13 @@ export class SlotReceiver {
     this.#meter = meter;
   }
 
-  /** Gives the value that the frame completes, in memory of its own. */
+  /** Gives the value that the frame completes, which may share memory with it. */
   receive({ sequence, kept, size, offset, data }: PartFrame): Uint8Array | undefined {
     if (size > MAX_SLOT_SIZE || offset + data.length > size)
       throw violation('a current value that is too large');
     this.#kept = Math.max(this.#kept, kept);
     if (sequence <= this.#delivered) return undefined;
-    if (data.length === size) return this.#deliver(sequence, copy(data));
+    if (data.length === size) return this.#deliver(sequence, data);
     this.#incomplete ??= new Map();
     const value = this.#incomplete.get(sequence) ?? { size, assembler: new Assembler(this.#meter) };
     const { assembler } = value;

@@ -23,7 +23,7 @@ export interface StreamTableOwner {
   wake(): void;
   /** The other end has opened a stream. One that goes one way has no `sender`. */
   onStream(receiver: ReceiveStream, sender: SendStream | undefined): void;
-  /** A current value has arrived whole. `bytes` has a buffer of its own. */
+  /** A current value has arrived whole. `bytes` is on loan. */
   onValue?(slot: number, bytes: Uint8Array): void;
 }
 
@@ -32,7 +32,7 @@ export class StreamTable {
   readonly #owner: StreamTableOwner;
   readonly #senders = new Map<number, SendStream>();
   readonly #receivers = new Map<number, ReceiveStream>();
-  readonly #slotSenders: SlotSender[] = [];
+  #slotSenders: readonly SlotSender[] = [];
   readonly #slotReceivers: (SlotReceiver | undefined)[] = [];
   /** For each kind of id. */
   readonly #nextIds = [0, 1, 2, 3];
@@ -40,7 +40,7 @@ export class StreamTable {
   readonly #waitingFrames = new Map<number, ControlFrame>();
   /** Streams of which every byte has arrived, while the writer may not know that yet. */
   readonly #unconfirmed = new Set<number>();
-  readonly #turns = [new Set<FrameSource>(), new Set<FrameSource>()] as const;
+  readonly #turns: readonly [FrameSource[], FrameSource[]] = [[], []];
   readonly #sending: SendContext;
   readonly #receiving: ReceiveContext;
   #nextGroup: 0 | 1 = 0;
@@ -57,7 +57,8 @@ export class StreamTable {
       congestionWindow: owner.congestionWindow,
       sendControl,
       wake: (stream) => {
-        this.#turns[stream.group].add(stream);
+        const turns = this.#turns[stream.group];
+        if (!turns.includes(stream)) turns.push(stream);
         owner.wake();
       },
       remove: ({ id }) => this.#remove(this.#senders, id),
@@ -108,13 +109,13 @@ export class StreamTable {
   /** The caller keeps within `MAX_SLOTS`. */
   openSlot(): SlotSender {
     const sender = new SlotSender(this.#slotSenders.length, this.#sending);
-    this.#slotSenders.push(sender);
+    this.#slotSenders = this.#slotSenders.concat(sender);
     return sender;
   }
 
   endBurst(): void {
     const { afterBurst } = this.#receiving;
-    for (const callback of afterBurst) if (afterBurst.delete(callback)) callback();
+    if (afterBurst.size > 0) for (const callback of afterBurst) if (afterBurst.delete(callback)) callback();
   }
 
   openOneWay(): SendStream {
@@ -158,7 +159,7 @@ export class StreamTable {
       if (!stream) break;
       sent.push(stream.writeFrame(writer));
       const turns = this.#turns[stream.group];
-      if (turns.size > 1 && turns.delete(stream)) turns.add(stream);
+      if (turns.length > 1) turns.push(...turns.splice(0, 1));
       this.#nextGroup = stream.group ? 0 : 1;
     }
     return sent;
@@ -166,15 +167,10 @@ export class StreamTable {
 
   /** Forgets every stream. Their readers keep what has arrived. */
   clear(): void {
-    for (const held of [
-      this.#senders,
-      this.#receivers,
-      this.#waitingFrames,
-      this.#unconfirmed,
-      ...this.#turns,
-    ])
-      held.clear();
-    this.#slotSenders.length = this.#slotReceivers.length = 0;
+    for (const held of [this.#senders, this.#receivers, this.#waitingFrames, this.#unconfirmed]) held.clear();
+    for (const turns of this.#turns) turns.length = 0;
+    this.#slotSenders = [];
+    this.#slotReceivers.length = 0;
   }
 
   #receivePart(frame: PartFrame): true {
@@ -193,12 +189,8 @@ export class StreamTable {
 
   #firstInTurn(group: 0 | 1): FrameSource | undefined {
     const turns = this.#turns[group];
-    if (turns.size === 0) return undefined;
-    for (const stream of turns) {
-      if (stream.canSend) return stream;
-      turns.delete(stream);
-    }
-    return undefined;
+    while (turns[0]?.canSend === false) turns.shift();
+    return turns[0];
   }
 
   #queueFrame(frame: ControlFrame): void {

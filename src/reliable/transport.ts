@@ -279,13 +279,20 @@ export class Transport {
     return !this.#waitsForTurn || this.#pipe.mayFill(this.#flushNow) ? undefined : 'pipe';
   }
 
-  /** A timer that is set too early only finds nothing to do, which is cheaper than setting it anew for each packet. */
+  /**
+   * A timer that is set too early only finds nothing to do, which is cheaper than setting it anew for each packet of
+   * a stream. With nothing in flight, it would only wake the program in vain.
+   */
   #setTimer(now: number): void {
     let dueAt = Math.min(this.#recovery.deadline, this.#ackDueAt);
     if (this.#obstacle === 'pacer') dueAt = Math.min(dueAt, this.#pacer.nextBurstAt);
     else if (this.#obstacle === 'refused') dueAt = Math.min(dueAt, now + RETRY_INTERVAL);
     if (!Number.isFinite(dueAt)) this.#timer.stop();
-    else if (!this.#timer.running || dueAt < this.#timerDueAt) {
+    else if (
+      !this.#timer.running ||
+      dueAt < this.#timerDueAt ||
+      (this.#recovery.inFlight === 0 && dueAt > this.#timerDueAt)
+    ) {
       this.#timerDueAt = dueAt;
       this.#timer.start(dueAt - now);
     }

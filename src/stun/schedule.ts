@@ -44,10 +44,9 @@ export function completeSchedule(given: Partial<RetransmissionSchedule> = {}): R
 /** The wait after each send. Over a stream there is one send, and one wait as long as all (§6.2.2). */
 export function waitsOf(schedule: RetransmissionSchedule, reliable: boolean): number[] {
   const { firstWait, longestWait, retransmissions, lastWait } = schedule;
-  const between = Array.from({ length: retransmissions }, (_, i) =>
-    Math.min(firstWait * 2 ** i, longestWait),
-  );
-  const waits = [...between, lastWait];
+  const waits: number[] = [];
+  for (let i = 0; i < retransmissions; i++) waits.push(Math.min(firstWait * 2 ** i, longestWait));
+  waits.push(lastWait);
   return reliable
     ? [
         Math.min(

@@ -8,9 +8,12 @@ export function utf8(text: string): Uint8Array {
   return encoder.encode(text);
 }
 
+/** V8 keeps an array of up to this many bytes on its heap, and must first move it off for the decoder. */
+const SHORT = 64;
+
 /** Invalid sequences become U+FFFD. */
 export function fromUtf8(bytes: Uint8Array): string {
-  return decoder.decode(bytes);
+  return bytes.length <= SHORT && bytes.every((byte) => byte < 0x80) ? latin1(bytes) : decoder.decode(bytes);
 }
 
 /** `slice()` will not do: on a Node `Buffer` it shares memory. */

@@ -20,9 +20,8 @@ export function callListener<Arguments extends unknown[]>(
 export class Emitter<Events extends Record<keyof Events, unknown[]>> {
   /** Each list is replaced, never changed, so it can be walked while listeners come and go. */
   readonly #listeners: { [Name in keyof Events]?: readonly Listener<Events[Name]>[] } = {};
-  readonly #held: { [Name in keyof Events]?: Events[Name][] } = {};
-  /** The names under which events wait, in the order in which they began to. */
-  readonly #heldNames = new Set<keyof Events>();
+  /** The events that wait, with their names in the order in which they began to. Most emitters never have any. */
+  #held: { [Name in keyof Events]?: Events[Name][] } | undefined;
 
   /** Returns the function that unsubscribes. */
   on<Name extends keyof Events>(name: Name, listener: Listener<Events[Name]>): () => void {
@@ -31,8 +30,8 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
     const guarded: Listener<Events[Name]> = (...args) => {
       if (subscribed) callListener(listener, args);
     };
-    this.#listeners[name] = [...(this.#listeners[name] ?? []), guarded];
-    if (this.#held[name]) queueMicrotask(() => this.#release());
+    this.#listeners[name] = this.#listeners[name]?.concat(guarded) ?? [guarded];
+    if (this.#held?.[name]) queueMicrotask(() => this.#release());
     return () => {
       subscribed = false;
       this.#listeners[name] = this.#listeners[name]?.filter((other) => other !== guarded);
@@ -52,13 +51,13 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
   /** Like `emit`, but keeps the first `limit` events that come before the first listener does. */
   protected emitOrHold<Name extends keyof Events>(name: Name, limit: number, ...args: Events[Name]): void {
     if (this.#listeners[name]) {
-      if (this.#heldNames.size > 0) this.#release();
+      if (this.#held) this.#release();
       this.emit(name, ...args);
       return;
     }
+    this.#held ??= {};
     const held = this.#held[name] ?? [];
     this.#held[name] = held;
-    this.#heldNames.add(name);
     if (held.length < limit) held.push(args);
   }
 
@@ -69,12 +68,12 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
 
   /** @internal Whether `emitOrHold` would now give such an event to a listener, or keep it for one. */
   protected wouldDeliver(name: keyof Events, limit: number): boolean {
-    return this.hasListener(name) || (this.#held[name]?.length ?? 0) < limit;
+    return this.hasListener(name) || (this.#held?.[name]?.length ?? 0) < limit;
   }
 
   /** @internal */
   protected isHolding(name: keyof Events): boolean {
-    return this.#heldNames.has(name);
+    return this.#held?.[name] !== undefined;
   }
 
   /** @internal Replaces the events that wait for a listener. */
@@ -82,16 +81,16 @@ export class Emitter<Events extends Record<keyof Events, unknown[]>> {
     name: Name,
     revise: (held: Events[Name][]) => Events[Name][],
   ): void {
-    const held = this.#held[name];
-    if (held) this.#held[name] = revise(held);
+    const all = this.#held;
+    if (all?.[name]) all[name] = revise(all[name]);
   }
 
   #release(): void {
-    for (const name of this.#heldNames) {
+    const all = this.#held;
+    for (const name in all) {
       if (!this.#listeners[name]) continue;
-      const held = this.#held[name] ?? [];
-      this.#held[name] = undefined;
-      this.#heldNames.delete(name);
+      const held = all[name] ?? [];
+      delete all[name];
       for (const args of held) this.emit(name, ...args);
     }
   }

@@ -22,8 +22,12 @@ export interface IncomingCheck {
 /** One component of one agent, for one set of credentials. */
 export interface BaseListener {
   onCheck(check: IncomingCheck): void;
-  onUnreachable(base: Base, peer: Endpoint, reason: Error): void;
   onLost(base: Base, reason: Error): void;
+}
+
+/** A pair on a base, from its making to its end. */
+export interface PeerListener {
+  onUnreachable(reason: Error): void;
 }
 
 /** Takes the data that comes from one remote address. */
@@ -52,6 +56,7 @@ export class Base {
   readonly #listeners = new Map<string, BaseListener>();
   /** The first receiver of each list gets the data. */
   readonly #receivers = new EndpointMap<DataReceiver[]>();
+  readonly #expecting = new EndpointMap<readonly PeerListener[]>();
   readonly #unauthenticated = new TokenBucket(UNAUTHENTICATED_PER_SECOND, UNAUTHENTICATED_PER_SECOND);
   #holders = 0;
   #open = true;
@@ -66,7 +71,7 @@ export class Base {
     };
     socket.onUnreachable = (peer, reason) => {
       this.transactions.fail(reason, peer);
-      for (const listener of [...this.#listeners.values()]) listener.onUnreachable(this, peer, reason);
+      for (const listener of [...(this.#expecting.get(peer) ?? [])]) listener.onUnreachable(reason);
     };
     socket.onClose = (reason) => {
       this.#open = false;
@@ -99,12 +104,26 @@ export class Base {
     };
   }
 
+  /** Lets `peer` be heard, and tells `listener` if that cannot be reached, until the result is called. */
+  expect(peer: Endpoint, listener: PeerListener): () => void {
+    const stopExpecting = this.socket.expect(peer);
+    this.#expecting.set(peer, (this.#expecting.get(peer) ?? []).concat(listener));
+    return () => {
+      const others = this.#expecting.get(peer)?.filter((other) => other !== listener) ?? [];
+      if (others.length > 0) this.#expecting.set(peer, others);
+      else this.#expecting.delete(peer);
+      stopExpecting();
+    };
+  }
+
   /** Call only for a check that authenticated. The latest wins, unless only an earlier one is verified. */
   addReceiver(remote: Endpoint, receiver: DataReceiver): void {
-    const others = this.#receivers.get(remote)?.filter((other) => other !== receiver) ?? [];
+    const present = this.#receivers.get(remote) ?? [];
+    if (present[0] === receiver && receiver.verified) return;
+    const others = present.filter((other) => other !== receiver);
     this.#receivers.set(
       remote,
-      [receiver, ...others].sort((a, b) => Number(b.verified) - Number(a.verified)),
+      [receiver].concat(others).sort((a, b) => Number(b.verified) - Number(a.verified)),
     );
   }
 

@@ -58,6 +58,18 @@ export function completeCandidate(fields: CandidateFields): Candidate {
   };
 }
 
+/** @internal Whether checks would make no difference between the two. */
+export function sameCandidate(a: Candidate, b: Candidate): boolean {
+  return (
+    a.port === b.port &&
+    a.address === b.address &&
+    a.componentId === b.componentId &&
+    a.protocol === b.protocol &&
+    a.tcpType === b.tcpType &&
+    a.type === b.type
+  );
+}
+
 /**
  * Reads the candidate attribute of RFC 8839 §5.1, with or without `a=` and `candidate:`.
  * Throws `invalid-candidate`, with the cause.

@@ -3,6 +3,7 @@ import { ignore } from '../../net/socket.ts';
 import type { CheckListContext } from '../context.ts';
 import type { Gatherer } from '../gathering/gatherer.ts';
 import type { Lease } from '../gathering/source.ts';
+import type { AgentSettings } from '../options.ts';
 import type { GatheringState } from '../reports/events.ts';
 import type { Base, BaseListener } from './base.ts';
 import { type Candidate, formatCandidate } from './candidate.ts';
@@ -19,12 +20,12 @@ const LITE_HOST_RANK = 4096;
 /** Our side of one component: the candidates that it was given, and its hold on their bases. */
 export class LocalCandidateSet {
   /** As they were signalled. */
-  readonly signalled: Candidate[] = [];
+  signalled: readonly Candidate[] = [];
   readonly #list: CheckListContext;
   readonly #componentId: number;
   readonly #listener: LocalCandidateListener;
   /** In the order of `signalled`. */
-  readonly #all: LocalCandidate[] = [];
+  #all: readonly LocalCandidate[] = [];
   readonly #detach = new Map<Base, () => Promise<void>>();
   #lease: Lease | undefined;
   #unsubscribe: () => void = ignore;
@@ -100,6 +101,7 @@ export class LocalCandidateSet {
     if (!this.#stopped) {
       this.#stopped = true;
       this.#unsubscribe();
+      this.#unsubscribe = ignore;
       if (this.#lease) work.add(this.#lease.release());
       this.#complete();
     }
@@ -116,11 +118,11 @@ export class LocalCandidateSet {
     // RFC 8838 §13: none may follow the end of candidates, as a changed mapping would.
     if (this.#state === 'complete' || !candidate.base.open) return;
     if (candidate.type === 'relay' ? lite : relayOnly) return;
-    const signalled = describeLocal(lite ? asLiteHost(candidate) : candidate, this.#componentId, relayOnly);
-    this.#all.push(candidate);
-    this.signalled.push(signalled);
+    const { signalled, line } = describeOnce(candidate, this.#componentId, agent.settings);
+    this.#all = this.#all.concat(candidate);
+    this.signalled = this.signalled.concat(signalled);
     this.#list.emitSoon('candidate', {
-      candidate: formatCandidate(signalled),
+      candidate: line,
       sdpMid: streamId,
       sdpMLineIndex: streamIndex,
       usernameFragment: local.usernameFragment,
@@ -135,6 +137,22 @@ export class LocalCandidateSet {
     this.#state = 'complete';
     this.#list.agent.changed();
   }
+}
+
+/** All the links of a room or a host say the same of the candidates that they share, and no application can change it. */
+const described = new WeakMap<LocalCandidate, { signalled: Candidate; line: string }>();
+
+function describeOnce(
+  candidate: LocalCandidate,
+  componentId: number,
+  { lite, relayOnly, isOwned }: AgentSettings,
+): { signalled: Candidate; line: string } {
+  const known = isOwned && described.get(candidate);
+  if (known) return known;
+  const signalled = describeLocal(lite ? asLiteHost(candidate) : candidate, componentId, relayOnly);
+  const description = { signalled, line: formatCandidate(signalled) };
+  if (isOwned) described.set(candidate, description);
+  return description;
 }
 
 /** RFC 8445 §5.2: a lite agent has host candidates alone, so that is what its public address is called. */

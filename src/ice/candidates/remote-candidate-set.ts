@@ -5,7 +5,7 @@ import { withDeadline } from '../../net/timer.ts';
 import { IcefloeError } from '../../support/error.ts';
 import type { RemoteCandidate } from '../checks/pair.ts';
 import type { AgentContext } from '../context.ts';
-import { type Candidate, completeCandidate } from './candidate.ts';
+import { type Candidate, completeCandidate, sameCandidate } from './candidate.ts';
 import type { LocalCandidate } from './local-candidate.ts';
 import { canReach } from './reachability.ts';
 import { MAX_REMOTE_CANDIDATES } from './remote-input.ts';
@@ -34,11 +34,11 @@ function isSupported({ port, protocol, tcpType, type }: Candidate): boolean {
 /** The peer's side of one component. */
 export class RemoteCandidateSet {
   /** All that were signalled, also those that are of no use. */
-  readonly signalled: Candidate[] = [];
+  signalled: readonly Candidate[] = [];
   readonly #agent: AgentContext;
   readonly #found: (remote: RemoteCandidate) => void;
-  readonly #usable: RemoteCandidate[] = [];
-  readonly #lookUps = new Set<AbortController>();
+  #usable: readonly RemoteCandidate[] = [];
+  #lookUps: readonly AbortController[] = [];
   #ended = false;
 
   constructor(agent: AgentContext, found: (remote: RemoteCandidate) => void) {
@@ -52,25 +52,18 @@ export class RemoteCandidateSet {
 
   /** The peer has said that no more come, and every name is resolved or given up. */
   get complete(): boolean {
-    return this.#ended && this.#lookUps.size === 0;
+    return this.#ended && this.#lookUps.length === 0;
   }
 
   /** False if there is no room for it. */
   add(candidate: Candidate): boolean {
-    const { address, protocol, tcpType, type } = candidate;
-    const repeated = this.signalled.some(
-      (other) =>
-        sameEndpoint(other, candidate) &&
-        other.protocol === protocol &&
-        other.tcpType === tcpType &&
-        other.type === type,
-    );
-    if (repeated) return true;
+    const { address } = candidate;
+    if (this.signalled.some((other) => sameCandidate(other, candidate))) return true;
     // Those of no use have a count of their own, so that they never crowd out the others.
     const supported = isSupported(candidate);
     const alike = this.signalled.filter((other) => isSupported(other) === supported);
     if (alike.length >= MAX_REMOTE_CANDIDATES) return false;
-    this.signalled.push(candidate);
+    this.signalled = this.signalled.concat(candidate);
     if (!supported) return true;
     if (canonicalAddress(address)) this.#use(candidate, address);
     // A look-up would tell the peer's name server who we are.
@@ -108,21 +101,21 @@ export class RemoteCandidateSet {
   #use(candidate: Candidate, address: string): void {
     if (!isUnicast(address)) return;
     const remote = { candidate, endpoint: { address, port: candidate.port } };
-    this.#usable.push(remote);
+    this.#usable = this.#usable.concat(remote);
     this.#found(remote);
   }
 
   async #resolve(candidate: Candidate): Promise<void> {
     const { platform } = this.#agent;
     const lookUp = new AbortController();
-    this.#lookUps.add(lookUp);
+    this.#lookUps = this.#lookUps.concat(lookUp);
     // RFC 8839 §5.1: a name that does not resolve is ignored.
     const addresses = await withDeadline(
       { clock: platform, delay: LOOK_UP_TIME, signal: lookUp.signal },
       () => new IcefloeError('timeout', 'The lookup of the candidate hostname timed out.'),
       (signal) => platform.lookUp(candidate.address, signal),
     ).catch(ignore);
-    this.#lookUps.delete(lookUp);
+    this.#lookUps = this.#lookUps.filter((other) => other !== lookUp);
     if (lookUp.signal.aborted) return;
     for (const family of [6, 4]) {
       const address = addresses?.find((address) => familyOf(address) === family);

@@ -15,7 +15,9 @@ export class CheckListSet {
   /** The lists take turns. False if none has a check to send. */
   sendNext(): boolean {
     const lists = this.#lists().filter(({ remote, state }) => remote && state !== 'failed');
-    unfreeze(lists.flatMap(({ components }) => components));
+    const components = lists.flatMap((list) => list.components);
+    if (components.some(({ checking, pairs }) => checking && pairs.some(({ state }) => state === 'frozen')))
+      unfreeze(components);
     for (const _ of lists) {
       const list = lists[this.#nextList++ % lists.length];
       const pair = list && nextOf(list);

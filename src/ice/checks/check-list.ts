@@ -34,7 +34,7 @@ export class CheckList implements CheckListContext {
   readonly streamIndex: number;
   readonly local: WithKey<LocalGeneration>;
   readonly #history: GenerationHistory;
-  readonly #routers: CheckRouter[] = [];
+  readonly #routers: readonly CheckRouter[];
   readonly #grace: Timer;
   readonly #reorderWait: Timer;
   #components: readonly Component[];
@@ -51,17 +51,16 @@ export class CheckList implements CheckListContext {
     this.agent = agent;
     this.streamId = info.id;
     this.streamIndex = info.index;
-    this.local = { ...local, key: shortTermKey(local.password) };
+    this.local = Object.assign({ key: shortTermKey(local.password) }, local);
     this.#history = history;
+    this.#routers = info.addresses.map(
+      (address, at) => new CheckRouter(this, history, address, () => this.#components[at]),
+    );
     this.#components = info.addresses.map((address, at) => {
-      const component = (): Component | undefined => this.#components[at];
-      const router = new CheckRouter(this, history, address, component);
-      this.#routers.push(router);
       const locals = new LocalCandidateSet(this, address.componentId, {
-        onBaseCandidate: (candidate) => component()?.pairWithRemotes(candidate),
-        onCheck: (check) => router.handle(check),
-        onUnreachable: (base, peer, reason) => component()?.handleUnreachable(base, peer, reason),
-        onLost: (base, reason) => component()?.handleLost(base, reason),
+        onBaseCandidate: (candidate) => this.#components[at]?.pairWithRemotes(candidate),
+        onCheck: (check) => this.#routers[at]?.handle(check),
+        onLost: (base, reason) => this.#components[at]?.handleLost(base, reason),
       });
       return new Component(this, address, locals);
     });
@@ -85,7 +84,7 @@ export class CheckList implements CheckListContext {
   }
 
   get provisional(): boolean {
-    return this.#current && this.#remote !== undefined && this.#history.awaitsAnswer;
+    return this.#current && this.#remote !== undefined && this.#history.awaitsAnswer();
   }
 
   get graceExpired(): boolean {
@@ -131,7 +130,8 @@ export class CheckList implements CheckListContext {
   /** What was checked or learnt under other remote credentials is forgotten. Our own candidates stay. */
   setRemote(parameters: IceParameters): void {
     const [before, { usernameFragment }] = [this.#remote, parameters];
-    this.#remote = { ...parameters, key: shortTermKey(parameters.password) };
+    const key = before?.password === parameters.password ? before.key : shortTermKey(parameters.password);
+    this.#remote = Object.assign({ key }, parameters);
     if (this.ended || (before && sameCredentials(before, parameters))) return;
     const actedOn = before ? [] : this.#routers.flatMap(({ earlyFragments }) => earlyFragments);
     const startOver = before !== undefined || actedOn.some((fragment) => fragment !== usernameFragment);

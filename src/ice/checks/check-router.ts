@@ -4,12 +4,12 @@ import type { Component } from '../component.ts';
 import type { CheckListContext } from '../context.ts';
 import type { ComponentAddress } from '../reports/events.ts';
 import { EarlyChecks } from './early-checks.ts';
-import { answerCheck } from './incoming-check.ts';
+import { type AcceptedCheck, answerCheck } from './incoming-check.ts';
 
 /** What a check list needs to know of the generations around it. */
 export interface GenerationHistory {
   /** Remote credentials may still come that answer a restart of ours. */
-  readonly awaitsAnswer: boolean;
+  awaitsAnswer(): boolean;
   /** Whether signaling has ever brought this remote fragment. */
   knows(remoteFragment: string): boolean;
   /** The peer uses our latest credentials together with this fragment, which signaling has brought. */
@@ -21,7 +21,8 @@ export class CheckRouter {
   readonly #list: CheckListContext;
   readonly #history: GenerationHistory;
   readonly #component: () => Component | undefined;
-  readonly #early: EarlyChecks;
+  readonly #address: ComponentAddress;
+  #early: EarlyChecks | undefined;
   #retired = false;
 
   constructor(
@@ -33,12 +34,12 @@ export class CheckRouter {
     this.#list = list;
     this.#history = history;
     this.#component = component;
-    this.#early = new EarlyChecks((data) => list.agent.deliver(data, address));
+    this.#address = address;
   }
 
   /** The remote fragments of the checks that wait for signaling. */
   get earlyFragments(): string[] {
-    return this.#early.all.map(({ remoteFragment }) => remoteFragment);
+    return this.#early?.all.map(({ remoteFragment }) => remoteFragment) ?? [];
   }
 
   handle(check: IncomingCheck): void {
@@ -55,14 +56,14 @@ export class CheckRouter {
     if (!component) return;
     if (accepted === 'wrong-credentials' || isOther()) component.rejectedChecks++;
     if (accepted === 'wrong-credentials') return;
-    if (!known && !this.#retired) this.#early.add(accepted);
+    if (!known && !this.#retired) this.#keepEarly(accepted);
     // Until we are told a fragment any will do, since some servers are never told one.
     if (!isOther()) component.actOn(accepted);
   }
 
   /** Signaling has brought `fragment`. With `act`, the checks that named it are acted on now. */
   release(fragment: string, { act }: { act: boolean }): void {
-    this.#early.release(fragment, (check) => {
+    this.#early?.release(fragment, (check) => {
       this.#history.confirm(fragment);
       if (act) this.#component()?.actOn(check);
     });
@@ -73,6 +74,11 @@ export class CheckRouter {
   }
 
   close(): void {
-    this.#early.clear();
+    this.#early?.clear();
+  }
+
+  #keepEarly(check: AcceptedCheck): void {
+    this.#early ??= new EarlyChecks((data) => this.#list.agent.deliver(data, this.#address));
+    this.#early.add(check);
   }
 }

@@ -127,9 +127,10 @@ export class Consent {
   handleOutcome(pair: Pair, outcome: OutgoingCheckResult): void {
     if (pair !== this.#pair) return;
     if (outcome.kind === 'success') {
-      this.#doubtful = false;
       this.#list.emitSoon('consent', 'granted', pair.snapshot());
-      this.#list.agent.changed();
+      // Most answers change nothing, and a server gets hundreds in a second.
+      if (this.#doubtful) this.#list.agent.changed();
+      this.#doubtful = false;
       this.#checkExpiry();
     } else if (outcome.kind === 'failure' && outcome.status === 403) {
       // §5.2: a signed 403 revokes consent at once.

@@ -22,8 +22,11 @@ export class KeepAlive {
 
   setPair(selected: Pair | undefined): void {
     this.#selected = selected;
-    if (!selected) this.#timer.stop();
-    else if (!this.#timer.running) this.#timer.start(this.#list.agent.settings.keepAlive.interval);
+    const { keepAlive, consent, lite } = this.#list.agent.settings;
+    const isLeftToConsent =
+      consent && !lite && keepAlive.method === 'check' && keepAlive.pairs === 'selected';
+    if (!selected || isLeftToConsent) this.#timer.stop();
+    else if (!this.#timer.running) this.#timer.start(keepAlive.interval);
   }
 
   keeps(pair: Pair): boolean {

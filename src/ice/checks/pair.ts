@@ -1,7 +1,7 @@
 import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Transaction } from '../../stun/transactions.ts';
 import type { IcefloeError } from '../../support/error.ts';
-import type { Base, DataReceiver } from '../candidates/base.ts';
+import type { Base, DataReceiver, PeerListener } from '../candidates/base.ts';
 import type { Candidate } from '../candidates/candidate.ts';
 import { describeLocal, foundationOf, type LocalCandidate } from '../candidates/local-candidate.ts';
 import { candidatePriority, pairPriority } from '../candidates/priority.ts';
@@ -15,6 +15,12 @@ export interface RemoteCandidate {
   readonly endpoint: Endpoint;
 }
 
+/** The component that a pair belongs to. */
+export interface PairOwner {
+  readonly address: ComponentAddress;
+  handleUnreachable(pair: Pair, reason: Error): void;
+}
+
 /** Checks that were replaced by a triggered one are still listened for, up to this many. */
 const MAX_OUTSTANDING = 8;
 /** RFC 8445 §11. */
@@ -23,7 +29,7 @@ const MIN_KEEP_ALIVE_INTERVAL = 15_000;
 const MIN_PERIOD = 3000;
 
 /** A base of ours and a remote candidate. Once its check succeeds it stands for the valid pair too. */
-export class Pair implements DataReceiver {
+export class Pair implements DataReceiver, PeerListener {
   readonly id: string;
   readonly base: Base;
   /** The host or relayed candidate that sends. */
@@ -69,7 +75,7 @@ export class Pair implements DataReceiver {
     totalRoundTripTime: 0,
   };
   readonly #list: CheckListContext;
-  readonly #component: ComponentAddress;
+  readonly #component: PairOwner;
   readonly #stopExpecting: () => void;
   /** Each with whether it is a connectivity check. */
   readonly #outstanding = new Map<Transaction, boolean>();
@@ -81,7 +87,7 @@ export class Pair implements DataReceiver {
     list: CheckListContext,
     baseCandidate: LocalCandidate,
     remote: RemoteCandidate,
-    component: ComponentAddress,
+    component: PairOwner,
   ) {
     this.#list = list;
     this.#component = component;
@@ -91,7 +97,7 @@ export class Pair implements DataReceiver {
     this.local = baseCandidate;
     this.remote = remote;
     this.componentId = remote.candidate.componentId;
-    this.#stopExpecting = this.base.socket.expect(remote.endpoint);
+    this.#stopExpecting = this.base.expect(remote.endpoint, this);
   }
 
   get state(): PairState {
@@ -125,7 +131,7 @@ export class Pair implements DataReceiver {
 
   reportState(): void {
     const { agent, emitSoon } = this.#list;
-    if (agent.settings.reportsPairStates) emitSoon('pairstate', this.snapshot());
+    if (!agent.settings.isOwned) emitSoon('pairstate', this.snapshot());
     agent.changed();
   }
 
@@ -146,7 +152,11 @@ export class Pair implements DataReceiver {
   receive(data: Uint8Array): void {
     this.counts.packetsReceived++;
     this.counts.bytesReceived += data.length;
-    this.#list.agent.deliver(data, this.#component);
+    this.#list.agent.deliver(data, this.#component.address);
+  }
+
+  onUnreachable(reason: Error): void {
+    this.#component.handleUnreachable(this, reason);
   }
 
   receiveKeepAlive(): void {

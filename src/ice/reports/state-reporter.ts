@@ -16,9 +16,9 @@ export function stateOf(streams: readonly Stream[]): IceState {
 }
 
 export function gatheringStateOf(streams: readonly Stream[]): GatheringState {
-  const states = streams.flatMap(({ list }) => list.components.map(({ locals }) => locals.state));
-  if (states.every((state) => state === 'new')) return 'new';
-  return states.every((state) => state === 'complete') ? 'complete' : 'gathering';
+  const allAre = (state: GatheringState): boolean =>
+    streams.every(({ list }) => list.components.every(({ locals }) => locals.state === state));
+  return allAre('new') ? 'new' : allAre('complete') ? 'complete' : 'gathering';
 }
 
 interface Waiter {

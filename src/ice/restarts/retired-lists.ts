@@ -22,6 +22,10 @@ export class RetiredLists {
     this.#dropAll = new Timer(clock, () => (peerMayLag() ? this.update() : this.close()));
   }
 
+  get isEmpty(): boolean {
+    return this.#lists.length === 0;
+  }
+
   /** The newest on which every component can carry data. */
   get valid(): CheckList | undefined {
     return this.#lists.find(({ valid }) => valid);
@@ -52,6 +56,7 @@ export class RetiredLists {
 
   /** Does what follows from the latest changes. */
   update(): void {
+    if (this.isEmpty) return void this.#dropAll.stop();
     const { state, ended } = this.#current();
     const hasLostItsPair = ({ components }: CheckList): boolean =>
       components.some(({ validList }) => validList.lossReason && !validList.selected);

@@ -75,7 +75,7 @@ export class CurrentValues {
     sender.write(bytes);
   }
 
-  /** Called from inside the transport. Throws `protocol-violation`. */
+  /** Called from inside the transport, with `bytes` on loan. Throws `protocol-violation`. */
   receive(slot: number, bytes: Uint8Array): void {
     const start = RECORD_HEADER_LENGTH + readHeader(bytes).size;
     if (start > RECORD_HEADER_LENGTH + MAX_NAME_SIZE) throw malformed();
@@ -85,11 +85,9 @@ export class CurrentValues {
     if (kind !== Kind.value || format === Format.none || start + RECORD_HEADER_LENGTH + size !== bytes.length)
       throw malformed();
     if (size > maxValueSize) throw violation(`a value of ${size} bytes, but the limit is ${maxValueSize}`);
-    const body = bytes.subarray(bytes.length - size);
+    const body = copy(bytes.subarray(bytes.length - size));
     this.#sources.set(slot, source);
-    // Bytes go to the application as they are, so they need a buffer of their own.
-    if (!this.#isOutdated)
-      this.#keep(source, { kind, format, number, size, body: format === Format.bytes ? copy(body) : body });
+    if (!this.#isOutdated) this.#keep(source, { kind, format, number, size, body });
   }
 
   /** Gives a listener the newest value of that channel, or of each. */

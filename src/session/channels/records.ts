@@ -1,6 +1,6 @@
 // Cuts a stream into records, each of which carries one value. docs/wire-formats.md describes them.
 import type { ReceiveStream } from '../../reliable/receive-stream.ts';
-import { readUint8, readUint32, writeUint32 } from '../../support/bytes.ts';
+import { type Bytes, readUint8, readUint32, writeUint32 } from '../../support/bytes.ts';
 import { type EncodedValue, encodeValue, NO_VALUE } from './values.ts';
 
 export const Kind = {
@@ -30,7 +30,7 @@ export interface RecordHeader {
 }
 
 export interface ReceivedRecord extends RecordHeader {
-  /** With the format `bytes`, it has a buffer of its own. */
+  /** It has a buffer of its own. */
   readonly body: Uint8Array;
 }
 
@@ -65,8 +65,9 @@ export class RecordReader {
   readonly #stream: ReceiveStream;
   readonly #admit: (header: RecordHeader) => void;
   #header: RecordHeader | undefined;
+  readonly #headerBytes = new Uint8Array(RECORD_HEADER_LENGTH);
   /** The header's bytes, or else the body's. */
-  #bytes = new Uint8Array(RECORD_HEADER_LENGTH);
+  #bytes = this.#headerBytes;
   #filled = 0;
 
   /** `admit` throws for a record that must not be read. */
@@ -81,17 +82,18 @@ export class RecordReader {
       if (!this.#fill(RECORD_HEADER_LENGTH)) return undefined;
       this.#header = readHeader(this.#bytes);
       this.#admit(this.#header);
-      this.#begin(Math.min(this.#header.size, FIRST_CAPACITY));
+      this.#begin(new Uint8Array(Math.min(this.#header.size, FIRST_CAPACITY)));
     }
     if (!this.#fill(this.#header.size)) return undefined;
-    const record = { ...this.#header, body: this.#bytes };
+    const { kind, format, number, size } = this.#header;
+    const record = { kind, format, number, size, body: this.#bytes };
     this.#header = undefined;
-    this.#begin(RECORD_HEADER_LENGTH);
+    this.#begin(this.#headerBytes);
     return record;
   }
 
-  #begin(capacity: number): void {
-    this.#bytes = new Uint8Array(capacity);
+  #begin(bytes: Bytes): void {
+    this.#bytes = bytes;
     this.#filled = 0;
   }
 
@@ -102,7 +104,10 @@ export class RecordReader {
       larger.set(this.#bytes);
       this.#bytes = larger;
     }
-    if (end > this.#filled) this.#stream.read(this.#bytes.subarray(this.#filled, end));
+    // A view of a short array costs more than the array.
+    const isWhole = end - this.#filled === this.#bytes.length;
+    if (end > this.#filled)
+      this.#stream.read(isWhole ? this.#bytes : this.#bytes.subarray(this.#filled, end));
     this.#filled = end;
     return end === size;
   }

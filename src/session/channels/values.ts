@@ -131,7 +131,7 @@ function describeForeign(value: unknown): string {
   return `is ${kind}, which cannot be sent. Send ${instead} instead`;
 }
 
-/** With the format `bytes` it keeps `body`, which must then have a buffer of its own. Throws `protocol-violation`. */
+/** Keeps `body`, which must have a buffer of its own. Throws `protocol-violation`. */
 export function decodeValue(format: number, body: Uint8Array): unknown {
   if (format === Format.bytes) return body;
   if (format === Format.text) return fromUtf8(body);
@@ -159,7 +159,9 @@ export function decodeValue(format: number, body: Uint8Array): unknown {
   }
 
   try {
-    const value = revive(JSON.parse(fromUtf8(text)));
+    const json = fromUtf8(text);
+    // JSON can also spell the escape with a backslash.
+    const value = json.includes(ESCAPE) || json.includes('\\') ? revive(JSON.parse(json)) : JSON.parse(json);
     if (offset === body.length) return value;
   } catch {}
   throw malformed();

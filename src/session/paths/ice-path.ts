@@ -1,9 +1,9 @@
 // The way to a peer through our own ICE agent.
-import { IceAgent } from '../../ice/agent.ts';
+import { type AgentEvent, IceAgent } from '../../ice/agent.ts';
 import type { IceRole } from '../../ice/checks/role.ts';
 import { ICE_OPTIONS } from '../../ice/description.ts';
 import { DEFAULT_PACING } from '../../ice/parameters.ts';
-import type { CandidatePair, Route } from '../../ice/reports/events.ts';
+import type { Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import { formatEndpoint } from '../../net/endpoint.ts';
@@ -46,34 +46,26 @@ export class IcePath implements Path {
 
   constructor(link: PeerLink, role: IceRole) {
     const { platform, source, iceTransportPolicy, trace, hub } = link.context;
-    const timing = { pacing: SESSION_PACING, gracePeriod: GRACE_PERIOD };
-    // An agent with sockets of its own must not presume: it would begin on a relay though it has a direct pair.
-    const tuning = {
-      ...timing,
+    const options = {
+      role,
+      candidateSource: source,
+      iceTransportPolicy,
+      pacing: SESSION_PACING,
+      gracePeriod: GRACE_PERIOD,
+      // An agent with sockets of its own must not presume: it would begin on a relay though it has a direct pair.
       presumeRelayed: !abilitiesOf(platform).hostCandidates,
-      reportsPairStates: false,
+      isOwned: true,
       // At the pace of RFC 8445 §14.2, the checks of a thousand clients would take half a minute.
       transactionGap: hub.isServer ? 0 : undefined,
     };
-    const agent = new IceAgent({ role, candidateSource: source, iceTransportPolicy, ...tuning }, platform);
+    const agent = new IceAgent(options, platform);
     this.#link = link;
     this.#agent = agent;
     this.#probeTimer = new Timer(platform, () => this.#settleProbe(this.#silence < PROBE_TIME / 2));
     this.#silenceTimer = new Timer(platform, () => this.#watchSilence(true));
     agent.onLoanedData = (packet) => link.receivePacket(packet, this);
     agent.onTrace = trace;
-    agent.on('candidate', () => this.#noteDescription());
-    agent.on('state', () => this.#watchSilence());
-    agent.on('selectedpair', link.markDirty);
-    agent.on('consent', (state) => state === 'granted' && this.onOpened());
-    agent.on('pairvalid', () => this.#settleProbe(true));
-    agent.on('restart', ({ generation = 0 }) => {
-      if (generation > this.#ownGeneration) link.decide('restart', 'The peer has restarted.');
-      this.#ownGeneration = Math.max(generation, this.#ownGeneration);
-      this.restarts++;
-      this.#noteDescription();
-      this.#watchForFailure();
-    });
+    agent.onEvent = (event) => this.#handleEvent(event);
     agent.gather();
     this.#watchForFailure();
   }
@@ -90,20 +82,20 @@ export class IcePath implements Path {
   }
 
   get id(): string | undefined {
-    const pair = this.working && this.selectedPair;
-    return pair ? formatEndpoint(pair.local) + formatEndpoint(pair.remote) : undefined;
+    const pair = this.working && this.#agent.selected;
+    return pair ? formatEndpoint(pair.local.endpoint) + formatEndpoint(pair.remote.candidate) : undefined;
   }
 
   get route(): Route | undefined {
-    return this.selectedPair?.route;
+    return this.#agent.selected?.route;
   }
 
   get roundTripTime(): number | undefined {
-    return this.selectedPair?.roundTripTime;
+    return this.#agent.selected?.roundTripTime;
   }
 
-  get selectedPair(): CandidatePair | null {
-    return this.#agent.getSelectedCandidatePair();
+  get usesOwnRelay(): boolean {
+    return this.#agent.selected?.local.type === 'relay';
   }
 
   get scheduler(): Path['scheduler'] {
@@ -111,7 +103,7 @@ export class IcePath implements Path {
   }
 
   send(packet: Uint8Array): boolean {
-    return this.#agent.send(packet);
+    return this.#agent.selected?.send(packet) ?? false;
   }
 
   onOpened(): void {
@@ -164,11 +156,22 @@ export class IcePath implements Path {
   /** Throws if the offer holds what no agent may send. */
   accept(offer: CompactOffer): void {
     const { usernameFragment, password, candidates, generation } = offer;
-    const stream = { id: '0', index: 0, usernameFragment, password, candidates, generation };
+    const [iceOptions, endOfCandidates] = [offer.options ?? [], offer.complete];
     this.#agent.setRemoteDescription({
       iceLite: offer.lite ?? false,
       pacing: offer.pacing ?? DEFAULT_PACING,
-      streams: [{ ...stream, iceOptions: offer.options ?? [], endOfCandidates: offer.complete }],
+      streams: [
+        {
+          id: '0',
+          index: 0,
+          usernameFragment,
+          password,
+          candidates,
+          generation,
+          iceOptions,
+          endOfCandidates,
+        },
+      ],
     });
   }
 
@@ -180,6 +183,24 @@ export class IcePath implements Path {
     this.#settleProbe(false);
     this.#silenceTimer.stop();
     return this.#agent.close();
+  }
+
+  #handleEvent(event: AgentEvent): void {
+    const [name] = event;
+    if (name === 'candidate') this.#noteDescription();
+    else if (name === 'state') this.#watchSilence();
+    else if (name === 'selectedpair') this.#link.markDirty();
+    else if (name === 'pairvalid') this.#settleProbe(true);
+    else if (name === 'consent' && event[1] === 'granted') this.onOpened();
+    else if (name === 'restart') this.#noteRestart(event[1].generation);
+  }
+
+  #noteRestart(generation = 0): void {
+    if (generation > this.#ownGeneration) this.#link.decide('restart', 'The peer has restarted.');
+    this.#ownGeneration = Math.max(generation, this.#ownGeneration);
+    this.restarts++;
+    this.#noteDescription();
+    this.#watchForFailure();
   }
 
   /** Since the latest packet or check of the peer that authenticated. */

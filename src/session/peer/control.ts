@@ -77,6 +77,7 @@ export class ControlProtocol {
   #wait = FIRST_WAIT;
   /** When the wait for an answer ends. Undefined once it has been put off. */
   #dueAt: number | undefined;
+  #cancelUpdate: (() => void) | undefined;
 
   /** Sends nothing until `start()`. */
   constructor(platform: Platform, link: PeerLink, handshake: ReceivedOffer | InitiatorParameters) {
@@ -106,8 +107,15 @@ export class ControlProtocol {
     } else this.#sendDescription(FIRST_WAIT);
   }
 
-  /** Our description may have changed. */
-  update(): void {
+  /** Our description may have changed. A server pays for each one, so it gets those that come together as one. */
+  updateSoon(): void {
+    if (this.#link.peer.role !== 'server') return void this.#update();
+    this.#cancelUpdate ??= this.#platform.setTimer(0, () => this.#update());
+  }
+
+  #update(): void {
+    this.#cancelUpdate?.();
+    this.#cancelUpdate = undefined;
     if (!this.sealer) return;
     const description = this.#link.describe();
     if (constantTimeEqual(description, this.#description)) return;
@@ -119,7 +127,7 @@ export class ControlProtocol {
   /** What the other end has not been told, or has not acknowledged, goes at once. */
   resendNow(): void {
     const revision = this.#revision;
-    this.update();
+    this.#update();
     if (this.#resend.running && revision === this.#revision) this.#sendDescription(FIRST_WAIT);
   }
 
@@ -162,6 +170,7 @@ export class ControlProtocol {
   /** Nobody stays to hear a goodbye acknowledged, so it goes more than once. */
   close(goodbye: ControlMessage | undefined): void {
     this.#resend.stop();
+    this.#cancelUpdate?.();
     if (goodbye) for (let i = 0; i < 3; i++) this.send(goodbye);
   }
 
@@ -172,7 +181,7 @@ export class ControlProtocol {
     this.isConfirmed = true;
     this.#resend.stop();
     this.send({ type: 'acknowledgement', revision: 0 });
-    this.update();
+    this.#update();
     return { type: 'description', revision: 0, description: finished.payload };
   }
 

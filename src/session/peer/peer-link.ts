@@ -255,7 +255,7 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
     for (let next = this.#nextState(); next; next = this.#nextState()) this.#enter(...next);
     this.#isUpdating = false;
     if (this.state.kind === 'closed') return;
-    if (this.paths.agent.takeDescriptionChange()) this.control.update();
+    if (this.paths.agent.takeDescriptionChange()) this.control.updateSoon();
     this.channels.update();
     this.#linger?.update();
     this.recovery.update();

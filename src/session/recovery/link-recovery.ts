@@ -33,7 +33,8 @@ type Need = 'answer' | 'first-path' | 'path' | 'agent' | 'nothing';
 
 export class LinkRecovery {
   readonly #link: PeerLink;
-  readonly #webRtc: WebRtcRecovery;
+  /** Made once both ends are known to be able to open a data channel. */
+  #webRtc: WebRtcRecovery | undefined;
   readonly #retry: Timer;
   readonly #deadline: Timer;
   readonly #noticeProbe: Timer;
@@ -47,7 +48,6 @@ export class LinkRecovery {
   constructor(link: PeerLink) {
     const { platform, recovery } = link.context;
     this.#link = link;
-    this.#webRtc = new WebRtcRecovery(link);
     this.#retry = new Timer(platform, () => this.#tryAgain());
     this.#deadline = new Timer(platform, () => link.giveUp(this.#timedOut()));
     this.#noticeProbe = new Timer(platform, () => this.probe());
@@ -61,7 +61,8 @@ export class LinkRecovery {
     const need = needOf(this.#link);
     if (agent.restarts > this.#restarts) this.#noteRestart();
     this.#failure = need === 'nothing' ? undefined : (agent.failure ?? this.#failure);
-    this.#webRtc.update();
+    if (this.#link.paths.webRtc.isPossible) this.#webRtc ??= new WebRtcRecovery(this.#link);
+    this.#webRtc?.update();
     if (need !== this.#need) this.#workToward(need);
     if (need === 'first-path' && FINAL_FAILURES.includes(agent.failure?.code ?? ''))
       this.#link.giveUp(agent.failure);
@@ -90,8 +91,7 @@ export class LinkRecovery {
   /** A link that works, and owes nothing to what has changed, is left alone. */
   candidatesChanged(change: keyof typeof RESTART_REASONS): void {
     const { agent } = this.#link.paths;
-    const affected =
-      change === 'addresses' || (change === 'relay' && agent.selectedPair?.local.type === 'relay');
+    const affected = change === 'addresses' || (change === 'relay' && agent.usesOwnRelay);
     if (affected || !agent.working || agent.searching) agent.restart(RESTART_REASONS[change]);
     else this.#link.control.resendNow();
   }
@@ -99,7 +99,7 @@ export class LinkRecovery {
   stop(): void {
     this.setNotice(false);
     this.#workToward('nothing');
-    this.#webRtc.update();
+    this.#webRtc?.update();
     this.#link.context.recovery.links.delete(this.#link);
   }
 
@@ -126,7 +126,7 @@ export class LinkRecovery {
   #noteRestart(): void {
     this.#restarts = this.#link.paths.agent.restarts;
     this.#restartedAt = this.#link.context.platform.now();
-    this.#webRtc.agentRestarted();
+    this.#webRtc?.agentRestarted();
     if (this.#need === 'first-path') this.#failure = undefined;
     if (this.#retry.running) this.#scheduleRetry();
   }

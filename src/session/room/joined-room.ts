@@ -256,6 +256,10 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
       hub: this.#hub,
       work: this.#work,
       offers: new TokenBucket(this.#limits.offersPerSecond, this.#limits.offersPerSecond),
+      parametersFor: (id) => ({
+        prologue: prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...[id, this.#id].sort()),
+        psk: this.#psk,
+      }),
       linkChanged: (link, isFirstOpen) => this.#followLink(link, isFirstOpen),
       forget: (member) => {
         member.stop();
@@ -297,10 +301,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     const known = this.#members.get(id);
     if (known || id === this.#id || this.#members.size >= this.#limits.members || this.#hub.isClosed)
       return known;
-    const ids = [id, this.#id].sort();
-    const prologue = prologueOf(`icefloe room ${ROOM_VERSION}`, this.name, ...ids);
-    const parameters = { prologue, psk: this.#psk };
-    const member = this.#absent.get(id) ?? new Member(membership, id, ids[0] === this.#id, parameters);
+    const member = this.#absent.get(id) ?? new Member(membership, id, this.#id < id);
     this.#absent.delete(id);
     this.#members.set(id, member);
     return member;

@@ -28,6 +28,7 @@ export interface RoomContext extends LinkContext {
   readonly candidates: RoomCandidates;
   /** Limits the offers that are read, from all members together. */
   readonly offers: TokenBucket;
+  parametersFor(memberId: string): InitiatorParameters;
   report(error: IcefloeError, memberId: string): void;
   linkChanged(link: PeerLink, isFirstOpen: boolean): void;
   forget(member: Member): void;
@@ -59,13 +60,12 @@ export class Member implements LinkOwner {
   link: PeerLink | undefined;
   readonly #room: RoomContext;
   readonly #weOffer: boolean;
-  readonly #parameters: InitiatorParameters;
   /** Made for the first broadcast that finds it without a link. */
   #kept: KeptBroadcasts | undefined;
   readonly #handshakes = new TokenBucket(HANDSHAKES_PER_SECOND, HANDSHAKE_BURST);
   readonly #markDirty = oncePerStep(() => this.#update());
   /** The codes of the failures that the application has been told of, since a link last opened. */
-  readonly #reported = new Set<string>();
+  #reported: readonly string[] = [];
   readonly #retries: Backoff;
   readonly #pauses: Backoff;
   /** Until the next offer or request for one, until an offer is overdue, and until a member is welcome again. */
@@ -83,12 +83,11 @@ export class Member implements LinkOwner {
   #triedAt = Number.NEGATIVE_INFINITY;
   #pausedAt = Number.NEGATIVE_INFINITY;
 
-  constructor(room: RoomContext, id: string, weOffer: boolean, parameters: InitiatorParameters) {
+  constructor(room: RoomContext, id: string, weOffer: boolean) {
     const { platform } = room;
     this.id = id;
     this.#room = room;
     this.#weOffer = weOffer;
-    this.#parameters = parameters;
     this.#retries = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
     this.#pauses = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
     this.#timers = {
@@ -109,7 +108,7 @@ export class Member implements LinkOwner {
 
   /** Something about it still matters if the edge lists it again. */
   get hasHistory(): boolean {
-    return this.#standing !== 'welcome' || this.#reported.size > 0;
+    return this.#standing !== 'welcome' || this.#reported.length > 0;
   }
 
   /** Who takes a broadcast for it now. */
@@ -198,7 +197,7 @@ export class Member implements LinkOwner {
       this.#replace(previous, 'A new link has been confirmed.');
     }
     if (link === this.link && isFirstOpen) {
-      this.#reported.clear();
+      this.#reported = [];
       this.#retries.reset();
       this.#kept?.handTo(link.channels);
     }
@@ -269,7 +268,7 @@ export class Member implements LinkOwner {
     if (!signaling.connected) return;
     this.#triedAt = platform.now();
     decide('offer', this.id, `The member ${link === 'none' ? 'has no' : 'does not answer on its'} link.`);
-    if (this.#weOffer) this.#attempt = new PeerLink(this.#room, this, this.#parameters);
+    if (this.#weOffer) this.#attempt = new PeerLink(this.#room, this, this.#room.parametersFor(this.id));
     else signaling.signal(this.id, OFFER_REQUEST);
   }
 
@@ -293,7 +292,7 @@ export class Member implements LinkOwner {
     if (!takesOffers(this.#facts)) return 'We have closed this member.';
     if (isRequest) return this.#offerAgain();
     if (!offers.take(platform.now())) return 'The room gets too many offers.';
-    const offer = readOffer(platform, this.#parameters, message);
+    const offer = readOffer(platform, this.#room.parametersFor(this.id), message);
     if (offer) return this.#answer(offer);
     this.#report(new IcefloeError('wrong-secret', `The peer ${this.id} is using a different room secret.`));
     this.#timers.nextTry.start(LONGEST_PAUSE);
@@ -364,14 +363,14 @@ export class Member implements LinkOwner {
 
   #startAfresh(): void {
     this.#standing = 'welcome';
-    this.#reported.clear();
+    this.#reported = [];
   }
 
   /** Unless it, or the failure that `explains` it, has been told. */
   #report(error: IcefloeError, explains = error.code): void {
-    const isTold = this.#reported.has(error.code) || this.#reported.has(explains);
+    const isTold = this.#reported.includes(error.code) || this.#reported.includes(explains);
     if (isTold || !this.isListed || this.#superseded || !this.#room.signaling.connected) return;
-    this.#reported.add(error.code);
+    this.#reported = this.#reported.concat(error.code);
     this.#kept?.clear();
     this.#room.report(error, this.id);
   }

@@ -61,7 +61,10 @@ export class Permissions {
     // A server's clients often name one private address. Each new refusal would be told to all of them.
     const known = this.#byAddress.get(holder.peer.address);
     const reason = known?.state.kind === 'failed' && known.holders.size > 0 ? known.state.reason : undefined;
-    const permission = this.#getOrRequest(holder.peer, holder.failed !== undefined || !isFinalRefusal(reason));
+    const permission = this.#getOrRequest(
+      holder.peer,
+      holder.failed !== undefined || !isFinalRefusal(reason),
+    );
     if (!permission) {
       const error = new IcefloeError(
         'too-many-peers',

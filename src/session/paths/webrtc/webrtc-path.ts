@@ -25,11 +25,11 @@ const FLUSH_POLL = 10;
 export class WebRtcPath implements Path, Line {
   readonly name = 'webrtc';
   readonly isCoarse = true;
-  /** Most links never try a data channel, so it is made with the negotiation. */
+  /** Most links never try a data channel, so this and the liveness are made with the negotiation. */
   scheduler: SendScheduler | undefined;
   readonly #isOfferer: boolean;
   readonly #link: PeerLink;
-  readonly #liveness: Liveness;
+  #liveness: Liveness | undefined;
   /** What we can make connections with, or else why we make none. */
   #ability: RtcPeerConnectionClass | WebRtcState;
   /** From when both ends are known to be able, until the path is closed. */
@@ -42,18 +42,6 @@ export class WebRtcPath implements Path, Line {
     this.#isOfferer = isOfferer;
     this.#link = link;
     this.#ability = abilityOf(link.context);
-    this.#liveness = new Liveness(link.context.platform, {
-      sendProbe: (probe) => {
-        const packet = link.control.sealer?.seal('probe', probe);
-        if (packet) this.#schedule(packet);
-      },
-      onAnswer: () => this.#handleAnswer(),
-      onSilence: () => {
-        // If only one direction is cut, the peer may still hear us and would be slow to notice.
-        this.#negotiation?.send('silent');
-        link.markDirty();
-      },
-    });
   }
 
   get tokens(): string[] {
@@ -71,7 +59,7 @@ export class WebRtcPath implements Path, Line {
   }
 
   get working(): boolean {
-    return this.#liveness.alive && this.#route !== undefined;
+    return this.#liveness?.alive === true && this.#route !== undefined;
   }
 
   get id(): string | undefined {
@@ -83,7 +71,7 @@ export class WebRtcPath implements Path, Line {
   }
 
   get roundTripTime(): number | undefined {
-    return this.working ? this.#liveness.roundTripTime : undefined;
+    return this.working ? this.#liveness?.roundTripTime : undefined;
   }
 
   get queued(): number {
@@ -100,6 +88,18 @@ export class WebRtcPath implements Path, Line {
     }
     const { platform, stunUrls } = this.#link.context;
     this.scheduler = new SendScheduler(platform, this, MAX_QUEUED);
+    this.#liveness = new Liveness(platform, {
+      sendProbe: (probe) => {
+        const packet = this.#link.control.sealer?.seal('probe', probe);
+        if (packet) this.#schedule(packet);
+      },
+      onAnswer: () => this.#handleAnswer(),
+      onSilence: () => {
+        // If only one direction is cut, the peer may still hear us and would be slow to notice.
+        this.#negotiation?.send('silent');
+        this.#link.markDirty();
+      },
+    });
     this.#negotiation = new Negotiation({
       ...{ platform, stunUrls, Connection },
       sendSignal: (signal) => this.#link.control.send({ type: 'path-signal', signal }),
@@ -108,12 +108,12 @@ export class WebRtcPath implements Path, Line {
       onOpen: () => {
         this.#route = undefined;
         this.#openedAt = this.#routeDueAt = platform.now();
-        this.#liveness.start();
+        this.#liveness?.start();
       },
-      onRestart: () => this.#route && this.#liveness.start(),
+      onRestart: () => this.#route && this.#liveness?.start(),
       onLoss: () => {
-        if (this.#channel) this.#liveness.reset();
-        else this.#liveness.stop();
+        if (this.#channel) this.#liveness?.reset();
+        else this.#liveness?.stop();
         this.#link.markDirty();
       },
     });
@@ -125,12 +125,12 @@ export class WebRtcPath implements Path, Line {
     if (!negotiation) return;
     negotiation.needed = needed;
     if (needed) return;
-    this.#liveness.stop();
+    this.#liveness?.stop();
     negotiation.closeChannel();
   }
 
   send(packet: Uint8Array): boolean {
-    if (this.working) this.#liveness.dataSent();
+    if (this.working) this.#liveness?.dataSent();
     return this.#schedule(packet);
   }
 
@@ -145,12 +145,12 @@ export class WebRtcPath implements Path, Line {
 
   onOpened(probe?: Uint8Array): void {
     this.scheduler?.wake();
-    if (probe) this.#liveness.receive(probe);
-    else this.#liveness.dataReceived();
+    if (probe) this.#liveness?.receive(probe);
+    else this.#liveness?.dataReceived();
   }
 
   probe(): Promise<boolean> {
-    return this.#liveness.ask();
+    return this.#liveness?.ask() ?? Promise.resolve(false);
   }
 
   restart(): void {
@@ -162,7 +162,7 @@ export class WebRtcPath implements Path, Line {
     const negotiation = this.#negotiation;
     const flushUntil = platform.now() + (this.working ? FLUSH_TIME : 0);
     this.scheduler?.flush();
-    this.#liveness.stop();
+    this.#liveness?.stop();
     this.#negotiation = undefined;
     this.#ability = 'closed';
     if (!negotiation) return;
