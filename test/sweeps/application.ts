@@ -9,6 +9,8 @@ export class Application {
   /** Its room, its host, or the peer that it has dialled. */
   owner;
   isDone = false;
+  /** Of its latest current value. */
+  current = -1;
   #serials = { awaited: 0, unawaited: 0 };
 
   /** `track` takes every promise that must settle. */
@@ -33,6 +35,12 @@ export class Application {
         .on('message', ({ serial, bytes }) => end.heard[name].push(same(bytes, serial) && serial));
       peer.channel(name).on('error', (error) => this.track(Promise.reject(error)));
     }
+    peer.channel('current').on('message', ({ serial, bytes }) => {
+      const isOutdated =
+        peer.role === 'server' &&
+        this.openEnds.some((other) => other.serial > end.serial && other.peer.role === 'server');
+      end.current.push(same(bytes, serial) && !isOutdated && serial);
+    });
     peer.channel('ask').handle((at, _, { signal }) => this.#handle(this.ledger.requests[at], signal));
     peer.on('stream', ({ metadata, readable }) =>
       this.track(this.#read(this.ledger.streams[metadata], readable)),
@@ -46,6 +54,7 @@ export class Application {
   async work() {
     const { dice } = this;
     const jobs = [this.#nowAndThen()];
+    if (dice.chance(0.6)) jobs.push(this.#publish());
     if (dice.chance(0.5)) jobs.push(this.#awaitedLoop());
     if (this.machine.rate < 500_000 && dice.chance(0.6)) jobs.push(this.#flood());
     await Promise.all(jobs);
@@ -54,7 +63,8 @@ export class Application {
   leave(how) {
     const ends = how === 'close a peer' ? this.openEnds.slice(0, 1) : this.openEnds;
     for (const end of ends) end.isOurClose = true;
-    if (how === 'close a peer') return ends[0]?.peer.close();
+    if (how === 'close a peer')
+      return ends[0]?.peer.close({ reason: this.dice.pick([undefined, 'As planned.']) });
     this.isDone = true;
     if (how === 'leave the page') this.machine.pageEvent('hide');
     return this.owner.close(how === 'abort a close' ? { signal: AbortSignal.abort() } : undefined);
@@ -70,7 +80,21 @@ export class Application {
   }
 
   #broadcast(name, largest) {
-    return this.#send(this.owner.channel(name), this.#serials[name]++, largest, this.openEnds);
+    // A client's goes to the present server alone.
+    const ends = this.openEnds.filter(
+      ({ peer }) => this.owner.role !== 'client' || peer === this.owner.server,
+    );
+    return this.#send(this.owner.channel(name), this.#serials[name]++, largest, ends);
+  }
+
+  /** In bursts, and at times faster than the line carries. */
+  async #publish() {
+    const { dice } = this;
+    const largest = dice.pick([200, 3000, 20_000]);
+    while (!this.isDone) {
+      void this.owner.channel('current', { delivery: 'latest' }).send(this.#value(++this.current, largest));
+      await this.pause(dice.chance(0.9) ? 50 : dice.between(0, 20_000));
+    }
   }
 
   async #awaitedLoop() {

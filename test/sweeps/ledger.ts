@@ -19,6 +19,8 @@ export class Ledger {
       /** The highest serial for which `send` gave true. */
       promised: perChannel(() => -1),
       heard: perChannel(() => []),
+      current: [],
+      serial: this.ends.length,
       nextDirect: 0,
       closed: undefined,
     };
@@ -33,7 +35,8 @@ export class Ledger {
   /** Both ends are open, and have heard all that was sent. */
   isLevel(end) {
     const other = this.otherEnd(end);
-    return Boolean(other) && !other.closed && linkOf.get(end.peer).channels.outbox.backlog === 0;
+    const { outbox, current } = linkOf.get(end.peer).channels;
+    return Boolean(other) && !other.closed && outbox.backlog === 0 && !current?.isDelivering;
   }
 
   /** Rule 2. `isExcused` tells whether something has happened to either end that may cost a link. */
@@ -69,6 +72,28 @@ export class Ledger {
         if (mustBeWhole)
           assert.ok((heard.at(-1) ?? -1) >= sender.promised[name], `Lost in silence: ${story}`);
       }
+    }
+  }
+
+  /** Current values are whole and in order, and the last one arrives on every link that stays. */
+  checkCurrentValues() {
+    for (const end of this.ends) {
+      const sender = this.otherEnd(end);
+      const story = `${this.#name(end)} gave the current values ${end.current}, up to ${sender?.app.current}.`;
+      assert.ok(
+        end.current.every((serial, at) => serial !== false && serial > (end.current[at - 1] ?? -1)),
+        story,
+      );
+      if (sender && !end.closed && !sender.closed)
+        assert.equal(end.current.at(-1) ?? -1, sender.app.current, story);
+    }
+  }
+
+  /** Nobody has had a peer that its role rules out. */
+  checkRoles() {
+    for (const end of this.ends) {
+      const roles = [end.app.owner.role, end.peer.role].sort().join();
+      assert.ok([',', 'server,', 'client,server'].includes(roles), `${this.#name(end)} links ${roles}.`);
     }
   }
 

@@ -1,4 +1,5 @@
-// A room of three to eight, or a host with guests, that uses every feature at once, on bad lines and through trouble.
+// A room of three to eight, with or without a server, or a host with guests. It uses every feature at once, on bad
+// lines and through trouble.
 import assert from 'node:assert/strict';
 import { dial, host, join, systemPlatform } from '../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../src/entries/testing.ts';
@@ -35,6 +36,12 @@ const TROUBLES = {
     await edge.start();
     return !isRoom;
   },
+  async evict({ app, edge, isRoom }) {
+    if (!isRoom) return false;
+    await edge.evict({ room: 'lobby', id: app.owner.id });
+    return true;
+  },
+  deploy: ({ deploy }) => deploy?.(),
   ...Object.fromEntries(
     ['close', 'close a peer', 'abort a close', 'leave the page'].map((how) => [
       how,
@@ -73,44 +80,91 @@ export async function sweepMixed(seed, log = () => {}) {
     pending.add(tracked);
   };
   const isRoom = seed % 4 !== 0;
-  const apps = Array.from(
-    { length: 3 + dice.upTo(5) },
-    (_, at) => new Application(addMachine(network, dice, at + 1), { dice, ledger, track, tell }),
-  );
+  const hasServer = isRoom && seed % 5 < 2;
+  const addApp = (number) =>
+    new Application(addMachine(network, dice, number), { dice, ledger, track, tell });
+  const apps = Array.from({ length: 3 + dice.upTo(5) }, (_, at) => addApp(at + 1));
+  const [busy, excused] = [new Set(), new Set()];
+  let machines = apps.length;
+  /** The members that an edge has dismissed, with the code. */
+  const dismissed = new Map();
 
-  async function start(app) {
+  async function start(app, role) {
     const { platform } = app.machine;
     const options = { platform, rtcPeerConnection: seed % 3 === 0 && webRtc.classFor(platform) };
     const isGuest = !isRoom && app !== apps[0];
     if (isGuest) app.owner = await dial(apps[0].owner.invite, options);
     else
-      app.owner = await (isRoom ? join(edge.url, 'lobby', options) : host({ server: edge.url, ...options }));
+      app.owner = await (isRoom
+        ? join(edge.url, 'lobby', { ...options, role })
+        : host({ server: edge.url, ...options }));
     tell(app.number, app.machine.kind, app.machine.rate, app.machine.queue, app.owner.id);
     if (isGuest) app.welcome(app.owner);
     else {
       app.owner.on('peer', (peer) => app.welcome(peer));
-      app.owner.on('error', ({ code }, id) => tell(app.number, 'error', code, id));
+      app.owner.on('error', ({ code }, id) => {
+        tell(app.number, 'error', code, id);
+        if (id !== undefined || (code !== 'evicted' && code !== 'superseded')) return;
+        dismissed.set(app, code);
+        app.isDone = true;
+        for (const end of ledger.ends) end.isOurClose ||= end.app === app;
+      });
       app.owner.on('decision', ({ kind, peerId, to, reason }) => tell(app.number, kind, peerId, to, reason));
     }
   }
 
-  await network.until(start(apps[0]));
-  await network.until(Promise.all(apps.slice(1).map(start)));
+  /** A server on a new machine takes the place of the one before, whose links may end with that. */
+  async function deploy() {
+    const app = addApp(++machines);
+    // The edge may be away.
+    if (
+      !(await start(app, 'server').then(
+        () => true,
+        () => false,
+      ))
+    )
+      return;
+    for (const other of apps) if (other.owner.role === 'server') excused.add(other);
+    if (network.now < busyUntil) track(app.work());
+    apps.push(app);
+  }
+
+  await network.until(start(apps[0], hasServer ? 'server' : undefined));
+  await network.until(
+    Promise.all(apps.slice(1).map((app) => start(app, hasServer && dice.chance(0.8) ? 'client' : undefined))),
+  );
+  const busyUntil = network.now + BUSY_TIME;
   for (const { machine } of apps)
     if (machine.queue) machine.host.setLink({ rate: machine.rate, queue: machine.queue });
   webRtc.loss = network.conditions.loss = dice.pick([0, 0, dice.between(0, 0.1)]);
   tell(isRoom ? 'room' : 'invite', network.conditions);
   for (const app of apps) track(app.work());
 
-  const [busy, excused] = [new Set(), new Set()];
+  const names = [
+    ...Object.keys(TROUBLES),
+    'sleep',
+    'restart the edge',
+    ...(hasServer ? ['deploy', 'deploy'] : []),
+  ];
   const troubles = Array.from({ length: dice.upTo(4) }, async () => {
-    const [name, app] = [dice.pick([...Object.keys(TROUBLES), 'sleep', 'restart the edge']), dice.pick(apps)];
+    const [name, app] = [dice.pick(names), dice.pick(apps)];
     const subject = name.includes('edge') ? edge : app;
     await wait(dice.between(0, BUSY_TIME));
     if (busy.has(subject) || subject.isDone) return;
     busy.add(subject);
     tell(name, subject.number);
-    if ((await TROUBLES[name]({ app, edge, wait, dice, webRtc, isRoom })) === true) excused.add(subject);
+    if (
+      (await TROUBLES[name]({
+        app,
+        edge,
+        wait,
+        dice,
+        webRtc,
+        isRoom,
+        deploy: hasServer ? deploy : undefined,
+      })) === true
+    )
+      excused.add(subject);
     tell(name, subject.number, 'is over');
     busy.delete(subject);
   });
@@ -125,6 +179,12 @@ export async function sweepMixed(seed, log = () => {}) {
   assert.deepEqual(failures, []);
   ledger.checkCloses((app) => excused.has(app) || excused.has(edge));
   ledger.checkValues();
+  ledger.checkCurrentValues();
+  ledger.checkRoles();
+  const servers = apps.filter(({ owner }) => owner.role === 'server' && owner.state !== 'closed');
+  assert.ok(servers.length <= 1, 'Two servers have stayed.');
+  for (const [app, code] of dismissed)
+    assert.ok(excused.has(app) && app.owner.state === 'closed', `Member ${app.number} was ${code}.`);
   ledger.checkRequests();
   ledger.checkStreams();
 

@@ -8,7 +8,7 @@ import { asCurrent, type CurrentValue } from './current-values.ts';
 import type { ChannelHub } from './hub.ts';
 import { MAX_CURRENT_SIZE, MAX_VALUE_SIZE, requireName } from './limits.ts';
 import type { PeerChannels } from './peer-channels.ts';
-import { encodeRecord, Kind } from './records.ts';
+import { encodeName, encodeRecord, Kind } from './records.ts';
 import { decodeValue, encodeValue } from './values.ts';
 
 /** A peer, or a member whose peer is still connecting. */
@@ -39,6 +39,7 @@ export class NamedChannel<Value = unknown, Response = unknown> extends OpenEmitt
   /** From then on, its delivery is settled. */
   hasSent = false;
   readonly #audience: Audience;
+  #nameRecord: Uint8Array | undefined;
   /** Wrapped, so that a remover can tell its own registration from a later one of the same function. */
   #handling: { readonly handler: Handler<Value> } | undefined;
 
@@ -85,7 +86,7 @@ export class NamedChannel<Value = unknown, Response = unknown> extends OpenEmitt
     const encoded = encodeValue(value, isLatest ? MAX_CURRENT_SIZE : MAX_VALUE_SIZE);
     for (const addressee of addressees) addressee.check(name, encoded.size);
     const record = encodeRecord(Kind.value, encoded);
-    const current = isLatest ? asCurrent(name, record) : undefined;
+    const current = isLatest ? this.#asCurrent(record) : undefined;
     if (current && isBroadcast && !hub.isClosed) hub.latest.set(name, current);
     this.hasSent = true;
     return allTaken(
@@ -110,6 +111,11 @@ export class NamedChannel<Value = unknown, Response = unknown> extends OpenEmitt
     const { format, parts } = encodeValue(value, MAX_VALUE_SIZE);
     const copy = decodeValue(format, concat(...parts));
     return hub.server.whenConnected(({ channels }) => ask(channels, copy), signal);
+  }
+
+  #asCurrent(record: Uint8Array): CurrentValue {
+    this.#nameRecord ??= encodeName(Kind.channel, this.name);
+    return asCurrent(this.#nameRecord, record);
   }
 
   #releaseSoon(): void {

@@ -5,14 +5,7 @@ import { concat, copy } from '../../support/bytes.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
 import { Token } from './hello.ts';
 import { isName } from './limits.ts';
-import {
-  encodeName,
-  Kind,
-  MAX_NAME_SIZE,
-  RECORD_HEADER_LENGTH,
-  type ReceivedRecord,
-  readHeader,
-} from './records.ts';
+import { Kind, MAX_NAME_SIZE, RECORD_HEADER_LENGTH, type ReceivedRecord, readHeader } from './records.ts';
 import { decodeValue, Format } from './values.ts';
 
 /** A value, encoded once for all peers. */
@@ -22,8 +15,9 @@ export interface CurrentValue {
   readonly record: Uint8Array;
 }
 
-export function asCurrent(name: string, record: Uint8Array): CurrentValue {
-  const bytes = concat(encodeName(Kind.channel, name), record);
+/** `nameRecord` comes from `encodeName`. */
+export function asCurrent(nameRecord: Uint8Array, record: Uint8Array): CurrentValue {
+  const bytes = concat(nameRecord, record);
   return { bytes, record: bytes.subarray(-record.length) };
 }
 

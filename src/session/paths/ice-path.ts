@@ -3,7 +3,7 @@ import { type AgentEvent, IceAgent } from '../../ice/agent.ts';
 import type { IceRole } from '../../ice/checks/role.ts';
 import { ICE_OPTIONS } from '../../ice/description.ts';
 import { DEFAULT_PACING } from '../../ice/parameters.ts';
-import type { Route } from '../../ice/reports/events.ts';
+import type { CandidatePair, Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import { formatEndpoint } from '../../net/endpoint.ts';
@@ -94,8 +94,8 @@ export class IcePath implements Path {
     return this.#agent.selected?.roundTripTime;
   }
 
-  get usesOwnRelay(): boolean {
-    return this.#agent.selected?.local.type === 'relay';
+  get selectedPair(): CandidatePair | null {
+    return this.#agent.getSelectedCandidatePair();
   }
 
   get scheduler(): Path['scheduler'] {

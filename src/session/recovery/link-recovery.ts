@@ -91,7 +91,8 @@ export class LinkRecovery {
   /** A link that works, and owes nothing to what has changed, is left alone. */
   candidatesChanged(change: keyof typeof RESTART_REASONS): void {
     const { agent } = this.#link.paths;
-    const affected = change === 'addresses' || (change === 'relay' && agent.usesOwnRelay);
+    const affected =
+      change === 'addresses' || (change === 'relay' && agent.selectedPair?.local.type === 'relay');
     if (affected || !agent.working || agent.searching) agent.restart(RESTART_REASONS[change]);
     else this.#link.control.resendNow();
   }
