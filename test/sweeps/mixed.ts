@@ -116,6 +116,7 @@ export async function sweepMixed(seed, log = () => {}) {
   /** A server on a new machine takes the place of the one before, whose links may end with that. */
   async function deploy() {
     const app = addApp(++machines);
+    for (const other of apps) if (other.owner.role === 'server') excused.add(other);
     // The edge may be away.
     if (
       !(await start(app, 'server').then(
@@ -124,7 +125,6 @@ export async function sweepMixed(seed, log = () => {}) {
       ))
     )
       return;
-    for (const other of apps) if (other.owner.role === 'server') excused.add(other);
     if (network.now < busyUntil) track(app.work());
     apps.push(app);
   }
@@ -148,7 +148,7 @@ export async function sweepMixed(seed, log = () => {}) {
   ];
   const troubles = Array.from({ length: dice.upTo(4) }, async () => {
     const [name, app] = [dice.pick(names), dice.pick(apps)];
-    const subject = name.includes('edge') ? edge : app;
+    const subject = name.includes('edge') ? edge : name === 'deploy' ? name : app;
     await wait(dice.between(0, BUSY_TIME));
     if (busy.has(subject) || subject.isDone) return;
     busy.add(subject);
