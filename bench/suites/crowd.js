@@ -46,6 +46,9 @@ export async function crowd({ rounds }) {
   ];
   const row = (what, unit, results, field) => ({ what, unit, ours: of(results, field) });
   const beside = (results, field) => ({ against: 'Socket.IO', theirs: of(results['socket.io'], field) });
+  // The heap of a small room also holds the code that is compiled for its first clients.
+  const marginalHeap = (name) =>
+    many[name].map(({ heap }, round) => (heap * 1000 - few[name][round].heap * 200) / 800);
   return [
     ...costs.map(([what, name, field, unit, target]) => ({
       ...row(`A server of 200, ${what}`, unit, few[name], field),
@@ -59,6 +62,13 @@ export async function crowd({ rounds }) {
         { ...ours, ...beside(many, field) },
       ];
     }),
+    {
+      what: 'A server, memory for each client beyond 200',
+      unit: 'KB',
+      ours: marginalHeap('latest'),
+      against: 'Socket.IO',
+      theirs: marginalHeap('socket.io'),
+    },
     {
       ...row('A server of 1,000, snapshots answered', '%', many.latest, 'answered'),
       ...beside(many, 'answered'),

@@ -1,5 +1,14 @@
 // Compiled against the installed package, by today's TypeScript and by one in which `Uint8Array` takes no argument.
-import { Bridge, dial, host, IceAgent, join } from 'icefloe';
+import type {
+  ChannelEvents,
+  ChannelOptions,
+  CloseOptions,
+  IcefloeErrorCode,
+  PeerEvents,
+  RoomEvents,
+  RoomRole,
+} from 'icefloe';
+import { Bridge, dial, host, IceAgent, IcefloeError, join } from 'icefloe';
 import { allocate } from 'icefloe/turn';
 
 const codes: (string | undefined)[] = [];
@@ -31,6 +40,30 @@ peer.on('stream', async ({ readable }) => {
 await new Blob([]).stream().pipeTo(peer.openStream('shell').writable);
 await peer.sendStream('file', new Blob([]).stream());
 new RTCPeerConnection({ iceServers: room.iceServers }).close();
+
+type Player = { name: string };
+const role: RoomRole = 'server';
+const latest: ChannelOptions = { delivery: 'latest' };
+const farewell: CloseOptions = { reason: 'Too many fouls' };
+const hall = await join<Player>('http://localhost:3478', 'hall', { role, metadata: { name: 'Ada' } });
+hall
+  .channel<{ text: string }>('chat')
+  .on('message', ({ text }, { metadata }) => codes.push(metadata.name, text));
+hall.eachPeer((player, signal) => signal.aborted || codes.push(player.metadata.name, player.role));
+// @ts-expect-error
+codes.push(hall.server?.metadata.age);
+const onPeer = (...[player]: RoomEvents<Player>['peer']): unknown => player.close(farewell);
+const onMove = (...[x, player]: ChannelEvents<number, Player>['message']): unknown =>
+  hall.channel('x').send(x, { to: player });
+const onClose = (...[reason]: PeerEvents['close']): unknown => codes.push(reason?.reason);
+hall.on('peer', onPeer);
+hall.channel<number>('move', latest).on('message', onMove);
+peer.on('close', onClose);
+(await host<Player>({ server: 'turn:localhost' })).eachPeer(({ metadata }) => codes.push(metadata.name));
+codes.push((await dial<Player>('')).metadata.name, (await peer.closed)?.code);
+// @ts-expect-error
+codes.push('evited' satisfies IcefloeErrorCode);
+codes.push('evicted' satisfies IcefloeErrorCode, new IcefloeError('my-own-code', '').code);
 
 const agent = new IceAgent({ role: 'controlling' });
 agent.on('candidateerror', ({ error }) => codes.push(error.code));

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
 import { PAGES, programsIn } from './docs.ts';
+import { documentedCodes } from './error-codes.ts';
 import { ROOT } from './processes.ts';
 
 const REFERENCE_PAGES = PAGES.filter((page) => /^docs\/(api.*|errors)\.md$/.test(page));
@@ -17,10 +18,14 @@ const parse = (name, text) => ts.createSourceFile(name, text, ts.ScriptTarget.La
 const declarationsIn = (file) =>
   file.statements.flatMap((each) => each.declarationList?.declarations ?? each);
 
+/** The page of errors declares this type by its tables. */
+const unionOfCodes = () =>
+  `export type IcefloeErrorCode = '${documentedCodes({ folder: ROOT }).join("' | '")}';`;
+
 /** The `ts` blocks of each page as one declaration file, which imports what only the other pages declare. */
 function referenceFiles() {
   const pages = REFERENCE_PAGES.map((page) => {
-    const text = programsIn(page, 'ts').join('\n');
+    const text = [...programsIn(page, 'ts'), page === 'docs/errors.md' ? unionOfCodes() : ''].join('\n');
     const names = declarationsIn(parse(page, text)).flatMap(({ name }) => name?.text ?? []);
     return { path: join(ROOT, page.replace(/md$/, 'd.ts')), text, names };
   });
