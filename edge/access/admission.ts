@@ -1,12 +1,13 @@
 // Decides who gets a room or TURN credentials, by token or by the embedder's hook.
 import { hostOf } from '../../src/net/endpoint.ts';
+import { isRole } from '../../src/session/signaling/roles.ts';
 import { IcefloeError } from '../../src/support/error.ts';
 import { timeLimitedCredentials, withHolder } from '../../src/turn/rest-credentials.ts';
 import type { EdgeContext } from '../context.ts';
 import { advertisedHosts } from '../listeners/advertising.ts';
 import { clientPrefixOf } from '../listeners/connections.ts';
 import type { AuthorizeRequest } from './authorize.ts';
-import { isIdentity, isRole } from './claims.ts';
+import { isIdentity } from './claims.ts';
 import type { ClientInfo } from './client-info.ts';
 import { asUser, fingerprintOf, type Grant } from './grant.ts';
 import { type EdgeAddresses, iceServersFor } from './ice-servers.ts';

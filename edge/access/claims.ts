@@ -1,6 +1,6 @@
 // What the claims of a token allow, once its signature has been verified. It needs nothing of Node.
 import * as v from 'valibot';
-import { ROOM_ROLES, type RoomRole } from '../../src/session/signaling/roles.ts';
+import { isRole, ROOM_ROLES, type RoomRole } from '../../src/session/signaling/roles.ts';
 import { utf8 } from '../../src/support/bytes.ts';
 import { IcefloeError, inSeconds, quote } from '../../src/support/error.ts';
 
@@ -76,10 +76,6 @@ export function checkClaims(
     throw new IcefloeError('forbidden', `The token's "room" and "roomPrefix" do not include ${quote(room)}.`);
   }
   return claims;
-}
-
-export function isRole(claim: unknown): claim is RoomRole {
-  return ROOM_ROLES.some((role) => role === claim);
 }
 
 export function isIdentity(claim: unknown): claim is string {

@@ -59,7 +59,10 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing, Evic
   /** By channel. */
   readonly #rooms = new Map<string, SharedRoom>();
   /** An edge has no `relays` until its first heartbeat. */
-  readonly #siblings = new Map<string, { missedHeartbeats: number; relays?: RelayRange[] }>();
+  readonly #siblings = new Map<
+    string,
+    { missedHeartbeats: number; relays?: RelayRange[]; evicts?: boolean }
+  >();
   #evictions: SharedEvictions | undefined;
   #relays: RelayRange[];
   /** False from any sign of a lost message, until one of our own has come back. */
@@ -110,7 +113,8 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing, Evic
   }
 
   async evict(selector: MemberSelector): Promise<EvictionOutcome[]> {
-    return (await this.#evictions?.evict(selector)) ?? [];
+    const siblings = [...this.#siblings].flatMap(([edge, { evicts }]) => (evicts ? [edge] : []));
+    return (await this.#evictions?.evict(selector, siblings)) ?? [];
   }
 
   open(room: Room, section: Section): Promise<void> {
@@ -208,7 +212,15 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing, Evic
       ? Promise.resolve()
       : Promise.all([this.#evictionChannel, this.#prefix].map((channel) => this.#bus.subscribe(channel)));
     subscribed
-      .then(() => this.#publish(this.#prefix, { type: 'alive', edge: this.#id, beat, relays: this.#relays }))
+      .then(() =>
+        this.#publish(this.#prefix, {
+          type: 'alive',
+          edge: this.#id,
+          beat,
+          relays: this.#relays,
+          evicts: true,
+        }),
+      )
       .catch(ignore);
   }
 
@@ -218,7 +230,7 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing, Evic
       if (!message || this.#isForeign(message)) return;
       if (message.type === 'gone') this.#forget(message.edge);
       else if (message.edge === this.#id) this.#handleOwnHeartbeat(message.beat);
-      else this.#handleSiblingHeartbeat(message.edge, message.relays);
+      else this.#handleSiblingHeartbeat(message);
       return;
     }
     if (channel === this.#evictionChannel) {
@@ -252,9 +264,9 @@ export class Cluster extends Emitter<ClusterEvents> implements RoomSharing, Evic
       if (++sibling.missedHeartbeats > MAX_MISSED_HEARTBEATS) this.#forget(edge);
   }
 
-  #handleSiblingHeartbeat(edge: string, relays: RelayRange[]): void {
+  #handleSiblingHeartbeat({ edge, relays, evicts }: ClusterMessage & { type: 'alive' }): void {
     const known = this.#siblings.get(edge)?.relays;
-    this.#siblings.set(edge, { missedHeartbeats: 0, relays });
+    this.#siblings.set(edge, { missedHeartbeats: 0, relays, evicts });
     if (JSON.stringify(known) !== JSON.stringify(relays)) this.#emitSiblings();
     if (known) return;
     this.#publishAlive(false);

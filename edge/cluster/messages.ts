@@ -34,8 +34,14 @@ const RelayRange = v.object({
 });
 
 const ClusterMessage = v.variant('type', [
-  /** `beat` is false for the extra one that greets a newcomer. */
-  v.object({ type: v.literal('alive'), edge, beat: v.boolean(), relays: v.array(RelayRange) }),
+  /** `beat` is false for the extra one that greets a newcomer. An edge that `evicts` answers on that channel. */
+  v.object({
+    type: v.literal('alive'),
+    edge,
+    beat: v.boolean(),
+    relays: v.array(RelayRange),
+    evicts: v.optional(v.boolean()),
+  }),
   v.object({ type: v.literal('gone'), edge }),
 ]);
 

@@ -15,7 +15,7 @@ export class SharedEvictions {
   readonly #edge: string;
   readonly #publish: (message: EvictionMessage) => Promise<number>;
   /** By ticket. */
-  readonly #pending = new Map<string, (outcome: EvictionOutcome) => void>();
+  readonly #pending = new Map<string, (outcome: EvictionOutcome, edge: string) => void>();
   #tickets = 0;
 
   /** `publish` gives the number of subscribers. */
@@ -31,19 +31,21 @@ export class SharedEvictions {
     this.#publish = publish;
   }
 
-  async evict(selector: MemberSelector): Promise<EvictionOutcome[]> {
+  /** Rejects unless all of `siblings` answer. One that has just lost Redis is not among the subscribers. */
+  async evict(selector: MemberSelector, siblings: readonly string[]): Promise<EvictionOutcome[]> {
+    const silent = new Set(siblings);
     const [ticket, answers] = [`${this.#edge} ${this.#tickets++}`, new Answers()];
     // First, so that each edge looks at its own members before it hears of ours.
     const asking = this.#publish({ type: 'evict', edge: this.#edge, ticket, selector });
     const outcomes = [this.#evictions.evict(selector)];
     this.#tell(outcomes[0]);
-    this.#pending.set(ticket, (outcome) => {
+    this.#pending.set(ticket, (outcome, edge) => {
+      silent.delete(edge);
       outcomes.push(outcome);
       answers.add();
     });
     try {
-      await answers.from(await asking, this.#clock);
-      return outcomes;
+      await answers.from(Math.max(await asking, siblings.length + 1), this.#clock);
     } catch (cause) {
       const message =
         'The edge cannot reach Redis, so it has evicted only those who joined through it. Try again soon.';
@@ -51,6 +53,10 @@ export class SharedEvictions {
     } finally {
       this.#pending.delete(ticket);
     }
+    if (silent.size === 0) return outcomes;
+    const message =
+      'Another edge has not answered, so those who joined through it may not be evicted. Try again soon.';
+    throw new IcefloeError('unavailable', message);
   }
 
   /** For when messages may have been missed, in either direction. */
@@ -66,7 +72,7 @@ export class SharedEvictions {
       this.#tell(isForeign ? NOBODY : this.#evictions.evict(message.selector), message.ticket);
     else if (message.type === 'evicted') {
       if (!isForeign) this.#evictions.revoke(message.passes);
-      this.#pending.get(message.ticket ?? '')?.(isForeign ? NOBODY : message);
+      this.#pending.get(message.ticket ?? '')?.(isForeign ? NOBODY : message, message.edge);
     } else if (!isForeign) this.#tellAll();
   }
 

@@ -150,7 +150,7 @@ export class SharedRoom {
     const member = this.room.localMembers.get(to);
     // A sender that we do not know yet can be a client only on that section's channel.
     const from = this.room.find(id) ?? this.#entryOf({ id });
-    if (member && mayLink(from.role, member.role)) member.signal(from, payload);
+    if (member && mayLink(from.role, member.role)) member.signal(from.id, payload);
   }
 
   /** The cluster hears of a failure, and makes up for it when the bus is back. */

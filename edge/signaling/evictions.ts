@@ -34,6 +34,7 @@ export interface EvictionSharing {
 /** Of each, the oldest are forgotten first. */
 export const MAX_EVICTIONS = 10_000;
 const MAX_DEPARTED = 10_000;
+const MAX_DEPARTED_AT_ONCE = 1000;
 const MAX_IN_WELCOME = 256;
 
 type Admission = Pick<Entry, 'identity' | 'user'> & { readonly pass: Pass };
@@ -115,7 +116,9 @@ export class Evictions {
       }),
     );
     const departed = passesOf([...this.#departed.values()]).filter(({ expiresAt }) => now < expiresAt);
-    return { passes: this.revoke([...present, ...departed]), present: present.map((pass) => pass.id) };
+    // The latest matter most, and must not push out what others were evicted for.
+    const passes = this.revoke([...departed.slice(-MAX_DEPARTED_AT_ONCE), ...present]);
+    return { passes, present: present.map((pass) => pass.id) };
   }
 
   /** Takes them from this edge or another. Gives those that were news. */

@@ -39,7 +39,7 @@ export interface LocalMember extends Entry {
   welcome(others: readonly Listing[]): void;
   send(message: EdgeMessage): void;
   /** `payload` is JSON text. */
-  signal(from: Listing, payload: string): void;
+  signal(from: string, payload: string): void;
   /** The same member has come back on another connection. */
   replaced(): void;
   /** It is told why, and leaves in this step. */
@@ -121,8 +121,11 @@ export class Room {
   /** Takes another edge's whole list of one section, and makes up for the changes that were missed. */
   reconcile(edge: string, section: Section, list: readonly Entry[]): void {
     const entries = this.#entriesOf(edge);
-    const now = new Map(list.flatMap((entry) => (this.isOutranked(entry) ? [] : [[entry.id, entry]])));
-    for (const [id, entry] of now) {
+    const now = new Set<string>();
+    for (const entry of list) {
+      const { id } = entry;
+      if (this.isOutranked(entry)) continue;
+      now.add(id);
       entries.set(id, { ...entry, isLate: entries.get(id)?.isLate ?? this.find(id) !== undefined });
       this.#update(id, 'lost');
     }

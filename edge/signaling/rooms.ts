@@ -108,7 +108,7 @@ export class Rooms {
     if (!room || !to || !mayLink(from.role, to.role))
       throw new IcefloeError('unknown-member', `Nobody in the room has the id ${quote(id)}.`);
     const member = room.localMembers.get(id);
-    if (member) member.signal(from, payload);
+    if (member) member.signal(from.id, payload);
     else this.#sharing.signal(room, from, to, payload);
     this.#counters.signals++;
   }

@@ -1,7 +1,6 @@
 // What waits on one member's connection, and the share of it that each of a server's clients has.
 import type { Connection } from '../../src/net/connection.ts';
 import type { EdgeMessage } from '../../src/session/signaling/messages.ts';
-import type { Listing } from '../../src/session/signaling/roles.ts';
 import { utf8 } from '../../src/support/bytes.ts';
 import type { SignalingLimits } from './limits.ts';
 
@@ -36,7 +35,7 @@ export class SignalQueue {
   }
 
   /** False if it is dropped. `payload` is JSON text. */
-  signal({ id: from }: Listing, payload: string): boolean {
+  signal(from: string, payload: string): boolean {
     const text = `{"type":"signal","from":${JSON.stringify(from)},"payload":${payload}}`;
     const isShort = this.#connection.queued <= this.#limits.queuedBytes;
     if (!this.isShared) {

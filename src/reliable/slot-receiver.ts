@@ -1,7 +1,7 @@
 // The receiving side of a slot. It gives out whole values, and never an older one after a newer one.
 import { Assembler } from './assembler.ts';
 import type { PartFrame } from './frames.ts';
-import { MAX_SLOT_SIZE, violation } from './limits.ts';
+import { violation } from './limits.ts';
 import type { Meter } from './meter.ts';
 
 /** The one that the sender repairs, the newest, and two that reordering may yet complete. */
@@ -22,8 +22,7 @@ export class SlotReceiver {
 
   /** Gives the value that the frame completes, which may share memory with it. */
   receive({ sequence, kept, size, offset, data }: PartFrame): Uint8Array | undefined {
-    if (size > MAX_SLOT_SIZE || offset + data.length > size)
-      throw violation('a current value that is too large');
+    if (offset + data.length > size) throw violation('a malformed current value');
     this.#kept = Math.max(this.#kept, kept);
     if (sequence <= this.#delivered) return undefined;
     if (data.length === size) return this.#deliver(sequence, data);

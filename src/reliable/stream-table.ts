@@ -1,6 +1,6 @@
 // The streams and slots of one transport: it gives each frame to its owner, and decides whose turn it is to send.
 import { type ControlFrame, type Frame, FrameType, type PacketWriter, type PartFrame } from './frames.ts';
-import { MAX_REMOTE_STREAMS, MAX_SLOTS, MAX_WAITING_FRAMES, violation } from './limits.ts';
+import { MAX_REMOTE_STREAMS, MAX_SLOT_SIZE, MAX_SLOTS, MAX_WAITING_FRAMES, violation } from './limits.ts';
 import type { SentFrame } from './loss-recovery.ts';
 import type { Meter } from './meter.ts';
 import { type ReceiveContext, ReceiveStream } from './receive-stream.ts';
@@ -18,6 +18,8 @@ export interface StreamTableOwner {
   /** The two ends differ in this. */
   readonly side: 0 | 1;
   readonly meter?: Meter;
+  /** Of a current value, if that is less than a slot can hold. */
+  readonly maxSlotSize?: number;
   congestionWindow(): number;
   /** There may be something to send. */
   wake(): void;
@@ -174,8 +176,10 @@ export class StreamTable {
   }
 
   #receivePart(frame: PartFrame): true {
-    const { slot } = frame;
+    const { slot, size } = frame;
     if (slot >= MAX_SLOTS) throw violation('too many channels');
+    if (size > Math.min(MAX_SLOT_SIZE, this.#owner.maxSlotSize ?? size))
+      throw violation('a current value that is too large');
     this.#slotReceivers[slot] ??= new SlotReceiver(this.#owner.meter);
     const whole = this.#slotReceivers[slot].receive(frame);
     if (whole) this.#owner.onValue?.(slot, whole);

@@ -20,7 +20,8 @@ export interface Pipe {
   batch(work: () => void): void;
 }
 
-export interface TransportOptions extends Pick<StreamTableOwner, 'side' | 'onStream' | 'onValue' | 'meter'> {
+export interface TransportOptions
+  extends Pick<StreamTableOwner, 'side' | 'onStream' | 'onValue' | 'meter' | 'maxSlotSize'> {
   readonly clock: Clock;
   readonly pipe: Pipe;
   /** One of its own unless set. */
@@ -95,26 +96,14 @@ export class Transport {
   readonly #flushNow = (): void => this.flush();
   #waitsForTurn = true;
 
-  constructor({
-    clock,
-    pipe,
-    group = new FlushGroup(),
-    side,
-    meter,
-    onStream,
-    onValue,
-    onProbeTimeout,
-  }: TransportOptions) {
+  constructor({ clock, pipe, group = new FlushGroup(), onProbeTimeout, ...owner }: TransportOptions) {
     this.#onProbeTimeout = onProbeTimeout;
     this.#clock = clock;
     this.#pipe = pipe;
     this.#group = group;
     this.#timer = new Timer(clock, this.#flushNow);
     this.streams = new StreamTable({
-      side,
-      meter,
-      onStream,
-      onValue,
+      ...owner,
       congestionWindow: () => this.#recovery.congestion.window,
       wake: () => this.#flushSoon(),
     });

@@ -1,9 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { AckRequest, PacketWriter, readPacket } from '../../src/reliable/frames.ts';
+import { AckRequest, FrameType, PacketWriter, readPacket } from '../../src/reliable/frames.ts';
 import { MAX_SLOT_SIZE } from '../../src/reliable/limits.ts';
 import { SlotReceiver } from '../../src/reliable/slot-receiver.ts';
 import { SlotSender } from '../../src/reliable/slot-sender.ts';
+import { StreamTable } from '../../src/reliable/stream-table.ts';
 import { patterned } from '../support/streams.ts';
 
 test('version 1 of a part, and of a delayed acknowledgement, is these bytes', () => {
@@ -61,7 +62,26 @@ test('a receiver keeps four incomplete values at most, and refuses parts that do
     receiver.receive({ sequence: 0, kept: 0, size: 5000, offset: 0, data: Uint8Array.of(1), ...fields });
   for (let sequence = 0; sequence < 100; sequence++) receive({ sequence });
   expect(meter.size).toBe(4 * 16_384);
-  for (const fields of [{ size: MAX_SLOT_SIZE + 1 }, { offset: 5000 }, { size: 4000 }])
+  for (const fields of [{ offset: 5000 }, { size: 4000 }])
     expect(() => receive(fields)).toThrow(/current value/);
   expect(() => Array.from({ length: 2000 }, (_, n) => receive({ offset: 2 * n }))).toThrow(/current value/);
+});
+
+test.each([
+  [undefined, MAX_SLOT_SIZE],
+  [2 * MAX_SLOT_SIZE, MAX_SLOT_SIZE],
+  [2000, 2000],
+])('with the limit %s, the first part of a value above %i bytes is refused', (maxSlotSize, size) => {
+  const table = new StreamTable({ side: 0, maxSlotSize });
+  const part = {
+    type: FrameType.part,
+    slot: 0,
+    sequence: 0,
+    kept: 0,
+    size,
+    offset: 0,
+    data: Uint8Array.of(1),
+  };
+  expect(table.receive(part)).toBe(true);
+  expect(() => table.receive({ ...part, sequence: 1, size: size + 1 })).toThrow(/too large/);
 });

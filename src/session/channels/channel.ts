@@ -89,11 +89,12 @@ export class NamedChannel<Value = unknown, Response = unknown> extends OpenEmitt
     const current = isLatest ? this.#asCurrent(record) : undefined;
     if (current && isBroadcast && !hub.isClosed) hub.latest.set(name, current);
     this.hasSent = true;
-    return allTaken(
-      addressees.map((each) =>
-        current ? each.sendCurrent(name, current) : each.send(name, record, isBroadcast),
-      ),
+    const outcomes = addressees.map((each) =>
+      current ? each.sendCurrent(name, current) : each.send(name, record, isBroadcast),
     );
+    // Only now is it known how many share the value.
+    const closed = hub.budget?.enforce();
+    return allTaken(closed?.some((each) => addressees.includes(each)) ? [false] : outcomes);
   }
 
   async request(

@@ -29,8 +29,6 @@ interface Source {
 }
 
 export class CurrentValues {
-  /** The peer is a server whose successor has connected. */
-  #isOutdated = false;
   readonly #link: PeerLink;
   readonly #senders = new Map<string, SlotSender>();
   /** By slot. */
@@ -49,8 +47,9 @@ export class CurrentValues {
     return [...this.#senders.values()].some(({ isDelivering }) => isDelivering);
   }
 
-  /** In bytes, and never 0 while a value is unread. */
+  /** In bytes, and never 0 while a value waits for a listener. */
   get unreadSize(): number {
+    if (this.#isOutdated) return 0;
     return [...this.#sources.values()].reduce((sum, { unread }) => sum + sizeOf(unread), 0);
   }
 
@@ -81,11 +80,12 @@ export class CurrentValues {
     if (size > maxValueSize) throw violation(`a value of ${size} bytes, but the limit is ${maxValueSize}`);
     const body = copy(bytes.subarray(bytes.length - size));
     this.#sources.set(slot, source);
-    if (!this.#isOutdated) this.#keep(source, { kind, format, number, size, body });
+    this.#keep(source, { kind, format, number, size, body });
   }
 
   /** Gives a listener the newest value of that channel, or of each. */
   release(name?: string): void {
+    if (this.#isOutdated) return;
     const { channels } = this.#link;
     for (const source of this.#sources.values()) {
       const record = source.unread;
@@ -96,10 +96,14 @@ export class CurrentValues {
     }
   }
 
-  /** Drops what has arrived, and all that still does. */
-  outdate(): void {
-    this.#isOutdated = true;
+  clear(): void {
     for (const source of this.#sources.values()) this.#keep(source, undefined);
+  }
+
+  /** The peer is a server whose successor has connected. Its newest values are kept, in case it gets its place back. */
+  get #isOutdated(): boolean {
+    const { peer, context } = this.#link;
+    return peer.role === 'server' && (context.hub.serverLink ?? this.#link) !== this.#link;
   }
 
   #keep(source: Source, record: ReceivedRecord | undefined): void {

@@ -28,6 +28,8 @@ export class ChannelHub {
   budget: MemoryBudget | undefined;
   /** A room's client has one, which its requests go to. */
   server: ServerSeat | undefined;
+  /** The last link that was open to the room's server while that had the seat. */
+  serverLink: PeerLink | undefined;
   /** Once the room or the host has closed, nothing more is sent or taken. */
   isClosed = false;
   readonly #byPeer = new WeakMap<object, PeerChannels>();
@@ -75,8 +77,6 @@ export class ChannelHub {
   }
 
   add({ peer, channels }: PeerLink): void {
-    if (peer.role === 'server')
-      for (const each of [...this.#closed, ...this.#open]) if (each.isServer) each.outdateCurrentValues();
     this.#byPeer.set(peer, channels);
     this.#open.add(channels);
   }

@@ -5,6 +5,7 @@ import { IcefloeError } from '../../support/error.ts';
 import { oncePerStep } from '../../support/once-per-step.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
 import { inBytes, SERVER_MEMORY } from './limits.ts';
+import type { PeerChannels } from './peer-channels.ts';
 
 export class MemoryBudget {
   /** In bytes. A large value that waits for many peers is in memory once, and counts once. */
@@ -30,26 +31,25 @@ export class MemoryBudget {
     this.add(meter, buffer.length * (Math.sign(before + holds) - Math.sign(before)));
   }
 
-  /** Closes the peers that hold most, until both bounds hold. */
-  enforce(): void {
-    if (!this.#isExceeded) return;
-    for (const meter of [...this.meters].sort((a, b) => b.size - a.size)) {
-      const isAlone = meter.size > SERVER_MEMORY.each;
-      if (!isAlone && this.total <= SERVER_MEMORY.all) break;
-      const what = isAlone
-        ? `more than ${inBytes(SERVER_MEMORY.each)} were waiting to be sent to it or read from it`
-        : `more than ${inBytes(SERVER_MEMORY.all)} were waiting for all peers, and it was furthest behind`;
-      meter.close();
-      meter.link.closeNow(
-        new IcefloeError('too-slow', `The peer ${meter.link.id} was closed, because ${what}.`),
-      );
+  /** Closes the peers that hold most, until both bounds hold, and gives them. */
+  enforce(): PeerChannels[] {
+    if (!this.#isExceeded) return [];
+    const { each, all } = SERVER_MEMORY;
+    const closed = [...this.meters]
+      .filter(({ size }) => size > each)
+      .map((meter) => meter.expel(`${inBytes(each)} were waiting to be sent to it or read from it`));
+    const shares = [...this.meters].map((meter) => ({ meter, share: meter.shareOf(this.#shared) }));
+    for (const { meter } of shares.sort((a, b) => b.share - a.share)) {
+      if (this.total <= all) break;
+      closed.push(meter.expel(`${inBytes(all)} were waiting for all peers, and it was furthest behind`));
     }
     this.#isExceeded = false;
+    return closed;
   }
 }
 
 export class PeerMeter implements Meter {
-  readonly link: PeerLink;
+  readonly #link: PeerLink;
   /** In bytes, with all that it shares with other peers. */
   size = 0;
   /** Undefined once it has closed. */
@@ -58,7 +58,7 @@ export class PeerMeter implements Meter {
   #shared: Map<Uint8Array, number> | undefined;
 
   constructor(budget: MemoryBudget, link: PeerLink) {
-    this.link = link;
+    this.#link = link;
     this.#budget = budget;
     budget.meters.add(this);
   }
@@ -74,6 +74,23 @@ export class PeerMeter implements Meter {
 
   release(buffer: Uint8Array): void {
     this.#change(buffer, -1);
+  }
+
+  /** Its part of the total. `allHolds` has the number of times that each shared buffer is held. */
+  shareOf(allHolds: ReadonlyMap<Uint8Array, number>): number {
+    let share = this.size;
+    for (const [buffer, holds] of this.#shared ?? [])
+      share -= holds * buffer.length * (1 - 1 / (allHolds.get(buffer) ?? 1));
+    return share;
+  }
+
+  expel(excess: string): PeerChannels {
+    const link = this.#link;
+    this.close();
+    link.closeNow(
+      new IcefloeError('too-slow', `The peer ${link.id} was closed, because more than ${excess}.`),
+    );
+    return link.channels;
   }
 
   close(): void {

@@ -15,7 +15,7 @@ import { Incoming } from './incoming.ts';
 import { MAX_CHANNELS, MAX_HELD_STREAMS, MAX_KEPT_STREAMS, MAX_VALUE_SIZE } from './limits.ts';
 import { PeerMeter } from './memory-budget.ts';
 import { Outbox } from './outbox.ts';
-import { Kind, RECORD_HEADER_LENGTH, type ReceivedRecord } from './records.ts';
+import { Kind, MAX_NAME_SIZE, RECORD_HEADER_LENGTH, type ReceivedRecord } from './records.ts';
 import { Requests } from './requests.ts';
 import { type PeerStream, Streams } from './streams.ts';
 import { decodeValue, type EncodedValue, encodeValue, tooLargeError } from './values.ts';
@@ -62,6 +62,7 @@ export class PeerChannels implements Addressee {
       meter: this.meter,
       side,
       onStream: (...ends) => this.#incoming.accept(...ends),
+      maxSlotSize: hub.maxValueSize + 2 * RECORD_HEADER_LENGTH + MAX_NAME_SIZE,
       onValue: (slot, bytes) => this.#receiveCurrent(slot, bytes),
       onProbeTimeout: () => this.outbox.watchStall(),
     });
@@ -108,11 +109,6 @@ export class PeerChannels implements Addressee {
 
   get isOpen(): boolean {
     return this.#link.isOpen;
-  }
-
-  /** The peer is its room's server. */
-  get isServer(): boolean {
-    return this.#link.peer.role === 'server';
   }
 
   get hasStreams(): boolean {
@@ -275,7 +271,7 @@ export class PeerChannels implements Addressee {
     if (decoded) return decoded;
     this.#deliveries = [];
     this.#inbox?.clear();
-    this.current?.outdate();
+    this.current?.clear();
     return undefined;
   }
 
@@ -283,9 +279,8 @@ export class PeerChannels implements Addressee {
     const { platform, hub } = this.#link.context;
     if (hub.isServer ? !this.#takes(name, record) : !this.isSupported || this.#link.isClosing) return false;
     this.noteSent();
-    if (hub.budget) {
+    if (hub.isServer) {
       this.outbox.write(name, record);
-      hub.budget.enforce();
       return this.isSending;
     }
     // Not always at once, or a loop that sends until the peer has closed would never let that happen.
@@ -339,12 +334,13 @@ export class PeerChannels implements Addressee {
 
   dropUnread(): void {
     this.#inbox?.dropAll();
-    this.current?.outdate();
+    this.current?.clear();
   }
 
-  outdateCurrentValues(): void {
-    this.current ??= new CurrentValues(this.#link);
-    this.current.outdate();
+  /** The peer has the server's seat, so its current values take the place of any other server's. */
+  takeSeat(): void {
+    this.#link.context.hub.serverLink = this.#link;
+    this.#deliverSoon();
   }
 
   releaseStreams(most = MAX_KEPT_STREAMS): void {

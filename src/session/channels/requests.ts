@@ -31,6 +31,8 @@ interface Received {
   size: number;
   /** Made when the handler first looks at its signal. */
   controller?: AbortController;
+  /** What the handler has returned, if that is to be awaited. */
+  running?: Promise<unknown>;
   abandoned?: IcefloeError;
 }
 
@@ -142,7 +144,10 @@ export class Requests {
     try {
       let response = handle();
       // One that is there at once counts at once, before the next request is let in.
-      if (typeof Object(response).then === 'function') response = await response;
+      if (typeof Object(response).then === 'function') {
+        request.running = Promise.resolve(response);
+        response = await request.running;
+      }
       if (request.abandoned) return;
       const value = (): EncodedValue => (response === undefined ? NO_VALUE : channels.encode(name, response));
       const encode = (): Uint8Array => encodeRecord(Kind.response, value(), record.number);
@@ -195,6 +200,12 @@ export class Requests {
     this.#forget(request);
     request.abandoned = reason;
     request.controller?.abort(reason);
+    // A handler that runs on still has the value in memory.
+    const [{ meter }, size] = [this.#link.channels, request.record.size + REQUEST_OVERHEAD];
+    if (!meter || !request.running) return;
+    meter.count(size);
+    const release = (): void => meter.count(-size);
+    request.running.then(release, release);
   }
 
   #stopWaiting(request: Received): void {

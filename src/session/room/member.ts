@@ -1,7 +1,7 @@
 // Another member of a room, with which there may be a link, a handshake for a new one, both or neither.
 import { Backoff } from '../../net/backoff.ts';
 import { Timer } from '../../net/timer.ts';
-import { IcefloeError } from '../../support/error.ts';
+import { IcefloeError, inSeconds } from '../../support/error.ts';
 import { oncePerStep } from '../../support/once-per-step.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import type { Addressee } from '../channels/channel.ts';
@@ -45,6 +45,8 @@ const HANDSHAKES_PER_SECOND = 4;
 const HANDSHAKE_BURST = 10;
 /** A server that has not heard of its successor is closed after this. One that has is done sooner. */
 const SUPERSEDED_TIME = 60_000;
+/** A server keeps a peer that the edge does not list for this long. The edge can neither count nor evict such a peer. */
+const UNLISTED_TIME = 120_000;
 
 /**
  * The methods note what the edge, the member and its links have shown, and mark the member dirty. Only `#update()`
@@ -77,8 +79,9 @@ export class Member implements LinkOwner {
   #standing: MemberFacts['standing'] = 'welcome';
   /** The member may have given up this link, as it does when we are away for long. A new acknowledgement shows that it has not. */
   #doubt: { readonly link: PeerLink; readonly acknowledgements: number; isSilent: boolean } | undefined;
-  /** Set for a server whose place another has taken. It calls off the timer that closes its link. */
-  #superseded: (() => void) | undefined;
+  /** It is a server whose place another has taken. */
+  #isSuperseded = false;
+  #cancelDeadline: (() => void) | undefined;
   #isDue = false;
   #triedAt = Number.NEGATIVE_INFINITY;
   #pausedAt = Number.NEGATIVE_INFINITY;
@@ -115,7 +118,7 @@ export class Member implements LinkOwner {
   findAddressee(): Addressee | undefined {
     const { link } = this;
     if (link && link.state.kind !== 'opening') return link.isOpen ? link.channels : undefined;
-    if (this.hasHistory || this.#superseded) return undefined;
+    if (this.hasHistory || this.#isSuperseded) return undefined;
     this.#kept ??= new KeptBroadcasts(this.#room, this.id);
     return this.#kept;
   }
@@ -132,6 +135,7 @@ export class Member implements LinkOwner {
     if (isStranger || this.#presence === 'left') this.#startAfresh();
     Object.assign(this, { identity, role, term });
     this.#presence = 'listed';
+    if (!this.#isSuperseded) this.#cancelDeadline?.();
     this.checkNow();
   }
 
@@ -139,6 +143,7 @@ export class Member implements LinkOwner {
   async unlisted(absence: 'left' | 'lost' | 'missing'): Promise<void> {
     const { link } = this;
     if (this.#presence !== 'left') this.#presence = absence === 'left' ? 'left' : 'lost';
+    if (this.#room.hub.isServer) this.#giveUpAfter(UNLISTED_TIME, () => this.#findUnlistedError());
     this.#markDirty();
     const answered = await (absence === 'missing' ? link?.paths : link?.recovery)?.probe();
     if (answered || absence !== 'left' || this.isListed) return;
@@ -155,13 +160,24 @@ export class Member implements LinkOwner {
   }
 
   /** It gets no new link, and keeps the present one to deliver what it has sent. */
-  setSuperseded(isSuperseded: boolean): void {
-    if (isSuperseded === (this.#superseded !== undefined)) return;
-    const message = `A newer server has taken the place of the peer ${this.id}.`;
-    const close = (): void => this.link?.giveUp(new IcefloeError('superseded', message));
-    this.#superseded?.();
-    this.#superseded = isSuperseded ? this.#room.platform.setTimer(SUPERSEDED_TIME, close) : undefined;
-    this.#kept?.clear();
+  supersede(successor: Member | undefined): void {
+    if (this.#isSuperseded) return;
+    this.#isSuperseded = true;
+    // A client's values are for whichever server it has. Another member's were for those who were there.
+    const heir = this.#room.hub.server && successor?.findAddressee();
+    if (heir) this.#kept?.handTo(heir);
+    else this.#kept?.clear();
+    this.#giveUpAfter(SUPERSEDED_TIME, () => {
+      const message = `A newer server has taken the place of the peer ${this.id}.`;
+      return new IcefloeError('superseded', message);
+    });
+    this.#markDirty();
+  }
+
+  reinstate(): void {
+    if (!this.#isSuperseded) return;
+    this.#isSuperseded = false;
+    this.#cancelDeadline?.();
     this.#trySoon();
   }
 
@@ -225,6 +241,7 @@ export class Member implements LinkOwner {
     if (this.#presence === 'left' || this.#standing === 'paused') this.#startAfresh();
     this.#presence = 'forgotten';
     this.#kept?.clear();
+    this.#cancelDeadline?.();
     for (const timer of Object.values(this.#timers)) timer.stop();
   }
 
@@ -234,7 +251,7 @@ export class Member implements LinkOwner {
     return {
       weOffer: this.#weOffer,
       isListed: this.isListed,
-      standing: this.#superseded ? 'closed-by-us' : this.#standing,
+      standing: this.#isSuperseded ? 'closed-by-us' : this.#standing,
       link: !link ? 'none' : isDead ? 'dead' : 'held',
       hasAttempt: this.#attempt !== undefined,
       isDue: this.#isDue,
@@ -348,6 +365,20 @@ export class Member implements LinkOwner {
     if (reason && reason.code !== 'replaced' && !hadOpened && !this.#attempt) this.#report(reason);
   }
 
+  #giveUpAfter(time: number, findReason: () => IcefloeError | undefined): void {
+    this.#cancelDeadline?.();
+    this.#cancelDeadline = this.#room.platform.setTimer(time, () => {
+      const reason = findReason();
+      if (reason) this.link?.giveUp(reason);
+    });
+  }
+
+  /** While we are away from the edge ourselves, we cannot tell. The next welcome begins the wait anew. */
+  #findUnlistedError(): IcefloeError | undefined {
+    const message = `The peer ${this.id} has been away from the edge for ${inSeconds(UNLISTED_TIME)}.`;
+    return this.#room.signaling.connected ? new IcefloeError('peer-left', message) : undefined;
+  }
+
   #pause(): void {
     const now = this.#room.platform.now();
     if (now - this.#pausedAt > FORGIVEN_AFTER) this.#pauses.reset();
@@ -369,7 +400,7 @@ export class Member implements LinkOwner {
   /** Unless it, or the failure that `explains` it, has been told. */
   #report(error: IcefloeError, explains = error.code): void {
     const isTold = this.#reported.includes(error.code) || this.#reported.includes(explains);
-    if (isTold || !this.isListed || this.#superseded || !this.#room.signaling.connected) return;
+    if (isTold || !this.isListed || this.#isSuperseded || !this.#room.signaling.connected) return;
     this.#reported = this.#reported.concat(error.code);
     this.#kept?.clear();
     this.#room.report(error, this.id);

@@ -43,13 +43,14 @@ export class ServerSeat {
 
   forget(member: Member): void {
     if (!this.#servers.delete(member)) return;
-    member.setSuperseded(false);
+    member.reinstate();
     if (member === this.#holder) this.#seat([...this.#servers].find(({ isListed }) => isListed));
   }
 
   /** The holder's link may have opened. */
   release(): void {
     const { link } = this;
+    link?.channels.takeSeat();
     if (link) for (const settle of this.#waiting) settle(link);
   }
 
@@ -88,7 +89,8 @@ export class ServerSeat {
 
   #seat(holder: Member | undefined): void {
     this.#holder = holder;
-    for (const server of this.#servers) server.setSuperseded(server !== holder);
+    holder?.reinstate();
+    for (const server of this.#servers) if (server !== holder) server.supersede(holder);
     this.release();
   }
 }

@@ -1,6 +1,6 @@
 import { fromUtf8 } from '../../support/bytes.ts';
 import type { EdgeMessage } from './messages.ts';
-import { type Listing, ROOM_ROLES } from './roles.ts';
+import { isRole, type Listing } from './roles.ts';
 
 type Check = (value: unknown) => boolean;
 
@@ -11,7 +11,6 @@ const optional =
   (check: Check): Check =>
   (value) =>
     value === undefined || check(value);
-const isRole = optional((value) => ROOM_ROLES.some((role) => role === value));
 const isTerm = optional(Number.isSafeInteger);
 const isServer = optional((value) => isId(Object(value).id) && isTerm(Object(value).term));
 const areIdentities: Check = (value) => Object.values(Object(value)).every(isText);
@@ -20,7 +19,7 @@ const areIdentities: Check = (value) => Object.values(Object(value)).every(isTex
 const FIELDS: Readonly<Record<EdgeMessage['type'], Readonly<Record<string, Check>>>> = {
   welcome: {
     id: isId,
-    role: isRole,
+    role: optional(isRole),
     term: isTerm,
     members: isIdList,
     identities: areIdentities,
@@ -30,7 +29,7 @@ const FIELDS: Readonly<Record<EdgeMessage['type'], Readonly<Record<string, Check
   },
   clients: { members: isIdList, identities: areIdentities },
   error: { code: isText, message: isText },
-  joined: { id: isId, identity: optional(isText), role: isRole, term: isTerm },
+  joined: { id: isId, identity: optional(isText), role: optional(isRole), term: isTerm },
   left: { id: isId },
   signal: { from: isId },
   'ice-servers': { iceServers: Array.isArray },

@@ -4,6 +4,10 @@ import { IcefloeError } from '../../support/error.ts';
 export type RoomRole = 'server' | 'client';
 export const ROOM_ROLES: readonly RoomRole[] = ['server', 'client'];
 
+export function isRole(value: unknown): value is RoomRole {
+  return ROOM_ROLES.some((role) => role === value);
+}
+
 /** The most that an edge's `max-clients-per-room` can be. */
 export const MAX_CLIENTS = 16_384;
 

@@ -102,6 +102,24 @@ test('a member that has left the edge and keeps its link is evicted all the same
   ]);
 });
 
+test('a server gives up a client that stays off the edge, and keeps those that come back with it', async () => {
+  const {
+    network,
+    edge,
+    server,
+    clients: [mallory, ada],
+  } = await serverWith([{}, {}]);
+  const peer = peerOf(server, mallory);
+  await network.run(10_000, linkOf.get(mallory.server).context.signaling.leave());
+  const reconnect = edge.tap(({ path }) => (path === '/signal' ? 'drop' : undefined));
+  await network.run(200_000);
+  expect(idsOf(server)).toHaveLength(2);
+  reconnect();
+  expect((await network.until(peer.closed, 160_000)).code).toBe('peer-left');
+  await network.run(200_000);
+  expect(idsOf(server)).toEqual([ada.id]);
+});
+
 test('those who were away hear of it when they come back, the evicted member too', async () => {
   const {
     network,
@@ -206,4 +224,37 @@ test('an eviction is remembered until what it revokes has expired, and within a 
   now = 200;
   evictions.revoke([{ room: 'hall', id: 'next', expiresAt: 300 }]);
   expect(evictions.revoked.length).toBe(1);
+});
+
+test('however many sessions a user has had, the present one is named first, and other evictions are kept', () => {
+  const present = { identity: 'mallory' };
+  const room = { localMembers: new Map([['present', present]]), evict() {} };
+  const evictions = new Evictions({ unixTime: () => 0 }, { find: () => room }, () => {});
+  evictions.revoke([{ room: 'other', id: 'eve', expiresAt: 100 }]);
+  for (let n = 0; n < MAX_EVICTIONS; n++) {
+    evictions.notePass(present, { room: 'hall', id: `${n}`, expiresAt: 100 });
+    evictions.noteDeparture(present);
+  }
+  evictions.notePass(present, { room: 'hall', id: 'present', expiresAt: 100 });
+  evictions.evict({ room: 'hall', identity: 'mallory' });
+  expect([evictions.latestIn('hall').at(-1), evictions.isEvicted('eve')]).toEqual(['present', true]);
+});
+
+test('it does not pass for done while an edge has just lost Redis', async () => {
+  const { network, enter } = await hall();
+  const redis = simulatedRedis(network.addHost({ addresses: [] }));
+  const buses = [redis.bus(), redis.bus()];
+  const [home, away] = await Promise.all(
+    buses.map((bus, n) =>
+      simulatedEdge(network, { address: `198.51.100.${n + 2}`, redis: { bus: () => bus }, ...byToken.edge }),
+    ),
+  );
+  await network.run(2000);
+  await enter('client', { edge: away, token: 'mallory' });
+  const evict = () =>
+    network.until(home.evict({ room: 'hall', identity: 'mallory' }).catch(({ code }) => code));
+  buses[1].unsubscribe('icefloe:1:test:evictions');
+  expect(await evict()).toBe('unavailable');
+  await network.run(3000, buses[1].reconnect());
+  expect(await evict()).toBe(1);
 });

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { DEFAULT_SIGNALING_LIMITS } from '../../../edge/signaling/limits.ts';
+import { Room } from '../../../edge/signaling/room.ts';
 import { SignalQueue } from '../../../edge/signaling/signal-queue.ts';
 import { allocate } from '../../../src/entries/turn.ts';
 import { parseRestUsername, withHolder } from '../../../src/turn/rest-credentials.ts';
@@ -108,7 +109,7 @@ test("each client has its own share of a stalled server's queue, and gets it bac
   const connection = { queued: 0, write: (text) => (connection.queued += Buffer.byteLength(text)) };
   const queue = Object.assign(new SignalQueue(connection, DEFAULT_SIGNALING_LIMITS), { isShared: true });
   const passed = (id) =>
-    Array.from({ length: 100 }, () => queue.signal({ id }, `"${'x'.repeat(950)}"`)).filter(Boolean).length;
+    Array.from({ length: 100 }, () => queue.signal(id, `"${'x'.repeat(950)}"`)).filter(Boolean).length;
   expect(new Set(Array.from({ length: 100 }, (_, n) => passed(`client ${n}`)))).toEqual(new Set([16]));
   expect(queue.send({ type: 'pong' })).toBe(true);
   connection.queued -= 16_000;
@@ -144,4 +145,13 @@ test("version 1 of the member in a username is this text, which a user's own nam
     holder: { id, isServer: false },
   });
   expect(parseRestUsername(`1:${withHolder(forged, undefined)}`).holder).toBeUndefined();
+});
+
+test("of two servers in another edge's list, the higher term has the seat in either order", () => {
+  const servers = [1, 2].map((term) => ({ id: `term ${term}`, role: 'server', term }));
+  for (const list of [servers, servers.toReversed()]) {
+    const room = new Room('hall');
+    room.reconcile('other', 'members', list);
+    expect([...room.listed.members.keys()]).toEqual(['term 2']);
+  }
 });

@@ -124,6 +124,36 @@ test('a large broadcast counts once, and past the bound for all, the client that
   expect(budget.total).toBeLessThanOrEqual(SERVER_MEMORY.all);
 });
 
+test('those who share a large broadcast are not closed for what others hold alone', async () => {
+  const { server } = await serverWith(Array(66).fill({}));
+  const [peers, news] = [server.peers, server.channel('news')];
+  for (const peer of peers.slice(0, 63)) void news.send(new Uint8Array(8 * MiB), { to: peer });
+  void news.send(new Uint8Array(9 * MiB), { to: peers.slice(63) });
+  expect(peers.flatMap(({ state }, at) => (state === 'closed' ? [at < 63] : []))).toEqual([true]);
+});
+
+test('an aborted request counts for as long as its handler runs', async () => {
+  const {
+    network,
+    server,
+    clients: [client],
+  } = await serverWith([{}], { network: { delay: 1 } });
+  const [budget, running] = [budgetOf(server), []];
+  server.channel('work').handle(() => new Promise((resolve) => running.push(resolve)));
+  for (let n = 1; n <= 3; n++) {
+    const controller = new AbortController();
+    void outcome(client.channel('work').request(new Uint8Array(MiB), { signal: controller.signal }));
+    await network.until(() => running.length === n);
+    await network.run(100, controller.abort());
+  }
+  expect(Math.round(budget.total / MiB)).toBe(3);
+  await network.run(
+    100,
+    running.map((resolve) => resolve()),
+  );
+  expect(budget.total).toBeLessThan(10_000);
+});
+
 test('what a client sends counts too, until it is read, and nothing stays counted', async () => {
   const {
     network,

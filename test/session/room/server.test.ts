@@ -240,6 +240,54 @@ describe('a deploy', () => {
     ]);
   });
 
+  test('can be rolled back to a server that never heard of it, whose last value then arrives', async () => {
+    const {
+      network,
+      edge,
+      enter,
+      server: old,
+      clients: [client],
+    } = await serverWith([{}]);
+    const heard = collect(client.channel('state'), 'message');
+    const reconnect = edge.tap(({ path, client: from }) =>
+      path === '/signal' && from.address === old.address ? 'drop' : undefined,
+    );
+    const next = await enter('server');
+    await network.until(() => client.server?.id === next.id);
+    await network.run(500, old.channel('state', { delivery: 'latest' }).send('old'));
+    await network.until(next.close());
+    await network.run(1000, old.machine.cut('/signal'));
+    expect(heard).toEqual([]);
+    reconnect();
+    await network.run(30_000);
+    expect([heard, client.server.id]).toEqual([['old'], old.id]);
+  });
+
+  test("during a join gives the client's first values to the new server, whichever link opens first", async () => {
+    const { network, edge, enter } = await hall();
+    const old = await enter('server');
+    void old.channel('state', { delivery: 'latest' }).send('old');
+    let isSlow = true;
+    network.intercept(({ sender }) => (isSlow && sender === old.machine.host ? 'drop' : undefined));
+    const client = await enter('client');
+    const heard = collect(client.channel('state'), 'message');
+    expect(await client.channel('input').send('hello')).toBe(true);
+    await network.run(300);
+    edge.tap(({ path, client: from }) =>
+      path === '/signal' && from.address === old.address ? 'drop' : undefined,
+    );
+    const next = await enter('server');
+    const [inputs, state] = [
+      collect(next.channel('input'), 'message'),
+      next.channel('state', { delivery: 'latest' }),
+    ];
+    await network.until(() => client.server?.id === next.id);
+    isSlow = false;
+    await network.until(() => client.peers.length === 2);
+    await network.run(500, state.send('new'));
+    expect([inputs, heard]).toEqual([['hello'], ['new']]);
+  });
+
   test('holds when a restarted edge hears from the old server first', async () => {
     const {
       network,
