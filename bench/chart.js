@@ -5,6 +5,8 @@ import { figure } from './report.js';
 const WIDTH = 880;
 const LEFT = 330;
 const BAR_SPAN = 330;
+/** Bars are cut off at this ratio. */
+const LONGEST = 1.6;
 const TOP = 64;
 const ROW_HEIGHT = 26;
 
@@ -26,8 +28,7 @@ export function drawChart(allRows) {
   const rows = allRows
     .map((row) => ({ ...row, ...judge(row) }))
     .filter(({ by, atMost, against }) => by === 'ratio' && atMost && !against.startsWith('itself'));
-  const longest = Math.max(1, ...rows.flatMap(({ result, atMost }) => [result, atMost]));
-  const xOf = (ratio) => Math.round(LEFT + (ratio / longest) * BAR_SPAN);
+  const xOf = (ratio) => Math.round(LEFT + Math.min(1, ratio / LONGEST) * BAR_SPAN);
   const bottom = TOP + rows.length * ROW_HEIGHT;
   const bars = rows.flatMap(({ what, unit, ours, theirs, against, atMost, result, met }, index) => {
     const y = TOP + index * ROW_HEIGHT;
@@ -35,8 +36,8 @@ export function drawChart(allRows) {
     return [
       text(LEFT - 10, y + 17, what, 'text-anchor="end"'),
       `<rect x="${LEFT}" y="${y + 4}" width="${xOf(result) - LEFT}" height="18" class="${met ? 'met' : 'missed'}"/>`,
-      vertical(xOf(atMost), y + 2, y + 24, 'target'),
-      text(LEFT + BAR_SPAN + 14, y + 17, `${result.toFixed(2)}×`),
+      ...(atMost < LONGEST ? [vertical(xOf(atMost), y + 2, y + 24, 'target')] : []),
+      text(LEFT + BAR_SPAN + 54, y + 17, `${result.toFixed(2)}×`, 'text-anchor="end"'),
       text(LEFT + BAR_SPAN + 62, y + 17, figures, 'class="quiet"'),
     ];
   });
@@ -50,7 +51,7 @@ export function drawChart(allRows) {
     text(
       16,
       46,
-      'Shorter is better. A black mark is the target, and an orange bar misses it.',
+      'Shorter is better. A black mark is the target, and an orange bar misses it. Long bars are cut off.',
       'class="quiet"',
     ),
     vertical(xOf(1), TOP, bottom + 6, 'even'),

@@ -39,10 +39,10 @@ export async function crowd({ rounds }) {
   const many = await race(1000, ['latest', 'ordinary', 'socket.io']);
   const of = (results, field) => results.map((result) => result[field]);
   const costs = [
-    ['CPU for a snapshot and its answer on latest channels', 'latest', 'exchange', 'µs', { atMost: 1 }],
-    ['CPU for a snapshot and its answer on ordinary channels', 'ordinary', 'exchange', 'µs', { atMost: 1.5 }],
-    ['CPU for a join', 'latest', 'join', 'ms', { atMost: 5 }],
-    ['memory for a client', 'latest', 'heap', 'KB', { by: 'value', atMost: 30 }],
+    ['CPU per exchange, latest', 'latest', 'exchange', 'µs', { atMost: 1 }],
+    ['CPU per exchange, ordinary', 'ordinary', 'exchange', 'µs', { atMost: 1.5 }],
+    ['CPU per join', 'latest', 'join', 'ms', { atMost: 5 }],
+    ['memory per client', 'latest', 'heap', 'KB', { by: 'value', atMost: 30 }],
   ];
   const row = (what, unit, results, field) => ({ what, unit, ours: of(results, field) });
   const beside = (results, field) => ({ against: 'Socket.IO', theirs: of(results['socket.io'], field) });
@@ -74,16 +74,11 @@ export async function crowd({ rounds }) {
       ...beside(many, 'answered'),
     },
     {
-      ...row(
-        "A server of 200 relayed clients, the server's CPU for an exchange",
-        'µs',
-        few.relayed,
-        'exchange',
-      ),
+      ...row('A server of 200 relayed clients, CPU per exchange', 'µs', few.relayed, 'exchange'),
       ...beside(few, 'exchange'),
     },
     {
-      ...row("A server of 200 relayed clients, the edge's CPU for an exchange", 'µs', few.relayed, 'edge'),
+      ...row("A server of 200 relayed clients, the edge's CPU per exchange", 'µs', few.relayed, 'edge'),
       by: 'value',
     },
   ];
