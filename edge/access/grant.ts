@@ -54,13 +54,13 @@ export function roleFor(
   if (asked && asked !== role)
     throw new IcefloeError(
       'forbidden',
-      `The token's "roomRole" is ${role}, but the client has asked to be a ${asked}.`,
+      `The token's roomRole is ${role}, but the join asks for the role ${asked}.`,
     );
   if (role !== 'server') return role;
   if (!granted && !isOpen) {
     throw new IcefloeError(
       'forbidden',
-      'Only a token whose "roomRole" is server may join as the server. Make one with: icefloe token --room-role server',
+      'Only a token whose roomRole is server may join as the server. Make one with: icefloe token --room-role server',
     );
   }
   if (asked || rolesVersion !== undefined) return role;

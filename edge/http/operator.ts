@@ -1,7 +1,7 @@
 // The routes for health, metrics, live allocations and members.
-import { Hono, type MiddlewareHandler } from 'hono';
+import { type Context, Hono, type MiddlewareHandler } from 'hono';
 import { constantTimeEqual, utf8 } from '../../src/support/bytes.ts';
-import { IcefloeError } from '../../src/support/error.ts';
+import { IcefloeError, invalidArgument, quote, requireKnownOptions } from '../../src/support/error.ts';
 import { bearerToken } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
 import { errorHandler } from './error-handler.ts';
@@ -39,10 +39,19 @@ export function operatorRoutes(context: EdgeContext, { ownListener }: { ownListe
       if (context.turn.endAllocation(c.req.param('id'))) return c.body(null, 204);
       throw new IcefloeError('not-found', 'There is no allocation with that id.');
     })
-    .get('/members', operatorOnly, async (c) =>
-      c.json({ members: await context.hub.listMembers(c.req.query('room') ?? '') }),
-    )
+    .get('/members', operatorOnly, async (c) => {
+      const query = readMembersQuery(c);
+      requireKnownOptions(query, ['room']);
+      return c.json({ members: await context.hub.listMembers(query.room) });
+    })
     .delete('/members', operatorOnly, async (c) =>
-      c.json({ evicted: await context.hub.evict({ room: '', ...c.req.query() }) }),
+      c.json({ evicted: await context.hub.evict(readMembersQuery(c)) }),
     );
+}
+
+/** Whoever names two members must not believe that both were taken. */
+function readMembersQuery({ req }: Context): { room: string } {
+  for (const [name, values] of Object.entries(req.queries()))
+    if (values.length > 1) throw invalidArgument(`The parameter ${quote(name)} can be given only once.`);
+  return { room: '', ...req.query() };
 }

@@ -172,7 +172,7 @@ const OPERATING = {
   redisFile: fileWith('the Redis URL'),
   operatorToken: optional(
     kind.text('TOKEN'),
-    'Bearer token that gives access to /metrics and /allocations',
+    'Bearer token that gives access to /metrics, /allocations and /members',
     SECRET,
   ),
   operatorTokenFile: fileWith('the operator token', RELOADS),

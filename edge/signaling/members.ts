@@ -43,7 +43,7 @@ export function requireSelector(selector: MemberSelector): MemberSelector {
   const room = requireRoomName(selector?.room);
   const { id, identity, user } = selector;
   const given = [id, identity, user].filter((name) => name !== undefined);
-  if (given.length > 0 && given.every((name) => typeof name === 'string'))
+  if (given.length > 0 && given.every((name) => typeof name === 'string' && name !== ''))
     return { room, id, identity, user: user && asUser(user) };
-  throw invalidArgument('Say whom to evict, with a string in "id", "identity" or "user".');
+  throw invalidArgument('Say whom to evict, with a string that is not empty in "id", "identity" or "user".');
 }

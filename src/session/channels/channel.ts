@@ -142,6 +142,8 @@ export class ChannelSet extends Map<string, NamedChannel> {
 
   /** The types are the application's word, and nothing checks them. */
   open<Value, Response>(name: string, options: ChannelOptions = {}): NamedChannel<Value, Response> {
+    if (typeof options === 'string')
+      throw invalidArgument("A channel's options must be an object, such as { delivery: 'latest' }.");
     requireKnownOptions(options, ['delivery']);
     const channel = this.get(name) ?? new NamedChannel(requireName("A channel's name", name), this.#audience);
     if (options?.delivery !== undefined) {

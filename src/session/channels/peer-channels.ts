@@ -2,7 +2,7 @@
 import type { ReceiveStream } from '../../reliable/receive-stream.ts';
 import type { SendStream } from '../../reliable/send-stream.ts';
 import { Transport } from '../../reliable/transport.ts';
-import { IcefloeError, invalidArgument, quote, toError } from '../../support/error.ts';
+import { IcefloeError, invalidArgument, toError } from '../../support/error.ts';
 import { oncePerStep } from '../../support/once-per-step.ts';
 import type { Tally } from '../peer/control-messages.ts';
 import type { ChannelEvents } from '../peer/peer.ts';
@@ -12,13 +12,14 @@ import { type CurrentValue, CurrentValues } from './current-values.ts';
 import { DEFAULT_HELLO, decodeHello, type Hello, HelloParts, splitHello, Token } from './hello.ts';
 import { Inbox } from './inbox.ts';
 import { Incoming } from './incoming.ts';
-import { MAX_CHANNELS, MAX_HELD_STREAMS, MAX_KEPT_STREAMS, MAX_VALUE_SIZE } from './limits.ts';
+import { MAX_HELD_STREAMS, MAX_KEPT_STREAMS, MAX_VALUE_SIZE } from './limits.ts';
 import { PeerMeter } from './memory-budget.ts';
 import { Outbox } from './outbox.ts';
 import { Kind, MAX_NAME_SIZE, RECORD_HEADER_LENGTH, type ReceivedRecord } from './records.ts';
 import { Requests } from './requests.ts';
 import { type PeerStream, Streams } from './streams.ts';
-import { decodeValue, type EncodedValue, encodeValue, tooLargeError } from './values.ts';
+import { findRefusal, takesValue, unsupportedError } from './value-refusals.ts';
+import { decodeValue, type EncodedValue, encodeValue } from './values.ts';
 
 type Events = ChannelEvents<unknown>;
 
@@ -253,14 +254,14 @@ export class PeerChannels implements Addressee {
 
   check(name: string, size: number): void {
     if (this.#link.context.hub.isServer || !this.isSupported || this.#link.isClosing) return;
-    const refusal = this.#findRefusal(name, size);
+    const refusal = findRefusal(this.#link, name, size);
     if (refusal) throw refusal();
   }
 
   /** Throws if the value cannot go to the peer on that channel. */
   encode(name: string, value: unknown): EncodedValue {
     const encoded = encodeValue(value, MAX_VALUE_SIZE);
-    const refusal = this.#findRefusal(name, encoded.size, false);
+    const refusal = findRefusal(this.#link, name, encoded.size, false);
     if (refusal) throw refusal();
     return encoded;
   }
@@ -277,7 +278,8 @@ export class PeerChannels implements Addressee {
 
   send(name: string, record: Uint8Array, isBroadcast: boolean): boolean | Promise<boolean> {
     const { platform, hub } = this.#link.context;
-    if (hub.isServer ? !this.#takes(name, record) : !this.isSupported || this.#link.isClosing) return false;
+    if (hub.isServer ? !takesValue(this.#link, name, record) : !this.isSupported || this.#link.isClosing)
+      return false;
     this.noteSent();
     if (hub.isServer) {
       this.outbox.write(name, record);
@@ -291,7 +293,7 @@ export class PeerChannels implements Addressee {
   }
 
   sendCurrent(name: string, value: CurrentValue): boolean {
-    if (!this.isSending || !this.#takes(name, value.record)) return false;
+    if (!this.isSending || !takesValue(this.#link, name, value.record)) return false;
     this.current ??= new CurrentValues(this.#link);
     this.current.send(name, value);
     return true;
@@ -396,31 +398,6 @@ export class PeerChannels implements Addressee {
     });
   }
 
-  /** Where `check` has not been asked, or does not throw, the channel emits the reason for a refusal. */
-  #takes(name: string, record: Uint8Array): boolean {
-    const { isClosing, context, peer } = this.#link;
-    if (isClosing || !(this.isSupported || context.hub.isServer)) return false;
-    const refusal = this.#findRefusal(name, record.length - RECORD_HEADER_LENGTH);
-    if (refusal)
-      queueMicrotask(() => this.isHeard(name, 'error') && this.announce(name, 'error', refusal(), peer));
-    return !refusal;
-  }
-
-  /** The error is made only if it is wanted, since a server may be refused many times a second. */
-  #findRefusal(name: string, size: number, isValue = true): (() => IcefloeError) | undefined {
-    const { id, context } = this.#link;
-    const { maxValueSize } = this.hello ?? DEFAULT_HELLO;
-    if (!this.isSupported) return () => unsupportedError(id);
-    if (size > maxValueSize)
-      return () => tooLargeError('value', maxValueSize, `the maxValueSize of the peer ${id}`);
-    const { current, outbox } = this;
-    const needsSlot = isValue && context.hub.latest.has(name) && this.peerKnows(Token.latest);
-    const fits = needsSlot
-      ? !current || current.hasSlot(name) || current.slots < MAX_CHANNELS
-      : outbox.has(name) || outbox.channels < MAX_CHANNELS;
-    return fits ? undefined : () => tooManyChannelsError(name, id);
-  }
-
   #receiveCurrent(slot: number, bytes: Uint8Array): void {
     if (this.#link.isClosing || this.#link.context.hub.isClosed) return;
     this.current ??= new CurrentValues(this.#link);
@@ -464,14 +441,4 @@ export class PeerChannels implements Addressee {
       return undefined;
     }
   }
-}
-
-function unsupportedError(id: string): IcefloeError {
-  const message = `The peer ${id} uses an older version of icefloe that does not support channels or streams.`;
-  return new IcefloeError('unsupported', message);
-}
-
-function tooManyChannelsError(name: string, id: string): IcefloeError {
-  const message = `Cannot use the channel ${quote(name)}: the limit of ${MAX_CHANNELS} channels to the peer ${id} has been reached. Use fewer channels, and put the topic in the message.`;
-  return new IcefloeError('too-many-channels', message);
 }

@@ -313,7 +313,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     const isAnnounced = isFirstOpen && !this.#hub.isClosed;
     if (isAnnounced) queueMicrotask(() => this.emitOrHold('peer', this.#limits.members + HELD_EVENTS, peer));
     this.#roster.follow(link, isAnnounced);
-    if (isAnnounced) this.#seat.release();
+    if (peer.role === 'server' && !this.#hub.isClosed) this.#seat.release();
     if (state.kind === 'closed') queueMicrotask(() => this.reviseHeld('peer', withoutClosedPeers));
   }
 

@@ -167,10 +167,14 @@ export class Member implements LinkOwner {
     const heir = this.#room.hub.server && successor?.findAddressee();
     if (heir) this.#kept?.handTo(heir);
     else this.#kept?.clear();
-    this.#giveUpAfter(SUPERSEDED_TIME, () => {
-      const message = `A newer server has taken the place of the peer ${this.id}.`;
-      return new IcefloeError('superseded', message);
-    });
+    const reason = new IcefloeError(
+      'superseded',
+      `A newer server has taken the place of the peer ${this.id}.`,
+    );
+    const { link } = this;
+    this.#giveUpAfter(SUPERSEDED_TIME, () => reason);
+    // One that has crashed has nothing more to deliver.
+    void link?.paths.probe().then((answered) => !answered && this.#isSuperseded && link.giveUp(reason));
     this.#markDirty();
   }
 

@@ -28,10 +28,11 @@ export class ServerSeat {
     return this.#holder;
   }
 
-  /** The holder's, while that takes data. */
+  /** The holder's, while that takes data. One that neither answers nor is listed has probably crashed. */
   get link(): PeerLink | undefined {
-    const link = this.#holder?.link;
-    return link?.isOpen && link.channels.isSending ? link : undefined;
+    const { link, isListed } = this.#holder ?? {};
+    const isThere = isListed ? link?.isOpen : link?.state.kind === 'open';
+    return isThere && link?.channels.isSending ? link : undefined;
   }
 
   /** The edge has listed it, as a server or as something else. */
@@ -98,7 +99,7 @@ export class ServerSeat {
 function noServerError(): IcefloeError {
   return new IcefloeError(
     'no-server',
-    `No server has connected in ${inSeconds(SERVER_WAIT)}, so the request was not sent.`,
+    `The request was not sent, because this client has had no server for ${inSeconds(SERVER_WAIT)}. None is running, or it has closed this client.`,
   );
 }
 

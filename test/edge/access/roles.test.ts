@@ -84,8 +84,11 @@ test('the operator lists and evicts members, and no spelling of the token gets b
     ask(''),
     ask('room=hall', 'DELETE'),
     ask('room=hall&name=eve', 'DELETE'),
+    ask('room=hall&identity=', 'DELETE'),
+    ask('room=hall&user=eve&user=ada', 'DELETE'),
+    ask('room=hall&user=eve'),
   ];
-  expect((await Promise.all(refused)).map(({ status }) => status)).toEqual([401, 401, 400, 400, 400]);
+  expect((await Promise.all(refused)).map(({ status }) => status)).toEqual([401, 401, ...Array(6).fill(400)]);
   expect([(await ask('room=hall&identity=m%26m', 'DELETE')).json, (await ask('room=hall')).json]).toEqual([
     { evicted: 1 },
     { members: [] },

@@ -163,6 +163,7 @@ test('the option counts at any call before the first send, and the limits are ch
     () => room.channel('chat', LATEST),
     () => room.channel('private', LATEST),
     () => room.channel('new', { delivery: 'newest' }),
+    () => room.channel('new', 'latest'),
     () => room.channel('new', { latest: true }),
   ];
   expect(mistakes.map((mistake) => thrownBy(mistake).code)).toEqual([

@@ -316,6 +316,27 @@ describe('a deploy', () => {
     ]);
   });
 
+  test('after a crash fails the requests that the old server had, and gives later ones to the new', async () => {
+    const {
+      network,
+      enter,
+      server: old,
+      clients: [client],
+    } = await serverWith([{}]);
+    const ask = () =>
+      client
+        .channel('seat')
+        .request('red')
+        .catch(({ code }) => code);
+    old.machine.sleep();
+    old.machine.cut();
+    const early = ask();
+    await network.run(4000);
+    const late = ask();
+    (await enter('server')).channel('seat').handle(() => 'taken');
+    expect(await network.until(Promise.all([early, late]), 4000)).toEqual(['closed', 'taken']);
+  });
+
   test('ends the link to an old server that never hears of it', async () => {
     const {
       network,
