@@ -170,7 +170,7 @@ test('the option counts at any call before the first send, and the limits are ch
     'value-too-large',
     'value-too-large',
     'too-many-channels',
-    ...Array(4).fill('invalid-argument'),
+    ...Array(5).fill('invalid-argument'),
   ]);
   await network.run(1000);
   expect(alice.state).toBe('connected');
