@@ -30,7 +30,7 @@ export async function hall({ network: conditions, edge: edgeOptions } = {}) {
   return { network, edge, begin, enter };
 }
 
-/** A server, and a connected client for each of `clients`, which are options of `enter`. */
+/** A server, and a connected client for each of `clients`, which are options of `enter`. `client` is the first. */
 export async function serverWith(clients, options = {}) {
   const scene = await hall(options);
   const server = await scene.enter('server', options.server);
@@ -38,8 +38,14 @@ export async function serverWith(clients, options = {}) {
   await scene.network.until(
     () => server.peers.length === rooms.length && rooms.every(({ peers }) => peers.length === 1),
   );
-  return { ...scene, server, clients: rooms };
+  return { ...scene, server, clients: rooms, client: rooms[0] };
 }
+
+/** Until the result is called. */
+export const dropSignalsOf = (edge, room) =>
+  edge.tap(({ path, client }) =>
+    path === '/signal' && client.address === room.address ? 'drop' : undefined,
+  );
 
 export const idsOf = (room) => room.peers.map(({ id }) => id).sort();
 export const codesOf = (errors) => errors.map(({ code }) => code);

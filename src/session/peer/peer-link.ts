@@ -233,7 +233,7 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
   }
 
   #emitDatagram(payload: Bytes): void {
-    const hasRoom = this.wouldDeliver('message', HELD_EVENTS) && !this.hasListener('message');
+    const hasRoom = this.wouldDeliver('message', HELD_EVENTS);
     this.emitOrHold('message', HELD_EVENTS, payload);
     if (hasRoom && this.isHolding('message')) this.#countHeld(payload.length + DATAGRAM_OVERHEAD);
   }

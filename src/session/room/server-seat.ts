@@ -51,8 +51,9 @@ export class ServerSeat {
   /** The holder's link may have opened. */
   release(): void {
     const { link } = this;
-    link?.channels.takeSeat();
-    if (link) for (const settle of this.#waiting) settle(link);
+    if (!link) return;
+    link.channels.takeSeat();
+    for (const settle of this.#waiting) settle(link);
   }
 
   /** Runs `work` in the step in which a server connects, so that requests keep their order. */

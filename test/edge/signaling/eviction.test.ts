@@ -3,7 +3,7 @@ import { createToken } from '../../../edge/index.ts';
 import { Evictions, MAX_EVICTIONS } from '../../../edge/signaling/evictions.ts';
 import { allocate } from '../../../src/entries/turn.ts';
 import { linkOf } from '../../../src/session/peer/linked-peer.ts';
-import { codesOf, hall, idsOf, serverWith } from '../../support/crowd.ts';
+import { codesOf, dropSignalsOf, hall, idsOf, serverWith } from '../../support/crowd.ts';
 import { peerOf } from '../../support/rooms.ts';
 import { signalingClient } from '../../support/signaling-client.ts';
 import { simulatedEdge } from '../../support/simulated-edge.ts';
@@ -20,11 +20,6 @@ function relayFor(network, { machine, iceServers: [, { webSocketUrl, username, c
     ),
   );
 }
-
-const dropSignalsOf = (edge, room) =>
-  edge.tap(({ path, client }) =>
-    path === '/signal' && client.address === room.address ? 'drop' : undefined,
-  );
 
 async function withTokens() {
   const { network, enter } = await hall();
@@ -87,12 +82,7 @@ test.each(['id', 'identity', 'user'])(
 );
 
 test('a member that has left the edge and keeps its link is evicted all the same', async () => {
-  const {
-    network,
-    edge,
-    server,
-    clients: [mallory],
-  } = await serverWith([{ token: 'mallory' }], byToken);
+  const { network, edge, server, client: mallory } = await serverWith([{ token: 'mallory' }], byToken);
   await network.run(10_000, linkOf.get(mallory.server).context.signaling.leave());
   const [peer] = server.peers;
   expect(await edge.evict({ room: 'hall', identity: 'mallory' })).toBe(0);
@@ -121,12 +111,7 @@ test('a server gives up a client that stays off the edge, and keeps those that c
 });
 
 test('those who were away hear of it when they come back, the evicted member too', async () => {
-  const {
-    network,
-    edge,
-    server,
-    clients: [mallory],
-  } = await serverWith([{ token: 'mallory' }], byToken);
+  const { network, edge, server, client: mallory } = await serverWith([{ token: 'mallory' }], byToken);
   const [[peer], resume] = [server.peers, [server, mallory].map((room) => dropSignalsOf(edge, room))];
   await edge.evict({ room: 'hall', identity: 'mallory' });
   await network.run(5000, server.machine.cut('/signal'));

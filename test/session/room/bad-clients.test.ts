@@ -100,11 +100,7 @@ test.each([undefined, 'latest'])(
 );
 
 test('a client for which 64 MiB wait is closed at once, and comes back', async () => {
-  const {
-    network,
-    server,
-    clients: [client],
-  } = await serverWith([{}]);
+  const { network, server, client } = await serverWith([{}]);
   const [peer, budget, results] = [server.peers[0], budgetOf(server), []];
   for (let n = 0; n < 5; n++) results.push(await server.channel('news').send(new Uint8Array(15 * MiB)));
   expect([results, budget.total]).toEqual([[true, true, true, true, false], 0]);
@@ -133,11 +129,7 @@ test('those who share a large broadcast are not closed for what others hold alon
 });
 
 test('an aborted request counts for as long as its handler runs', async () => {
-  const {
-    network,
-    server,
-    clients: [client],
-  } = await serverWith([{}], { network: { delay: 1 } });
+  const { network, server, client } = await serverWith([{}], { network: { delay: 1 } });
   const [budget, running] = [budgetOf(server), []];
   server.channel('work').handle(() => new Promise((resolve) => running.push(resolve)));
   for (let n = 1; n <= 3; n++) {
@@ -155,11 +147,7 @@ test('an aborted request counts for as long as its handler runs', async () => {
 });
 
 test('what a client sends counts too, until it is read, and nothing stays counted', async () => {
-  const {
-    network,
-    server,
-    clients: [client],
-  } = await serverWith([{}], { network: { delay: 1 } });
+  const { network, server, client } = await serverWith([{}], { network: { delay: 1 } });
   const [[peer], budget] = [server.peers, budgetOf(server)];
   const sizes = [];
   for (const send of [
@@ -185,11 +173,7 @@ test('what a client sends counts too, until it is read, and nothing stays counte
 });
 
 test("a stream that a client has made impossible fails, and the server's call does not throw", async () => {
-  const {
-    network,
-    server,
-    clients: [client],
-  } = await serverWith([{}]);
+  const { network, server, client } = await serverWith([{}]);
   const [peer] = server.peers;
   client.server.on('stream', () => {});
   const read = () => outcome(peer.openStream('map').readable.getReader().read());
@@ -200,11 +184,7 @@ test("a stream that a client has made impossible fails, and the server's call do
 });
 
 test("a client that reads a trickle holds up the server's close for 30 s at most", async () => {
-  const {
-    network,
-    server,
-    clients: [client],
-  } = await serverWith([{}]);
+  const { network, server, client } = await serverWith([{}]);
   client.machine.host.setLink({ rate: 100_000, queue: 100 });
   void server.channel('news').send(new Uint8Array(10 * MiB));
   const [before, [peer]] = [network.now, server.peers];
@@ -213,11 +193,7 @@ test("a client that reads a trickle holds up the server's close for 30 s at most
 });
 
 test("a client's control messages on its path cannot use up the server's signaling", async () => {
-  const {
-    network,
-    edge,
-    clients: [client],
-  } = await serverWith([{}]);
+  const { network, edge, client } = await serverWith([{}]);
   const { control } = linkOf.get(client.server);
   let signals = 0;
   edge.tap(({ path, direction }) => {

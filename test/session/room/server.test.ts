@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { collect, expectNothingLeft, record } from '../../support/agents.ts';
-import { codesOf, hall, idsOf, serverWith } from '../../support/crowd.ts';
+import { codesOf, dropSignalsOf, hall, idsOf, serverWith } from '../../support/crowd.ts';
 import { peerOf } from '../../support/rooms.ts';
 import { simulatedEdge } from '../../support/simulated-edge.ts';
 import { simulatedRedis } from '../../support/simulated-redis.ts';
@@ -64,12 +64,7 @@ describe('who links to whom', () => {
   });
 
   test('a member does not come back through an edge that would take its role away', async () => {
-    const {
-      network,
-      edge,
-      server,
-      clients: [client],
-    } = await serverWith([{}]);
+    const { network, edge, server, client } = await serverWith([{}]);
     edge.tap(({ path, direction, data }) =>
       path === '/signal' && direction === 'in' ? data.replace(',"role":"client"', '') : data,
     );
@@ -131,12 +126,7 @@ describe('a client', () => {
 });
 
 test("a server's broadcast goes to the peers that it has, and to no member that is still connecting", async () => {
-  const {
-    network,
-    enter,
-    server,
-    clients: [early],
-  } = await serverWith([{}]);
+  const { network, enter, server, client: early } = await serverWith([{}]);
   const late = await enter('client');
   await network.run(15);
   const heard = [early, late].map((room) => collect(room.channel('news'), 'message'));
@@ -146,11 +136,7 @@ test("a server's broadcast goes to the peers that it has, and to no member that 
 });
 
 test("a server's acknowledgements ride on its data", async () => {
-  const {
-    network,
-    server,
-    clients: [client],
-  } = await serverWith([{}]);
+  const { network, server, client } = await serverWith([{}]);
   client.channel('state').on('message', (tick) => client.channel('input').send(tick));
   const answers = collect(server.channel('input'), 'message');
   const tick = async (count) => {
@@ -208,18 +194,9 @@ describe('a deploy', () => {
   });
 
   test('is not undone by an old server that only reconnects, and its current values are dropped meanwhile', async () => {
-    const {
-      network,
-      edge,
-      enter,
-      server: old,
-      clients: [client],
-    } = await serverWith([{}]);
+    const { network, edge, enter, server: old, client } = await serverWith([{}]);
     const heard = collect(client.channel('state'), 'message');
-    const { address } = old;
-    const reconnect = edge.tap(({ path, client: from }) =>
-      path === '/signal' && from.address === address ? 'drop' : undefined,
-    );
+    const reconnect = dropSignalsOf(edge, old);
     const next = await enter('server');
     await network.until(() => client.server?.id === next.id);
     for (const [server, value] of [
@@ -241,17 +218,9 @@ describe('a deploy', () => {
   });
 
   test('can be rolled back to a server that never heard of it, whose last value then arrives', async () => {
-    const {
-      network,
-      edge,
-      enter,
-      server: old,
-      clients: [client],
-    } = await serverWith([{}]);
+    const { network, edge, enter, server: old, client } = await serverWith([{}]);
     const heard = collect(client.channel('state'), 'message');
-    const reconnect = edge.tap(({ path, client: from }) =>
-      path === '/signal' && from.address === old.address ? 'drop' : undefined,
-    );
+    const reconnect = dropSignalsOf(edge, old);
     const next = await enter('server');
     await network.until(() => client.server?.id === next.id);
     await network.run(500, old.channel('state', { delivery: 'latest' }).send('old'));
@@ -273,9 +242,7 @@ describe('a deploy', () => {
     const heard = collect(client.channel('state'), 'message');
     expect(await client.channel('input').send('hello')).toBe(true);
     await network.run(300);
-    edge.tap(({ path, client: from }) =>
-      path === '/signal' && from.address === old.address ? 'drop' : undefined,
-    );
+    dropSignalsOf(edge, old);
     const next = await enter('server');
     const [inputs, state] = [
       collect(next.channel('input'), 'message'),
@@ -289,13 +256,7 @@ describe('a deploy', () => {
   });
 
   test('holds when a restarted edge hears from the old server first', async () => {
-    const {
-      network,
-      edge,
-      enter,
-      server: old,
-      clients: [client],
-    } = await serverWith([{}]);
+    const { network, edge, enter, server: old, client } = await serverWith([{}]);
     const isFrom = (room, { client: from }) => from.address === room.address;
     let cutOff = old;
     edge.tap((message) =>
@@ -317,12 +278,7 @@ describe('a deploy', () => {
   });
 
   test('after a crash fails the requests that the old server had, and gives later ones to the new', async () => {
-    const {
-      network,
-      enter,
-      server: old,
-      clients: [client],
-    } = await serverWith([{}]);
+    const { network, enter, server: old, client } = await serverWith([{}]);
     const ask = () =>
       client
         .channel('seat')
@@ -338,13 +294,7 @@ describe('a deploy', () => {
   });
 
   test('ends the link to an old server that never hears of it', async () => {
-    const {
-      network,
-      edge,
-      enter,
-      server: old,
-      clients: [client],
-    } = await serverWith([{}]);
+    const { network, edge, enter, server: old, client } = await serverWith([{}]);
     const [peer, { address }] = [client.server, old];
     edge.tap(({ client: from }) => (from.address === address ? 'drop' : undefined));
     const next = await enter('server');
