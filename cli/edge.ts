@@ -8,7 +8,7 @@ import type { RunningEdge } from '../edge/start.ts';
 import { isLoopback } from '../src/net/address.ts';
 import { toError } from '../src/support/error.ts';
 import { accountToRunAs, dropPrivileges, exitSoon, writePidFile } from './daemon.ts';
-import { configOption, optionFor, sourcesOf } from './setting-options.ts';
+import { configOption, optionsFor, sourcesOf } from './setting-options.ts';
 
 const HELP_FOOTER = `
 Examples:
@@ -44,7 +44,7 @@ export function addEdgeCommand(program: Command): void {
     .action(({ check }: { check?: boolean }) => (check ? runCheck(command) : serve(command)));
   for (const [group, settings] of Object.entries(SETTING_GROUPS)) {
     for (const [name, setting] of Object.entries(settings)) {
-      command.addOption(optionFor(name, setting).helpGroup(`${group}:`));
+      for (const option of optionsFor(name, setting)) command.addOption(option.helpGroup(`${group}:`));
     }
   }
 }

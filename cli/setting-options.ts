@@ -21,6 +21,13 @@ export function optionFor(name: string, { kind, help, repeats, fallback }: Setti
   return repeats ? option.argParser(collect) : option;
 }
 
+/** A switch that is on by default comes with the flag that turns it off. */
+export function optionsFor(name: string, setting: Setting): Option[] {
+  const off =
+    setting.fallback === true ? [new Option(`--no-${keyOf(name)}`, `Turn off --${keyOf(name)}`)] : [];
+  return [optionFor(name, setting), ...off];
+}
+
 export function configOption(): Option {
   return new Option(
     '--config <FILE>',

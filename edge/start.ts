@@ -21,6 +21,7 @@ import { Connections } from './listeners/connections.ts';
 import { Descriptors } from './listeners/descriptors.ts';
 import { ExternalNames } from './listeners/external-names.ts';
 import { listen, listenForOperator, type OnClose } from './listeners/listen.ts';
+import { dtlsFor } from './listeners/page-udp.ts';
 import { SILENT } from './monitoring/logger.ts';
 import { ReceiveDrops, smallBufferWarning } from './monitoring/socket-buffers.ts';
 import { logStartup } from './monitoring/startup-log.ts';
@@ -132,7 +133,7 @@ async function assemble(
   const limits = limitsOf(settings);
   const connections = new Connections(limits, descriptors);
   const turn = new TurnServer(
-    { ...turnOptionsOf(configuration, plan), authorize: authorizeAllocation },
+    { ...turnOptionsOf(configuration, plan), authorize: authorizeAllocation, dtls: dtlsFor(settings, log) },
     platform,
   );
   logAllocations(turn, log);

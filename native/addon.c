@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "cipher.h"
+#include "dtls.h"
 #include "packets.h"
 #include "uv.h"
 
@@ -282,5 +283,6 @@ static napi_value js_start(napi_env env, napi_callback_info info) {
 NAPI_MODULE_INIT() {
   add_function(env, exports, "start", js_start, NULL);
   export_cipher(env, exports);
+  export_dtls(env, exports);
   return exports;
 }

@@ -85,7 +85,10 @@ async function readClaims(
   );
 }
 
-function addressesFor(context: EdgeContext, { base, local, client, viaProxy }: ClientInfo): EdgeAddresses {
+export function addressesFor(
+  context: EdgeContext,
+  { base, local, client, viaProxy }: ClientInfo,
+): EdgeAddresses {
   const { settings, certificate } = context.configuration;
   const ports = settings.advertisePort.length > 0 ? settings.advertisePort : context.ports;
   const [port = 0] = ports;

@@ -23,19 +23,24 @@ export function iceServersFor(
   addresses: EdgeAddresses,
   credentials: TimeLimitedCredentials,
 ): EdgeIceServer[] {
-  const given = (scheme: string): string[] | undefined => {
-    const urls = addresses.advertised?.filter((url) => url.toLowerCase().startsWith(scheme));
-    return urls?.length ? urls : undefined;
-  };
-  const urls = given('turn') ?? ownTurnUrls(addresses);
+  const urls = turnUrlsOf(addresses);
   const stun =
-    given('stun') ??
+    advertisedUrls(addresses, 'stun') ??
     urls
       .flatMap((url) => /^turn(:[^?]*)(\?transport=udp)?$/.exec(url)?.[1] ?? [])
       .map((place) => `stun${place}`);
-  const webSocketUrl = given('ws')?.[0] ?? addresses.webSocketUrl;
+  const webSocketUrl = advertisedUrls(addresses, 'ws')?.[0] ?? addresses.webSocketUrl;
   // A browser throws on an entry without a URL.
   return [stun.length > 0 ? { urls: stun } : [], { urls, ...credentials, webSocketUrl }].flat();
+}
+
+export function turnUrlsOf(addresses: EdgeAddresses): string[] {
+  return advertisedUrls(addresses, 'turn') ?? ownTurnUrls(addresses);
+}
+
+function advertisedUrls({ advertised }: EdgeAddresses, scheme: string): string[] | undefined {
+  const urls = advertised?.filter((url) => url.toLowerCase().startsWith(scheme));
+  return urls?.length ? urls : undefined;
 }
 
 function ownTurnUrls({ hosts, port, tls, transports = ['udp', 'tcp'] }: EdgeAddresses): string[] {

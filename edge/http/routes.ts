@@ -1,10 +1,12 @@
 // The routes `/ice-servers`, `/turn` and `/signal`.
 import { Hono } from 'hono';
-import { admit } from '../access/admission.ts';
+import type { Endpoint } from '../../src/net/endpoint.ts';
+import { addressesFor, admit } from '../access/admission.ts';
 import type { EdgeEnv } from '../access/client-info.ts';
 import { drainingError } from '../access/errors.ts';
 import { bearerToken, guard } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
+import { udpPlacesOf } from '../listeners/page-udp.ts';
 import { givesCredentials } from '../settings/configuration.ts';
 import { errorHandler } from './error-handler.ts';
 import { upgrade } from './websocket.ts';
@@ -37,9 +39,11 @@ export function clientRoutes(context: EdgeContext): Hono<EdgeEnv> {
   }
   // It goes with whatever gives out its URL.
   if (givesCredentials(settings)) {
-    routes.get('/turn', guarded, (c) =>
-      upgrade(context, c, (connection) => context.turn.accept(connection, 'websocket')),
-    );
+    routes.get('/turn', guarded, (c) => {
+      const { clientInfo } = c.var;
+      const udpPlaces = (): Endpoint[] => udpPlacesOf(addressesFor(context, clientInfo), context.plan);
+      return upgrade(context, c, (connection) => context.turn.acceptPage(connection, udpPlaces));
+    });
   }
   return routes;
 }

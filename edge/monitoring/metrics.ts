@@ -42,9 +42,22 @@ function rowsOf(context: EdgeContext, overflowed: number): Row[] {
   const { packetsToPeers, packetsToClients, bytesToPeers, bytesToClients, dropped, refusals } = turn.counters;
   const allocations = { udp: 0, tcp: 0, tls: 0, websocket: 0 };
   for (const { transport } of turn.allocations) allocations[transport]++;
+  const { waiting, pageUdp } = turn.census;
   const expiry = configuration.certificate && configuration.certificate.expiresAt / 1000;
   return [
     ['allocations', 'Live allocations.', allocations, 'transport'],
+    [
+      'allocations_waiting',
+      'Allocations whose connection has broken, and that wait for their client.',
+      waiting,
+    ],
+    [
+      'allocation_moves_total',
+      'Moves of an allocation to another connection or address.',
+      turn.counters.moves,
+    ],
+    ['page_udp_associations', 'Data channels that give pages UDP.', pageUdp, 'state'],
+    ['page_udp_outcomes_total', 'What has become of those data channels.', turn.counters.pageUdp, 'outcome'],
     ['relayed_packets_total', 'Relayed packets.', { peer: packetsToPeers, client: packetsToClients }, 'to'],
     ['relayed_bytes_total', 'Relayed payload bytes.', { peer: bytesToPeers, client: bytesToClients }, 'to'],
     [

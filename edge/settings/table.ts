@@ -160,6 +160,16 @@ const RELAYING = {
     kind.port,
     'Second UDP port for NAT discovery, which needs two --host addresses. The default is the first --port plus one',
   ),
+  mobility: setting(
+    kind.flag,
+    true,
+    'Let clients keep their relay address when their connection breaks or their address changes (RFC 8016)',
+  ),
+  pageUdp: setting(
+    kind.flag,
+    true,
+    'Let web pages reach the relay over UDP, with a WebRTC data channel. This needs the native addon and --mobility',
+  ),
   io: setting(
     kind.choice(IO_CHOICES),
     'auto',
@@ -262,6 +272,11 @@ const LIMITS = {
     'How long a client may take to complete a handshake, finish sending a message or answer a ping',
   ),
   maxQueuedBytes: bytes(TURN.queuedBytes, 'Maximum bytes to buffer for a client that reads slowly'),
+  maxPageUdpAssociations: count(TURN.pageUdpAssociations, 'Maximum number of data channels for --page-udp'),
+  maxPageUdpHandshakes: count(
+    TURN.pageUdpHandshakes,
+    'Maximum number of DTLS handshakes in progress for --page-udp',
+  ),
 };
 
 export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Setting>>>> = {

@@ -25,6 +25,7 @@ export function turnOptionsOf(configuration: Configuration, plan: AddressPlan): 
     defaultFamily: settings.relayFamily,
     allowOwnAddress: settings.allowOwnAddress,
     passwordAlgorithms,
+    mobility: settings.mobility,
     relayAddresses: plan.relays,
     allowPeers: settings.allowPeer,
     denyPeers: settings.lan ? EVERY_ADDRESS : settings.denyPeer,

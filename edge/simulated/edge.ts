@@ -1,6 +1,7 @@
 // An edge on a simulated network: the real signaling hub and the real TURN server, without Node's HTTP server.
 import type { Connection, ConnectionListener } from '../../src/net/connection.ts';
 import { type Endpoint, formatEndpoint } from '../../src/net/endpoint.ts';
+import { SIMULATED_DTLS } from '../../src/platform/simulated/dtls.ts';
 import type { SimulatedHost } from '../../src/platform/simulated/host.ts';
 import { answerFetch } from '../../src/platform/simulated/http.ts';
 import type { EdgeIceServer } from '../../src/session/signaling/messages.ts';
@@ -111,7 +112,10 @@ export class SimulatedEdge {
     const [{ host }, local] = [this, this.#local];
     const { wrap = (connection: Connection) => connection, ...harness } = this.#harness;
     const settings = { relayAddresses: [{ address: local.address }], allowPeers: DOCUMENTATION_RANGES };
-    const turn = new TurnServer({ ...settings, secrets: this.#secrets, ...harness.turn }, host);
+    const turn = new TurnServer(
+      { ...settings, secrets: this.#secrets, dtls: SIMULATED_DTLS, ...harness.turn },
+      host,
+    );
     const hub = new SignalingHub(host, { ...harness.hub?.(host), relay: turn });
     [this.turn, this.hub] = [turn, hub];
     const [socket, tcp] = await Promise.all([
@@ -122,7 +126,7 @@ export class SimulatedEdge {
     const web = host.listenWebSocket(local, (connection, path) => {
       const admit = (asked: { room?: string; token?: string }): Grant =>
         this.#admit(asked, connection.remote);
-      if (path === '/turn') turn.accept(wrap(connection, path), 'websocket');
+      if (path === '/turn') turn.acceptPage(wrap(connection, path), () => [local]);
       else if (path === '/signal') hub.accept(wrap(connection, path), admit);
       else if (path === '/ice-servers') serveCredentials(connection, admit);
       else void connection.close();

@@ -9,6 +9,7 @@ import { dial as dialOn, type DialOptions as PortableDialOptions } from '../sess
 import { host as hostOn, type HostOptions as PortableHostOptions } from '../session/invite/host.ts';
 import type { Host } from '../session/invite/invite-host.ts';
 import { RENDEZVOUS_OPTIONS } from '../session/invite/rendezvous.ts';
+import { PATH_OPTIONS } from '../session/paths/options.ts';
 import type { Peer } from '../session/peer/peer.ts';
 import { join as joinOn } from '../session/room/join.ts';
 import type { JoinOptions as PortableJoinOptions, Room } from '../session/room/room.ts';
@@ -85,8 +86,7 @@ export async function join<Metadata = unknown>(
     'token',
     'role',
     'secret',
-    'iceTransportPolicy',
-    'rtcPeerConnection',
+    ...PATH_OPTIONS,
     'signal',
     ...HELLO_OPTIONS,
     'platform',

@@ -100,3 +100,12 @@ export function isLinkLocal(address: string): boolean {
 export function isUnicast(address: string): boolean {
   return !/^(0\.|::$|2(2[4-9]|3\d)\.|255\.255\.255\.255$|ff[\da-f]{2}:)/.test(address);
 }
+
+/**
+ * Whether a browser's checks may go to an address that another has named. They never go to a link-local one, where
+ * clouds keep their metadata. They go to this machine itself only if the edge is on it too.
+ */
+export function mayBeChecked(address: string, edgeIsLocal: boolean): boolean {
+  if (isLoopback(address)) return edgeIsLocal;
+  return isUnicast(address) && !isLinkLocal(address) && !address.startsWith('::');
+}

@@ -3,9 +3,9 @@ import type { PacketCipher } from './cipher.ts';
 import type { Clock } from './clock.ts';
 import type { Connection, ConnectionListener, ConnectionTarget } from './connection.ts';
 import type { Endpoint } from './endpoint.ts';
-import type { RtcPeerConnectionClass } from './rtc.ts';
 import type { DatagramSocket } from './socket.ts';
 import type { TcpStreams } from './tcp-stream.ts';
+import type { RtcPeerConnectionClass } from './webrtc/rtc.ts';
 
 export interface LocalAddress {
   readonly address: string;
@@ -73,6 +73,10 @@ export interface Platform extends Clock {
   readonly transactionGap?: number;
   /** @internal Runs `work`, and lets the datagrams that it sends leave together. */
   readonly sendTogether?: (work: () => void) => void;
+  /** @internal A simulated page's class, which reaches an edge and no peer. */
+  readonly rtcToEdge?: RtcPeerConnectionClass;
+  /** @internal To be called when a message has come. It runs the timers that a hidden tab has held back. */
+  readonly runOverdueTimers?: () => void;
   /** @internal For the bridge. */
   readonly tcpStreams?: TcpStreams;
   /** @internal A faster cipher than the portable one, if there is one. */

@@ -1,8 +1,9 @@
 // The limits of version 1 of the reliable transport. Both ends know them, so none is negotiated.
 import { IcefloeError } from '../support/error.ts';
 
-/** Sealed, this is 1,160 bytes, which a browser's data channel still sends as one packet. */
 export const MAX_PACKET_SIZE = 1136;
+/** Sealed and with TURN's header, this is 1,160 bytes, which a browser's data channel still sends as one packet. */
+export const SENT_PACKET_SIZE = 1132;
 /** About what the headers of sealing, TURN, UDP and IP add. It keeps many small packets from looking free. */
 export const PACKET_OVERHEAD = 56;
 export const FULL_PACKET = MAX_PACKET_SIZE + PACKET_OVERHEAD;

@@ -67,6 +67,11 @@ export class LossRecovery {
     return this.#lossTime ?? this.#lastSentAt + wait + (this.allowsDelay ? MAX_ACK_DELAY : 0);
   }
 
+  /** The bytes that have been acknowledged. */
+  get delivered(): number {
+    return this.#sampler.delivered;
+  }
+
   /** The timeouts since the last acknowledgement. */
   get probes(): number {
     return this.#probes;

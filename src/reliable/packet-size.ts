@@ -1,9 +1,9 @@
 // Finds out that a path drops large packets, and how large they may be (after RFC 8899 §4.3 and §5.2).
-import { MAX_PACKET_SIZE } from './limits.ts';
+import { SENT_PACKET_SIZE } from './limits.ts';
 
 /** With sealing and TURN around it, this fits into the 576 bytes that every IPv4 host takes. */
 const BASE_SIZE = 480;
-const STEP = (MAX_PACKET_SIZE - BASE_SIZE) / 4;
+const STEP = (SENT_PACKET_SIZE - BASE_SIZE) / 4;
 /** A path is taken to drop large packets when it has done so this often, and has carried none as large since. */
 const MAX_FAILURES = 6;
 const FIRST_PAUSE = 1000;
@@ -12,14 +12,14 @@ const LONGEST_PAUSE = 60_000;
 /** An outage looks the same as such a path. So after a fall, single larger packets find the way back up. */
 export class PacketSize {
   /** The largest size that is not in doubt. */
-  #usable = MAX_PACKET_SIZE;
+  #usable = SENT_PACKET_SIZE;
   #failures = { count: 0, smallest: Number.POSITIVE_INFINITY };
   #trialAt = 0;
   #pause = FIRST_PAUSE;
 
   /** How large the next packet may be. */
   limit(now: number): number {
-    return now < this.#trialAt ? this.#usable : Math.min(this.#usable + STEP, MAX_PACKET_SIZE);
+    return now < this.#trialAt ? this.#usable : Math.min(this.#usable + STEP, SENT_PACKET_SIZE);
   }
 
   onSent(now: number, size: number): void {
@@ -32,7 +32,7 @@ export class PacketSize {
     // A full packet may be a few bytes short of its limit.
     if (size + STEP / 4 >= this.#failures.smallest) this.#forgetFailures();
     if (size <= this.#usable) return;
-    this.#usable = Math.min(BASE_SIZE + STEP * Math.ceil((size - BASE_SIZE) / STEP), MAX_PACKET_SIZE);
+    this.#usable = Math.min(BASE_SIZE + STEP * Math.ceil((size - BASE_SIZE) / STEP), SENT_PACKET_SIZE);
     this.#trialAt = 0;
     this.#pause = FIRST_PAUSE;
   }

@@ -18,6 +18,22 @@ export interface Pipe {
   mayFill(onTurn: () => void): boolean;
   /** Runs `work`, and may send its packets together. */
   batch(work: () => void): void;
+  /** The packet that is being received has data, which will be acknowledged. */
+  noteData(): void;
+  /** That data has come by another way than ours takes. Its acknowledgements must then go alone, with `sendAck`. */
+  readonly acksApart: boolean;
+  sendAck(packet: Uint8Array): boolean;
+}
+
+/** All that has been measured of one path. */
+export type PathModel = LossRecovery;
+
+/** `delivered` is in bytes and `lost` in packets, on all paths so far. */
+export interface Progress {
+  readonly delivered: number;
+  readonly lost: number;
+  /** There is more to send than the path takes. */
+  readonly hasBacklog: boolean;
 }
 
 export interface TransportOptions
@@ -81,7 +97,8 @@ export class Transport {
   readonly #timer: Timer;
   readonly #received = new RangeSet();
   #recovery = new LossRecovery();
-  #lostOnEarlierPaths = 0;
+  /** What the totals have beyond the counts of the present model. */
+  readonly #earlier = { delivered: 0, lost: 0 };
   #state: 'no-path' | 'open' | 'closed' = 'no-path';
   #isCoarse = false;
   #nextNumber = 0;
@@ -114,10 +131,20 @@ export class Transport {
     return {
       availableOutgoingBitrate: Math.round(congestion.bandwidth * 8000),
       smoothedRoundTripTime: rtt.smoothed / 1000,
-      packetsLost: this.#lostOnEarlierPaths + packetsLost,
+      packetsLost: this.#earlier.lost + packetsLost,
       bufferedAmount: this.streams.backlog,
       bytesInFlight: inFlight,
       congestionWindow: Math.round(congestion.window),
+    };
+  }
+
+  get progress(): Progress {
+    const { delivered, packetsLost } = this.#recovery;
+    const hasBacklog = this.#obstacle !== 'no-data' && this.streams.canSend;
+    return {
+      delivered: this.#earlier.delivered + delivered,
+      lost: this.#earlier.lost + packetsLost,
+      hasBacklog,
     };
   }
 
@@ -131,16 +158,25 @@ export class Transport {
     return this.#obstacle === 'pipe';
   }
 
-  /** Nothing is sent before the first call. What is in flight on the old path is sent again on the new one. */
-  startPath(roundTripTime?: number, isCoarse = false): void {
-    if (this.#state === 'closed') return;
+  /**
+   * Nothing is sent before the first call. What is in flight on the old path is sent again on the new one. Gives the
+   * path's model, which may be passed when data returns to that path.
+   */
+  startPath(
+    roundTripTime?: number,
+    isCoarse = false,
+    model = new LossRecovery(roundTripTime, isCoarse ? 2 * COARSE.burstTime : 0),
+  ): PathModel {
+    if (this.#state === 'closed') return model;
     this.#state = 'open';
     this.#isCoarse = isCoarse;
     this.#pacer = new Pacer(isCoarse ? COARSE.burstTime : undefined);
     this.#recovery.abandon();
-    this.#lostOnEarlierPaths += this.#recovery.packetsLost;
-    this.#recovery = new LossRecovery(roundTripTime, isCoarse ? 2 * COARSE.burstTime : 0);
+    this.#earlier.delivered += this.#recovery.delivered - model.delivered;
+    this.#earlier.lost += this.#recovery.packetsLost - model.packetsLost;
+    this.#recovery = model;
     this.#flushSoon();
+    return model;
   }
 
   /** `bytes` is on loan. Throws `protocol-violation`, after which the transport must be closed. */
@@ -167,6 +203,7 @@ export class Transport {
     if (ackRequest === AckRequest.now || (frames.length > 0 && number !== received.end)) this.#ack = 'due';
     else if (frames.length > 0 && this.#ack === 'none') this.#ack = 'may-wait';
     if (frames.length > 0) this.#dataReceivedAt = now;
+    if (frames.length > 0) this.#pipe.noteData();
     if (ackRequest === AckRequest.soon) this.#ackDueAt = Math.min(this.#ackDueAt, now + MAX_ACK_DELAY);
     if (kept) received.add(number, number + 1);
     if (received.size > MAX_ACK_RANGES) received.bounds.splice(0, 2);
@@ -222,14 +259,17 @@ export class Transport {
   #sendBurst(now: number): void {
     sharedWriter ??= new PacketWriter();
     const writer = sharedWriter;
+    const acksApart = this.#ack !== 'none' && this.#pipe.acksApart;
+    if (acksApart && this.#ack === 'due') {
+      writer.begin(this.#nextNumber++);
+      this.#writeAck(writer, now, 'none');
+      this.#pipe.sendAck(writer.finish(AckRequest.later));
+    }
     for (let count = 1; !this.#obstacle || this.#ack === 'due'; count++) {
       const number = this.#nextNumber++;
       writer.begin(number, this.#recovery.packetSize.limit(now));
-      if (this.#ack !== 'none' && this.#received.size > 0) writer.ack(this.#received);
-      if (Number.isFinite(this.#ackDueAt)) writer.ackDelay(now - this.#dataReceivedAt);
-      this.#ackDueAt = Number.POSITIVE_INFINITY;
       // Behind a short queue, an acknowledgement between paced packets is always lost. So the next one repeats it.
-      this.#ack = this.#obstacle ? 'may-wait' : 'none';
+      if (!acksApart) this.#writeAck(writer, now, this.#obstacle ? 'may-wait' : 'none');
       let ackRequest: AckRequest = AckRequest.later;
       if (!this.#obstacle) {
         const frames = this.streams.fill(writer);
@@ -243,6 +283,13 @@ export class Transport {
       }
       if (!this.#pipe.send(writer.finish(ackRequest))) this.#obstacle ??= 'refused';
     }
+  }
+
+  #writeAck(writer: PacketWriter, now: number, next: 'none' | 'may-wait'): void {
+    if (this.#ack !== 'none' && this.#received.size > 0) writer.ack(this.#received);
+    if (Number.isFinite(this.#ackDueAt)) writer.ackDelay(now - this.#dataReceivedAt);
+    this.#ackDueAt = Number.POSITIVE_INFINITY;
+    this.#ack = next;
   }
 
   /** For the packet that has just been filled, which is number `count` of its burst. */

@@ -15,6 +15,8 @@ const NAMED_ONLY: ReadonlyMap<number, string> = new Map([
   [0xc057, 'GOOG-NETWORK-INFO'],
   [0xc058, 'GOOG-LAST-ICE-CHECK-RECEIVED'],
   [0xc059, 'GOOG-MISC-INFO'],
+  [0xc1ce, 'ICEFLOE-PAGE-UDP'],
+  [0xc1cf, 'ICEFLOE-SIBLINGS'],
 ]);
 
 /** The name of an attribute type, or its number in hexadecimal. */

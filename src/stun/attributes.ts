@@ -69,6 +69,9 @@ export const AdditionalAddressFamily = standard(0x8000, 'ADDITIONAL-ADDRESS-FAMI
 export const AddressErrorCode = standard(0x8001, 'ADDRESS-ERROR-CODE', addressErrorCode);
 export const Icmp = standard(0x8004, 'ICMP', icmp);
 
+// Mobility, RFC 8016 §3.3.
+export const MobilityTicket: Attribute<Uint8Array> = standard(0x8030, 'MOBILITY-TICKET', opaque());
+
 // ICE, RFC 8445 §16.1.
 export const Priority = standard(0x0024, 'PRIORITY', uint32);
 export const UseCandidate = standard(0x0025, 'USE-CANDIDATE', flag);

@@ -50,6 +50,8 @@ const MAX_STALE_NONCES = 6;
 
 /** The client's side of the long-term credential mechanism (RFC 8489 §9.2) with one server. */
 export class Authenticator {
+  /** A challenge has been taken up, and the request is about to go again. */
+  onChallenge: (challenge: StunMessage) => void = ignore;
   readonly #platform: Platform;
   readonly #transactions: Transactions;
   readonly #serverName: string;
@@ -115,6 +117,7 @@ export class Authenticator {
         : this.#signatureFor(message, signature?.prepared ?? true);
     if (!next) throw this.#credentialsError(message);
     this.#signature = next;
+    this.onChallenge(message);
     return message;
   }
 
@@ -177,9 +180,9 @@ function isChallenge(response: StunMessage): boolean {
   return status === 401 || status === 438;
 }
 
-/** §9.2.5. Deployed servers also send 437 unsigned, when they have no allocation to take the key from. */
+/** §9.2.5. Servers also send 437 and 421 unsigned, when they have no allocation to take the key from. */
 function isAuthentic(response: StunMessage, signature: Signature | undefined): boolean {
   if (!signature || isChallenge(response)) return true;
-  if (!response.integrity) return statusOf(response) === 437;
+  if (!response.integrity) return [437, 421].includes(statusOf(response) ?? 0);
   return response.integrity === signature.integrity && response.verify(signature.key);
 }

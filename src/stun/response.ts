@@ -27,13 +27,15 @@ import {
 import { encodeMessage, type MessageInit } from './encode.ts';
 import type { StunMessage } from './message.ts';
 
-/** RFC 8489 §14.8, RFC 8656 §19 and RFC 8445 §16.2. */
+/** RFC 8489 §14.8, RFC 8656 §19, RFC 8445 §16.2 and RFC 8016 §3.4. 421 is our own, and means what it does in HTTP. */
 const REASONS = {
   300: 'Try Alternate',
   400: 'Bad Request',
   401: 'Unauthenticated',
   403: 'Forbidden',
+  405: 'Mobility Forbidden',
   420: 'Unknown Attribute',
+  421: 'Misdirected Request',
   437: 'Allocation Mismatch',
   438: 'Stale Nonce',
   440: 'Address Family not Supported',

@@ -1,8 +1,9 @@
 // The constants of TURN that client and server share.
 import { Software } from '../stun/attributes.ts';
 
+export const SOFTWARE_NAME = 'icefloe';
 /** RFC 8656 §5 asks for it in Allocate and Refresh. */
-export const SOFTWARE = Software.of('icefloe');
+export const SOFTWARE = Software.of(SOFTWARE_NAME);
 
 /** RFC 8656 §3.2. Lifetimes here are in milliseconds; on the wire they are in seconds. */
 export const DEFAULT_LIFETIME = 600_000;
@@ -12,6 +13,9 @@ export const PERMISSION_LIFETIME = 300_000;
 export const CHANNEL_LIFETIME = 600_000;
 /** RFC 8656 §12: how long after a binding expires its number and its peer stay tied to each other. */
 export const CHANNEL_QUARANTINE = 300_000;
+
+/** How long an allocation with a ticket waits for its client once their connection has broken. */
+export const MOVE_TIME = 30_000;
 
 /** RFC 8656 §12. */
 export const FIRST_CHANNEL = 0x4000;

@@ -18,6 +18,7 @@ import * as stun from '../../src/entries/stun.ts';
 import { LENGTH_FRAMING } from '../../src/ice/gathering/tcp-socket.ts';
 import { canonicalAddress } from '../../src/net/address.ts';
 import { Deframer } from '../../src/net/deframer.ts';
+import { sdpOf } from '../../src/net/webrtc/sdp.ts';
 import { decodeOffer, encodeOffer } from '../../src/offer/compact.ts';
 import { Unmasker } from '../../src/platform/node/unmasker.ts';
 import { FrameType, PacketWriter, readPacket } from '../../src/reliable/frames.ts';
@@ -30,7 +31,7 @@ import { decodeValue, encodeValue } from '../../src/session/channels/values.ts';
 import { formatInvite, parseInvite } from '../../src/session/invite/invite.ts';
 import { fromInviteText, toInviteText } from '../../src/session/invite/invite-text.ts';
 import { decodeLetter, encodeLetter } from '../../src/session/invite/letter.ts';
-import { candidateLineOf, sdpOf } from '../../src/session/paths/webrtc/sdp.ts';
+import { candidateLineOf } from '../../src/session/paths/webrtc/candidates.ts';
 import { decodeSignal, encodeSignal, isAllowedCandidate } from '../../src/session/paths/webrtc/signals.ts';
 import { unwrapPayload } from '../../src/session/room/payload.ts';
 import { Sealer } from '../../src/session/sealing/sealer.ts';
@@ -156,7 +157,12 @@ function receiveReliable(packet) {
   const transport = new Transport({
     side: 0,
     clock: { now: () => 1, setTimer: () => () => {} },
-    pipe: { send: (own) => Boolean(readPacket(own)), mayFill: () => true, batch: (work) => work() },
+    pipe: {
+      send: (own) => Boolean(readPacket(own)),
+      mayFill: () => true,
+      noteData() {},
+      batch: (work) => work(),
+    },
     onStream: (...ends) => incoming.accept(...ends),
   });
   incoming.resume();

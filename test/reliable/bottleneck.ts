@@ -31,6 +31,7 @@ export function bottleneck(options) {
         return true;
       },
       mayFill: () => true,
+      noteData() {},
       batch: (work) => work(),
     });
     const onStream = (stream) => {

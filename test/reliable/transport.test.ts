@@ -15,6 +15,7 @@ function scene() {
   const pipe = {
     isFull: false,
     send: (packet) => sent.push({ at: network.now, ...readPacket(packet.slice()) }) > 0,
+    noteData() {},
     mayFill(onTurn) {
       pipe.onTurn = onTurn;
       return !pipe.isFull;

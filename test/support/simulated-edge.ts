@@ -9,7 +9,7 @@ export const FIRST_SECRET = 'the secret of every simulated edge';
  * The edge of `network.addEdge()`, with what the project's tests need beyond that.
  *
  * Options: `address`, `port`, `name`, `token` (the only one let in), `identityOf` (a function of the token),
- * `credentialLifetime`, `turn` (options of the server), `hub` (a function from the host to options of the hub), and
+ * `credentialLifetime`, `pageUdp` (off unless set, so that `tap` sees all of a page's data), `turn` (options of the server), `hub` (a function from the host to options of the hub), and
  * `redis` (a `simulatedRedis`).
  */
 export async function simulatedEdge(network, options = {}) {
@@ -20,6 +20,7 @@ export async function simulatedEdge(network, options = {}) {
     address: '198.51.100.1',
     port: 3478,
     ...options,
+    turn: { ...(options.pageUdp ? {} : { dtls: 'off' }), ...options.turn },
     secrets: [FIRST_SECRET],
     hub(host) {
       cluster = options.redis && new Cluster(host, options.redis.bus(), { realm: 'test', relays: [] });

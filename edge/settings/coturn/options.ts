@@ -33,6 +33,7 @@ const ROWS: readonly (readonly [options: string, treatment: Treatment])[] = [
   ['keep-address-family allocation-default-address-family', taken('relay-family')],
   ['allowed-peer-ip allow-loopback-peers no-loopback-peers', taken('allow-peer')],
   ['denied-peer-ip', taken('deny-peer')],
+  ['mobility', taken('mobility')],
   ['alternate-server', taken('alternate-server')],
   ['total-quota bps-capacity', taken('max-allocations')],
   ['user-quota', taken('max-allocations-per-user')],
@@ -62,10 +63,7 @@ const ROWS: readonly (readonly [options: string, treatment: Treatment])[] = [
   ],
   ['rfc3489-compatibility rfc5766-channel-numbers respond-http-unsupported', harmless()],
   // Clients renew by the RFC's times, and go on without what these add.
-  [
-    'channel-lifetime permission-lifetime secret-ts-exp-time mobility dtls dtls-half-open-timeout',
-    harmless(),
-  ],
+  ['channel-lifetime permission-lifetime secret-ts-exp-time dtls dtls-half-open-timeout', harmless()],
   ['tls-alternate-server tcp-alternate-server udp-alternate-server udp-self-balance', harmless()],
   // Node chooses these for TLS 1.2 and later.
   ['cipher-list dh-file dh566 dh1066 dh2066 ec-curve-name tlsv1 tlsv1_1 raw-public-keys', harmless()],

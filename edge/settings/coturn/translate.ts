@@ -79,6 +79,7 @@ function listening(file: CoturnFile): Translation {
       tlsMinVersion: file.flag('no-tlsv1_2') ? 'TLSv1.3' : undefined,
       serve: [],
       answer: file.flag('stun-only') ? 'stun' : file.flag('no-stun') ? 'turn' : 'all',
+      mobility: file.flag('mobility'),
       disableDiscovery,
       discoveryPort: file.number('alt-listening-port') || undefined,
     },

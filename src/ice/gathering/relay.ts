@@ -6,6 +6,7 @@ import { toError } from '../../support/error.ts';
 import { allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
 import { TurnAllocation } from '../../turn/client/allocation.ts';
 import { preferServerError } from '../../turn/client/connect.ts';
+import { edgeConnectionClass } from '../../turn/client/udp-to-edge.ts';
 import type { Base } from '../candidates/base.ts';
 import type { LocalCandidate } from '../candidates/local-candidate.ts';
 import { type HarvestContext, SERVER_SCHEDULE } from './harvest-context.ts';
@@ -47,7 +48,7 @@ async function harvestRelay(
   const reuse = async (): Promise<boolean> => {
     if (!old) return false;
     // Only a refusal closes it. A server that is silent now may yet answer.
-    await allocationOf(old)?.verify(signal);
+    await allocationOf(old)?.client.verify(signal);
     if (!old.base.open || signal.aborted) return false;
     context.report(alternatives.find(({ url }) => url === old.server?.url));
     context.add({ ...old, base: context.inherit(old) });
@@ -68,7 +69,7 @@ async function harvestRelay(
   }
 }
 
-export function allocationOf({ base }: LocalCandidate): TurnAllocation | undefined {
+export function allocationOf({ base }: { readonly base: Base }): TurnAllocation | undefined {
   return base.socket instanceof TurnAllocation ? base.socket : undefined;
 }
 
@@ -88,6 +89,7 @@ async function attempt(
       portRange: settings.portRange,
       receiveBufferSize: settings.receiveBufferSize,
       batched: settings.batched,
+      udpToEdge: settings.udpToEdge ? edgeConnectionClass(platform, settings.rtcPeerConnection) : undefined,
       schedule: SERVER_SCHEDULE,
       timeout: settings.gatherTimeout,
       trace: context.tracer(server),

@@ -1,5 +1,6 @@
 import type { AddressFamily } from '../../net/address.ts';
 import { type PortRange, requireAddress, requirePortRange } from '../../net/endpoint.ts';
+import type { RtcPeerConnectionClass } from '../../net/webrtc/rtc.ts';
 import { type Account, accountOf } from '../../stun/authenticator.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import { invalidArgument, requireDuration, requireInteger, requireOneOf } from '../../support/error.ts';
@@ -32,6 +33,8 @@ export interface GatherOptions {
   readonly tcpTypes?: readonly ('active' | 'passive')[];
   /** Which relays to ask each TURN server for. Unless set IPv4, or IPv6 if the server has no other. */
   readonly relayFamilies?: readonly AddressFamily[];
+  /** In a page, reaches an edge's relay over UDP once that works, with an `RTCPeerConnection`. Off unless set. */
+  readonly udpToEdge?: boolean;
   /** Of each UDP socket, in bytes. */
   readonly receiveBufferSize?: number;
   /** How long a server has to answer. 10 s unless set. */
@@ -54,6 +57,8 @@ export interface GatherSettings extends Omit<GatherOptions, 'iceServers'> {
   readonly oneRelay?: boolean;
   /** As in `BindOptions`. */
   readonly batched?: boolean;
+  /** For `udpToEdge`, in place of the platform's. */
+  readonly rtcPeerConnection?: boolean | RtcPeerConnectionClass | undefined;
   /** Where host candidates listen, if not in `portRange`. */
   readonly hostPorts?: PortRange;
 }
@@ -80,6 +85,7 @@ export function gatherSettings(options: GatherOptions): GatherSettings {
     addressFilter: options.addressFilter,
     portRange,
     receiveBufferSize,
+    udpToEdge: requireOneOf('udpToEdge', options.udpToEdge ?? false, [true, false]),
     relayFamilies: relayFamilies.length > 0 ? relayFamilies : undefined,
     tcpTypes,
     servers: serversOf(list('iceServers', iceServers, MAX_SERVERS)),

@@ -3,6 +3,7 @@ import type { CheckList } from '../checks/check-list.ts';
 import type { Pair } from '../checks/pair.ts';
 import type { IceRole } from '../checks/role.ts';
 import type { Component } from '../component.ts';
+import { allocationOf } from '../gathering/relay.ts';
 import type { Stream } from '../stream.ts';
 import type { IceState, PairState } from './events.ts';
 
@@ -36,6 +37,8 @@ export interface TransportStats extends Stats {
   readonly iceLocalUsernameFragment: string;
   readonly selectedCandidatePairId: string | undefined;
   readonly selectedCandidatePairChanges: number;
+  /** How our relay is reached now, if we have one. A page's data channel to its edge counts as `udp`. */
+  readonly edgeTransport?: 'udp' | 'tcp' | 'tls' | 'websocket';
   /** This and the following are about a peer's channels and streams. The estimated rate, in bits per second. */
   readonly availableOutgoingBitrate?: number;
   /** In seconds, with the wait in queues. */
@@ -145,12 +148,18 @@ function componentStats(
       return [local, remote, stats];
     },
   );
+  const sources = [
+    selected ?? [],
+    ...locals.signalled.map((candidate) => locals.findSignalled(candidate) ?? []),
+  ].flat();
+  const [allocation] = sources.flatMap((source) => allocationOf(source) ?? []);
   const transport: TransportStats = {
     ...{ id: transportId, timestamp, type: 'transport', iceState },
     iceRole: list.agent.role.value,
     iceLocalUsernameFragment: list.local.usernameFragment,
     selectedCandidatePairId: selected?.id,
     selectedCandidatePairChanges: validList.changes,
+    ...(allocation && { edgeTransport: allocation.client.transport }),
   };
   return [
     transport,

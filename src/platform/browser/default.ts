@@ -1,6 +1,6 @@
 // The platform of a page or a worker, which `#platform` stands for outside Node.
 import type { Platform } from '../../net/platform.ts';
-import type { RtcPeerConnectionClass } from '../../net/rtc.ts';
+import type { RtcPeerConnectionClass } from '../../net/webrtc/rtc.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { system } from '../system.ts';
 import { fetchText } from './http.ts';

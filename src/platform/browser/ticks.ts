@@ -23,6 +23,7 @@ export function withTicks(platform: Platform): Platform {
 
   return {
     ...platform,
+    runOverdueTimers: runOverdue,
     setTimer(delay, callback) {
       const cancel = (): boolean => {
         cancelUnderlying();

@@ -6,6 +6,7 @@ import { Socket } from '../../net/socket.ts';
 import { copy } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import type { SimulatedConnection } from './connection.ts';
+import { SimulatedEdgeConnection } from './edge-connection.ts';
 import type { Acceptor, Fabric } from './fabric.ts';
 import { fetchOver } from './http.ts';
 import { Link, type LinkOptions } from './link.ts';
@@ -18,7 +19,7 @@ export interface HostOptions {
   readonly nat?: SimulatedNat;
   /** What `lookUp` knows it by. Behind a 1:1 NAT the name leads to the outside address. */
   readonly name?: string;
-  /** Makes it a web page: it has WebSockets and nothing else, and does not know its addresses. */
+  /** Makes it a web page: it has WebSockets, and UDP only to an edge of `addEdge`. It does not know its addresses. */
   readonly page?: boolean;
   /** Its line to the network. Without one, the rate has no limit. */
   readonly link?: LinkOptions;
@@ -31,6 +32,8 @@ const EPOCH = 1_893_456_000_000;
 export class SimulatedHost implements Platform {
   readonly bind: Platform['bind'];
   readonly listen: Platform['listen'];
+  /** @internal */
+  readonly rtcToEdge: Platform['rtcToEdge'];
   /** @internal */
   readonly nat: SimulatedNat | undefined;
   /** @internal */
@@ -62,9 +65,13 @@ export class SimulatedHost implements Platform {
     this.downlink = new Link(fabric.clock);
     this.setLink(link);
     this.setAddresses(addresses);
-    if (page) return;
-    this.bind = async (local) =>
+    const bind = (local: Endpoint): SimulatedSocket =>
       this.udp.bind(this.#own(local), (bound) => new SimulatedSocket(fabric, this, bound));
+    if (page) {
+      this.rtcToEdge = SimulatedEdgeConnection.bind(undefined, this, bind);
+      return;
+    }
+    this.bind = async (local) => bind(local);
     this.listen = async (local, accept) => this.#listen(this.tcp, local, (connection) => accept(connection));
   }
 

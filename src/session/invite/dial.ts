@@ -20,6 +20,10 @@ import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
 export interface DialOptions extends RendezvousOptions, HelloOptions {}
 
 const ANSWER_TIME = 15_000;
+/** From another edge than the host's, which must be its sibling for a letter to get through. */
+const ANSWER_TIME_ELSEWHERE = 3000;
+/** A load balancer gets so many chances to lead to the host's edge. */
+const MAX_ALLOCATIONS = 16;
 
 export async function dial(platform: Platform, text: string, options: DialOptions): Promise<Peer> {
   const invite = parseInvite(text);
@@ -28,16 +32,49 @@ export async function dial(platform: Platform, text: string, options: DialOption
   const hub = new ChannelHub(platform, options);
   const server = new RelayAllocator(platform, invite.urls, options);
   const own = { platform, server, hub, trace: ignore, decide: ignore, verifiesRelayToRelay: false };
-  const rendezvous = await Rendezvous.open(own, options, familyOf(invite.relay.address));
-  return connectToHost(rendezvous, invite, options);
+  const open = (): Promise<Rendezvous> => Rendezvous.open(own, options, familyOf(invite.relay.address));
+  const isElsewhere = ({ address }: Rendezvous): boolean => address.address !== invite.relay.address;
+  let rendezvous = await open();
+  if (isElsewhere(rendezvous)) {
+    const silence = noAnswerError(rendezvous, invite);
+    try {
+      return await connectToHost(rendezvous, invite, {
+        ...options,
+        answerTime: ANSWER_TIME_ELSEWHERE,
+        silence,
+      });
+    } catch (error) {
+      if (error !== silence) throw error;
+    }
+    rendezvous = await open();
+    for (let count = 2; count < MAX_ALLOCATIONS && isElsewhere(rendezvous); count++) {
+      await rendezvous.close();
+      rendezvous = await open();
+    }
+  }
+  return connectToHost(rendezvous, invite, {
+    ...options,
+    answerTime: ANSWER_TIME,
+    silence: noAnswerError(rendezvous, invite),
+  });
+}
+
+interface Waiting extends Pick<DialOptions, 'signal'> {
+  readonly answerTime: number;
+  /** The error if the host has not answered by then. */
+  readonly silence: IcefloeError;
 }
 
 /** The rendezvous closes with the link, whether or not that ever opens. */
-function connectToHost(rendezvous: Rendezvous, invite: Invite, { signal }: DialOptions): Promise<Peer> {
+function connectToHost(
+  rendezvous: Rendezvous,
+  invite: Invite,
+  { signal, answerTime, silence }: Waiting,
+): Promise<Peer> {
   return new Promise((resolve, reject) => {
     const { platform } = rendezvous.context;
     const ticket = makeTicket(platform, invite.secret);
-    const unanswered = new Timer(platform, () => link.giveUp(noAnswerError(rendezvous, invite)));
+    const unanswered = new Timer(platform, () => link.giveUp(silence));
     const linkChanged = ({ state, peer }: PeerLink, isFirstOpen: boolean): Promise<void> | undefined => {
       if (state.kind !== 'handshaking') unanswered.stop();
       if (isFirstOpen) resolve(peer);
@@ -52,7 +89,7 @@ function connectToHost(rendezvous: Rendezvous, invite: Invite, { signal }: DialO
       { ...rendezvous.byLetter(ticket, invite.relay), id: base64Url(invite.hostKey), linkChanged },
       { prologue: prologueFor(ticket), psk: invite.secret, responderKey: invite.hostKey },
     );
-    unanswered.start(ANSWER_TIME);
+    unanswered.start(answerTime);
     const stopListening = onAbort(signal, () => link.closeNow());
     rendezvous.onLetter = ({ kind, ticket: theirs, body }, from) => {
       if (!constantTimeEqual(theirs, ticket)) return;
@@ -74,7 +111,7 @@ function noAnswerError({ address }: Rendezvous, { relay }: Invite): IcefloeError
   const why =
     address.address === relay.address
       ? 'It may have stopped, or may have a new invite.'
-      : `This client's relay is on ${address.address} and the host's is on ${relay.address}, but both must be on the same address.`;
+      : `This client's relay is on ${address.address} and the host's is on ${relay.address}, so both must be on the same address, or on edges that share a Redis.`;
   return notServedError(`the host did not answer in ${inSeconds(ANSWER_TIME)}. ${why}`);
 }
 

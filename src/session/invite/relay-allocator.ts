@@ -1,15 +1,15 @@
 // Allocates on the server that an invite names.
 import { type TraceListener, tracerFor } from '../../ice/reports/trace.ts';
-import { type AddressFamily, isLoopbackHost } from '../../net/address.ts';
+import { isLoopbackHost } from '../../net/address.ts';
 import type { Platform } from '../../net/platform.ts';
 import { firstToSucceed } from '../../net/race.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import { invalidArgument } from '../../support/error.ts';
-import { allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
+import { type AllocateOptions, allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
 import { preferServerError, supportedServers } from '../../turn/client/connect.ts';
 import { SESSION_SOCKETS } from '../paths/ice-path.ts';
-import { stunUrlsOf } from '../paths/webrtc/options.ts';
+import { stunUrlsOf } from '../paths/webrtc/stun-urls.ts';
 import { baseUrlOf, isEdgeUrl, parseEdgeUrl } from '../signaling/edge-url.ts';
 import { fetchTurnService, type Token, type TurnService } from './edge-credentials.ts';
 import { MAX_URLS } from './invite.ts';
@@ -21,6 +21,11 @@ export interface ServerAccess {
   readonly credential?: string;
   /** For an edge. A function is asked again for each allocation. */
   readonly token?: Token;
+}
+
+export interface AllocationWish extends Pick<AllocateOptions, 'family' | 'udpToEdge'> {
+  readonly trace: TraceListener;
+  readonly signal: AbortSignal;
 }
 
 export interface ServerAllocation {
@@ -66,11 +71,12 @@ export class RelayAllocator {
   }
 
   /** Through the first transport that works. Without a family it is IPv4, or IPv6 if the server has no other. */
-  async allocate(
-    wanted: AddressFamily | undefined,
-    listener: TraceListener,
-    signal: AbortSignal,
-  ): Promise<ServerAllocation> {
+  async allocate({
+    family: wanted,
+    trace: listener,
+    signal,
+    udpToEdge,
+  }: AllocationWish): Promise<ServerAllocation> {
     const platform = this.#platform;
     const { urls, username, credential } = await this.#service(signal);
     const servers = urls.map(parseServerUrl);
@@ -82,6 +88,9 @@ export class RelayAllocator {
       timeout: ALLOCATION_TIME,
       // Anyone on the server can send to us, and must not get a channel for it.
       automaticChannels: 'expected' as const,
+      // Behind one name, the other side may have landed on another edge.
+      isOpenToSiblings: true,
+      udpToEdge,
     };
     const attempt = async (server: ServerUrl, signal: AbortSignal): Promise<ServerAllocation> => {
       const trace = tracerFor(platform, server.url, listener);

@@ -23,10 +23,12 @@ export class RendezvousAllocation {
   /** Why the server will not relay to its own address, if it has said so. */
   refusal: Error | undefined;
   readonly #platform: Platform;
+  readonly #allocation: ServerAllocation['allocation'];
   #probe: { readonly ticket: Uint8Array; settle(arrived: boolean): void } | undefined;
 
   constructor(platform: Platform, { allocation, server, stunUrls }: ServerAllocation) {
     this.#platform = platform;
+    this.#allocation = allocation;
     this.stunUrls = stunUrls;
     this.candidate = relayCandidate(new Base(platform, allocation), allocation, server);
     // Never let go of: `close()` ends the allocation, whoever still uses it.
@@ -71,6 +73,8 @@ export class RendezvousAllocation {
         resolve(arrived);
       };
       const send = (): void => {
+        // The first letter has not come back, so the allocation may have to move.
+        if (left === tries - 1 && this.open) void this.#allocation.client.verify(signal);
         if (left-- > 0 && this.open && !this.refusal) {
           this.send({ kind: 'probe', ticket, body: NO_BODY }, this.address);
           timer.start(PROBE_INTERVAL);

@@ -1,7 +1,6 @@
 // Keeps a host or a guest reachable on the TURN server where the two meet.
 import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import { Gatherer } from '../../ice/gathering/gatherer.ts';
-import { allocationOf } from '../../ice/gathering/relay.ts';
 import { gatherSettings } from '../../ice/gathering/settings.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
 import { type AddressFamily, familyOf } from '../../net/address.ts';
@@ -9,9 +8,10 @@ import { type Endpoint, formatEndpoint } from '../../net/endpoint.ts';
 import { ignore } from '../../net/socket.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
+import { edgeConnectionClass } from '../../turn/client/udp-to-edge.ts';
 import { SESSION_PACING, SESSION_SOCKETS } from '../paths/ice-path.ts';
+import { PATH_OPTIONS, type PathOptions, readPathOptions } from '../paths/options.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
-import { checkWebRtcOptions, type WebRtcOptions } from '../paths/webrtc/options.ts';
 import type { LinkContext, LinkOwner } from '../peer/peer-link.ts';
 import type { SharedCandidates } from '../recovery/candidate-recovery.ts';
 import { Recovery } from '../recovery/recovery.ts';
@@ -20,21 +20,12 @@ import type { RelayAllocator, ServerAccess } from './relay-allocator.ts';
 import { RendezvousAllocation } from './rendezvous-allocation.ts';
 
 /** What a host and a guest both take. */
-export interface RendezvousOptions extends ServerAccess, WebRtcOptions {
-  /** With `relay`, the other side learns none of our addresses. `all` unless set. */
-  readonly iceTransportPolicy?: 'all' | 'relay';
+export interface RendezvousOptions extends ServerAccess, PathOptions {
   /** Calls off the setting up. Afterwards, use `close()`. */
   readonly signal?: AbortSignal;
 }
 
-export const RENDEZVOUS_OPTIONS = [
-  'username',
-  'credential',
-  'token',
-  'iceTransportPolicy',
-  'rtcPeerConnection',
-  'signal',
-] as const;
+export const RENDEZVOUS_OPTIONS = ['username', 'credential', 'token', ...PATH_OPTIONS, 'signal'] as const;
 
 export interface RendezvousSettings extends Omit<LinkContext, 'source' | 'stunUrls' | 'recovery' | 'work'> {
   readonly server: RelayAllocator;
@@ -54,21 +45,18 @@ export class Rendezvous implements SharedCandidates {
   /** The allocation is lost, and the first try for another has failed. We go on trying. */
   onError: (error: IcefloeError) => void = ignore;
   readonly context: LinkContext;
+  readonly source: SharedGatherer;
   readonly #settings: RendezvousSettings;
-  readonly #gatherer: SharedGatherer;
   readonly #recovery: Recovery;
   readonly #work = new PendingWork();
   #allocation: RendezvousAllocation;
 
   static async open(
     own: Omit<RendezvousSettings, keyof RendezvousOptions>,
-    { iceTransportPolicy, rtcPeerConnection, signal = new AbortController().signal }: RendezvousOptions,
+    { signal = new AbortController().signal, ...options }: RendezvousOptions,
     family?: AddressFamily,
   ): Promise<Rendezvous> {
-    const settings = { ...own, iceTransportPolicy, rtcPeerConnection };
-    // These throw for a bad option, before anything is allocated.
-    checkWebRtcOptions(settings);
-    gatherSettings({ iceTransportPolicy: settings.iceTransportPolicy });
+    const settings = { ...own, ...readPathOptions(options) };
     return new Rendezvous(settings, await openAllocation(settings, family, signal));
   }
 
@@ -76,7 +64,7 @@ export class Rendezvous implements SharedCandidates {
     const { platform, decide } = settings;
     this.#settings = settings;
     this.#allocation = this.#listenTo(allocation);
-    this.#gatherer = new SharedGatherer(this.#gather([]));
+    this.source = new SharedGatherer(this.#gather([]));
     this.#recovery = new Recovery({
       platform,
       decide,
@@ -87,12 +75,11 @@ export class Rendezvous implements SharedCandidates {
         this.#work.add(this.#release());
       },
     });
-    this.#gatherer.onLost = (kind) => this.#recovery.socketLost(kind);
     const stunUrls = (): readonly string[] => this.#allocation.stunUrls;
     this.context = {
       ...settings,
       stunUrls,
-      source: this.#gatherer,
+      source: this.source,
       recovery: this.#recovery,
       work: this.#work,
     };
@@ -141,11 +128,7 @@ export class Rendezvous implements SharedCandidates {
   }
 
   regather(): void {
-    this.#gatherer.replace((inherited) => this.#gather(inherited));
-  }
-
-  renewPeers(): void {
-    allocationOf(this.#allocation.candidate)?.renewPeers();
+    this.source.replace((inherited) => this.#gather(inherited));
   }
 
   async close(): Promise<void> {
@@ -153,7 +136,7 @@ export class Rendezvous implements SharedCandidates {
   }
 
   #release(): Promise<unknown> {
-    return Promise.all([this.#gatherer.close(), this.#allocation.close()]);
+    return Promise.all([this.source.close(), this.#allocation.close()]);
   }
 
   #listenTo(allocation: RendezvousAllocation): RendezvousAllocation {
@@ -174,12 +157,16 @@ export class Rendezvous implements SharedCandidates {
 }
 
 async function openAllocation(
-  { platform, server, trace, verifiesRelayToRelay }: RendezvousSettings,
+  { platform, server, trace, verifiesRelayToRelay, udpToEdge, rtcPeerConnection }: RendezvousSettings,
   family: AddressFamily | undefined,
   signal: AbortSignal,
 ): Promise<RendezvousAllocation> {
   signal.throwIfAborted();
-  const allocation = new RendezvousAllocation(platform, await server.allocate(family, trace, signal));
+  const Connection = udpToEdge ? edgeConnectionClass(platform, rtcPeerConnection) : undefined;
+  const allocation = new RendezvousAllocation(
+    platform,
+    await server.allocate({ family, trace, signal, udpToEdge: Connection }),
+  );
   const delivers = !verifiesRelayToRelay || (await allocation.probe(FIRST_PROBES, signal));
   if (delivers && !signal.aborted) return allocation;
   await allocation.close();

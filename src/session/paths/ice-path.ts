@@ -2,6 +2,7 @@
 import { type AgentEvent, IceAgent } from '../../ice/agent.ts';
 import type { IceRole } from '../../ice/checks/role.ts';
 import { ICE_OPTIONS } from '../../ice/description.ts';
+import { allocationOf } from '../../ice/gathering/relay.ts';
 import { DEFAULT_PACING } from '../../ice/parameters.ts';
 import type { CandidatePair, Route } from '../../ice/reports/events.ts';
 import type { IceStatsReport } from '../../ice/reports/stats.ts';
@@ -11,13 +12,17 @@ import { Timer } from '../../net/timer.ts';
 import type { CompactOffer } from '../../offer/compact.ts';
 import { type Deferred, deferred } from '../../support/deferred.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
+import type { MobileClient } from '../../turn/client/mobile-client.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
+import { LeastRoundTrip } from './least-round-trip.ts';
 import type { Path } from './path.ts';
 
 /** Both ends are ours, so they agree on a fast pace (RFC 8445 §14.2). */
 export const SESSION_PACING = 10;
 /** A stream's bursts must fit into a socket's buffer while the event loop is busy. */
 export const SESSION_SOCKETS = { batched: true, receiveBufferSize: 2 * 1024 * 1024 } as const;
+/** The `ice-options` token of a peer that wants to hear when our allocation has moved. */
+const MOVES_TOKEN = 'moves1';
 const GRACE_PERIOD = 30_000;
 const PROBE_TIME = 3000;
 /** As long as the agent waits before it doubts a pair's consent. */
@@ -26,6 +31,7 @@ const SILENCE = 13_000;
 /** It works while the agent has consent to send, and the peer is heard on it in one way or another. */
 export class IcePath implements Path {
   readonly name = 'icefloe';
+  readonly leastRoundTrip = new LeastRoundTrip();
   /** How often either side has begun a restart. */
   restarts = 0;
   /** Why the checks of this generation have found nothing. */
@@ -43,6 +49,9 @@ export class IcePath implements Path {
   #isSilent = false;
   #hasNewDescription = false;
   #ownGeneration = 0;
+  #ownMoves = 0;
+  /** Undefined for a peer that does not know of moves. */
+  #peerMoves: number | undefined;
 
   constructor(link: PeerLink, role: IceRole) {
     const { platform, source, iceTransportPolicy, trace, hub } = link.context;
@@ -83,7 +92,12 @@ export class IcePath implements Path {
 
   get id(): string | undefined {
     const pair = this.working && this.#agent.selected;
-    return pair ? formatEndpoint(pair.local.endpoint) + formatEndpoint(pair.remote.candidate) : undefined;
+    if (!pair) return undefined;
+    return `${formatEndpoint(pair.local.endpoint)} ${formatEndpoint(pair.remote.candidate)} ${this.#relay?.moves} ${this.#peerMoves}`;
+  }
+
+  get isCoarse(): boolean {
+    return this.#relay?.isOnDataChannel ?? false;
   }
 
   get route(): Route | undefined {
@@ -124,6 +138,24 @@ export class IcePath implements Path {
     return this.#nextProbe;
   }
 
+  /** An allocation of ours has moved. If it is this path's, the peer too must measure the path anew. */
+  noteMove(): void {
+    if (!this.#relay) return;
+    const message = { type: 'moved', count: ++this.#ownMoves } as const;
+    // Nothing acknowledges it, so it goes twice.
+    for (let i = 0; i < 2 && this.#peerMoves !== undefined; i++)
+      this.#link.control.send(message, { onPathsOnly: true });
+    // What was sent meanwhile has gone nowhere.
+    if (this.#probe) this.#sendProbe(this.#probe);
+    else if (!this.working) void this.probe();
+    this.#link.markDirty();
+  }
+
+  notePeerMove(count: number): void {
+    const isRelayed = this.#agent.selected?.route === 'relayed';
+    if (isRelayed && count > (this.#peerMoves ?? count)) this.#peerMoves = count;
+  }
+
   /** Looks for a route anew, with the candidates that there are now. */
   restart(reason: string): void {
     if (this.#agent.state === 'closed') return;
@@ -146,7 +178,7 @@ export class IcePath implements Path {
       usernameFragment,
       password,
       pacing,
-      options: [...ICE_OPTIONS, ...tokens],
+      options: [...ICE_OPTIONS, MOVES_TOKEN, ...tokens],
       generation,
       candidates: this.#agent.getLocalCandidates(),
       complete: this.#agent.gatheringState === 'complete',
@@ -157,6 +189,7 @@ export class IcePath implements Path {
   accept(offer: CompactOffer): void {
     const { usernameFragment, password, candidates, generation } = offer;
     const [iceOptions, endOfCandidates] = [offer.options ?? [], offer.complete];
+    if (iceOptions.includes(MOVES_TOKEN)) this.#peerMoves ??= 0;
     this.#agent.setRemoteDescription({
       iceLite: offer.lite ?? false,
       pacing: offer.pacing ?? DEFAULT_PACING,
@@ -185,8 +218,17 @@ export class IcePath implements Path {
     return this.#agent.close();
   }
 
+  /** The way to our relay, if the path begins there. */
+  get #relay(): MobileClient | undefined {
+    const pair = this.#agent.selected;
+    return pair && allocationOf(pair)?.client;
+  }
+
   #handleEvent(event: AgentEvent): void {
     const [name] = event;
+    if (name === 'selectedpair') this.leastRoundTrip.reset();
+    if (name === 'selectedpair' || name === 'pairvalid' || name === 'consent')
+      this.leastRoundTrip.add(this.roundTripTime, this.#link.channels.transport.packetsReceived);
     if (name === 'candidate') this.#noteDescription();
     else if (name === 'state') this.#watchSilence();
     else if (name === 'selectedpair') this.#link.markDirty();
@@ -222,9 +264,13 @@ export class IcePath implements Path {
   #startProbe(): Promise<boolean> {
     const probe = deferred<boolean>();
     this.#probe = probe;
+    this.#sendProbe(probe);
+    return probe.promise;
+  }
+
+  #sendProbe(probe: Deferred<boolean>): void {
     this.#probeTimer.start(PROBE_TIME);
     this.#agent.probe(() => (this.#probe === probe ? this.#settleProbe(true) : this.onOpened()));
-    return probe.promise;
   }
 
   #settleProbe(answered: boolean): void {

@@ -6,16 +6,29 @@ import { Backoff } from '../../net/backoff.ts';
 import { Timer } from '../../net/timer.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
 import { IcePath } from './ice-path.ts';
+import { LoadMeter, NO_LOAD, SAMPLE_INTERVAL } from './load-meter.ts';
 import type { Path } from './path.ts';
+import { type Choice, choosePath, isOnDirect, type PathFacts } from './path-choice.ts';
 import { WebRtcPath } from './webrtc/webrtc-path.ts';
 
-/** The data channel is not taken if its round trip is over twice the agent's, plus this many milliseconds. */
-const ROUND_TRIP_SLACK = 20;
 /** A data channel that has failed is passed over for a time, which grows unless it had served for the longest. */
 const FIRST_HOLD = 4000;
 const LONGEST_HOLD = 60_000;
+/** After a trial of the relay that has failed. */
+const FIRST_TRIAL_PAUSE = 30_000;
+const LONGEST_TRIAL_PAUSE = 600_000;
 
-/** Our own agent comes first and always stays. A data channel takes over from it where it saves a relay. */
+const REASONS: Readonly<Record<Choice['kind'], string>> = {
+  direct: 'The data channel saves a relay.',
+  'only-direct': 'Only the data channel works.',
+  'no-direct': 'The data channel is silent, or not needed.',
+  held: 'The data channel has failed lately.',
+  far: 'The agent has a faster path.',
+  trial: 'The data channel loses packets and holds data back, so the relay is tried.',
+  faster: 'The relay is at least twice as fast as the data channel.',
+};
+
+/** Our own agent comes first and always stays. This measures both paths, and follows path-choice.ts. */
 export class PathSelector {
   readonly agent: IcePath;
   readonly webRtc: WebRtcPath;
@@ -23,11 +36,13 @@ export class PathSelector {
   readonly #link: PeerLink;
   readonly #holds: Backoff;
   readonly #hold: Timer;
-  #current: Path;
+  /** Most links never have two paths to compare. */
+  #trials:
+    | { readonly pauses: Backoff; readonly sampler: Timer; meter: LoadMeter; nextAt: number }
+    | undefined;
+  #choice: Choice = { kind: 'no-direct' };
   #chosenAt = 0;
   #wantsWebRtc = false;
-  /** It lasts while the channel works. A path in use is not judged by its round trip, which its own queue adds to. */
-  #prefersWebRtc = false;
 
   constructor(link: PeerLink, role: IceRole) {
     this.#link = link;
@@ -36,12 +51,11 @@ export class PathSelector {
     this.webRtc = new WebRtcPath(link, role === 'controlling');
     this.agent = new IcePath(link, role);
     this.all = [this.agent, this.webRtc];
-    this.#current = this.agent;
   }
 
   /** The one that carries data. */
   get current(): Path {
-    return this.#current;
+    return isOnDirect(this.#choice) ? this.webRtc : this.agent;
   }
 
   /** A data channel could take the place of a relay, and none works. */
@@ -51,10 +65,10 @@ export class PathSelector {
 
   get #webRtcState(): WebRtcState {
     const { webRtc } = this;
-    if (this.#current === webRtc) return 'in-use';
+    if (isOnDirect(this.#choice)) return 'in-use';
     if (webRtc.isPossible && this.#needsNoRelay) return 'not-needed';
     if (!webRtc.working) return webRtc.state;
-    return this.#hold.running ? 'silent' : 'slow';
+    return this.#choice.kind === 'held' ? 'silent' : 'slow';
   }
 
   /** The agent's, with `more` and the state of the data channel in the entry of the transport. */
@@ -74,9 +88,23 @@ export class PathSelector {
     return (await Promise.race([onAgent, onWebRtc])) || (await onWebRtc) || onAgent;
   }
 
+  /** A packet of the streams has come. While they run and there is a choice, their progress is sampled. */
+  noteTraffic(): void {
+    if (!this.webRtc.working || this.#trials?.sampler.running) return;
+    const { platform } = this.#link.context;
+    this.#trials ??= {
+      pauses: new Backoff(platform, FIRST_TRIAL_PAUSE, LONGEST_TRIAL_PAUSE),
+      sampler: new Timer(platform, () => this.#sample()),
+      meter: new LoadMeter(platform.now()),
+      nextAt: 0,
+    };
+    this.#trials.sampler.start(SAMPLE_INTERVAL);
+  }
+
   close(): Promise<unknown> {
     this.#hold.stop();
-    this.#current = this.agent;
+    this.#trials?.sampler.stop();
+    this.#choice = { kind: 'no-direct' };
     return Promise.all(this.all.map((path) => path.close()));
   }
 
@@ -94,19 +122,44 @@ export class PathSelector {
     else if (agent.working && !(abilitiesOf(platform).hostCandidates && agent.searching))
       this.#wantsWebRtc = true;
     webRtc.setNeeded(!needsNoRelay);
-    const limit = 2 * (agent.roundTripTime ?? 0) + ROUND_TRIP_SLACK;
-    const passes = agent.working && !this.#hold.running && (webRtc.roundTripTime ?? 0) <= limit;
-    this.#prefersWebRtc = webRtc.working && (this.#prefersWebRtc || passes);
-    const chosen = this.#prefersWebRtc || (webRtc.working && !agent.working) ? webRtc : agent;
-    if (chosen === this.#current) return;
     const now = platform.now();
-    if (chosen === agent && now - this.#chosenAt > LONGEST_HOLD) this.#holds.reset();
-    if (chosen === agent) this.#hold.start(this.#holds.next());
-    [this.#current, this.#chosenAt] = [chosen, now];
-    const toAgent = webRtc.working
-      ? 'The agent has a faster path.'
-      : 'The data channel is silent, or not needed.';
-    const toWebRtc = agent.working ? 'The data channel saves a relay.' : 'Only the data channel works.';
-    this.#link.decide('path', chosen === agent ? toAgent : toWebRtc, chosen.name);
+    const choice = choosePath(this.#choice, {
+      policy: this.#link.context.pathPolicy ?? 'fastest',
+      agent: factsOf(agent),
+      direct: factsOf(webRtc),
+      load: this.#trials?.meter.load ?? NO_LOAD,
+      isHeld: this.#hold.running,
+      mayTry: now >= (this.#trials?.nextAt ?? 0),
+    });
+    if (choice.kind !== this.#choice.kind) this.#adopt(choice, now);
   }
+
+  #adopt(choice: Choice, now: number): void {
+    const [before, trials] = [this.#choice, this.#trials];
+    this.#choice = choice;
+    if (choice.kind === 'faster') trials?.pauses.reset();
+    else if (before.kind === 'trial' && trials) trials.nextAt = now + trials.pauses.next();
+    if (isOnDirect(choice) === isOnDirect(before)) return;
+    if (choice.kind === 'no-direct' && now - this.#chosenAt > LONGEST_HOLD) this.#holds.reset();
+    if (choice.kind === 'no-direct') this.#hold.start(this.#holds.next());
+    // One that is all we have is not passed over once the agent's path is back.
+    else this.#hold.stop();
+    if (trials) trials.meter = new LoadMeter(now);
+    this.#chosenAt = now;
+    this.#link.decide('path', REASONS[choice.kind], this.current.name);
+  }
+
+  #sample(): void {
+    const { context, channels } = this.#link;
+    const { progress } = channels.transport;
+    this.#trials?.meter.add(context.platform.now(), progress);
+    const isOnRelayForSpeed = 'directRate' in this.#choice;
+    if (!isOnRelayForSpeed && !(progress.hasBacklog && this.webRtc.working)) return;
+    this.#trials?.sampler.start(SAMPLE_INTERVAL);
+    this.#link.markDirty();
+  }
+}
+
+function factsOf({ working, leastRoundTrip }: Path): PathFacts {
+  return { working, leastRoundTrip: leastRoundTrip.value ?? 0 };
 }

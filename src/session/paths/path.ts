@@ -1,6 +1,7 @@
 // What the sealing sees of one way to a peer.
 import type { Route } from '../../ice/reports/events.ts';
 import type { SendScheduler } from '../../net/send-scheduler.ts';
+import type { LeastRoundTrip } from './least-round-trip.ts';
 
 /** `icefloe` is our own ICE agent, and `webrtc` is a data channel. */
 export type PathName = 'icefloe' | 'webrtc';
@@ -15,6 +16,7 @@ export interface Path {
   readonly route: Route | undefined;
   /** In milliseconds. */
   readonly roundTripTime: number | undefined;
+  readonly leastRoundTrip: LeastRoundTrip;
   /** Shares out the connection on which its packets leave. A UDP socket has none. */
   readonly scheduler: SendScheduler | undefined;
   /** Streams should send on it in few and large bursts. */

@@ -1,18 +1,22 @@
 // One gatherer for all the peers of a room, a host or a guest, replaced when new candidates are needed.
-import type { Base } from '../../ice/candidates/base.ts';
+
 import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import type { Gatherer } from '../../ice/gathering/gatherer.ts';
+import { allocationOf } from '../../ice/gathering/relay.ts';
 import { CandidateSource, type Lease, sharedLease } from '../../ice/gathering/source.ts';
 import { ignore } from '../../net/socket.ts';
 import { PendingWork } from '../../support/pending-work.ts';
+import type { TurnAllocation } from '../../turn/client/allocation.ts';
 
 /** The one set of candidates that all the links of a room, a host or a guest share. */
 export class SharedGatherer extends CandidateSource {
   readonly shared = true;
   /** By the time that it is called, the links that used the socket know of it. */
   onLost: (kind: 'host' | 'relay') => void = ignore;
+  /** An allocation that links may use has moved to another connection. */
+  onMoved: () => void = ignore;
   readonly #work = new PendingWork();
-  readonly #permitted = new WeakSet<Base>();
+  readonly #known = new WeakSet<TurnAllocation>();
   #current: Gatherer;
 
   constructor(first: Gatherer) {
@@ -26,6 +30,11 @@ export class SharedGatherer extends CandidateSource {
 
   get relay(): LocalCandidate | undefined {
     return this.#current.candidates.find(({ type, base }) => type === 'relay' && base.open);
+  }
+
+  get allocation(): TurnAllocation | undefined {
+    const { relay } = this;
+    return relay && allocationOf(relay);
   }
 
   take(): Lease {
@@ -51,11 +60,13 @@ export class SharedGatherer extends CandidateSource {
       queueMicrotask(() => gatherer === this.#current && this.onLost(kind));
     };
     gatherer.subscribe({
-      // Most peers use the same server. With this permission in place, their first check is not dropped.
-      candidate: ({ type, base, endpoint }) => {
-        if (type !== 'relay' || this.#permitted.has(base)) return;
-        this.#permitted.add(base);
-        base.socket.expect(endpoint);
+      candidate: (candidate) => {
+        const allocation = allocationOf(candidate);
+        if (!allocation || this.#known.has(allocation)) return;
+        this.#known.add(allocation);
+        allocation.onMoved = () => this.onMoved();
+        // Most peers use the same server. With this permission in place, their first check is not dropped.
+        allocation.expect(candidate.endpoint);
       },
     });
     return gatherer;

@@ -21,6 +21,8 @@ export type ControlMessage =
   | { readonly type: 'notice'; readonly isGiven: boolean }
   | { readonly type: 'hello'; readonly index: number; readonly part: Uint8Array }
   | { readonly type: 'path-signal'; readonly signal: Uint8Array }
+  /** The sender's allocation has moved for the `count`th time, so the path to it is a new one. */
+  | { readonly type: 'moved'; readonly count: number }
   /** The sender takes no more data, and stays only to deliver its own. */
   | { readonly type: 'closing'; readonly tally: Tally | undefined };
 
@@ -71,6 +73,11 @@ const FORMATS: { [Message in ControlMessage as Message['type']]: Format<Message>
     byte: 6,
     write: ({ tally }) => [0, writeTally(tally)],
     read: (_, body) => ({ type: 'closing', tally: readTally(body) }),
+  },
+  moved: {
+    byte: 7,
+    write: ({ count }) => [count],
+    read: (count) => ({ type: 'moved', count }),
   },
 };
 

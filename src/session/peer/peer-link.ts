@@ -15,9 +15,9 @@ import { oncePerStep } from '../../support/once-per-step.ts';
 import type { PendingWork } from '../../support/pending-work.ts';
 import type { ChannelHub } from '../channels/hub.ts';
 import { PeerChannels } from '../channels/peer-channels.ts';
+import type { PathOptions } from '../paths/options.ts';
 import type { Path, PathName } from '../paths/path.ts';
 import { PathSelector } from '../paths/path-selector.ts';
-import type { WebRtcOptions } from '../paths/webrtc/options.ts';
 import { LinkRecovery } from '../recovery/link-recovery.ts';
 import type { Recovery } from '../recovery/recovery.ts';
 import { laneOf, MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
@@ -41,10 +41,9 @@ export interface Closing {
 }
 
 /** What all the links of one room, host or guest share. */
-export interface LinkContext extends WebRtcOptions {
+export interface LinkContext extends PathOptions {
   readonly platform: Platform;
   readonly source: CandidateSource;
-  readonly iceTransportPolicy?: 'all' | 'relay';
   readonly trace: TraceListener;
   /** Those of the edge, or of the server that an invite names. */
   stunUrls(): readonly string[];
@@ -177,13 +176,14 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
       this.#drain?.receiveControl(packet, from);
       return;
     }
-    const payload = lane && this.#state.kind !== 'closed' && this.pipe.open(lane, packet);
+    const payload = lane && this.#state.kind !== 'closed' && this.pipe.open(lane, packet, from);
     if (!payload) return;
     if (!this.control.isConfirmed || this.#linger || this.#drain) this.markDirty();
     this.control.isConfirmed = true;
     from.onOpened(lane === 'probe' ? payload : undefined);
     if (lane === 'probe') return;
     this.#drain?.extend();
+    if (lane === 'reliable') this.paths.noteTraffic();
     if (lane === 'reliable') this.channels.receivePacket(payload);
     else if (!this.isClosing) this.#emitDatagram(payload);
   }
@@ -196,6 +196,7 @@ export class PeerLink extends OpenEmitter<PeerEvents> {
       else if (message.type === 'notice') this.recovery.setNotice(message.isGiven);
       else if (message.type === 'hello') this.channels.receiveHelloPart(message.index, message.part);
       else if (message.type === 'path-signal') this.paths.webRtc.receiveSignal(message.signal);
+      else if (message.type === 'moved') this.paths.agent.notePeerMove(message.count);
       else if (message.type !== 'acknowledgement') this.channels.receiveTally(message.tally);
       if (message.type === 'goodbye') {
         this.#drain ??= new Drain(this, message);

@@ -4,6 +4,7 @@ import type { Platform } from '../../net/platform.ts';
 import { Timer } from '../../net/timer.ts';
 import { type IcefloeError, toIcefloeError } from '../../support/error.ts';
 import { PendingWork } from '../../support/pending-work.ts';
+import type { SharedGatherer } from '../paths/shared-gatherer.ts';
 import type { Recovery } from './recovery.ts';
 
 /** Whatever goes wrong, an allocation or a socket is replaced no more often than this. */
@@ -15,16 +16,15 @@ const VERIFY_INTERVAL = 15_000;
 
 /** The sockets and the allocation that all the links of a room, or of a host or a guest, share. */
 export interface SharedCandidates {
+  readonly source: SharedGatherer;
   /** False for a member that joined without a relay and has not had one since. */
   readonly hasHadRelay: boolean;
   /** Whether the allocation is there and its server answers. */
   verifyRelay(signal: AbortSignal): Promise<boolean>;
   /** Gets another allocation and gathers anew. False if the old one has answered after all. */
-  replaceRelay(signal: AbortSignal): Promise<boolean>;
+  replaceRelay(signal: AbortSignal, isDoomed: boolean): Promise<boolean>;
   /** Gathers host and reflexive candidates anew, and keeps the allocation. */
   regather(): void;
-  /** Renews the allocation's permissions and channels now. */
-  renewPeers(): void;
 }
 
 export class CandidateRecovery {
@@ -127,7 +127,7 @@ export class CandidateRecovery {
       const works = !this.#doomed && (await candidates.verifyRelay(signal));
       signal.throwIfAborted();
       this.#replacing = !works;
-      if (!works && (await candidates.replaceRelay(signal))) {
+      if (!works && (await candidates.replaceRelay(signal, this.#doomed))) {
         this.#doomed = false;
         this.#replacedAt = this.#platform.now();
         this.#owner.candidatesChanged('relay');

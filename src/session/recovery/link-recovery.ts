@@ -21,6 +21,14 @@ const FINAL_FAILURES: readonly string[] = ['checks-failed', 'no-pairs', 'no-remo
  */
 const NOTICE_TIME = { withEdge: 60_000, withoutEdge: 10_000 };
 const NOTICE_PROBE_INTERVAL = 1000;
+/** A page that stays needs so many round trips to be back on its relay, and gets up to this long for them. */
+const RETURN = { roundTrips: 12, longest: 6000 };
+
+/**
+ * Without an edge, nobody can tell us where the peer is now or that it has given us up. Once either may be so, it is
+ * asked this often, and for this long.
+ */
+const LAST_CALL = { interval: 500, time: 10_000 };
 
 const RESTART_REASONS = {
   addresses: "The machine's addresses have changed.",
@@ -38,7 +46,10 @@ export class LinkRecovery {
   readonly #retry: Timer;
   readonly #deadline: Timer;
   readonly #noticeProbe: Timer;
+  #lastCall: Timer | undefined;
   #noticeEndsAt = Number.NEGATIVE_INFINITY;
+  /** When the peer gave notice, or has last answered since. */
+  #heardAt = 0;
   #need: Need = 'answer';
   #retryAfter = FIRST_RETRY;
   #restarts = 0;
@@ -73,6 +84,7 @@ export class LinkRecovery {
     const { platform, recovery } = this.#link.context;
     const lasts = recovery.edge ? NOTICE_TIME.withEdge : NOTICE_TIME.withoutEdge;
     this.#noticeEndsAt = given ? platform.now() + lasts : Number.NEGATIVE_INFINITY;
+    this.#heardAt = platform.now();
     if (given && !recovery.edge) this.#noticeProbe.start(0);
     else this.#noticeProbe.stop();
   }
@@ -82,10 +94,21 @@ export class LinkRecovery {
    * page on its way out still answers on its data channel, so it is asked again while the notice lasts.
    */
   async probe(): Promise<boolean> {
-    const answered = await this.#link.paths.probe();
-    if (this.#hasNotice && answered) this.#noticeProbe.start(NOTICE_PROBE_INTERVAL);
-    else if (this.#hasNotice) this.#link.giveUp();
+    const { paths, context } = this.#link;
+    const patience = Math.min(RETURN.roundTrips * (paths.agent.leastRoundTrip.value ?? 0), RETURN.longest);
+    const answered = await paths.probe();
+    if (!this.#hasNotice) return answered;
+    if (answered) this.#heardAt = context.platform.now();
+    if (answered) this.#noticeProbe.start(NOTICE_PROBE_INTERVAL);
+    else if (context.platform.now() - this.#heardAt < patience) this.#noticeProbe.start(0);
+    else this.#link.giveUp();
     return answered;
+  }
+
+  /** The machine has slept for so many milliseconds. */
+  woke(sleep: number): void {
+    if (sleep > RECONNECT_TIME)
+      this.#beginLastCall(`it has given up while this program slept for ${inSeconds(sleep)}`);
   }
 
   /** A link that works, and owes nothing to what has changed, is left alone. */
@@ -95,10 +118,12 @@ export class LinkRecovery {
       change === 'addresses' || (change === 'relay' && agent.selectedPair?.local.type === 'relay');
     if (affected || !agent.working || agent.searching) agent.restart(RESTART_REASONS[change]);
     else this.#link.control.resendNow();
+    if (change === 'relay') this.#beginLastCall('both sides have lost their address on the relay');
   }
 
   stop(): void {
     this.setNotice(false);
+    this.#lastCall?.stop();
     this.#workToward('nothing');
     this.#webRtc?.update();
     this.#link.context.recovery.links.delete(this.#link);
@@ -106,6 +131,25 @@ export class LinkRecovery {
 
   get #hasNotice(): boolean {
     return this.#link.context.platform.now() < this.#noticeEndsAt;
+  }
+
+  #beginLastCall(likelyCause: string): void {
+    const { id, control, context } = this.#link;
+    if (context.recovery.edge || !control.isConfirmed) return;
+    const { acknowledgements } = control;
+    let left = LAST_CALL.time / LAST_CALL.interval;
+    this.#lastCall?.stop();
+    this.#lastCall = new Timer(context.platform, () => {
+      if (control.acknowledgements > acknowledgements) return;
+      if (left-- > 0) {
+        control.ping();
+        this.#lastCall?.start(LAST_CALL.interval);
+      } else if (this.#need === 'path') {
+        const message = `The peer ${id} does not answer, probably because ${likelyCause}. Connect again with the host's latest invite.`;
+        this.#link.giveUp(new IcefloeError('peer-lost', message));
+      }
+    });
+    this.#lastCall.start(0);
   }
 
   #workToward(need: Need): void {

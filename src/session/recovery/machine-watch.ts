@@ -10,7 +10,8 @@ const MIN_JUMP = 5000;
 export interface MachineListener {
   /** A page never learns of this. */
   onMoved(change: { readonly lostAddress: boolean }): void;
-  onWoke(): void;
+  /** `sleep` is in milliseconds. */
+  onWoke(sleep: number): void;
 }
 
 /** Returns the function that stops. */
@@ -27,7 +28,8 @@ export function watchMachine(platform: Platform, listener: MachineListener): () 
     const before = last;
     last = look();
     const { addresses, now, unixTime } = last;
-    if (Math.max(now - before.now, unixTime - before.unixTime) > INTERVAL + MIN_JUMP) listener.onWoke();
+    const jump = Math.max(now - before.now, unixTime - before.unixTime) - INTERVAL;
+    if (jump > MIN_JUMP) listener.onWoke(jump);
     if (addresses.join() === before.addresses.join()) return;
     listener.onMoved({ lostAddress: before.addresses.some((address) => !addresses.includes(address)) });
   });

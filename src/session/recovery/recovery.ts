@@ -3,6 +3,7 @@ import type { PageEvent, Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
 import type { IcefloeError } from '../../support/error.ts';
+import { MOVE_TIME } from '../../turn/protocol.ts';
 import type { Decide } from '../peer/decision.ts';
 import type { PeerLink } from '../peer/peer-link.ts';
 import type { Member } from '../room/member.ts';
@@ -43,6 +44,7 @@ export class Recovery {
   #phase: 'running' | 'hidden' | 'closed' = 'running';
   #edgeIsDraining = false;
   #mayBeAsking = false;
+  #withdrewAt = Number.NEGATIVE_INFINITY;
 
   constructor(options: RecoveryOptions) {
     const { platform, candidates, signaling } = options;
@@ -50,6 +52,11 @@ export class Recovery {
     this.edge = signaling && new EdgeRecovery(options, signaling);
     this.edge?.welcomed();
     this.#candidates = new CandidateRecovery(platform, candidates, this);
+    candidates.source.onLost = (kind) => this.#phase === 'running' && this.#candidates.socketLost(kind);
+    candidates.source.onMoved = () => {
+      for (const link of this.links) link.paths.agent.noteMove();
+      this.#repeatWithdrawal();
+    };
     this.#announce = new Timer(platform, () => {
       if (this.#members.some(({ awaitsOffer }) => awaitsOffer)) this.edge?.announce();
     });
@@ -69,6 +76,7 @@ export class Recovery {
     if (change === 'relay')
       this.#options.decide('relay', undefined, 'The allocation was lost, or its edge is shutting down.');
     for (const link of [...this.links]) link.recovery.candidatesChanged(change);
+    this.#repeatWithdrawal();
   }
 
   /** False if it is no news: in a room, an edge that is away shows in the state, and a first refusal may only call for new credentials. */
@@ -97,10 +105,6 @@ export class Recovery {
     this.edgeLost();
   }
 
-  socketLost(kind: 'host' | 'relay'): void {
-    if (this.#phase === 'running') this.#candidates.socketLost(kind);
-  }
-
   /** The links are their owner's to close. */
   close(): Promise<void> {
     this.#phase = 'closed';
@@ -122,8 +126,9 @@ export class Recovery {
 
   #watchMachine(): () => void {
     return watchMachine(this.#options.platform, {
-      onWoke: () => {
+      onWoke: (sleep) => {
         this.#checkEverything();
+        for (const link of this.links) link.recovery.woke(sleep);
         if (this.edge) this.#announce.start(ANNOUNCE_AFTER_WAKING);
       },
       onMoved: ({ lostAddress }) => {
@@ -136,7 +141,7 @@ export class Recovery {
 
   #checkEverything(): void {
     this.edge?.checkNow();
-    this.#options.candidates.renewPeers();
+    this.#options.candidates.source.allocation?.renewPeers();
     this.#candidates.checkNow();
     if (!this.edge) for (const { paths } of [...this.links]) void paths.probe();
     for (const member of this.#members) member.checkNow();
@@ -146,6 +151,7 @@ export class Recovery {
     if (event === 'hide' && this.#phase === 'running') {
       this.#phase = 'hidden';
       void this.#stop();
+      this.#options.candidates.source.allocation?.leaveUdp();
       this.#options.suspend();
     } else if (event === 'restore' && this.#phase === 'hidden') {
       this.#phase = 'running';
@@ -157,6 +163,7 @@ export class Recovery {
     else if (event === 'navigating' || (event === 'asking' && this.edge)) {
       for (const link of this.links) link.control.send({ type: 'notice', isGiven: true });
       this.#mayBeAsking = true;
+      this.#withdrewAt = Number.NEGATIVE_INFINITY;
       this.#withdrawNotice.start(0);
     }
   }
@@ -164,7 +171,14 @@ export class Recovery {
   /** No timer runs while the user is asked, so the time counts from the first that does. */
   #handleTimeSinceNotice(): void {
     if (this.#mayBeAsking) this.#withdrawNotice.start(STAYING_AFTER);
-    else for (const link of this.links) link.control.send({ type: 'notice', isGiven: false });
+    else this.#withdrewAt = this.#options.platform.now();
     this.#mayBeAsking = false;
+    this.#repeatWithdrawal();
+  }
+
+  /** The browser may have cut our connections for a navigation that came to nothing, so it goes again once they are back. */
+  #repeatWithdrawal(): void {
+    if (this.#options.platform.now() - this.#withdrewAt > MOVE_TIME) return;
+    for (const link of this.links) link.control.send({ type: 'notice', isGiven: false });
   }
 }

@@ -9,7 +9,8 @@ import { PendingWork } from '../../support/pending-work.ts';
 import { TokenBucket } from '../../support/token-bucket.ts';
 import { ChannelHub, NOBODY } from '../channels/hub.ts';
 import { MemoryBudget } from '../channels/memory-budget.ts';
-import { checkWebRtcOptions, stunUrlsOf, type WebRtcOptions } from '../paths/webrtc/options.ts';
+import { type PathOptions, readPathOptions } from '../paths/options.ts';
+import { stunUrlsOf } from '../paths/webrtc/stun-urls.ts';
 import { OFFERS_PER_SECOND } from '../peer/control.ts';
 import type { Decide } from '../peer/decision.ts';
 import { readCloseOptions, withoutClosedPeers } from '../peer/linked-peer.ts';
@@ -41,8 +42,7 @@ const MAX_ABSENT = 2048;
 export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   readonly name: string;
   readonly #platform: Platform;
-  readonly #policy: JoinOptions['iceTransportPolicy'];
-  readonly #webRtc: WebRtcOptions;
+  readonly #paths: PathOptions;
   readonly #firstUrl: string;
   readonly #psk: Uint8Array;
   readonly #signaling: SignalingClient;
@@ -71,14 +71,11 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     super();
     this.name = name;
     this.#platform = platform;
-    this.#policy = options.iceTransportPolicy;
-    this.#webRtc = checkWebRtcOptions(options);
+    this.#paths = readPathOptions(options);
     this.#firstUrl = String(urls[0]);
     this.#psk = pskFromSecret(options.secret);
     this.#hub = new ChannelHub(platform, options);
     this.#seat = new ServerSeat(platform);
-    // Throws for a bad policy, before anything is opened.
-    roomGatherSettings([], this.#policy);
     this.#signaling = new SignalingClient({
       platform,
       urls,
@@ -195,7 +192,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     { id, role, identities, evicted = [], iceServers }: WelcomeMessage,
     listings: readonly Listing[],
   ): void {
-    const settings = roomGatherSettings(iceServers, this.#policy);
+    const settings = roomGatherSettings(iceServers, this.#paths);
     const returning = this.#membership;
     const identity = new Map(Object.entries(identities ?? {})).get(id);
     const oursHasChanged = returning !== undefined && identity !== this.#identity;
@@ -244,13 +241,11 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     };
     const shared = { platform, candidates, signaling, report, decide };
     const recovery = new Recovery({ ...shared, members: this.#members, suspend });
-    candidates.source.onLost = (kind) => recovery.socketLost(kind);
     return {
       ...shared,
-      ...this.#webRtc,
+      ...this.#paths,
       recovery,
       source: candidates.source,
-      iceTransportPolicy: this.#policy,
       stunUrls: () => stunUrlsOf(candidates.settings.servers),
       trace: this.#trace,
       hub: this.#hub,
@@ -282,7 +277,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     else if (message.type === 'draining') recovery.edgeDraining();
     else if (message.type === 'ice-servers') {
       try {
-        candidates.settings = roomGatherSettings(message.iceServers, this.#policy);
+        candidates.settings = roomGatherSettings(message.iceServers, this.#paths);
         this.#iceServers = message.iceServers;
       } catch (error) {
         this.#report(toIcefloeError(error, 'invalid-argument'));

@@ -1,26 +1,26 @@
 // The candidates that a member shares among its links, gathered from the servers that its edge names.
 import type { LocalCandidate } from '../../ice/candidates/local-candidate.ts';
 import { Gatherer } from '../../ice/gathering/gatherer.ts';
-import { allocationOf } from '../../ice/gathering/relay.ts';
 import { type GatherSettings, gatherSettings } from '../../ice/gathering/settings.ts';
 import { explainNoCandidates } from '../../ice/reports/failure.ts';
 import type { TraceListener } from '../../ice/reports/trace.ts';
 import { abilitiesOf } from '../../net/abilities.ts';
-import { isWildcard } from '../../net/address.ts';
 import type { Platform } from '../../net/platform.ts';
 import { abortable } from '../../support/abort.ts';
 import { SESSION_PACING, SESSION_SOCKETS } from '../paths/ice-path.ts';
+import type { PathOptions } from '../paths/options.ts';
 import { SharedGatherer } from '../paths/shared-gatherer.ts';
 import type { SharedCandidates } from '../recovery/candidate-recovery.ts';
 import type { EdgeIceServer } from '../signaling/messages.ts';
 
-/** Throws for a policy or a server that cannot be used. */
+/** Throws for a server that cannot be used. */
 export function roomGatherSettings(
   iceServers: readonly EdgeIceServer[],
-  iceTransportPolicy: 'all' | 'relay' | undefined,
+  { iceTransportPolicy, udpToEdge, rtcPeerConnection }: PathOptions,
 ): GatherSettings {
   return {
-    ...gatherSettings({ iceServers, iceTransportPolicy, pacing: SESSION_PACING }),
+    ...gatherSettings({ iceServers, iceTransportPolicy, udpToEdge, pacing: SESSION_PACING }),
+    rtcPeerConnection,
     ...SESSION_SOCKETS,
     oneRelay: true,
   };
@@ -67,22 +67,19 @@ export class RoomCandidates implements SharedCandidates {
 
   async verifyRelay(signal: AbortSignal): Promise<boolean> {
     if (!this.source.relay) await abortable(this.source.current.done, signal);
-    const { relay } = this.source;
-    const allocation = relay && allocationOf(relay);
-    if (!allocation) return !this.settings.servers.some(({ kind }) => kind === 'turn');
-    // A connection from an address that the machine has lost gives no error, only silence.
-    const { address } = allocation.client;
-    const addresses = this.#platform.localAddresses();
-    const stranded =
-      addresses.length > 0 && !isWildcard(address) && !addresses.some((local) => local.address === address);
-    return !stranded && allocation.verify(signal);
+    const { allocation } = this.source;
+    return allocation?.client.verify(signal) ?? !this.settings.servers.some(({ kind }) => kind === 'turn');
   }
 
-  async replaceRelay(signal: AbortSignal): Promise<boolean> {
+  async replaceRelay(signal: AbortSignal, isDoomed: boolean): Promise<boolean> {
     const settings = { ...this.settings, iceTransportPolicy: 'relay' } as const;
     const gatherer = new Gatherer(this.#platform, settings, { trace: this.#trace });
     try {
       const relay = await abortable(firstCandidate(gatherer, true), signal);
+      const old = this.source.allocation?.client;
+      // The network may just have come back, and the old allocation may still wait on the same edge.
+      const mayMove = !isDoomed && old?.isMoving && old.name === relay.server?.url;
+      if (mayMove && (await old.verify(signal))) return false;
       signal.throwIfAborted();
       this.#hasHadRelay = true;
       this.#gatherBeside(relay);
@@ -94,11 +91,6 @@ export class RoomCandidates implements SharedCandidates {
 
   regather(): void {
     this.#gatherBeside(this.source.relay ?? null);
-  }
-
-  renewPeers(): void {
-    const { relay } = this.source;
-    if (relay) allocationOf(relay)?.renewPeers();
   }
 
   #gatherBeside(relay: LocalCandidate | null): void {

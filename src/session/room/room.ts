@@ -2,20 +2,18 @@
 import type { TraceEntry } from '../../ice/reports/trace.ts';
 import type { IcefloeError } from '../../support/error.ts';
 import type { HelloOptions } from '../channels/hello.ts';
-import type { WebRtcOptions } from '../paths/webrtc/options.ts';
+import type { PathOptions } from '../paths/options.ts';
 import type { Decision } from '../peer/decision.ts';
 import type { Channel, ChannelOptions, CloseOptions, Peer, PeerVisitor } from '../peer/peer.ts';
 import type { RoomRole } from '../signaling/roles.ts';
 
-export interface JoinOptions extends HelloOptions, WebRtcOptions {
+export interface JoinOptions extends HelloOptions, PathOptions {
   /** For an edge that asks for one. A function is called for each connection, so it can fetch a fresh one. */
   readonly token?: string | (() => string | Promise<string>);
   /** The server links to every member, and a client only to the server. The token's `roomRole` must agree. */
   readonly role?: RoomRole;
   /** From `createSecret()`. Only members with the same one meet, and the edge can neither read nor forge. */
   readonly secret?: string;
-  /** With `relay`, other members learn none of our addresses. `all` unless set. */
-  readonly iceTransportPolicy?: 'all' | 'relay';
   /** Calls off the joining. Once joined, use `close()`. */
   readonly signal?: AbortSignal;
 }

@@ -2,10 +2,12 @@
 import type { AddressFamily } from '../../net/address.ts';
 import { formatEndpoint, type PortRange, requirePortRange } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
+import type { RtcPeerConnectionClass } from '../../net/webrtc/rtc.ts';
 import {
   AlternateDomain,
   AlternateServer,
   Lifetime,
+  MobilityTicket,
   RequestedAddressFamily,
   RequestedTransport,
   XorMappedAddress,
@@ -13,7 +15,6 @@ import {
 } from '../../stun/attributes.ts';
 import { accountOf } from '../../stun/authenticator.ts';
 import { FAMILY_CODES } from '../../stun/codecs.ts';
-import { Method } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
 import { completeSchedule, type RetransmissionSchedule } from '../../stun/schedule.ts';
 import { refusedBy, requireUnderstood, statusOf } from '../../stun/server-error.ts';
@@ -26,10 +27,14 @@ import {
   requireDuration,
   requireInteger,
 } from '../../support/error.ts';
+import { PageUdp, Siblings } from '../extensions.ts';
 import { SOFTWARE, UDP_PROTOCOL } from '../protocol.ts';
 import { type AllocationSettings, grantedLifetime, TurnAllocation } from './allocation.ts';
-import { connectToServer, type TimeoutOptions, tryServerAddresses } from './connect.ts';
-import { TurnClient } from './turn-client.ts';
+import { connectToServer, type ServerLink, type TimeoutOptions, tryServerAddresses } from './connect.ts';
+import { MobileClient } from './mobile-client.ts';
+import { requestWithTicket } from './ticket-request.ts';
+import { type Attributes, TurnClient } from './turn-client.ts';
+import { UdpToEdge } from './udp-to-edge.ts';
 
 /** Times are in milliseconds. */
 export interface AllocateOptions extends TimeoutOptions {
@@ -50,6 +55,10 @@ export interface AllocateOptions extends TimeoutOptions {
   readonly schedule?: Partial<RetransmissionSchedule>;
   /** @internal As in `BindOptions`. */
   readonly batched?: boolean;
+  /** @internal Over a WebSocket, moves to a data channel of this class if the server offers that. */
+  readonly udpToEdge?: RtcPeerConnectionClass | undefined;
+  /** @internal Hears the relays of the server's sibling edges without a permission. */
+  readonly isOpenToSiblings?: boolean;
   /** @internal */
   readonly trace?: Tracer;
 }
@@ -90,14 +99,17 @@ class AllocateAttempt {
   readonly #options: AllocateOptions;
   readonly #settings: AllocationSettings;
   readonly #schedule: RetransmissionSchedule;
+  /** For Allocate and Refresh alike. */
+  readonly #attributes: Attributes;
 
   constructor(platform: Platform, options: AllocateOptions) {
     this.#platform = platform;
     this.#options = options;
     this.#schedule = completeSchedule(options.schedule);
+    const lifetime = options.lifetime !== undefined && requireDuration('lifetime', options.lifetime, 1000);
+    this.#attributes = [lifetime !== false && Lifetime.of(Math.ceil(lifetime / 1000)), SOFTWARE];
     this.#settings = {
-      lifetime:
-        options.lifetime === undefined ? undefined : requireDuration('lifetime', options.lifetime, 1000),
+      isOpenToSiblings: options.isOpenToSiblings ?? false,
       renewalMargin: requireDuration('renewalMargin', options.renewalMargin ?? 60_000),
       automaticChannels: options.automaticChannels ?? true,
     };
@@ -113,7 +125,7 @@ class AllocateAttempt {
     for (let mismatches = 0; ; ) {
       const client = await this.#open(url, serverName, signal);
       const response = await this.#request(client, signal);
-      if (response.class === 'success') return this.#accept(client, response);
+      if (response.class === 'success') return this.#accept(client, response, url, serverName);
       await client.close({ release: false });
       const status = statusOf(response);
       if (status === 437 && ++mismatches < MAX_MISMATCHES) continue;
@@ -130,40 +142,70 @@ class AllocateAttempt {
   }
 
   async #open(url: ServerUrl, serverName: string | undefined, signal: AbortSignal): Promise<TurnClient> {
-    const { portRange, receiveBufferSize, batched, trace } = this.#options;
+    const { portRange, receiveBufferSize, batched } = this.#options;
     const link = await connectToServer(
       this.#platform,
       url,
       { serverName, portRange, receiveBufferSize, batched },
       signal,
     );
-    const account = accountOf(this.#options);
-    return new TurnClient(this.#platform, url.url, link, { account, schedule: this.#schedule, trace });
+    return this.#clientFor(url, link);
+  }
+
+  #clientFor({ url }: ServerUrl, link: ServerLink): TurnClient {
+    const { trace } = this.#options;
+    return new TurnClient(this.#platform, url, link, {
+      account: accountOf(this.#options),
+      schedule: this.#schedule,
+      trace,
+    });
   }
 
   async #request(client: TurnClient, signal: AbortSignal): Promise<StunMessage> {
-    const { lifetime } = this.#settings;
     const attributes = [
       RequestedTransport.of(UDP_PROTOCOL),
       this.#options.family === 6 && RequestedAddressFamily.of(FAMILY_CODES[6]),
-      lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000)),
-      SOFTWARE,
+      ...this.#attributes,
+      this.#settings.isOpenToSiblings && Siblings.of(true),
     ];
     try {
-      return await client.request(Method.Allocate, attributes, signal);
+      return await requestWithTicket(client, attributes, signal);
     } catch (error) {
       // The request may have got through though we have stopped waiting for its answer.
-      await client.close({ release: signal.aborted && client.mayHaveAllocated });
+      await client.close({ release: signal.aborted && client.authenticator.challenged });
       throw error;
     }
   }
 
-  async #accept(client: TurnClient, response: StunMessage): Promise<TurnAllocation> {
+  async #accept(
+    client: TurnClient,
+    response: StunMessage,
+    url: ServerUrl,
+    serverName: string | undefined,
+  ): Promise<TurnAllocation> {
     try {
       const relayed = requireUnderstood(client.name, response).get(XorRelayedAddress);
       if (!relayed) throw new IcefloeError('bad-response', `${client.name} did not return a relay address.`);
-      const grant = { relayed, mapped: response.get(XorMappedAddress), lifetime: grantedLifetime(response) };
-      return new TurnAllocation(client, grant, this.#settings);
+      const [ticket, pageUdp] = [response.get(MobilityTicket), response.get(PageUdp)];
+      const { server } = client.link;
+      const grant = {
+        relayed,
+        server,
+        pageUdp,
+        mapped: response.get(XorMappedAddress),
+        lifetime: grantedLifetime(response),
+      };
+      const mobile = new MobileClient(client, {
+        relayed,
+        transport: url.transport,
+        ticket: ticket?.length ? ticket : undefined,
+        refreshAttributes: this.#attributes,
+        dial: (signal) => this.#open(url, serverName, signal),
+      });
+      const Connection = ticket && pageUdp?.[0] === 'available' && this.#options.udpToEdge;
+      const clientFor = (link: ServerLink): TurnClient => this.#clientFor(url, link);
+      const udp = Connection ? new UdpToEdge(mobile, { Connection, host: url.host, clientFor }) : undefined;
+      return new TurnAllocation(mobile, grant, this.#settings, udp);
     } catch (error) {
       await client.close({ release: true });
       throw error;

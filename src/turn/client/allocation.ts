@@ -3,32 +3,33 @@ import { canonicalAddress, familyOf } from '../../net/address.ts';
 import { type Endpoint, requireAddress, requireEndpoint } from '../../net/endpoint.ts';
 import { type DatagramSocket, ignore, Socket } from '../../net/socket.ts';
 import { Lifetime } from '../../stun/attributes.ts';
-import { isStun, Method } from '../../stun/header.ts';
+import { isStun } from '../../stun/header.ts';
 import type { StunMessage } from '../../stun/message.ts';
-import type { RetransmissionSchedule } from '../../stun/schedule.ts';
 import { IcefloeError, MAX_DELAY } from '../../support/error.ts';
-import { DEFAULT_LIFETIME, MAX_PAYLOAD_SIZE, SOFTWARE } from '../protocol.ts';
+import { DEFAULT_LIFETIME, MAX_PAYLOAD_SIZE } from '../protocol.ts';
 import { channelData } from '../relayed-data.ts';
 import { Channels } from './channels.ts';
+import type { MobileClient } from './mobile-client.ts';
 import { Permissions } from './permissions.ts';
-import { isFinalRefusal, Renewal } from './renewal.ts';
-import { closedError, type TurnClient } from './turn-client.ts';
-
-/** Twelve tries in 3.25 s, so that a lossy path is not taken for a dead one. */
-const VERIFY_SCHEDULE = { firstWait: 250, longestWait: 250, retransmissions: 11, lastWait: 500 };
+import { Renewal } from './renewal.ts';
+import { closedError } from './turn-client.ts';
+import type { UdpToEdge } from './udp-to-edge.ts';
 
 /** @internal */
 export interface Grant {
   readonly relayed: Endpoint;
   readonly mapped: Endpoint | undefined;
+  readonly server: Endpoint;
   readonly lifetime: number;
+  /** What the server has said about UDP for pages. */
+  readonly pageUdp: readonly string[] | undefined;
 }
 
 /** @internal */
 export interface AllocationSettings {
-  readonly lifetime: number | undefined;
   readonly renewalMargin: number;
   readonly automaticChannels: boolean | 'expected';
+  readonly isOpenToSiblings: boolean;
 }
 
 /** @internal */
@@ -38,7 +39,7 @@ export function grantedLifetime(response: StunMessage): number {
 
 /**
  * A relayed address on a TURN server, as a socket. It keeps itself, its permissions and its channels
- * alive; `onClose` has a reason when it is lost.
+ * alive, and keeps its address when its connection breaks if the server allows that. `onClose` has a reason when it is lost.
  */
 export class TurnAllocation extends Socket {
   /** The relayed address. */
@@ -47,27 +48,32 @@ export class TurnAllocation extends Socket {
   readonly mapped: Endpoint | undefined;
   /** The server that granted it, after any redirect. A page cannot tell, and has `0.0.0.0:0` here. */
   readonly server: Endpoint;
-  readonly #client: TurnClient;
+  /** @internal Its packets take another way to the server from now on. */
+  onMoved: () => void = ignore;
+  /** @internal As in `Grant`. */
+  readonly pageUdp: Grant['pageUdp'];
+  /** @internal */
+  readonly client: MobileClient;
+  readonly #udpToEdge: UdpToEdge | undefined;
   readonly #automaticChannels: AllocationSettings['automaticChannels'];
   readonly #permissions: Permissions;
   readonly #channels: Channels;
   readonly #renewal: Renewal;
-  readonly #refresh: (options?: {
-    signal?: AbortSignal;
-    schedule: RetransmissionSchedule;
-  }) => Promise<number>;
 
   /** @internal */
   constructor(
-    client: TurnClient,
+    client: MobileClient,
     grant: Grant,
-    { lifetime, renewalMargin, automaticChannels }: AllocationSettings,
+    { renewalMargin, automaticChannels, isOpenToSiblings }: AllocationSettings,
+    udpToEdge?: UdpToEdge,
   ) {
     super();
     this.local = grant.relayed;
     this.mapped = grant.mapped;
-    this.server = client.link.server;
-    this.#client = client;
+    this.server = grant.server;
+    this.pageUdp = grant.pageUdp;
+    this.client = client;
+    this.#udpToEdge = udpToEdge;
     this.#automaticChannels = automaticChannels;
     this.#permissions = new Permissions(client, renewalMargin, (peer, reason) =>
       this.onUnreachable(peer, reason),
@@ -77,13 +83,12 @@ export class TurnAllocation extends Socket {
       const message = `The allocation on ${client.name} was lost. ${reason.message}`;
       void this.end(new IcefloeError('allocation-lost', message, { cause: reason }));
     };
-    const attributes = [lifetime !== undefined && Lifetime.of(Math.ceil(lifetime / 1000)), SOFTWARE];
-    this.#refresh = async (options) =>
-      grantedLifetime(await client.requestOrThrow('a refresh', Method.Refresh, attributes, options));
     this.#renewal = new Renewal(client.platform, renewalMargin, {
-      renew: this.#refresh,
+      renew: async () => grantedLifetime(await client.refresh()),
       lost: client.onLost,
     });
+    client.onRefreshed = (response) => this.#renewal.granted(grantedLifetime(response));
+    client.onMoved = () => this.onMoved();
     this.#renewal.granted(grant.lifetime);
     client.onChannelData = (number, payload) => {
       const peer = this.#channels.peerOf(number);
@@ -93,7 +98,7 @@ export class TurnAllocation extends Socket {
       if (this.#permissions.use(peer.address)) this.onUnreachable(peer, reason);
     };
     client.onData = (payload, peer) => {
-      if (!this.#permissions.use(peer.address)) return;
+      if (!this.#permissions.use(peer.address) && !isOpenToSiblings) return;
       this.#bindForData(payload, peer);
       this.onDatagram(payload, peer);
     };
@@ -104,7 +109,7 @@ export class TurnAllocation extends Socket {
     if (this.closed || data.length > MAX_PAYLOAD_SIZE) return false;
     const number = this.#channels.numberFor(to);
     if (number !== undefined && this.#permissions.use(to.address)) {
-      return this.#client.send(channelData(number, data));
+      return this.client.send(channelData(number, data));
     }
     const peer = this.#usablePeer(to);
     if (!peer || !this.#permissions.send(data, peer)) return false;
@@ -114,7 +119,7 @@ export class TurnAllocation extends Socket {
 
   /** @internal */
   get scheduler(): DatagramSocket['scheduler'] {
-    return this.#client.link.socket.scheduler;
+    return this.client.scheduler;
   }
 
   override expect(endpoint: Endpoint): () => void {
@@ -153,18 +158,9 @@ export class TurnAllocation extends Socket {
     throw failure;
   }
 
-  /** @internal Asks the server now whether it still holds the allocation. A refusal ends it, and silence does not. */
-  async verify(signal?: AbortSignal): Promise<boolean> {
-    const client = this.#client;
-    const relayedBefore = client.relayed;
-    try {
-      this.#renewal.granted(await this.#refresh({ signal, schedule: VERIFY_SCHEDULE }));
-      return true;
-    } catch (error) {
-      if (isFinalRefusal(error)) client.onLost(error);
-      // On a busy line the answer may be stuck behind data, which is as good a sign.
-      return !this.closed && client.relayed > relayedBefore;
-    }
+  /** @internal For a page that is being left: a WebSocket still sends what it holds, and a data channel may not. */
+  leaveUdp(): void {
+    if (this.client.isConnected) this.#udpToEdge?.leave();
   }
 
   /** @internal For a machine that has slept: its timers have stood still, and the server's have not. */
@@ -173,16 +169,12 @@ export class TurnAllocation extends Socket {
     this.#channels.renewAll();
   }
 
-  /** @internal Our end of the way to the server. Over UDP that is a wildcard address. */
-  get client(): Endpoint {
-    return this.#client.link.socket.local;
-  }
-
   protected release(reason?: Error): Promise<void> {
     this.#renewal.stop();
     this.#channels.close();
     this.#permissions.close(reason);
-    return this.#client.close({ release: !reason });
+    this.#udpToEdge?.stop();
+    return this.client.close({ release: !reason });
   }
 
   /** Connectivity checks alone earn no channel: most of their peers are never used (RFC 8445 §7.2.1). */

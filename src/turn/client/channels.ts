@@ -5,8 +5,8 @@ import { ServerError } from '../../stun/server-error.ts';
 import { deferred } from '../../support/deferred.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { CHANNEL_LIFETIME, CHANNEL_QUARANTINE, FIRST_CHANNEL, LAST_CHANNEL } from '../protocol.ts';
+import type { MobileClient } from './mobile-client.ts';
 import { isFinalRefusal, once, Renewal } from './renewal.ts';
-import type { TurnClient } from './turn-client.ts';
 
 /** After a refusal, data goes by indication for this long before a channel is asked for again. */
 const RETRY_AFTER_REFUSAL = 60_000;
@@ -28,7 +28,7 @@ interface Channel {
 
 /** The channels of an allocation (RFC 8656 §12). */
 export class Channels {
-  readonly #client: TurnClient;
+  readonly #client: MobileClient;
   readonly #margin: number;
   readonly #byNumber = new Map<number, Channel>();
   readonly #byPeer = new EndpointMap<Channel>();
@@ -36,7 +36,7 @@ export class Channels {
   /** When every number was last found to be in use. */
   #exhaustedAt = Number.NEGATIVE_INFINITY;
 
-  constructor(client: TurnClient, margin: number) {
+  constructor(client: MobileClient, margin: number) {
     this.#client = client;
     this.#margin = margin;
   }

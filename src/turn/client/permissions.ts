@@ -6,8 +6,9 @@ import { copy } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { PERMISSION_LIFETIME } from '../protocol.ts';
 import { indication } from '../relayed-data.ts';
+import type { MobileClient } from './mobile-client.ts';
 import { isFinalRefusal, once, Renewal } from './renewal.ts';
-import { closedError, type TurnClient } from './turn-client.ts';
+import { closedError } from './turn-client.ts';
 
 /** What one allocation keeps at most: peer addresses, and datagrams that wait for their permissions. */
 const MAX_PERMISSIONS = 65_536;
@@ -44,13 +45,13 @@ function confirm(holder: Holder): void {
 
 /** The permissions of an allocation (RFC 8656 §9), counted, and the Send indications that need them. */
 export class Permissions {
-  readonly #client: TurnClient;
+  readonly #client: MobileClient;
   readonly #margin: number;
   readonly #unreachable: (peer: Endpoint, reason: Error) => void;
   readonly #byAddress = new Map<string, Permission>();
   #queuedBytes = 0;
 
-  constructor(client: TurnClient, margin: number, unreachable: (peer: Endpoint, reason: Error) => void) {
+  constructor(client: MobileClient, margin: number, unreachable: (peer: Endpoint, reason: Error) => void) {
     this.#client = client;
     this.#margin = margin;
     this.#unreachable = unreachable;

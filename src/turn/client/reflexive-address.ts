@@ -29,7 +29,7 @@ export async function reflexiveAddress(
       const link = await connectToServer(platform, server, {}, signal);
       const client = new TurnClient(platform, server.url, link, { account: accountOf(options), schedule });
       try {
-        const response = await client.request(Method.Binding, [], signal);
+        const response = await client.request(Method.Binding, [], { signal });
         if (response.class === 'error') throw refusedBy(server.url, 'a Binding request', response);
         const mapped =
           requireUnderstood(server.url, response).get(XorMappedAddress) ?? response.get(MappedAddress);

@@ -9,7 +9,6 @@ import { encodeMessage, type MessageInit } from '../../stun/encode.ts';
 import { Method, TRANSACTION_ID_LENGTH } from '../../stun/header.ts';
 import { StunMessage } from '../../stun/message.ts';
 import type { RetransmissionSchedule } from '../../stun/schedule.ts';
-import { refusedBy, requireUnderstood } from '../../stun/server-error.ts';
 import type { Tracer } from '../../stun/trace.ts';
 import { Transactions } from '../../stun/transactions.ts';
 import { IcefloeError } from '../../support/error.ts';
@@ -28,7 +27,12 @@ const RELEASE_SCHEDULE: RetransmissionSchedule = {
   lastWait: 200,
 };
 
-type Attributes = MessageInit['attributes'];
+export type Attributes = NonNullable<MessageInit['attributes']>;
+
+export interface RequestOptions {
+  readonly signal?: AbortSignal;
+  readonly schedule?: RetransmissionSchedule;
+}
 
 /** The client of one TURN or STUN server, over one socket: signed requests out, relayed data in. */
 export class TurnClient {
@@ -38,13 +42,14 @@ export class TurnClient {
   onChannelData: (channel: number, payload: Uint8Array) => void = ignore;
   onData: (payload: Uint8Array, from: Endpoint) => void = ignore;
   onUnreachable: (peer: Endpoint, reason: Error) => void = ignore;
+  /** The socket has failed. */
   onLost: (reason: Error) => void = ignore;
-  /** Counts the datagrams that the server has relayed to us. */
-  relayed = 0;
+  /** Counts all that has come from the server. */
+  received = 0;
+  readonly authenticator: Authenticator;
   readonly #schedule: RetransmissionSchedule;
   readonly #trace: Tracer | undefined;
   readonly #transactions: Transactions;
-  readonly #authenticator: Authenticator;
   readonly #keepAlive: Timer;
   #idleIntervals = 0;
   #ended: Error | undefined;
@@ -61,8 +66,8 @@ export class TurnClient {
     this.#schedule = schedule;
     this.#trace = trace;
     this.#transactions = new Transactions(platform, link.socket);
-    this.#authenticator = new Authenticator(platform, this.#transactions, name, account);
-    if (link.challenge) this.#authenticator.accept(link.challenge);
+    this.authenticator = new Authenticator(platform, this.#transactions, name, account);
+    if (link.challenge) this.authenticator.accept(link.challenge);
     this.#keepAlive = new Timer(platform, () => this.#sendKeepAlive());
     this.#keepAlive.start(KEEP_ALIVE_INTERVAL);
     link.socket.onDatagram = (data, from) => {
@@ -85,26 +90,11 @@ export class TurnClient {
   async request(
     method: number,
     attributes: Attributes,
-    signal?: AbortSignal,
-    schedule = this.#schedule,
+    { signal, schedule = this.#schedule }: RequestOptions = {},
   ): Promise<StunMessage> {
     if (this.#ended) throw this.#ended;
     const request = { to: this.link.server, method, attributes, schedule, fingerprint: true };
-    return this.#authenticator.request({ ...request, trace: this.#trace }, signal);
-  }
-
-  /** Gives only a success. `what` names the request in the error. */
-  async requestOrThrow(
-    what: string,
-    method: number,
-    attributes: Attributes,
-    { signal, schedule }: { signal?: AbortSignal; schedule?: RetransmissionSchedule } = {},
-  ): Promise<StunMessage> {
-    const response = await this.request(method, attributes, signal, schedule);
-    if (response.class === 'success') return requireUnderstood(this.name, response);
-    const error = refusedBy(this.name, what, response);
-    if (error.status === 437) this.onLost(error);
-    throw error;
+    return this.authenticator.request({ ...request, trace: this.#trace }, signal);
   }
 
   /** With `release`, first asks the server to delete the allocation that it may hold. */
@@ -122,17 +112,12 @@ export class TurnClient {
         fingerprint: true,
         trace: this.#trace,
       };
-      await this.#authenticator
+      await this.authenticator
         .request({ ...refresh, to: this.link.server, schedule: RELEASE_SCHEDULE }, deadline.signal)
         .catch(ignore);
       cancel();
     }
     await this.link.socket.close();
-  }
-
-  /** True once a request of ours could have made an allocation. */
-  get mayHaveAllocated(): boolean {
-    return this.#authenticator.challenged;
   }
 
   #end(reason: Error): void {
@@ -142,9 +127,9 @@ export class TurnClient {
   }
 
   #receive(data: Uint8Array): void {
+    this.received++;
     if (isChannelData(data)) {
       const payload = channelPayload(data);
-      this.relayed++;
       if (payload) this.onChannelData(channelOf(data), payload);
       return;
     }
@@ -153,7 +138,6 @@ export class TurnClient {
     if (message.class !== 'indication') {
       this.#transactions.receive(message, this.link.server);
     } else if (message.method === Method.Data) {
-      this.relayed++;
       const peer = message.get(XorPeerAddress);
       const payload = message.peek(Data);
       if (peer && payload) this.onData(payload, peer);

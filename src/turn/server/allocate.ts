@@ -7,16 +7,18 @@ import {
   AddressErrorCode,
   EvenPort,
   Lifetime,
+  MobilityTicket,
   RequestedAddressFamily,
   RequestedTransport,
   ReservationToken,
+  Software,
   XorMappedAddress,
   XorRelayedAddress,
 } from '../../stun/attributes.ts';
 import { familyFromCode } from '../../stun/codecs.ts';
 import type { StunMessage } from '../../stun/message.ts';
 import { errorResponse, successResponse, type UnsignedResponse } from '../../stun/response.ts';
-import { UDP_PROTOCOL } from '../protocol.ts';
+import { SOFTWARE_NAME, UDP_PROTOCOL } from '../protocol.ts';
 import type { Allocation } from './allocation.ts';
 import type { ServerContext } from './context.ts';
 import type { AllocationRegistry } from './registry.ts';
@@ -31,6 +33,10 @@ export function validateAllocate(
   const transport = request.get(RequestedTransport);
   if (transport === undefined) return errorResponse(400, 'REQUESTED-TRANSPORT is missing');
   if (transport !== UDP_PROTOCOL) return errorResponse(442, 'only UDP is relayed');
+  if (request.peek(MobilityTicket)?.length) return errorResponse(400, 'MOBILITY-TICKET must be empty');
+  // Our own client would only ask again without it, which would cost it a round trip.
+  if (request.has(MobilityTicket) && !context.givesTickets && request.get(Software) !== SOFTWARE_NAME)
+    return errorResponse(405);
   if (request.has(ReservationToken)) {
     const rival = [EvenPort, RequestedAddressFamily, AdditionalAddressFamily].find((each) =>
       request.has(each),

@@ -21,8 +21,13 @@ export type EndReason =
 /** One client's allocation, and the packet path through it in both directions. */
 export class Allocation {
   readonly id: string;
-  readonly listener: Listener<Allocation>;
-  readonly client: Endpoint;
+  /** With `client`, where its data goes. Only `Mobility` changes these three. */
+  listener: Listener<Allocation>;
+  client: Endpoint;
+  /** Its connection has broken, and it waits for its client. */
+  isAway = false;
+  /** The relays of sibling edges need no permission. */
+  isOpenToSiblings = false;
   readonly signer: Signer;
   readonly limits: TurnLimits;
   /** Of the Allocate request, whose retransmissions get the same answer. */
@@ -159,15 +164,17 @@ export class Allocation {
 
   /** RFC 8656 §11.3 and §12.7. */
   #fromPeer(data: Uint8Array, peer: Endpoint, localRelay: RelayPort | undefined, headroom = 0): void {
-    const { counters, platform } = this.#context;
+    const { counters, platform, policy } = this.#context;
     const now = platform.now();
     const permission = this.peers.permission(peer.address, now);
-    if (!permission) counters.dropped['no-permission']++;
-    else if (!localRelay && !permission.access.allows(peer.port)) counters.dropped['forbidden-peer']++;
+    if (!permission && !(this.isOpenToSiblings && policy.isSiblingRelay(peer)))
+      counters.dropped['no-permission']++;
+    else if (permission && !localRelay && !permission.access.allows(peer.port))
+      counters.dropped['forbidden-peer']++;
     else if (data.length > MAX_PAYLOAD_SIZE) counters.dropped['send-failed']++;
     else if (!this.#inbound.take(now, Math.max(data.length, MIN_PACKET_COST))) counters.hit('bandwidth');
     else {
-      if (!localRelay) permission.answered = true;
+      if (permission && !localRelay) permission.answered = true;
       const channel = this.peers.channelByPeer(peer, now);
       this.#toClient(
         channel ? channelData(channel.number, data, headroom) : indication(platform, Method.Data, peer, data),
@@ -184,7 +191,8 @@ export class Allocation {
       counters.bytesToClients += payload.length;
       this.packetsToClient++;
       this.bytesToClient += payload.length;
-    } else if (socket.reliable) counters.hit('queuedBytes');
+    } else if (this.isAway) counters.dropped['client-away']++;
+    else if (socket.reliable) counters.hit('queuedBytes');
     else counters.dropped['send-failed']++;
   }
 }

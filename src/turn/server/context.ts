@@ -1,6 +1,6 @@
 // The state that the parts of one TURN server share.
 
-import type { EndpointMap } from '../../net/endpoint.ts';
+import type { Endpoint, EndpointMap } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
 import type { ServerTransport } from '../../stun/server-url.ts';
@@ -25,6 +25,7 @@ export interface ServerContext {
   readonly limits: TurnLimits;
   readonly answers: Answers;
   readonly defaultFamily: DefaultFamily;
+  readonly givesTickets: boolean;
   readonly counters: TurnCounters;
   readonly policy: PeerPolicy;
   members?: MemberPolicy;
@@ -40,4 +41,8 @@ export interface Listener<Allocation> {
   readonly allocations: EndpointMap<Allocation>;
   /** Set where the server does NAT behaviour discovery. */
   readonly alternates?: Alternates;
+  /** Set for a page's WebSocket: where that page reaches the server over UDP. An address may be a name. */
+  readonly udpPlaces?: () => readonly Endpoint[];
+  /** It is a page's data channel, which has one client. */
+  readonly isDataChannel?: boolean;
 }

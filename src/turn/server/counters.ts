@@ -4,7 +4,17 @@ import { DEFAULT_TURN_LIMITS, type TurnLimits } from './limits.ts';
 /** The range of relay ports is a limit too, though it is not set among them. */
 export type LimitName = keyof TurnLimits | 'relayPorts';
 
-export type DropReason = 'malformed' | 'no-allocation' | 'no-permission' | 'forbidden-peer' | 'send-failed';
+export type DropReason =
+  | 'malformed'
+  | 'no-allocation'
+  | 'no-permission'
+  | 'forbidden-peer'
+  | 'send-failed'
+  | 'client-away'
+  | 'unchecked';
+
+/** @internal What has become of a page's data channel, or of its offer of one. */
+export type PageUdpOutcome = 'opened' | 'failed' | 'silent' | 'too-often';
 
 /** Totals since the server started. They are plain numbers, so that counting costs a packet nothing. */
 export class TurnCounters {
@@ -18,7 +28,13 @@ export class TurnCounters {
     'no-permission': 0,
     'forbidden-peer': 0,
     'send-failed': 0,
+    'client-away': 0,
+    unchecked: 0,
   };
+  /** How often an allocation has moved to another connection or address. */
+  moves = 0;
+  /** @internal */
+  readonly pageUdp = zeros<PageUdpOutcome>(['opened', 'failed', 'silent', 'too-often']);
   /** How often each limit refused or shortened a request, dropped a packet or ended a connection. */
   readonly limited = zeros([...Object.keys(DEFAULT_TURN_LIMITS), 'relayPorts'] as LimitName[]);
   /** Error responses by status code. */

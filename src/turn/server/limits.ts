@@ -26,6 +26,10 @@ export interface TurnLimits {
   readonly handshakeTime: number;
   /** What may wait for a client that reads slowly, before its data is dropped. */
   readonly queuedBytes: number;
+  /** The data channels over which an edge gives pages UDP, open or not. */
+  readonly pageUdpAssociations: number;
+  /** Those of them whose DTLS handshake is under way. */
+  readonly pageUdpHandshakes: number;
 }
 
 /** The rate limits on unanswered data and on unauthenticated replies allow a burst of this many seconds. */
@@ -45,6 +49,8 @@ export const DEFAULT_TURN_LIMITS: TurnLimits = {
   unauthenticatedReplies: 250,
   handshakeTime: 30_000,
   queuedBytes: DEFAULT_QUEUE_LIMIT,
+  pageUdpAssociations: 8192,
+  pageUdpHandshakes: 1024,
 };
 
 /** @internal The limits of one allocation that does the work of `shares`. */

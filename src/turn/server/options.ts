@@ -1,7 +1,9 @@
 import { familyOf, isUnicast } from '../../net/address.ts';
+import type { DtlsServer } from '../../net/dtls.ts';
 import { type Endpoint, type PortRange, requireAddress } from '../../net/endpoint.ts';
 import type { ServerTransport } from '../../stun/server-url.ts';
 import { invalidArgument } from '../../support/error.ts';
+import type { NoPageUdp } from '../extensions.ts';
 import type { AccountOptions } from './accounts.ts';
 import type { TurnLimits } from './limits.ts';
 import type { RelayAddress } from './relay-ports.ts';
@@ -44,6 +46,10 @@ export interface TurnServerOptions extends AccountOptions {
   readonly redirect?: 'when-full' | 'always';
   /** Offers SHA-256 keys beside MD5 ones (RFC 8489 §9.2). Off unless set: some clients refuse the offer. */
   readonly passwordAlgorithms?: boolean;
+  /** Gives tickets with which clients move their allocations (RFC 8016). On unless set. */
+  readonly mobility?: boolean;
+  /** @internal What ends the data channels of pages, or why there is none. */
+  readonly dtls?: DtlsServer | NoPageUdp;
   /** @internal Which requests get an answer: Binding (`stun`), the others (`turn`), or `all` unless set. */
   readonly answers?: Answers;
   /** @internal The relay's family when a request names none: that of the `client`, or `ipv4` unless set. */

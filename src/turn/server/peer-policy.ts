@@ -76,6 +76,14 @@ export class PeerPolicy {
     this.#denied = denyPeers.map(parseAddressRange);
   }
 
+  get listenerPorts(): ReadonlySet<number> {
+    return this.#listenerPorts;
+  }
+
+  isSiblingRelay({ address, port }: Endpoint): boolean {
+    return this.#siblings.some((sibling) => sibling.address === address && covers([sibling.ports], port));
+  }
+
   /** No setting opens a listener's port on any address of this machine. */
   addListener({ address, port }: Endpoint): void {
     this.#listenerPorts.add(port);

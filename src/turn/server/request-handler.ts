@@ -1,10 +1,10 @@
-import type { Endpoint } from '../../net/endpoint.ts';
 import {
   AdditionalAddressFamily,
   ChannelNumber,
   Data,
   EvenPort,
   Lifetime,
+  MobilityTicket,
   RequestedAddressFamily,
   RequestedTransport,
   ReservationToken,
@@ -16,10 +16,12 @@ import {
   encodeResponse,
   errorResponse,
   refuseBadAttributes,
+  successResponse,
   type UnsignedResponse,
   understoodAttributes,
 } from '../../stun/response.ts';
 import { constantTimeEqual } from '../../support/bytes.ts';
+import { PageUdp, Siblings } from '../extensions.ts';
 import { SOFTWARE } from '../protocol.ts';
 import { AddressRateLimiter } from './address-rate-limiter.ts';
 import type { Admission } from './admission.ts';
@@ -28,7 +30,9 @@ import { Allocation } from './allocation.ts';
 import { ALLOCATION_REQUESTS } from './allocation-requests.ts';
 import type { Authentication, Signer } from './authentication.ts';
 import { bindingReply, type Reply } from './binding.ts';
-import type { Listener, ServerContext } from './context.ts';
+import type { ServerContext } from './context.ts';
+import type { FiveTuple, Mobility } from './mobility.ts';
+import type { Associations } from './page-udp/associations.ts';
 import type { AllocationRegistry } from './registry.ts';
 
 /** DONT-FRAGMENT is left out: the bit cannot be set for single packets, and RFC 8656 §7.2 then has it count as unknown. */
@@ -45,10 +49,17 @@ export const TURN_ATTRIBUTES = understoodAttributes(
 );
 
 /** A request and where it came from. */
-export interface IncomingRequest {
+export interface IncomingRequest extends FiveTuple {
   readonly request: StunMessage;
-  readonly listener: Listener<Allocation>;
-  readonly client: Endpoint;
+}
+
+/** The parts of the server that requests act on. */
+export interface ServerParts {
+  readonly registry: AllocationRegistry;
+  readonly authentication: Authentication;
+  readonly admission: Admission;
+  readonly mobility: Mobility;
+  readonly associations: Associations;
 }
 
 /** Authenticates requests, hands each to its method, and sends the answer. */
@@ -57,20 +68,22 @@ export class RequestHandler {
   readonly #registry: AllocationRegistry;
   readonly #authentication: Authentication;
   readonly #admission: Admission;
+  readonly #mobility: Mobility;
+  readonly #associations: Associations;
   readonly #challengeLimiter: AddressRateLimiter;
   readonly #bindingLimiter: AddressRateLimiter;
 
   constructor(
     context: ServerContext,
-    registry: AllocationRegistry,
-    authentication: Authentication,
-    admission: Admission,
+    { registry, authentication, admission, mobility, associations }: ServerParts,
   ) {
     const { platform, limits } = context;
     this.#context = context;
     this.#registry = registry;
     this.#authentication = authentication;
     this.#admission = admission;
+    this.#mobility = mobility;
+    this.#associations = associations;
     this.#challengeLimiter = new AddressRateLimiter(platform, limits.unauthenticatedReplies);
     this.#bindingLimiter = new AddressRateLimiter(platform, limits.unauthenticatedReplies);
   }
@@ -83,9 +96,24 @@ export class RequestHandler {
       if (!this.#mayReply(incoming, this.#bindingLimiter)) return;
       this.#send(request, bindingReply(request, client, listener, this.#context.ports));
     } else if (request.method === Method.Allocate || ALLOCATION_REQUESTS.has(request.method)) {
-      const existing = listener.allocations.get(client);
+      const ticket = request.method === Method.Refresh ? request.peek(MobilityTicket) : undefined;
+      const found = ticket ? this.#mobility.find(ticket) : listener.allocations.get(client);
+      // Before any challenge, so that a client behind a load balancer can dial again a round trip sooner.
+      if (found === 'elsewhere' && this.#context.givesTickets) {
+        if (this.#mayReply(incoming))
+          this.#reply(incoming, errorResponse(421, 'another server has the allocation'));
+        return;
+      }
+      const existing = typeof found === 'string' ? undefined : found;
       const signer = this.#authenticate(incoming, existing);
-      if (signer) this.#dispatch(incoming, signer, existing);
+      if (!signer) return;
+      const response =
+        refuseBadAttributes(request, TURN_ATTRIBUTES) ??
+        (ticket && this.#refuseTicket(incoming, found)) ??
+        (request.method === Method.Allocate
+          ? this.#allocate(incoming, signer, existing)
+          : this.#handleOnAllocation(incoming, signer, existing));
+      if (response) this.#reply(incoming, response, signer.key);
     } else this.#context.counters.dropped.malformed++;
   }
 
@@ -107,14 +135,15 @@ export class RequestHandler {
     return undefined;
   }
 
-  #dispatch(incoming: IncomingRequest, signer: Signer, existing: Allocation | undefined): void {
-    const { request } = incoming;
-    const response =
-      refuseBadAttributes(request, TURN_ATTRIBUTES) ??
-      (request.method === Method.Allocate
-        ? this.#allocate(incoming, signer, existing)
-        : this.#handleOnAllocation(request, signer, existing));
-    if (response) this.#reply(incoming, response, signer.key);
+  /** RFC 8016 §3.2.2. A ticket whose allocation is gone gets the 437 of any other request. */
+  #refuseTicket(
+    { listener, client }: IncomingRequest,
+    found: Allocation | string | undefined,
+  ): UnsignedResponse | undefined {
+    if (!this.#context.givesTickets) return errorResponse(405);
+    if (found === 'invalid') return errorResponse(400, 'the ticket is invalid');
+    const present = listener.allocations.get(client);
+    return present && present !== found ? errorResponse(437) : undefined;
   }
 
   /** Undefined when the answer is sent from elsewhere. */
@@ -128,7 +157,11 @@ export class RequestHandler {
       if (!constantTimeEqual(existing.transactionId, incoming.request.transactionId))
         return errorResponse(437);
       return existing.relays.length > 0
-        ? allocateSuccess(incoming.request, existing, this.#context)
+        ? this.#withTicket(
+            incoming.request,
+            existing,
+            allocateSuccess(incoming.request, existing, this.#context),
+          )
         : undefined;
     }
     const { platform, members } = this.#context;
@@ -142,17 +175,27 @@ export class RequestHandler {
     if (!listener.socket.reliable) this.#challengeLimiter.of(client.address).refund();
     const request = incoming.request.keep();
     const allocation = new Allocation(this.#context, listener, client, signer, request.transactionId);
+    allocation.isOpenToSiblings = request.has(Siblings);
     this.#admission.handleAllocate(request, allocation, (response) =>
-      this.#reply({ request, listener, client }, response, signer.key),
+      this.#reply({ request, listener, client }, this.#withTicket(request, allocation, response), signer.key),
     );
     return undefined;
   }
 
+  /** A client that asks for a ticket is also told whether it could move to UDP. */
+  #withTicket(request: StunMessage, allocation: Allocation, response: UnsignedResponse): UnsignedResponse {
+    if (response.status || !request.has(MobilityTicket) || !this.#registry.all.has(allocation))
+      return response;
+    const ticket = this.#context.givesTickets && this.#mobility.ticketFor(allocation);
+    return successResponse(...response.attributes, ticket, this.#associations.announce(allocation.listener));
+  }
+
   #handleOnAllocation(
-    request: StunMessage,
+    incoming: IncomingRequest,
     signer: Signer,
     allocation: Allocation | undefined,
   ): UnsignedResponse | undefined {
+    const { request } = incoming;
     const releasing = request.method === Method.Refresh && request.get(Lifetime) === 0;
     if (!allocation || (allocation.relays.length === 0 && !releasing)) {
       return errorResponse(
@@ -161,7 +204,30 @@ export class RequestHandler {
       );
     }
     if (signer.username !== allocation.signer.username) return errorResponse(441);
-    return ALLOCATION_REQUESTS.get(request.method)?.(request, allocation, this.#context, this.#registry);
+    const response = ALLOCATION_REQUESTS.get(request.method)?.(
+      request,
+      allocation,
+      this.#context,
+      this.#registry,
+    );
+    const mayMove = request.method === Method.Refresh && this.#mobility.isMobile(allocation);
+    return mayMove && response?.class === 'success' ? this.#move(incoming, allocation, response) : response;
+  }
+
+  /** Does what a Refresh asks for beside its lifetime. */
+  #move(
+    { request, listener, client }: IncomingRequest,
+    allocation: Allocation,
+    { attributes }: UnsignedResponse,
+  ): UnsignedResponse {
+    const ticket = request.peek(MobilityTicket);
+    const [wish, fingerprint] = (listener.udpPlaces && request.get(PageUdp)) ?? [];
+    if (ticket && wish === 'standby') this.#mobility.standBy(allocation, { listener, client });
+    else if (ticket && !this.#mobility.move(allocation, ticket, { listener, client }))
+      return errorResponse(400, 'the allocation is here already');
+    if (wish === 'stop') this.#associations.stop(allocation);
+    const answer = wish === 'offer' && this.#associations.answer(allocation, listener, fingerprint);
+    return successResponse(...attributes, ticket && this.#mobility.ticketFor(allocation), answer);
   }
 
   /** Over UDP the source of an unauthenticated request may be forged, so replies to each are capped. */

@@ -2,6 +2,7 @@ import { isWildcard } from '../../net/address.ts';
 import type { Connection, ConnectionListener } from '../../net/connection.ts';
 import { type Endpoint, EndpointMap, requireEndpoint, requirePortRange } from '../../net/endpoint.ts';
 import { FramedSocket } from '../../net/framed-socket.ts';
+import { packetKind } from '../../net/packet-kind.ts';
 import type { Platform } from '../../net/platform.ts';
 import { openUdpAndTcp } from '../../net/ports.ts';
 import type { DatagramSocket } from '../../net/socket.ts';
@@ -24,8 +25,11 @@ import type { Listener, MemberPolicy, ServerContext } from './context.ts';
 import { TurnCounters } from './counters.ts';
 import { type AllocationInfo, describeAllocation } from './info.ts';
 import { completeLimits } from './limits.ts';
+import { Mobility } from './mobility.ts';
 import { relayAddressesOf, type TurnServerOptions } from './options.ts';
 import { servePageRequests } from './page-requests.ts';
+import type { Association, CheckedPort } from './page-udp/association.ts';
+import { Associations } from './page-udp/associations.ts';
 import { PeerPolicy, type Sibling } from './peer-policy.ts';
 import { AllocationRegistry } from './registry.ts';
 import { type RelayPort, RelayPorts } from './relay-ports.ts';
@@ -48,6 +52,8 @@ export class TurnServer extends Emitter<TurnServerEvents> {
   readonly #registry: AllocationRegistry;
   readonly #authentication: Authentication;
   readonly #admission: Admission;
+  readonly #mobility: Mobility;
+  readonly #associations: Associations;
   readonly #requests: RequestHandler;
   readonly #sockets = new Set<DatagramSocket | ConnectionListener>();
   readonly #whenEmpty: (() => void)[] = [];
@@ -61,11 +67,13 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     const relays = relayAddressesOf(options);
     const range = requirePortRange('the relay ports', options.relayPorts ?? { from: 49152, to: 65535 });
     const limits = completeLimits(options.limits);
+    const { mobility = true, dtls = 'off' } = options;
     this.#context = {
       platform,
       limits,
       answers: options.answers ?? 'all',
       defaultFamily: options.defaultFamily ?? 'ipv4',
+      givesTickets: mobility,
       counters: this.counters,
       policy: new PeerPolicy(platform, relays, options),
       ports: new RelayPorts(platform, platform.bind, relays, range),
@@ -80,7 +88,19 @@ export class TurnServer extends Emitter<TurnServerEvents> {
     });
     this.#authentication = new Authentication(platform, options);
     this.#admission = new Admission(this.#context, this.#registry, options);
-    this.#requests = new RequestHandler(this.#context, this.#registry, this.#authentication, this.#admission);
+    this.#mobility = new Mobility(this.#context, (allocation) =>
+      this.#registry.end(allocation, 'disconnected'),
+    );
+    this.#associations = new Associations(this.#context, mobility ? dtls : 'no-mobility', (association) =>
+      this.#serveDataChannel(association),
+    );
+    this.#requests = new RequestHandler(this.#context, {
+      registry: this.#registry,
+      authentication: this.#authentication,
+      admission: this.#admission,
+      mobility: this.#mobility,
+      associations: this.#associations,
+    });
   }
 
   get allocations(): AllocationInfo[] {
@@ -130,13 +150,27 @@ export class TurnServer extends Emitter<TurnServerEvents> {
 
   /** Answers on one client's connection, which it takes over and closes. */
   accept(connection: Connection, transport: Exclude<ServerTransport, 'udp'> = 'tcp'): void {
+    this.#accept(connection, transport);
+  }
+
+  /** @internal Like `accept`, for a WebSocket whose page may move to UDP at `udpPlaces`. */
+  acceptPage(connection: Connection, udpPlaces: () => readonly Endpoint[]): void {
+    this.#accept(connection, 'websocket', udpPlaces);
+  }
+
+  /** @internal How many allocations wait for their client, and how many data channels there are in each state. */
+  get census(): { waiting: number; pageUdp: Associations['census'] } {
+    return { waiting: this.#mobility.waiting, pageUdp: this.#associations.census };
+  }
+
+  #accept(connection: Connection, transport: ServerTransport, udpPlaces?: () => readonly Endpoint[]): void {
     const { platform, limits } = this.#context;
     const socket = new FramedSocket(platform, connection, TURN_FRAMING, limits.queuedBytes);
     socket.scheduler.onDrop = () => this.counters.hit('queuedBytes');
     const ticks =
       transport === 'websocket' ? servePageRequests(this.#context, connection, socket) : undefined;
     const watchdog = new ConnectionWatchdog(this.#context, socket, () => listener.allocations.size > 0);
-    const listener = this.#listen(socket, transport);
+    const listener = this.#listen({ socket, transport, udpPlaces });
     socket.onDatagram = (data, from) => {
       watchdog.progressed = true;
       this.#receive(listener, data, from);
@@ -234,8 +268,13 @@ export class TurnServer extends Emitter<TurnServerEvents> {
         reason,
       );
       // TURN has no message for an end that the client did not ask for, but a closed connection says it.
-      const { socket } = allocation.listener;
-      if (socket.reliable && reason !== 'released') queueMicrotask(() => void socket.close());
+      const sockets = [allocation, this.#mobility.forget(allocation) ?? []]
+        .flat()
+        .map(({ listener }) => listener.socket);
+      queueMicrotask(() => {
+        this.#associations.stop(allocation);
+        for (const socket of sockets) if (socket.reliable && reason !== 'released') void socket.close();
+      });
     }
     if (this.#registry.all.size === 0) for (const resolve of this.#whenEmpty.splice(0)) resolve();
   }
@@ -243,14 +282,22 @@ export class TurnServer extends Emitter<TurnServerEvents> {
   #serve(socket: DatagramSocket, alternates: Alternates | undefined): void {
     this.#context.policy.addListener(socket.local);
     this.#applyPeerPolicy([socket.local.address]);
-    const listener = this.#listen(socket, 'udp', alternates);
+    const listener = this.#listen({ socket, transport: 'udp', alternates });
+    const port: CheckedPort = { socket, paths: new EndpointMap() };
+    socket.onDatagram = (data, from) => this.#receive(listener, data, from, port);
+    socket.onClose = () => this.#removeListener(listener);
+  }
+
+  #serveDataChannel(socket: Association): void {
+    const listener = this.#listen({ socket, transport: 'udp', isDataChannel: true });
     socket.onDatagram = (data, from) => this.#receive(listener, data, from);
     socket.onClose = () => this.#removeListener(listener);
   }
 
-  #listen(socket: DatagramSocket, transport: ServerTransport, alternates?: Alternates): Listener<Allocation> {
+  #listen(listener: Omit<Listener<Allocation>, 'allocations'>): Listener<Allocation> {
+    const { socket, transport, alternates, udpPlaces, isDataChannel } = listener;
     this.#track(socket);
-    return { socket, transport, alternates, allocations: new EndpointMap() };
+    return { socket, transport, alternates, udpPlaces, isDataChannel, allocations: new EndpointMap() };
   }
 
   #track(socket: DatagramSocket | ConnectionListener): void {
@@ -260,10 +307,11 @@ export class TurnServer extends Emitter<TurnServerEvents> {
 
   #removeListener(listener: Listener<Allocation>): void {
     this.#sockets.delete(listener.socket);
-    for (const allocation of listener.allocations.values()) this.#registry.end(allocation, 'disconnected');
+    for (const allocation of listener.allocations.values()) this.#mobility.disconnect(allocation, listener);
   }
 
-  #receive(listener: Listener<Allocation>, data: Uint8Array, client: Endpoint): void {
+  /** Only a UDP socket has a `port`, on which data channels end. */
+  #receive(listener: Listener<Allocation>, data: Uint8Array, client: Endpoint, port?: CheckedPort): void {
     const { dropped } = this.counters;
     if (isChannelData(data)) {
       const payload = channelPayload(data);
@@ -273,10 +321,17 @@ export class TurnServer extends Emitter<TurnServerEvents> {
       else allocation.sendOnChannel(channelOf(data), payload);
       return;
     }
+    if (port && packetKind(data) === 'dtls') {
+      this.#associations.receiveDtls(data, port, client);
+      return;
+    }
     const message = StunMessage.borrow(data, ACCEPT_CLASSIC);
     if (!message || (message.classic && message.method !== Method.Binding)) dropped.malformed++;
-    else if (message.class === 'request') this.#requests.handle({ request: message, listener, client });
-    else if (message.class === 'indication' && message.method === Method.Send) {
+    else if (message.class === 'request') {
+      const isCheck =
+        port && message.method === Method.Binding && this.#associations.receiveCheck(message, port, client);
+      if (!isCheck) this.#requests.handle({ request: message, listener, client });
+    } else if (message.class === 'indication' && message.method === Method.Send) {
       this.#send(message, listener.allocations.get(client));
     }
   }

@@ -1,10 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { dial, host, join } from '../../../src/entries/index.ts';
-import {
-  MAX_OPEN,
-  MAX_UNCOLLECTED,
-  openConnection,
-} from '../../../src/session/paths/webrtc/connection-limit.ts';
+import { MAX_OPEN, MAX_UNCOLLECTED, openConnection } from '../../../src/net/webrtc/connection-limit.ts';
 import { carry } from '../../support/edge.ts';
 import { directMeeting, meetingWithWebRtc, webRtcState } from './setup.ts';
 

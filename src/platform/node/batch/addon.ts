@@ -1,8 +1,9 @@
 import { createRequire } from 'node:module';
 import type { PacketCipher } from '../../../net/cipher.ts';
 
-/** What native/addon.c exports. The cipher is missing where Node's OpenSSL lacks it. */
+/** What native/addon.c exports. The cipher and DTLS are missing where Node's OpenSSL lacks them. */
 export interface Addon extends Partial<PacketCipher> {
+  readonly dtls?: NativeDtls;
   /**
    * `incoming` and `outgoing` hold records that point into `memory`. Each incoming record comes with the
    * offset of its slot. `onBatch` is told how many of them were filled.
@@ -22,6 +23,16 @@ export interface NativeSockets {
   close(socket: number): void;
   /** Sends the first `count` outgoing records, and says how many of them now hold an error. */
   send(count: number): number;
+}
+
+/** The last three write records to `output`, and give the session's state with the output's length above it. */
+export interface NativeDtls {
+  /** Makes a server with a certificate for that key, which is in PKCS #8, and writes the certificate's fingerprint. */
+  create(privateKey: Uint8Array, fingerprint: Uint8Array): object;
+  accept(server: object, fingerprint: Uint8Array): object;
+  receive(session: object, datagram: Uint8Array, cookie: Uint8Array, output: Uint8Array): number;
+  send(session: object, plaintext: Uint8Array, output: Uint8Array): number;
+  close(session: object, output: Uint8Array): number;
 }
 
 /** Throws an error that says why, where there is no addon to be had. */

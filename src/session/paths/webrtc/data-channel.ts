@@ -1,10 +1,11 @@
 // One `RTCPeerConnection` with one data channel. Whatever it throws ends here, as a failure.
 import type { Route } from '../../../ice/reports/events.ts';
-import type { RtcConnection } from '../../../net/rtc.ts';
 import { ignore } from '../../../net/socket.ts';
+import { type CountedConnection, closeConnection, MAX_OPEN } from '../../../net/webrtc/connection-limit.ts';
+import { DATAGRAM_CHANNEL, type RtcConnection } from '../../../net/webrtc/rtc.ts';
+import { attributeOf, parametersOf, sdpOf } from '../../../net/webrtc/sdp.ts';
 import { MAX_SEALED_SIZE } from '../../sealing/sealer.ts';
-import { type CountedConnection, MAX_OPEN } from './connection-limit.ts';
-import { attributeOf, candidateLineOf, parametersOf, sdpOf, shortenCandidate } from './sdp.ts';
+import { candidateLineOf, shortenCandidate } from './candidates.ts';
 import { type Description, isAllowedCandidate, MAX_CANDIDATES, type ShortCandidate } from './signals.ts';
 
 export interface DataChannelHandlers {
@@ -16,8 +17,6 @@ export interface DataChannelHandlers {
   onFailure(): void;
 }
 
-/** Both ends make the channel, so it costs no round trip. */
-const CHANNEL = { negotiated: true, id: 0, ordered: false, maxRetransmits: 0 };
 /** A machine may have many addresses, and these must leave room for those that its NAT gives it. */
 const MAX_HOST_CANDIDATES = 8;
 
@@ -136,13 +135,11 @@ export class DataChannel {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.#counted.count.open--;
-    // werift's gives a promise.
-    (async () => this.#connection.close())().catch(ignore);
+    closeConnection(this.#counted);
   }
 
   #createChannel(): RTCDataChannel {
-    const channel = this.#connection.createDataChannel('icefloe', CHANNEL);
+    const channel = this.#connection.createDataChannel('icefloe', DATAGRAM_CHANNEL);
     const handlers = this.#handlers;
     channel.binaryType = 'arraybuffer';
     channel.onopen = () => this.#closed || handlers.onOpen();

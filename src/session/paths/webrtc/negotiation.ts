@@ -3,12 +3,12 @@
 import type { WebRtcState } from '../../../ice/reports/stats.ts';
 import { isLoopbackHost } from '../../../net/address.ts';
 import type { Platform } from '../../../net/platform.ts';
-import type { RtcPeerConnectionClass } from '../../../net/rtc.ts';
 import { ignore } from '../../../net/socket.ts';
 import { Timer } from '../../../net/timer.ts';
+import { openConnection } from '../../../net/webrtc/connection-limit.ts';
+import type { RtcPeerConnectionClass } from '../../../net/webrtc/rtc.ts';
 import { parseServerUrl } from '../../../stun/server-url.ts';
 import { TokenBucket } from '../../../support/token-bucket.ts';
-import { openConnection } from './connection-limit.ts';
 import { DataChannel, type DataChannelHandlers } from './data-channel.ts';
 import { decodeSignal, encodeSignal, type Signal } from './signals.ts';
 

@@ -1,9 +1,8 @@
 // What two peers tell each other about their data channel, and its bytes.
-import { canonicalAddress, isLinkLocal, isLoopback, isUnicast } from '../../../net/address.ts';
+import { canonicalAddress, mayBeChecked } from '../../../net/address.ts';
+import { PARAMETERS_PATTERN, type Parameters } from '../../../net/webrtc/sdp.ts';
 import { FieldReader, FieldWriter } from '../../../offer/compact-fields.ts';
 
-/** The values of the SDP attributes `ice-ufrag`, `ice-pwd`, `setup` and `fingerprint`, with spaces between. */
-export type Parameters = string;
 /** Its priority, address, port and type, with spaces between. */
 export type ShortCandidate = string;
 
@@ -28,8 +27,6 @@ const VERSION = 1;
 export const MAX_SIGNAL_SIZE = 1100;
 export const MAX_CANDIDATES = 12;
 
-/** Five words that cannot break a line of SDP. The browser judges the rest. */
-const PARAMETERS = /^[\w+/]+ [\w+/]+ \w+ [\w-]+ [\w:]+$/;
 const CANDIDATE = /^\d{1,10} (\S+) (\d{4,5}) (host|srflx)$/;
 /** What browsers put in place of a local address. Any other name would have the peer choose whom we look up. */
 const MDNS_NAME = /^[\da-f-]{36}\.local$/;
@@ -48,22 +45,17 @@ export function decodeSignal(bytes: Uint8Array): Signal | undefined {
     if (bytes.length > MAX_SIGNAL_SIZE || reader.number() !== VERSION) return undefined;
     const [kind, attempt, connection] = [KINDS[reader.number()], reader.number(), reader.number()];
     const [parameters = '', ...candidates] = reader.text().split(',');
-    if (!kind || (kind === 'description' && !PARAMETERS.test(parameters))) return undefined;
+    if (!kind || (kind === 'description' && !PARAMETERS_PATTERN.test(parameters))) return undefined;
     return { kind, attempt, connection, parameters, candidates };
   } catch {
     return undefined;
   }
 }
 
-/**
- * Whether checks may go to a candidate. They never go to a system port, or to a link-local address, where clouds
- * keep their metadata. They go to this machine itself only if the edge is on it too.
- */
+/** Whether checks may go to a candidate. They never go to a system port. */
 export function isAllowedCandidate(candidate: ShortCandidate, allowsLoopback: boolean): boolean {
   const [, host = '', port] = CANDIDATE.exec(candidate) ?? [];
   if (!(Number(port) >= 1024 && Number(port) <= 65535)) return false;
   // Another spelling might mean another address to the browser.
-  if (canonicalAddress(host) !== host) return MDNS_NAME.test(host);
-  if (isLoopback(host)) return allowsLoopback;
-  return isUnicast(host) && !isLinkLocal(host) && !host.startsWith('::');
+  return canonicalAddress(host) === host ? mayBeChecked(host, allowsLoopback) : MDNS_NAME.test(host);
 }

@@ -3,10 +3,11 @@ import type { Route } from '../../../ice/reports/events.ts';
 import type { WebRtcState } from '../../../ice/reports/stats.ts';
 import { abilitiesOf } from '../../../net/abilities.ts';
 import type { Line } from '../../../net/line-allowance.ts';
-import type { RtcPeerConnectionClass } from '../../../net/rtc.ts';
 import { SendScheduler } from '../../../net/send-scheduler.ts';
+import type { RtcPeerConnectionClass } from '../../../net/webrtc/rtc.ts';
 import { flowOf } from '../../../turn/flow.ts';
 import type { LinkContext, PeerLink } from '../../peer/peer-link.ts';
+import { LeastRoundTrip } from '../least-round-trip.ts';
 import type { Path } from '../path.ts';
 import type { DataChannel } from './data-channel.ts';
 import { Liveness } from './liveness.ts';
@@ -25,6 +26,7 @@ const FLUSH_POLL = 10;
 export class WebRtcPath implements Path, Line {
   readonly name = 'webrtc';
   readonly isCoarse = true;
+  readonly leastRoundTrip = new LeastRoundTrip();
   /** Most links never try a data channel, so this and the liveness are made with the negotiation. */
   scheduler: SendScheduler | undefined;
   readonly #isOfferer: boolean;
@@ -107,6 +109,7 @@ export class WebRtcPath implements Path, Line {
       onMessage: (packet) => this.#link.receivePacket(packet, this),
       onOpen: () => {
         this.#route = undefined;
+        this.leastRoundTrip.reset();
         this.#openedAt = this.#routeDueAt = platform.now();
         this.#liveness?.start();
       },
@@ -187,6 +190,7 @@ export class WebRtcPath implements Path, Line {
   #handleAnswer(): void {
     const now = this.#link.context.platform.now();
     const channel = this.#channel;
+    this.leastRoundTrip.add(this.#liveness?.roundTripTime, this.#link.channels.transport.packetsReceived);
     this.#report();
     if (now < this.#routeDueAt) return;
     this.#routeDueAt = now + Math.min(now - this.#openedAt, ROUTE_INTERVAL);

@@ -1,5 +1,6 @@
 // Keeps all the rooms, hosts and guests of a page well within the browser's cap on connections.
-import type { RtcConnection, RtcPeerConnectionClass } from '../../../net/rtc.ts';
+import { ignore } from '../socket.ts';
+import type { RtcConnection, RtcPeerConnectionClass } from './rtc.ts';
 
 export const MAX_OPEN = 64;
 /** Chromium allows a page 500, and counts a closed one until it is collected. The rest are the application's. */
@@ -16,8 +17,14 @@ let registry: FinalizationRegistry<Count> | undefined;
 
 export interface CountedConnection {
   readonly connection: RtcConnection;
-  /** Whoever closes the connection takes it off `open`. */
   readonly count: Count;
+}
+
+/** To be called once. Never throws. */
+export function closeConnection({ connection, count }: CountedConnection): void {
+  count.open--;
+  // werift's gives a promise.
+  (async () => connection.close())().catch(ignore);
 }
 
 /** Undefined at the limit. Throws what the class throws. */

@@ -1,0 +1,27 @@
+// The round trip of a path without the wait in its queues.
+
+/** So many answers in a row on a quiet link raise it. */
+const SAMPLES = 3;
+
+/** A link's own streams fill queues, so while they run, a sample can only lower it. */
+export class LeastRoundTrip {
+  #samples: number[] = [];
+  #traffic = 0;
+
+  /** In milliseconds. */
+  get value(): number | undefined {
+    return this.#samples.length > 0 ? Math.min(...this.#samples) : undefined;
+  }
+
+  /** `traffic` is any count that grows while streams run. */
+  add(sample: number | undefined, traffic: number): void {
+    const isQuiet = traffic === this.#traffic;
+    this.#traffic = traffic;
+    if (sample !== undefined && (isQuiet || sample < (this.value ?? Number.POSITIVE_INFINITY)))
+      this.#samples = this.#samples.slice(1 - SAMPLES).concat(sample);
+  }
+
+  reset(): void {
+    this.#samples = [];
+  }
+}

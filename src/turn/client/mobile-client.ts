@@ -1,0 +1,361 @@
+// Keeps an allocation's way to its server, and moves the allocation when that way fails (RFC 8016).
+import { isWildcard } from '../../net/address.ts';
+import { Backoff } from '../../net/backoff.ts';
+import type { Endpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import type { SendScheduler } from '../../net/send-scheduler.ts';
+import { ignore } from '../../net/socket.ts';
+import { Timer, withDeadline } from '../../net/timer.ts';
+import type { AttributeValue } from '../../stun/attribute.ts';
+import { MobilityTicket, Software } from '../../stun/attributes.ts';
+import { Method } from '../../stun/header.ts';
+import type { StunMessage } from '../../stun/message.ts';
+import { refusedBy, requireUnderstood, ServerError } from '../../stun/server-error.ts';
+import type { ServerTransport } from '../../stun/server-url.ts';
+import { abortable } from '../../support/abort.ts';
+import { deferred } from '../../support/deferred.ts';
+import { IcefloeError, inSeconds } from '../../support/error.ts';
+import { PendingWork } from '../../support/pending-work.ts';
+import { PageUdp } from '../extensions.ts';
+import { MOVE_TIME, SOFTWARE_NAME } from '../protocol.ts';
+import { indication } from '../relayed-data.ts';
+import { isFinalRefusal } from './renewal.ts';
+import { type Attributes, closedError, type RequestOptions, type TurnClient } from './turn-client.ts';
+
+export interface MobileOptions {
+  readonly transport: ServerTransport;
+  readonly relayed: Endpoint;
+  /** From the response to the Allocate request. Without one, the allocation ends with its connection. */
+  readonly ticket: Uint8Array | undefined;
+  /** What every Refresh request carries. */
+  readonly refreshAttributes: Attributes;
+  /** Opens another socket to the server. */
+  dial(signal: AbortSignal): Promise<TurnClient>;
+}
+
+/** Twelve tries in 3.25 s, so that a lossy path is not taken for a dead one. */
+export const QUICK_SCHEDULE = { firstWait: 250, longestWait: 250, retransmissions: 11, lastWait: 500 };
+const VERIFY_TIME = 3250;
+/** A connection that has been asked, and has brought nothing for this long, may come from an address that we have lost. */
+const REDIAL_AFTER = 1000;
+const DIAL_TIME = 8000;
+const FIRST_PAUSE = 250;
+const LONGEST_PAUSE = 2000;
+/** A load balancer may lead to other edges first. After so many in a row, ours is taken to be gone. */
+const MAX_MISDIRECTIONS = 24;
+/** A server is asked about the allocation after one such time of silence in which we have sent, or after three. */
+const WATCH_INTERVAL = 5000;
+const QUIET_INTERVALS = 3;
+
+/**
+ * There is the connection that the URL names, and for a page perhaps a data channel. The allocation is on the data
+ * channel while there is one, and the connection then stands by. A connection that breaks is dialled again. With
+ * neither, data is dropped and requests wait, until the allocation has moved or the server has given it up.
+ */
+export class MobileClient {
+  readonly platform: Platform;
+  readonly name: string;
+  onChannelData: TurnClient['onChannelData'] = ignore;
+  onData: TurnClient['onData'] = ignore;
+  onUnreachable: TurnClient['onUnreachable'] = ignore;
+  /** The server has renewed the allocation. */
+  onRefreshed: (response: StunMessage) => void = ignore;
+  onMoved: () => void = ignore;
+  onLost: (reason: Error) => void = ignore;
+  moves = 0;
+  readonly #options: MobileOptions;
+  readonly #lifetime = new AbortController();
+  readonly #work = new PendingWork();
+  readonly #pauses: Backoff;
+  readonly #nextDial: Timer;
+  readonly #deadline: Timer;
+  readonly #watch: Timer;
+  #ticket: Uint8Array | undefined;
+  #connection: TurnClient | undefined;
+  #dataChannel: TurnClient | undefined;
+  /** Resolves when there is a way again, or when there never will be. */
+  #wayBack = deferred<void>();
+  #dialing: Promise<void> | undefined;
+  /** Answers to our dialling. Another edge's counts too, since it shows that the outcome will soon be known. */
+  #answers = 0;
+  #watched = { received: 0, hasSent: false, quietIntervals: 0 };
+
+  constructor(connection: TurnClient, options: MobileOptions) {
+    const { platform, name } = connection;
+    this.platform = platform;
+    this.name = name;
+    this.#options = options;
+    this.#ticket = options.ticket;
+    this.#connection = this.#listenTo(connection);
+    this.#pauses = new Backoff(platform, FIRST_PAUSE, LONGEST_PAUSE);
+    this.#nextDial = new Timer(platform, () => void this.#redial());
+    this.#deadline = new Timer(platform, () =>
+      this.onLost(new IcefloeError('timeout', `It could not be reached again in ${inSeconds(MOVE_TIME)}.`)),
+    );
+    this.#watch = new Timer(platform, () => this.#watchForSilence());
+    if (this.#ticket) this.#watch.start(WATCH_INTERVAL);
+  }
+
+  get transport(): ServerTransport {
+    return this.#dataChannel ? 'udp' : this.#options.transport;
+  }
+
+  get isOnDataChannel(): boolean {
+    return this.#dataChannel !== undefined;
+  }
+
+  /** There is a connection, which may carry the allocation or stand by. */
+  get isConnected(): boolean {
+    return this.#connection !== undefined;
+  }
+
+  /** The way to the server has failed, and the allocation may yet move. */
+  get isMoving(): boolean {
+    return !this.#dataChannel && (!this.#connection || this.#dialing !== undefined);
+  }
+
+  get scheduler(): SendScheduler | undefined {
+    return this.#current?.link.socket.scheduler;
+  }
+
+  send(message: Uint8Array): boolean {
+    this.#watched.hasSent = true;
+    return this.#current?.send(message) ?? false;
+  }
+
+  /** Gives only a success, and follows the allocation if that moves meanwhile. `what` names the request in the error. */
+  async requestOrThrow(
+    what: string,
+    method: number,
+    attributes: Attributes,
+    options: RequestOptions = {},
+  ): Promise<StunMessage> {
+    for (let hasMoved = false; ; ) {
+      this.#lifetime.signal.throwIfAborted();
+      const client = this.#current;
+      if (!client) {
+        await abortable(this.#wayBack.promise, options.signal);
+        continue;
+      }
+      try {
+        return successOf(client, what, await client.request(method, attributes, options));
+      } catch (error) {
+        if (client !== this.#current && !options.signal?.aborted) continue;
+        if (!(error instanceof ServerError) || error.status !== 437) throw error;
+        // A NAT may have given our socket another port.
+        if (this.#ticket && !hasMoved) await this.#moveInPlace(client);
+        else this.onLost(error);
+        if (!this.#ticket || hasMoved) throw error;
+        hasMoved = true;
+      }
+    }
+  }
+
+  async refresh(more?: AttributeValue, options?: RequestOptions): Promise<StunMessage> {
+    const attributes = [...this.#options.refreshAttributes, more];
+    return this.#refreshed(await this.requestOrThrow('a refresh', Method.Refresh, attributes, options));
+  }
+
+  /** Asks the server now whether it still holds the allocation. A refusal ends it, and silence does not. */
+  async verify(signal?: AbortSignal, more?: AttributeValue): Promise<boolean> {
+    if (this.#connection && this.#isStranded(this.#connection)) {
+      if (!this.#ticket) return false;
+      this.#drop(this.#connection);
+    }
+    const [client, answers] = [this.#current, this.#answers];
+    const received = client?.received;
+    const suspicion = new Timer(this.platform, () => {
+      if (client === this.#connection && client?.received === received) void this.#redial();
+    });
+    if (this.#ticket && client?.link.socket.reliable) suspicion.start(REDIAL_AFTER);
+    try {
+      return await withDeadline(
+        { clock: this.platform, delay: VERIFY_TIME, signal },
+        closedError,
+        async (signal) => {
+          if (!client) await abortable(this.#redial(), signal);
+          else await this.refresh(more, { signal, schedule: QUICK_SCHEDULE });
+          return this.#current !== undefined;
+        },
+      );
+    } catch (error) {
+      if (isFinalRefusal(error)) this.onLost(error);
+      // On a busy line the answer may be stuck behind data, which is as good a sign.
+      return !this.#lifetime.signal.aborted && (client?.received !== received || this.#answers > answers);
+    } finally {
+      suspicion.stop();
+    }
+  }
+
+  /** Moves the allocation to a page's data channel. It returns when that fails, or with `leaveDataChannel`. */
+  async useDataChannel(client: TurnClient, signal: AbortSignal): Promise<void> {
+    await this.#move(this.#listenTo(client), { signal, schedule: QUICK_SCHEDULE });
+    signal.throwIfAborted();
+    this.#dataChannel = client;
+    this.#arrive();
+  }
+
+  /** Also for a move whose answer has not come, since the server may have made it. */
+  leaveDataChannel(client: TurnClient): void {
+    const wasInUse = client === this.#dataChannel;
+    if (wasInUse) this.#dataChannel = undefined;
+    this.#work.add(client.close({ release: false }));
+    if (this.#lifetime.signal.aborted) return;
+    if (!this.#connection) return void (wasInUse && this.#depart());
+    if (wasInUse) this.#arrive();
+    void this.verify(undefined, PageUdp.of(['stop']));
+  }
+
+  /** With `release`, first asks the server to delete the allocation. */
+  close({ release }: { release: boolean }): Promise<void> {
+    const [current, connection] = [this.#current, this.#connection];
+    this.#lifetime.abort(closedError());
+    for (const timer of [this.#nextDial, this.#deadline, this.#watch]) timer.stop();
+    this.#wayBack.resolve();
+    const closing = current?.close({ release }).then(() => connection?.close({ release: false }));
+    if (closing) this.#work.add(closing);
+    return this.#work.settled();
+  }
+
+  get #current(): TurnClient | undefined {
+    return this.#dataChannel ?? this.#connection;
+  }
+
+  #listenTo(client: TurnClient): TurnClient {
+    client.onChannelData = (number, payload) => this.onChannelData(number, payload);
+    client.onData = (payload, peer) => this.onData(payload, peer);
+    client.onUnreachable = (peer, reason) => this.onUnreachable(peer, reason);
+    client.onLost = (reason) => {
+      if (!this.#ticket) this.onLost(reason);
+      else if (client === this.#connection) this.#drop(client);
+    };
+    return client;
+  }
+
+  /** A connection from an address that the machine has lost gives no error, only silence. */
+  #isStranded({ link }: TurnClient): boolean {
+    const { address } = link.socket.local;
+    const addresses = isWildcard(address) ? [] : this.platform.localAddresses();
+    return addresses.length > 0 && !addresses.some((local) => local.address === address);
+  }
+
+  #drop(connection: TurnClient): void {
+    if (this.#lifetime.signal.aborted) return;
+    this.#connection = undefined;
+    this.#work.add(connection.close({ release: false }));
+    if (!this.#dataChannel) this.#depart();
+    // A server that drops every new connection at once is not dialled without a pause.
+    if (!this.#dialing) this.#nextDial.start(this.#pauses.next() - FIRST_PAUSE);
+  }
+
+  #depart(): void {
+    this.#wayBack = deferred();
+    this.#deadline.start(MOVE_TIME);
+  }
+
+  #arrive(): void {
+    this.#deadline.stop();
+    this.#wayBack.resolve();
+    this.moves++;
+    this.onMoved();
+  }
+
+  /** Never rejects. */
+  #redial(): Promise<void> {
+    if (this.#dialing) return this.#dialing;
+    this.#nextDial.stop();
+    const dialing = this.#dialUntilAnswered()
+      .catch((error: unknown) => {
+        const isElsewhere = error instanceof ServerError && error.status === 421;
+        if (error instanceof ServerError && error.status < 500 && !(isElsewhere && this.#dataChannel))
+          this.onLost(error);
+      })
+      .then(() => {
+        this.#dialing = undefined;
+        if (!this.#connection && !this.#lifetime.signal.aborted) this.#nextDial.start(this.#pauses.next());
+      });
+    this.#dialing = dialing;
+    this.#work.add(dialing);
+    return dialing;
+  }
+
+  async #dialUntilAnswered(): Promise<void> {
+    const deadline = { clock: this.platform, delay: DIAL_TIME, signal: this.#lifetime.signal };
+    for (let tries = 1; ; tries++) {
+      try {
+        return await withDeadline(deadline, closedError, (signal) => this.#dial(signal));
+      } catch (error) {
+        if (!(error instanceof ServerError) || error.status !== 421 || tries >= MAX_MISDIRECTIONS)
+          throw error;
+        this.#answers++;
+      }
+    }
+  }
+
+  async #dial(signal: AbortSignal): Promise<void> {
+    const [old, received] = [this.#connection, this.#connection?.received];
+    const client = this.#listenTo(await this.#options.dial(signal));
+    try {
+      // Once the move has been asked for, nobody could tell whether the old connection still has the allocation.
+      if (old && old === this.#connection && old.received === received) this.#drop(old);
+      if (this.#connection) return;
+      const dataChannel = this.#dataChannel;
+      await this.#move(client, { signal, schedule: QUICK_SCHEDULE }, dataChannel && PageUdp.of(['standby']));
+      signal.throwIfAborted();
+      this.#connection = client;
+      if (this.#dataChannel) return;
+      this.#arrive();
+      if (dataChannel) void this.verify(undefined, PageUdp.of(['stop']));
+    } finally {
+      if (client !== this.#connection) this.#work.add(client.close({ release: false }));
+    }
+  }
+
+  async #moveInPlace(client: TurnClient): Promise<void> {
+    try {
+      await this.#move(client, { schedule: QUICK_SCHEDULE });
+      this.#arrive();
+    } catch (error) {
+      // A 400 says that another request of ours has moved it here already.
+      if (error instanceof ServerError && error.status === 400) return;
+      if (error instanceof ServerError) this.onLost(error);
+      throw error;
+    }
+  }
+
+  async #move(client: TurnClient, options: RequestOptions, more?: AttributeValue): Promise<void> {
+    const attributes = [
+      ...this.#options.refreshAttributes,
+      this.#ticket && MobilityTicket.of(this.#ticket),
+      more,
+    ];
+    const response = this.#refreshed(
+      successOf(client, 'a move', await client.request(Method.Refresh, attributes, options)),
+    );
+    // RFC 8016 §3.2.2: a server may go on sending the old way until a Send indication comes the new way. Ours does not.
+    if (response.get(Software) !== SOFTWARE_NAME)
+      client.send(indication(this.platform, Method.Send, this.#options.relayed, new Uint8Array()));
+  }
+
+  #refreshed(response: StunMessage): StunMessage {
+    this.#ticket &&= response.get(MobilityTicket) ?? this.#ticket;
+    this.onRefreshed(response);
+    return response;
+  }
+
+  #watchForSilence(): void {
+    const { received, hasSent, quietIntervals } = this.#watched;
+    const client = this.#current;
+    const quiet = client?.received === received ? quietIntervals + 1 : 0;
+    const asks = quiet >= (hasSent ? 1 : QUIET_INTERVALS);
+    if (this.#connection) this.#pauses.reset();
+    this.#watched = { received: client?.received ?? -1, hasSent: false, quietIntervals: quiet };
+    this.#watch.start(WATCH_INTERVAL);
+    if (asks) void this.verify();
+  }
+}
+
+function successOf({ name }: TurnClient, what: string, response: StunMessage): StunMessage {
+  if (response.class === 'success') return requireUnderstood(name, response);
+  throw refusedBy(name, what, response);
+}
