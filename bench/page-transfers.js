@@ -3,9 +3,11 @@ import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { root } from '../scripts/setup.js';
 import { bundleOf } from './bundle.js';
+import { playPart } from './page-part.js';
+import { readJson, whileRunning } from './servers.js';
 import { EDGE_URL } from './transfers.js';
 
-/** Opens a page in a Chromium of its own on each of two hosts, and gives both to `work`. */
+/** Opens a page in a Chromium of its own on each host, and gives them to `work`. */
 async function withPages(hosts, work) {
   const { CHROMIUM, launchUnwatched } = await import('../test/support/chromium.js');
   const browsers = await Promise.all(
@@ -52,7 +54,10 @@ function watchForPause() {
 }
 
 async function streamOn(path, isSender, name) {
-  const room = await globalThis.join(location.origin, name, { rtcPeerConnection: path === 'webrtc' });
+  const room = await globalThis.join(location.origin, name, {
+    rtcPeerConnection: path === 'webrtc',
+    pathPolicy: 'direct',
+  });
   room.on('peer', async (peer) => {
     if (isSender) {
       while (peer.path !== path) await new Promise((resolve) => peer.on('path', resolve));
@@ -114,6 +119,33 @@ export function pages(path, seconds, hosts) {
       console.error(`  The stream left the path ${path}, so this sample is of both.`);
     return rate;
   });
+}
+
+/**
+ * Each of the two `ends` is `{ host, part, inNode?, options? }`, as bench/page-part.js takes them. Gives what the end that
+ * receives or pings has measured.
+ */
+export async function withParts(ends, timing) {
+  const { code } = await bundleOf('join');
+  const inPages = ends.filter(({ inNode }) => !inNode);
+  const shared = { url: EDGE_URL, room: `parts ${Date.now()}`, ...timing };
+  const measures = ({ part }) => part === 'receive' || part === 'ping';
+  const [measuring, other] = [ends.find(measures), ends.find((end) => !measures(end))];
+  const commandOf = (end) => [
+    ...end.host,
+    process.execPath,
+    'bench/programs/node-part.js',
+    JSON.stringify({ ...shared, ...end }),
+  ];
+  return withPages(
+    inPages.map(({ host }) => host),
+    async (...pages) => {
+      for (const page of pages) await page.evaluate(`(() => { ${code} })()`);
+      const play = (end) => pages[inPages.indexOf(end)].evaluate(playPart, { ...shared, ...end });
+      const measure = () => (measuring.inNode ? readJson(commandOf(measuring)) : play(measuring));
+      return other.inNode ? whileRunning(commandOf(other), measure) : Promise.race([play(other), measure()]);
+    },
+  );
 }
 
 /** In milliseconds, how long a stream on the direct path stands still when the lab's router begins to drop UDP. */

@@ -57,11 +57,11 @@ export async function programs({
   }
 }
 
-/** The flow begins once `start` has resolved. */
-export function iperf(algorithm, seconds, start) {
+/** The flow begins once `start` has resolved. Its first `skip` seconds are not measured. */
+export function iperf(algorithm, seconds, { start, skip = 0 } = {}) {
   return whileRunning([...LAB_HOSTS[1], 'iperf3', '--server'], async () => {
     await Promise.all([sleep(200), start]);
-    const flags = `--client ${RECEIVER_ADDRESS} --congestion ${algorithm} --time ${seconds} --json`;
+    const flags = `--client ${RECEIVER_ADDRESS} --congestion ${algorithm} --time ${seconds} --omit ${skip} --json`;
     const { end } = await readJson([...LAB_HOSTS[0], 'iperf3', ...flags.split(' ')]);
     return end.sum_received.bits_per_second / 1e6;
   });

@@ -1,26 +1,40 @@
 // Runs one contender inside test/lab/linelab, and prints its result: on-line.js CONTENDER SECONDS.
 
-import { dataChannel, pages, pauseAfterCut } from '../page-transfers.js';
+import { dataChannel, pages, pauseAfterCut, withParts } from '../page-transfers.js';
 import { withServer } from '../servers.js';
 import { EDGE, iperf, LAB_HOSTS, programs } from '../transfers.js';
 
 const [contender, seconds] = [process.argv[2], Number(process.argv[3])];
 const stream = async (onStart) => (await programs({ seconds, hosts: LAB_HOSTS, onStart })).rate;
 
+/** A page's stream is measured from its eighth second, when it has found its path and its rate. */
+const timing = { skip: 7, seconds };
+const [a, b] = LAB_HOSTS;
+const page = (part, options) => ({ host: a, part, options });
+const node = (part) => ({ host: b, part, inNode: true });
+const WEBSOCKET = { rtcPeerConnection: false };
+
 const CONTENDERS = {
   icefloe: () => stream(),
   cubic: () => iperf('cubic', seconds),
   bbr: () => iperf('bbr', seconds),
   chromium: () => dataChannel(seconds, LAB_HOSTS),
-  pagesOnEdge: () => pages('icefloe', seconds, LAB_HOSTS),
   pagesDirect: () => pages('webrtc', seconds, LAB_HOSTS),
+  laterBbr: () => iperf('bbr', seconds, timing),
+  twoPages: () => withParts([page('send'), { host: b, part: 'receive' }], timing),
+  pageToNode: () => withParts([page('send'), node('receive')], timing),
+  nodeToPage: () => withParts([page('receive'), node('send')], timing),
+  webSocketUp: () =>
+    withParts([page('send', WEBSOCKET), { host: b, part: 'receive', options: WEBSOCKET }], timing),
+  webSocketDown: () => withParts([page('receive', WEBSOCKET), node('send')], timing),
+  echo: () => withParts([page('ping'), node('echo')], timing),
   cut: () => pauseAfterCut(LAB_HOSTS),
   besideCubic() {
     let ours;
     const started = new Promise((resolve) => {
       ours = stream(resolve);
     });
-    return Promise.all([ours, iperf('cubic', seconds, started)]);
+    return Promise.all([ours, iperf('cubic', seconds, { start: started })]);
   },
   besideItself: () => Promise.all([stream(), stream()]),
   latency: () => programs({ task: 'latency', seconds, hosts: LAB_HOSTS }),

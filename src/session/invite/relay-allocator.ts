@@ -1,11 +1,12 @@
 // Allocates on the server that an invite names.
 import { type TraceListener, tracerFor } from '../../ice/reports/trace.ts';
-import { isLoopbackHost } from '../../net/address.ts';
+import { type AddressFamily, isLoopbackHost } from '../../net/address.ts';
 import type { Platform } from '../../net/platform.ts';
 import { firstToSucceed } from '../../net/race.ts';
+import type { RtcPeerConnectionClass } from '../../net/webrtc/rtc.ts';
 import { parseServerUrl, type ServerUrl } from '../../stun/server-url.ts';
 import { invalidArgument } from '../../support/error.ts';
-import { type AllocateOptions, allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
+import { allocate, withFamilyFallback } from '../../turn/client/allocate.ts';
 import type { TurnAllocation } from '../../turn/client/allocation.ts';
 import { preferServerError, supportedServers } from '../../turn/client/connect.ts';
 import { SESSION_SOCKETS } from '../paths/ice-path.ts';
@@ -23,7 +24,10 @@ export interface ServerAccess {
   readonly token?: Token;
 }
 
-export interface AllocationWish extends Pick<AllocateOptions, 'family' | 'udpToEdge'> {
+export interface AllocationWish {
+  readonly family: AddressFamily | undefined;
+  /** The class of a page's data channel to the edge, if it is to have one. */
+  readonly udpToEdge: RtcPeerConnectionClass | undefined;
   readonly trace: TraceListener;
   readonly signal: AbortSignal;
 }

@@ -96,6 +96,11 @@ export class IcePath implements Path {
     return `${formatEndpoint(pair.local.endpoint)} ${formatEndpoint(pair.remote.candidate)} ${this.#relay?.moves} ${this.#peerMoves}`;
   }
 
+  /** It begins at our relay, whose allocation is between two connections. Nothing is known to be wrong with the rest. */
+  get isInterrupted(): boolean {
+    return this.#relay?.isAway ?? false;
+  }
+
   get isCoarse(): boolean {
     return this.#relay?.isOnDataChannel ?? false;
   }
@@ -138,16 +143,16 @@ export class IcePath implements Path {
     return this.#nextProbe;
   }
 
-  /** An allocation of ours has moved. If it is this path's, the peer too must measure the path anew. */
+  /** An allocation of ours has left its connection, or has arrived on another. The peer too must then measure the path anew. */
   noteMove(): void {
     if (!this.#relay) return;
     const message = { type: 'moved', count: ++this.#ownMoves } as const;
     // Nothing acknowledges it, so it goes twice.
-    for (let i = 0; i < 2 && this.#peerMoves !== undefined; i++)
+    for (let i = 0; i < 2 && this.#peerMoves !== undefined && !this.isInterrupted; i++)
       this.#link.control.send(message, { onPathsOnly: true });
     // What was sent meanwhile has gone nowhere.
     if (this.#probe) this.#sendProbe(this.#probe);
-    else if (!this.working) void this.probe();
+    else if (!this.working || this.isInterrupted) void this.probe();
     this.#link.markDirty();
   }
 
@@ -228,7 +233,11 @@ export class IcePath implements Path {
     const [name] = event;
     if (name === 'selectedpair') this.leastRoundTrip.reset();
     if (name === 'selectedpair' || name === 'pairvalid' || name === 'consent')
-      this.leastRoundTrip.add(this.roundTripTime, this.#link.channels.transport.packetsReceived);
+      this.leastRoundTrip.add(
+        this.roundTripTime,
+        this.#link.context.platform.now(),
+        this.#link.channels.transport.packetsReceived,
+      );
     if (name === 'candidate') this.#noteDescription();
     else if (name === 'state') this.#watchSilence();
     else if (name === 'selectedpair') this.#link.markDirty();

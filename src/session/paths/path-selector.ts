@@ -125,7 +125,7 @@ export class PathSelector {
     const now = platform.now();
     const choice = choosePath(this.#choice, {
       policy: this.#link.context.pathPolicy ?? 'fastest',
-      agent: factsOf(agent),
+      agent: { ...factsOf(agent), working: agent.working && !agent.isInterrupted },
       direct: factsOf(webRtc),
       load: this.#trials?.meter.load ?? NO_LOAD,
       isHeld: this.#hold.running,

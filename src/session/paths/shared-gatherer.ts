@@ -13,7 +13,7 @@ export class SharedGatherer extends CandidateSource {
   readonly shared = true;
   /** By the time that it is called, the links that used the socket know of it. */
   onLost: (kind: 'host' | 'relay') => void = ignore;
-  /** An allocation that links may use has moved to another connection. */
+  /** An allocation that links may use has left its connection, or has arrived on another. */
   onMoved: () => void = ignore;
   readonly #work = new PendingWork();
   readonly #known = new WeakSet<TurnAllocation>();

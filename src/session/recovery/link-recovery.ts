@@ -163,6 +163,8 @@ export class LinkRecovery {
     if (need === 'nothing' || need === 'first-path') return;
     if (this.#hasNotice) this.#noticeProbe.start(0);
     context.recovery.linkInTrouble();
+    // The allocation will come back with its address, or else be replaced, which restarts the agent.
+    if (paths.agent.isInterrupted) return;
     if (!paths.agent.searching || context.platform.now() - this.#restartedAt > FIRST_RETRY)
       paths.agent.restart("The agent's path has stopped working.");
   }
@@ -186,7 +188,7 @@ export class LinkRecovery {
     this.#scheduleRetry();
     context.recovery.linkInTrouble();
     // The first checks get their whole time, so that a failure comes with its evidence.
-    if (this.#need === 'first-path' && !this.#failure) return;
+    if ((this.#need === 'first-path' && !this.#failure) || paths.agent.isInterrupted) return;
     void paths.probe();
     paths.agent.restart('The last restart has found no path.');
   }

@@ -197,6 +197,7 @@ class AllocateAttempt {
       };
       const mobile = new MobileClient(client, {
         relayed,
+        mapped: grant.mapped,
         transport: url.transport,
         ticket: ticket?.length ? ticket : undefined,
         refreshAttributes: this.#attributes,

@@ -48,7 +48,7 @@ export class TurnAllocation extends Socket {
   readonly mapped: Endpoint | undefined;
   /** The server that granted it, after any redirect. A page cannot tell, and has `0.0.0.0:0` here. */
   readonly server: Endpoint;
-  /** @internal Its packets take another way to the server from now on. */
+  /** @internal As in `MobileClient`. */
   onMoved: () => void = ignore;
   /** @internal As in `Grant`. */
   readonly pageUdp: Grant['pageUdp'];

@@ -19,12 +19,20 @@ import { PendingWork } from '../../support/pending-work.ts';
 import { PageUdp } from '../extensions.ts';
 import { MOVE_TIME, SOFTWARE_NAME } from '../protocol.ts';
 import { indication } from '../relayed-data.ts';
+import { AddressWatch } from './address-watch.ts';
 import { isFinalRefusal } from './renewal.ts';
-import { type Attributes, closedError, type RequestOptions, type TurnClient } from './turn-client.ts';
+import {
+  type Attributes,
+  closedError,
+  QUICK_SCHEDULE,
+  type RequestOptions,
+  type TurnClient,
+} from './turn-client.ts';
 
 export interface MobileOptions {
   readonly transport: ServerTransport;
   readonly relayed: Endpoint;
+  readonly mapped: Endpoint | undefined;
   /** From the response to the Allocate request. Without one, the allocation ends with its connection. */
   readonly ticket: Uint8Array | undefined;
   /** What every Refresh request carries. */
@@ -33,8 +41,6 @@ export interface MobileOptions {
   dial(signal: AbortSignal): Promise<TurnClient>;
 }
 
-/** Twelve tries in 3.25 s, so that a lossy path is not taken for a dead one. */
-export const QUICK_SCHEDULE = { firstWait: 250, longestWait: 250, retransmissions: 11, lastWait: 500 };
 const VERIFY_TIME = 3250;
 /** A connection that has been asked, and has brought nothing for this long, may come from an address that we have lost. */
 const REDIAL_AFTER = 1000;
@@ -43,9 +49,6 @@ const FIRST_PAUSE = 250;
 const LONGEST_PAUSE = 2000;
 /** A load balancer may lead to other edges first. After so many in a row, ours is taken to be gone. */
 const MAX_MISDIRECTIONS = 24;
-/** A server is asked about the allocation after one such time of silence in which we have sent, or after three. */
-const WATCH_INTERVAL = 5000;
-const QUIET_INTERVALS = 3;
 
 /**
  * There is the connection that the URL names, and for a page perhaps a data channel. The allocation is on the data
@@ -60,6 +63,7 @@ export class MobileClient {
   onUnreachable: TurnClient['onUnreachable'] = ignore;
   /** The server has renewed the allocation. */
   onRefreshed: (response: StunMessage) => void = ignore;
+  /** The allocation has left its connection, or has arrived on another. */
   onMoved: () => void = ignore;
   onLost: (reason: Error) => void = ignore;
   moves = 0;
@@ -69,7 +73,7 @@ export class MobileClient {
   readonly #pauses: Backoff;
   readonly #nextDial: Timer;
   readonly #deadline: Timer;
-  readonly #watch: Timer;
+  readonly #watch: AddressWatch;
   #ticket: Uint8Array | undefined;
   #connection: TurnClient | undefined;
   #dataChannel: TurnClient | undefined;
@@ -78,7 +82,7 @@ export class MobileClient {
   #dialing: Promise<void> | undefined;
   /** Answers to our dialling. Another edge's counts too, since it shows that the outcome will soon be known. */
   #answers = 0;
-  #watched = { received: 0, hasSent: false, quietIntervals: 0 };
+  #connectedAt = Number.NEGATIVE_INFINITY;
 
   constructor(connection: TurnClient, options: MobileOptions) {
     const { platform, name } = connection;
@@ -92,8 +96,12 @@ export class MobileClient {
     this.#deadline = new Timer(platform, () =>
       this.onLost(new IcefloeError('timeout', `It could not be reached again in ${inSeconds(MOVE_TIME)}.`)),
     );
-    this.#watch = new Timer(platform, () => this.#watchForSilence());
-    if (this.#ticket) this.#watch.start(WATCH_INTERVAL);
+    this.#watch = new AddressWatch(
+      this,
+      () => (this.#dataChannel ? undefined : this.#connection),
+      options.mapped,
+    );
+    if (this.#ticket) this.#watch.start();
   }
 
   get transport(): ServerTransport {
@@ -109,6 +117,11 @@ export class MobileClient {
     return this.#connection !== undefined;
   }
 
+  /** There is no way to the server. */
+  get isAway(): boolean {
+    return this.#current === undefined;
+  }
+
   /** The way to the server has failed, and the allocation may yet move. */
   get isMoving(): boolean {
     return !this.#dataChannel && (!this.#connection || this.#dialing !== undefined);
@@ -119,7 +132,7 @@ export class MobileClient {
   }
 
   send(message: Uint8Array): boolean {
-    this.#watched.hasSent = true;
+    this.#watch.hasSent = true;
     return this.#current?.send(message) ?? false;
   }
 
@@ -245,12 +258,15 @@ export class MobileClient {
     this.#work.add(connection.close({ release: false }));
     if (!this.#dataChannel) this.#depart();
     // A server that drops every new connection at once is not dialled without a pause.
-    if (!this.#dialing) this.#nextDial.start(this.#pauses.next() - FIRST_PAUSE);
+    const wasSteady = this.platform.now() - this.#connectedAt > LONGEST_PAUSE;
+    if (wasSteady) this.#pauses.reset();
+    if (!this.#dialing) this.#nextDial.start(wasSteady ? 0 : this.#pauses.next());
   }
 
   #depart(): void {
     this.#wayBack = deferred();
     this.#deadline.start(MOVE_TIME);
+    this.onMoved();
   }
 
   #arrive(): void {
@@ -303,6 +319,7 @@ export class MobileClient {
       await this.#move(client, { signal, schedule: QUICK_SCHEDULE }, dataChannel && PageUdp.of(['standby']));
       signal.throwIfAborted();
       this.#connection = client;
+      this.#connectedAt = this.platform.now();
       if (this.#dataChannel) return;
       this.#arrive();
       if (dataChannel) void this.verify(undefined, PageUdp.of(['stop']));
@@ -341,17 +358,6 @@ export class MobileClient {
     this.#ticket &&= response.get(MobilityTicket) ?? this.#ticket;
     this.onRefreshed(response);
     return response;
-  }
-
-  #watchForSilence(): void {
-    const { received, hasSent, quietIntervals } = this.#watched;
-    const client = this.#current;
-    const quiet = client?.received === received ? quietIntervals + 1 : 0;
-    const asks = quiet >= (hasSent ? 1 : QUIET_INTERVALS);
-    if (this.#connection) this.#pauses.reset();
-    this.#watched = { received: client?.received ?? -1, hasSent: false, quietIntervals: quiet };
-    this.#watch.start(WATCH_INTERVAL);
-    if (asks) void this.verify();
   }
 }
 

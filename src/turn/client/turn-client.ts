@@ -3,7 +3,7 @@ import { type Endpoint, formatEndpoint, sameEndpoint } from '../../net/endpoint.
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
-import { Data, Icmp, Lifetime, XorPeerAddress } from '../../stun/attributes.ts';
+import { Data, Icmp, Lifetime, XorMappedAddress, XorPeerAddress } from '../../stun/attributes.ts';
 import { type Account, Authenticator } from '../../stun/authenticator.ts';
 import { encodeMessage, type MessageInit } from '../../stun/encode.ts';
 import { Method, TRANSACTION_ID_LENGTH } from '../../stun/header.ts';
@@ -26,6 +26,9 @@ const RELEASE_SCHEDULE: RetransmissionSchedule = {
   retransmissions: 4,
   lastWait: 200,
 };
+
+/** Twelve tries in 3.25 s, so that a lossy path is not taken for a dead one. */
+export const QUICK_SCHEDULE = { firstWait: 250, longestWait: 250, retransmissions: 11, lastWait: 500 };
 
 export type Attributes = NonNullable<MessageInit['attributes']>;
 
@@ -95,6 +98,12 @@ export class TurnClient {
     if (this.#ended) throw this.#ended;
     const request = { to: this.link.server, method, attributes, schedule, fingerprint: true };
     return this.authenticator.request({ ...request, trace: this.#trace }, signal);
+  }
+
+  /** Asks without credentials for our address as the server sees it. Undefined if the answer does not say. */
+  async findMapped(): Promise<Endpoint | undefined> {
+    const request = { to: this.link.server, method: Method.Binding, schedule: QUICK_SCHEDULE };
+    return (await this.#transactions.request(request)).message.get(XorMappedAddress);
   }
 
   /** With `release`, first asks the server to delete the allocation that it may hold. */

@@ -190,7 +190,11 @@ export class WebRtcPath implements Path, Line {
   #handleAnswer(): void {
     const now = this.#link.context.platform.now();
     const channel = this.#channel;
-    this.leastRoundTrip.add(this.#liveness?.roundTripTime, this.#link.channels.transport.packetsReceived);
+    this.leastRoundTrip.add(
+      this.#liveness?.roundTripTime,
+      now,
+      this.#link.channels.transport.packetsReceived,
+    );
     this.#report();
     if (now < this.#routeDueAt) return;
     this.#routeDueAt = now + Math.min(now - this.#openedAt, ROUTE_INTERVAL);

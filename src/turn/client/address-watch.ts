@@ -1,0 +1,54 @@
+// Notices that a client's address has changed, which shows only as the server's silence.
+import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
+import type { Platform } from '../../net/platform.ts';
+import { Timer } from '../../net/timer.ts';
+import type { TurnClient } from './turn-client.ts';
+
+/** The server is asked after one such time of silence in which we have sent, or else after three. */
+const INTERVAL = 5000;
+const QUIET_INTERVALS = 3;
+
+export interface Watched {
+  readonly platform: Platform;
+  /** Moves the allocation if it has to. */
+  verify(): Promise<boolean>;
+}
+
+/** A Binding request costs the server little, so only an answer that is missing or has changed leads to a Refresh. */
+export class AddressWatch {
+  /** To be set whenever data is sent. */
+  hasSent = false;
+  readonly #watched: Watched;
+  readonly #timer: Timer;
+  #mapped: Endpoint | undefined;
+  #received: number | undefined;
+  #quietIntervals = 0;
+
+  /** `connection` gives the one that carries the allocation, unless that needs no watching. */
+  constructor(watched: Watched, connection: () => TurnClient | undefined, mapped: Endpoint | undefined) {
+    this.#watched = watched;
+    this.#mapped = mapped;
+    this.#timer = new Timer(watched.platform, () => this.#look(connection()));
+  }
+
+  start(): void {
+    this.#timer.start(INTERVAL);
+  }
+
+  stop(): void {
+    this.#timer.stop();
+  }
+
+  #look(client: TurnClient | undefined): void {
+    this.#quietIntervals = client?.received === this.#received ? this.#quietIntervals + 1 : 0;
+    if (client && this.#quietIntervals >= (this.hasSent ? 1 : QUIET_INTERVALS)) void this.#ask(client);
+    [this.#received, this.hasSent] = [client?.received, false];
+    this.start();
+  }
+
+  async #ask(client: TurnClient): Promise<void> {
+    const mapped = await client.findMapped().catch(() => undefined);
+    const isSame = mapped && this.#mapped && sameEndpoint(mapped, this.#mapped);
+    if (!isSame && this.#timer.running && (await this.#watched.verify())) this.#mapped = mapped;
+  }
+}
