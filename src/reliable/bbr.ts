@@ -21,6 +21,8 @@ const PROBE_RTT_TIME = 200;
 const MIN_ROUND_TIME = 8;
 /** The window also covers this much delay in the two event loops. */
 const HOST_DELAY = 3;
+/** A stall holds back so many bytes and lasts this share of a round trip at least. It counts up to so many round trips. */
+const STALL = { leastBytes: 6 * FULL_PACKET, leastShare: 0.25, mostShare: 1.5 };
 
 /** The largest value of the last few rounds. */
 class MaxFilter {
@@ -43,6 +45,9 @@ export class Bbr {
   readonly #bandwidth = new MaxFilter();
   /** How far acknowledgements have run ahead of the rate, as they do when they come in bunches. */
   readonly #extraAcked = new MaxFilter();
+  /** How long acknowledgements have stood still while nothing was lost, as when TCP repairs a loss below us. */
+  readonly #stall = new MaxFilter();
+  #lastAck: { at: number; sentAt: number } | undefined;
   readonly #queueLimit = new QueueLimit();
   readonly #pipeDelay: number;
   #bunch = { startedAt: 0, acked: 0 };
@@ -81,7 +86,8 @@ export class Bbr {
     if (newRound && !limited) this.#checkGrowth();
     this.#measureBunching(now, sample.acked, newRound);
     this.#updateMinRtt(now, sample.rtt, newest.appLimited);
-    this.#queueLimit.onAck(now, sample, { bandwidth: this.bandwidth, minRtt: this.#minRtt }, newRound);
+    this.#measureStall(now, sample, newRound);
+    this.#queueLimit.onAck(now, sample, { bandwidth: this.bandwidth, minRtt: this.#pathTime }, newRound);
     this.#updateMode(now, sample);
     this.#updateControls(sample);
   }
@@ -95,9 +101,14 @@ export class Bbr {
     return this.#roundsWithoutGrowth >= 3;
   }
 
+  /** How long a packet may take without waiting in a queue. */
+  get #pathTime(): number {
+    return this.#minRtt + Math.min(this.#stall.value, STALL.mostShare * this.#minRtt);
+  }
+
   /** What must be in flight to keep the path busy at `gain` times the estimated rate. */
   #inFlightFor(gain: number): number {
-    return this.bandwidth * (gain * this.#minRtt + HOST_DELAY + this.#pipeDelay) + MIN_WINDOW;
+    return this.bandwidth * (gain * this.#pathTime + HOST_DELAY + this.#pipeDelay) + MIN_WINDOW;
   }
 
   #checkGrowth(): void {
@@ -113,6 +124,16 @@ export class Bbr {
     this.#bunch.acked += acked;
     const extra = this.#bunch.acked - this.bandwidth * (now - this.#bunch.startedAt);
     this.#extraAcked.add(Math.min(extra, this.window, 100 * this.bandwidth), newRound);
+  }
+
+  /** A queue delays each packet a little more than the last. A stall delays the next one by much, all at once. */
+  #measureStall(now: number, { oldestSentAt, newest, hasEverLost }: AckSample, newRound: boolean): void {
+    const last = this.#lastAck ?? { at: now, sentAt: oldestSentAt };
+    const jump = now - last.at - (oldestSentAt - last.sentAt);
+    const isStall =
+      !hasEverLost && jump > STALL.leastShare * this.#minRtt && jump * this.bandwidth > STALL.leastBytes;
+    this.#stall.add(isStall ? jump : 0, newRound);
+    [last.at, last.sentAt, this.#lastAck] = [now, newest.sentAt, last];
   }
 
   /** §4.3.5: a flow that leaves the queue empty by itself measures the path as it goes, and needs no probe. */
@@ -139,7 +160,7 @@ export class Bbr {
       const gain = this.#pacingGain;
       const before = inFlight + acked + lost;
       const rounds = gain < 1 ? MAX_DRAIN_ROUNDS : 1;
-      const timeIsUp = now - this.#phaseStartedAt > rounds * Math.max(this.#minRtt, MIN_ROUND_TIME);
+      const timeIsUp = now - this.#phaseStartedAt > rounds * Math.max(this.#pathTime, MIN_ROUND_TIME);
       const probed = lost > 0 || newest.appLimited || before >= this.#inFlightFor(gain);
       const drained = gain < 1 && before <= this.#inFlightFor(1);
       if (!drained && !(timeIsUp && (gain <= 1 || probed))) return;

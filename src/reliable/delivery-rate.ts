@@ -23,6 +23,10 @@ export interface AckSample {
   readonly rtt: number;
   /** Of the last packet that it covers. */
   readonly newest: DeliverySnapshot;
+  /** Of the first packet that it covers. */
+  readonly oldestSentAt: number;
+  /** On this path. */
+  readonly hasEverLost: boolean;
 }
 
 export class DeliveryRateSampler {

@@ -92,11 +92,13 @@ export class LossRecovery {
     this.#largestAcked = Math.max(this.#largestAcked, ranges.end - 1);
     let acked = this.#findLateArrivals(now, ranges);
     let newest: DeliverySnapshot | undefined;
+    let oldestSentAt = now;
     this.#take(({ number, size, frames, delivery }) => {
       if (!ranges.has(number)) return false;
       for (const frame of frames) frame.onAcked();
       this.packetSize.onAcked(size - PACKET_OVERHEAD);
       acked += size;
+      if (!newest) oldestSentAt = delivery.sentAt;
       newest = delivery;
       return true;
     });
@@ -111,7 +113,18 @@ export class LossRecovery {
     const lost = this.#detectLosses(now);
     const rate = this.#sampler.onAck(now, acked, newest);
     const { delivered } = this.#sampler;
-    this.congestion.onAck(now, { acked, lost, inFlight: this.inFlight, delivered, rate, rtt, newest });
+    const [{ inFlight }, hasEverLost] = [this, this.packetsLost > 0];
+    this.congestion.onAck(now, {
+      acked,
+      lost,
+      inFlight,
+      delivered,
+      rate,
+      rtt,
+      newest,
+      oldestSentAt,
+      hasEverLost,
+    });
   }
 
   /** True if probes must be sent, whatever the window says (RFC 9002 §6.2.4). They carry the oldest data again. */

@@ -2,7 +2,7 @@
 import { concat, copy, readUint8, readUint16 } from '../support/bytes.ts';
 import { dropOldest } from '../support/drop-oldest.ts';
 
-/** With the headers of SCTP, DTLS, UDP and IPv6, this fits into 1,280 bytes. Browsers split nothing up to this size. */
+/** With the headers of SCTP, DTLS, UDP and IPv6, this fits into 1,280 bytes. Browsers need not split it. */
 export const MAX_CHANNEL_MESSAGE = 1160;
 
 /** First bytes. Those of STUN and of ChannelData are lower. */

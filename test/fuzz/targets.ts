@@ -36,10 +36,13 @@ import { decodeSignal, encodeSignal, isAllowedCandidate } from '../../src/sessio
 import { unwrapPayload } from '../../src/session/room/payload.ts';
 import { Sealer } from '../../src/session/sealing/sealer.ts';
 import { readEdgeMessage } from '../../src/session/signaling/read-message.ts';
+import { MessageSplitter } from '../../src/turn/channel-messages.ts';
 import { TURN_FRAMING } from '../../src/turn/framing.ts';
 import { channelPayload } from '../../src/turn/relayed-data.ts';
 import { parseRestUsername } from '../../src/turn/rest-credentials.ts';
 import { parseAddressRange } from '../../src/turn/server/address-ranges.ts';
+import { SctpAssociation } from '../../src/turn/server/page-udp/sctp.ts';
+import { Chunk, readChunks, SctpWriter } from '../../src/turn/server/page-udp/sctp-packet.ts';
 import { readTrace } from '../../web/inspect/trace-file.ts';
 import { PARAMETERS } from '../support/simulated-webrtc.ts';
 
@@ -180,6 +183,38 @@ function receiveReliable(packet) {
   }
 }
 
+const sctp = (...chunks) =>
+  chunks
+    .reduce((writer, chunk) => writer.chunk(...chunk), new SctpWriter())
+    .finish(0x0101_0101)
+    .slice();
+const INIT = [Chunk.init, 0, [9, 65_536, 0x1_0001, 5]];
+const SCTP_PACKETS = [
+  sctp([Chunk.data, 7, [5, 0, 53], KEY], [Chunk.data, 6, [6, 0, 53], KEY], [Chunk.data, 13, [7, 0, 53], KEY]),
+  sctp([Chunk.sack, 0, [0x0101_0101, 9, 0x1_0001, 0x2_0002, 7]], [Chunk.forwardTsn, 0, [9]]),
+  sctp([Chunk.heartbeat, 0, [0x1_0024], KEY], [Chunk.heartbeatAck, 0, [0x1_0024], KEY], [Chunk.abort, 0, []]),
+  sctp(INIT, [Chunk.cookieEcho, 0, [0]]),
+];
+
+/** Gives the packet to an association before it opens, and again afterwards. */
+function readSctp(packet) {
+  const platform = {
+    now: () => 1,
+    setTimer: () => () => {},
+    randomBytes: (length) => new Uint8Array(length).fill(1),
+  };
+  const association = new SctpAssociation(platform, {
+    transmit: (own) =>
+      mustHold(own.length <= 1188 && readChunks(own, () => {}), 'It has sent a malformed packet.'),
+    onMessage: (message) => association.send(message),
+    ...{ onOpen() {}, onEcho() {}, onMalformed() {}, onEnd: () => association.close() },
+  });
+  for (const each of [packet, SCTP_PACKETS[3]]) association.receive(each);
+  for (let i = 0; i < 2; i++) association.send(KEY);
+  association.receive(packet);
+  return true;
+}
+
 const channel = () => new Sealer(KEY, KEY, KEY);
 const END = { type: 'relay', address: '192.0.2.1:9' };
 
@@ -189,6 +224,15 @@ export const TARGETS = {
   'TURN streams': [
     [Buffer.concat([MESSAGES[0], Uint8Array.of(0x40, 0, 0, 1, 9, 0, 0, 0), MESSAGES[2]])],
     deframe(TURN_FRAMING),
+  ],
+  'SCTP packets': [SCTP_PACKETS, readSctp],
+  'messages on a data channel to the edge': [
+    [Uint8Array.of(0x82, 0, 1, 1, 2, 9, 9), MESSAGES[0]],
+    (piece) => {
+      const splitter = new MessageSplitter();
+      splitter.join(Uint8Array.of(0x82, 0, 1, 0, 2, 0x40, 0));
+      return splitter.join(piece);
+    },
   ],
   'ICE-TCP streams': [[Uint8Array.of(0, 3, 1, 2, 3, 0, 0, 0, 5, 1, 2, 3, 4, 5)], deframe(LENGTH_FRAMING)],
   'WebSocket masks': [

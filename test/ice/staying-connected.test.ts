@@ -228,7 +228,10 @@ describe('a restart', () => {
   });
 
   test.each(['open', 'page'])('after the sockets of a %s host died replaces them', async (home) => {
-    const { network, hosts, alice, bob } = await connectedPair({ homes: [home, 'open'], relay: true });
+    const { network, hosts, alice, bob, edge } = await connectedPair({ homes: [home, 'open'], relay: true });
+    // Otherwise the page's would move to a new connection.
+    if (home === 'page')
+      edge.turn.endAllocation(edge.turn.allocations.find(({ transport }) => transport === 'websocket').id);
     hosts[0].breakSockets();
     hosts[0].cutConnections();
     await network.run({ seconds: 1 });

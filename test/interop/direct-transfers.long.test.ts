@@ -1,6 +1,7 @@
 // needs: natlab, chromium, firefox
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { meetIn, openBrowserLab, settleOn } from '../support/lab-pages.ts';
+import { finishTransfer, prepareTransfer, receiveMore } from '../support/page-transfer.ts';
 
 const MB = 1e6;
 let lab, edge, startEdge, pages, firefox;
@@ -16,43 +17,6 @@ beforeAll(async () => {
   ]);
 });
 afterAll(() => lab.close());
-
-// These run in the pages. Both ends count and hash what passes, and the sender stops once `last` bytes have.
-
-function prepareTransfer(isSender) {
-  const transfer = { bytes: 0, hash: 0x811c9dc5, last: Infinity };
-  const note = (chunk) => {
-    let { hash } = transfer;
-    for (let at = 0; at < chunk.length; at++) hash = Math.imul(hash ^ chunk[at], 0x01000193);
-    Object.assign(transfer, { hash, bytes: transfer.bytes + chunk.length });
-    return chunk;
-  };
-  const pull = (controller) =>
-    transfer.bytes >= transfer.last
-      ? controller.close()
-      : controller.enqueue(note(crypto.getRandomValues(new Uint8Array(50_000))));
-  const { peer } = globalThis;
-  transfer.done = isSender
-    ? peer.sendStream('file', new ReadableStream({ pull }))
-    : new Promise((resolve) =>
-        peer.on('stream', ({ readable }) =>
-          resolve(readable.pipeTo(new WritableStream({ write: (chunk) => void note(chunk) }))),
-        ),
-      );
-  globalThis.transfer = transfer;
-}
-
-async function finishTransfer(last) {
-  const { transfer } = globalThis;
-  transfer.last = last;
-  await transfer.done;
-  return { bytes: transfer.bytes, hash: transfer.hash, events: globalThis.events, errors: globalThis.errors };
-}
-
-function receiveMore(count) {
-  const goal = globalThis.transfer.bytes + count;
-  return globalThis.until(() => globalThis.transfer.bytes >= goal);
-}
 
 const startTransfer = () => Promise.all(pages.map((page, at) => page(prepareTransfer, at === 0)));
 /** Gives the sender's events, once the two ends agree on everything. */
@@ -78,7 +42,7 @@ async function relayedBytes() {
 beforeEach(async ({ task }) => {
   await mend();
   if (task.suite) pages = [pages[0], firefox];
-  await both(meetIn, task.id);
+  await both(meetIn, task.id, { pathPolicy: 'direct' });
   await both(settleOn, 'webrtc');
 });
 

@@ -5,6 +5,7 @@ import { selfSigned } from '../support/certificate.ts';
 import { freePort } from '../support/coturn.ts';
 import { IN_LAB, runEdge, scratchFolder } from '../support/edge.ts';
 import { buildGo } from '../support/foreign-agent.ts';
+import { ask, metric } from '../support/local-edge.ts';
 import { finish, start } from '../support/processes.ts';
 
 const folder = scratchFolder();
@@ -15,7 +16,7 @@ let peer;
 beforeAll(async () => {
   const { cert, key } = await selfSigned(folder.path, ['198.51.100.1']);
   edge = await runEdge(
-    `${IN_LAB} --host 2001:db8::1 --user ada:lovelace --secret shared --cert ${cert} --key ${key}`,
+    `${IN_LAB} --host 2001:db8::1 --user ada:lovelace --secret shared --cert ${cert} --key ${key} --operator-listen 127.0.0.1:9188`,
   );
   const port = await freePort();
   peer = { ...start('turnutils_peer', `-L 198.51.100.2 -L 2001:db8::1 -p ${port}`.split(' ')), port };
@@ -42,6 +43,16 @@ test.concurrent.for(
   expect([code, received], stdout).toEqual([0, sent]);
   expect(Number(sent)).toBeGreaterThanOrEqual(40);
   expect(stdout).toMatch(/Total lost packets 0 /);
+});
+
+test.for(Object.keys(TRANSPORTS))('turnutils_uclient -M moves its allocations over %s', async (transport) => {
+  const moves = async () =>
+    metric((await ask('http://127.0.0.1:9188/metrics')).text, 'allocation_moves_total');
+  const before = await moves();
+  const line = `${TRANSPORTS[transport]} -M ${WAYS['with channels']} -r ${peer.port} -p ${edge.port} -m 2 -n 20 -z 5 198.51.100.1`;
+  const { code, stdout } = await finish('turnutils_uclient', line.trim().split(' '));
+  expect([code, (await moves()) - before >= 2], stdout).toEqual([0, true]);
+  expect(stdout).toMatch(/tot_send_msgs=40, tot_recv_msgs=40[^]*Total lost packets 0 /);
 });
 
 test.each(['udp', 'tcp'])("pion/turn's client relays over %s", async (transport) => {

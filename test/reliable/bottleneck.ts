@@ -16,8 +16,14 @@ export function bottleneck(options) {
 
   function forth(size, arrive) {
     if (busyUntil - network.now > path.queue || size > path.mtu || random.chance(path.loss)) return;
+    // As below a WebSocket: each loss is repaired a round trip later, and all behind it waits.
+    let repair = 0;
+    while (path.repairedLoss && random.chance(path.repairedLoss)) repair += 1.2 * path.roundTrip;
     busyUntil = Math.max(busyUntil, network.now) + ((size + PACKET_OVERHEAD) * 8) / (path.rate * 1000);
-    lastArrival = Math.max(lastArrival + 1e-6, busyUntil + path.roundTrip / 2 + random.next() * path.jitter);
+    lastArrival = Math.max(
+      lastArrival + 1e-6,
+      busyUntil + repair + path.roundTrip / 2 + random.next() * path.jitter,
+    );
     clock.setTimer(lastArrival - network.now, arrive);
   }
 

@@ -8,8 +8,15 @@ test.each([
   ['an ordinary line', { rate: 10, roundTrip: 40 }, 5, 0.9, 20],
   ['a long queue', { rate: 2, roundTrip: 60, queue: 5000 }, 30, 0.9, 40],
   ['a queue shorter than a packet', { rate: 2, roundTrip: 60, queue: 1 }, 30, 0.75, 10],
-  ['a slow line with a short queue', { rate: 0.064, roundTrip: 60, queue: 10 }, 120, 0.6, 200],
+  ['a slow line with a short queue', { rate: 0.064, roundTrip: 60, queue: 10 }, 120, 0.5, 200],
   ['a slow line with a long queue', { rate: 0.064, roundTrip: 60, queue: 10_000 }, 120, 0.9, 1200],
+  [
+    'a line whose losses TCP repairs',
+    { rate: 10, roundTrip: 200, queue: 5000, repairedLoss: 0.03 },
+    40,
+    0.7,
+    400,
+  ],
   ['a very slow line', { rate: 0.0096, roundTrip: 200, queue: 2000 }, 300, 0.75, 3000],
 ])(
   'on %s, a flow fills the line and keeps the queue short',

@@ -33,7 +33,7 @@ const VALUES = [
   ...same('RequestedAddressFamily AdditionalAddressFamily RequestedTransport', fc.nat(255)),
   ...same('IceControlled IceControlling', fc.bigInt(0n, 2n ** 64n - 1n)),
   ...same('DontFragment UseCandidate', fc.constant(true)),
-  ...same('Data Padding', bytes(0, 99)),
+  ...same('Data Padding MobilityTicket', bytes(0, 99)),
   ['Userhash', bytes(32)],
   ['ReservationToken', bytes(8)],
   ['ErrorCode', record(error)],

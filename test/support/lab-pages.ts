@@ -56,7 +56,7 @@ export function visitIn(lab, home, name, url) {
 }
 
 /** The same, for an empty page that has the library's exports as globals. */
-async function pageIn(lab, home, name, edge) {
+export async function pageIn(lab, home, name, edge) {
   const run = visitIn(lab, home, name, `${edge}/healthz`);
   bundle ??= bundleOf('join', 'host', 'dial');
   await run(`() => { (() => { ${(await bundle).code} })(); (${prepare})() }`);

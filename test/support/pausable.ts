@@ -58,6 +58,21 @@ export function pausable(host) {
           },
         });
       }),
+    // The browser's own threads go on, and only what they hand to the script waits.
+    rtcToEdge:
+      host.rtcToEdge &&
+      class extends host.rtcToEdge {
+        createDataChannel() {
+          return new Proxy(super.createDataChannel(), {
+            set: (channel, name, value) =>
+              Reflect.set(
+                channel,
+                name,
+                typeof value === 'function' ? (event) => whenRunning(() => value(event)) : value,
+              ),
+          });
+        }
+      },
     watchPage(listener) {
       pageListeners.add(listener);
       return () => pageListeners.delete(listener);

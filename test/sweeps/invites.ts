@@ -9,7 +9,7 @@ import { addMachine, causeTrouble, expectCleanClose, expectDataOn, settle } from
 export async function sweepInvite(seed, log = () => {}) {
   const dice = diceFor(seed);
   const network = new SimulatedNetwork({ seed, delay: dice.between(5, 150), jitter: 10 });
-  const edge = await simulatedEdge(network, { port: 443 });
+  const edge = await simulatedEdge(network, { port: 443, pageUdp: true, turn: { mobility: seed % 4 !== 0 } });
   const machines = Array.from({ length: 2 + (seed % 5) }, (_, at) => addMachine(network, dice, at + 1));
   const [own, ...others] = machines.map(({ platform }) => platform);
   const tell = (...what) => log(Math.round(network.now), ...what);

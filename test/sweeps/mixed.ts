@@ -23,12 +23,22 @@ const TROUBLES = {
     machine.resume();
     return time > HARMLESS_SLEEP;
   },
-  move({ app: { machine }, dice, webRtc, isRoom }) {
+  move({ app: { machine }, dice, webRtc }) {
     const { number, kind } = machine;
     const last = 3 + dice.upTo(15);
     machine.host.setAddresses([kind === 'open' ? `192.0.2.${number * 20 + last}` : `10.0.${number}.${last}`]);
     webRtc.forget(machine.platform);
-    return !isRoom;
+  },
+  'cut the connections': ({ app }) => app.machine.cut(),
+  /** In one direction, or in both. A page has its WebSocket to go on with. */
+  async 'block UDP'({ app: { machine }, network, wait, dice }) {
+    if (machine.kind !== 'page') return;
+    const ends = dice.pick([['sender'], ['receiver'], ['sender', 'receiver']]);
+    const unblock = network.intercept((datagram) =>
+      ends.some((end) => datagram[end] === machine.host) ? 'drop' : undefined,
+    );
+    await wait(dice.between(0, 20_000));
+    unblock();
   },
   async 'restart the edge'({ edge, wait, dice, isRoom }) {
     await edge.stop();
@@ -91,7 +101,11 @@ export async function sweepMixed(seed, log = () => {}) {
 
   async function start(app, role) {
     const { platform } = app.machine;
-    const options = { platform, rtcPeerConnection: seed % 3 === 0 && webRtc.classFor(platform) };
+    const options = {
+      platform,
+      rtcPeerConnection: seed % 3 === 0 && webRtc.classFor(platform),
+      udpToEdge: seed % 7 < 5,
+    };
     const isGuest = !isRoom && app !== apps[0];
     if (isGuest) app.owner = await dial(apps[0].owner.invite, options);
     else
@@ -156,6 +170,7 @@ export async function sweepMixed(seed, log = () => {}) {
     if (
       (await TROUBLES[name]({
         app,
+        network,
         edge,
         wait,
         dice,

@@ -14,10 +14,10 @@ import {
   BINARY_PAYLOAD,
   Chunk,
   DATA_HEADER_LENGTH,
-  DataFlags,
   isAfter,
   readChunks,
   SctpWriter,
+  WHOLE_MESSAGE,
 } from '../../turn/server/page-udp/sctp-packet.ts';
 import { finishedRecord, RECORD_OVERHEAD, RecordType, record, SIMULATED_FINGERPRINT } from './dtls.ts';
 
@@ -42,12 +42,7 @@ export class SimulatedEdgeConnection {
     onclose: ignore,
     onmessage: (_event: { data: ArrayBuffer }): void => {},
     send: (message: Uint8Array): void =>
-      this.#sendChunk(
-        Chunk.data,
-        [++this.#lastSent, 0, BINARY_PAYLOAD],
-        message,
-        DataFlags.whole | DataFlags.unordered,
-      ),
+      this.#sendChunk(Chunk.data, [++this.#lastSent, 0, BINARY_PAYLOAD], message, WHOLE_MESSAGE),
   };
   #way: { readonly socket: DatagramSocket; readonly edge: Endpoint } | undefined;
   #step: (typeof STEPS)[number] | 'closed' = 'check';

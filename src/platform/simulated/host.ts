@@ -68,7 +68,12 @@ export class SimulatedHost implements Platform {
     const bind = (local: Endpoint): SimulatedSocket =>
       this.udp.bind(this.#own(local), (bound) => new SimulatedSocket(fabric, this, bound));
     if (page) {
-      this.rtcToEdge = SimulatedEdgeConnection.bind(undefined, this, bind);
+      const host = this;
+      this.rtcToEdge = class extends SimulatedEdgeConnection {
+        constructor() {
+          super(host, bind);
+        }
+      };
       return;
     }
     this.bind = async (local) => bind(local);

@@ -125,7 +125,7 @@ export class PathSelector {
     const now = platform.now();
     const choice = choosePath(this.#choice, {
       policy: this.#link.context.pathPolicy ?? 'fastest',
-      agent: { ...factsOf(agent), working: agent.working && !agent.isInterrupted },
+      agent: factsOf(agent),
       direct: factsOf(webRtc),
       load: this.#trials?.meter.load ?? NO_LOAD,
       isHeld: this.#hold.running,
@@ -160,6 +160,6 @@ export class PathSelector {
   }
 }
 
-function factsOf({ working, leastRoundTrip }: Path): PathFacts {
-  return { working, leastRoundTrip: leastRoundTrip.value ?? 0 };
+function factsOf({ working, isInterrupted, leastRoundTrip }: Path): PathFacts {
+  return { working: working && !isInterrupted, leastRoundTrip: leastRoundTrip.value ?? 0 };
 }

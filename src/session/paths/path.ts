@@ -11,6 +11,8 @@ export interface Path {
   readonly name: PathName;
   /** It carries data, and nothing casts doubt on it. */
   readonly working: boolean;
+  /** It carries nothing for now, though it may still count as working. */
+  readonly isInterrupted?: boolean;
   /** Changes whenever packets begin to take another way. Undefined unless it is working. */
   readonly id: string | undefined;
   readonly route: Route | undefined;

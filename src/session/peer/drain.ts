@@ -79,7 +79,8 @@ export class Drain {
   /** Nothing more comes on a path that has stopped working. */
   get isDrained(): boolean {
     const [drained, { paths, channels }] = [this.#drained, this.#link];
-    const isBehindData = drained.size > 0 && paths.all.every((path) => drained.has(path) || !path.working);
+    const isBehindData =
+      drained.size > 0 && paths.all.every((path) => drained.has(path) || !path.working || path.isInterrupted);
     return !this.#timer.running || (isBehindData && !channels.awaitsValues);
   }
 

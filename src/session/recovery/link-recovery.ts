@@ -19,16 +19,16 @@ const FINAL_FAILURES: readonly string[] = ['checks-failed', 'no-pairs', 'no-remo
  * notice beforehand, which becomes its goodbye if it vanishes within this time. In a room the edge says when it has,
  * and the user may be asked first. Without an edge we probe for as long as the notice lasts.
  */
-const NOTICE_TIME = { withEdge: 60_000, withoutEdge: 10_000 };
+const NOTICE_TIME = { withEdge: 60_000, withoutEdge: 12_000 };
 const NOTICE_PROBE_INTERVAL = 1000;
 /** A page that stays needs so many round trips to be back on its relay, and gets up to this long for them. */
-const RETURN = { roundTrips: 12, longest: 6000 };
+const RETURN = { roundTrips: 12, longest: 8000 };
 
 /**
  * Without an edge, nobody can tell us where the peer is now or that it has given us up. Once either may be so, it is
  * asked this often, and for this long.
  */
-const LAST_CALL = { interval: 500, time: 10_000 };
+const LAST_CALL = { interval: 500, time: 8000 };
 
 const RESTART_REASONS = {
   addresses: "The machine's addresses have changed.",

@@ -14,7 +14,7 @@ export interface Watched {
   verify(): Promise<boolean>;
 }
 
-/** A Binding request costs the server little, so only an answer that is missing or has changed leads to a Refresh. */
+/** An idle client asks with a Binding request, which costs the server little, and with a Refresh only if that shows a change. */
 export class AddressWatch {
   /** To be set whenever data is sent. */
   hasSent = false;
@@ -41,7 +41,8 @@ export class AddressWatch {
 
   #look(client: TurnClient | undefined): void {
     this.#quietIntervals = client?.received === this.#received ? this.#quietIntervals + 1 : 0;
-    if (client && this.#quietIntervals >= (this.hasSent ? 1 : QUIET_INTERVALS)) void this.#ask(client);
+    if (client && this.hasSent && this.#quietIntervals > 0) void this.#watched.verify();
+    else if (client && this.#quietIntervals >= QUIET_INTERVALS) void this.#ask(client);
     [this.#received, this.hasSent] = [client?.received, false];
     this.start();
   }

@@ -22,8 +22,8 @@ const PING_INTERVAL = 150;
 const SILENCE = 1400;
 /** And after this many pings, so that a timer that is late, as in a hidden tab, proves nothing. */
 const MIN_PINGS = 4;
-/** So many answers in a row have found data waiting in a browser whose window grows only slowly. */
-const HELD_BACK_PONGS = 2;
+/** A ping that takes this much of the least round trip, and so many milliseconds more, has waited behind data. */
+const HELD_BACK = { share: 1.4, slack: 20 };
 const PING_LENGTH = 6;
 const MAX_PLACES = 6;
 const PLACE_PATTERN = /^(\[[\da-f:.]+\]|[\w.-]+):(\d{1,5})$/i;
@@ -42,7 +42,6 @@ export class EdgeChannel extends Socket {
   #answeredAt = 0;
   #pings = 0;
   #leastRoundTrip = Number.POSITIVE_INFINITY;
-  #heldBack = 0;
 
   constructor(platform: Platform, counted: CountedConnection) {
     super();
@@ -150,11 +149,14 @@ export class EdgeChannel extends Socket {
 
   #receivePong(pong: Uint8Array): void {
     this.#answeredAt = this.#platform.now();
-    this.#leastRoundTrip = Math.min(this.#leastRoundTrip, (this.#answeredAt - readUint32(pong, 2)) >>> 0);
+    const roundTrip = (this.#answeredAt - readUint32(pong, 2)) >>> 0;
+    this.#leastRoundTrip = Math.min(this.#leastRoundTrip, roundTrip);
     this.#pings = 0;
     this.#pingTimer.start(PING_AFTER);
-    this.#heldBack = pong[1] === HAS_TIMED_OUT && this.scheduler.queued > 0 ? this.#heldBack + 1 : 0;
-    if (this.#heldBack > HELD_BACK_PONGS) this.#fail('is held back by the browser');
+    // After a timeout the browser's window grows by one packet in a round trip. A new channel is up to speed far sooner.
+    const hasWaited =
+      roundTrip > HELD_BACK.share * this.#leastRoundTrip + HELD_BACK.slack && this.scheduler.queued > 0;
+    if (pong[1] === HAS_TIMED_OUT && hasWaited) this.#fail('is held back by the browser');
   }
 
   #fail(what: string): void {

@@ -128,7 +128,10 @@ test('hearing from the peer does not keep a path alive on which nothing is ackno
 test.for(['idle', 'a game', 'a stream'])(
   'with %s and one packet in twenty lost, the path does not flap',
   async (load) => {
-    const { network, alice, bob, webRtc, events } = await directMeeting({ webRtc: { rate: 500_000 } });
+    const { network, alice, bob, webRtc, events } = await directMeeting({
+      webRtc: { rate: 500_000 },
+      each: [{ pathPolicy: 'direct' }],
+    });
     webRtc.loss = 0.05;
     sinksOn(bob);
     if (load === 'a stream') alice.sendStream('bulk', source()).catch(() => {});

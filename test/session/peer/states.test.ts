@@ -83,5 +83,5 @@ test.each([
 });
 
 test('a control message of a later release is ignored', () => {
-  expect(decodeControl(Uint8Array.of(7, 0, 0, 0, 0))).toBeUndefined();
+  expect(decodeControl(Uint8Array.of(200, 0, 0, 0, 0))).toBeUndefined();
 });

@@ -54,7 +54,7 @@ describe('the allocation', () => {
   test('that the edge no longer gives is reported once, and asked for until it does', async () => {
     let open = true;
     const { network, machines, rooms, errors } = await counting({
-      edge: { turn: { authorize: () => open } },
+      edge: { turn: { authorize: () => open, mobility: false } },
     });
     open = false;
     machines[0].cut('/turn');

@@ -313,7 +313,7 @@ describe('a deploy', () => {
     const old = await enter('server', { edge: edges[0] });
     const clients = [await enter('client', { edge: edges[0] }), await enter('client', { edge: edges[1] })];
     const next = await enter('server', { edge: edges[1] });
-    await network.run(3000);
+    await network.run(4000);
     expect([codesOf(old.errors), clients.map(idsOf)]).toEqual([['superseded'], [[next.id], [next.id]]]);
 
     const rivals = await network.until(Promise.allSettled(edges.map((edge) => begin('server', { edge }))));

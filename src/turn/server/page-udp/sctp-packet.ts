@@ -26,8 +26,9 @@ export const Chunk = {
   forwardTsn: 192,
 } as const;
 
-/** RFC 9260 §3.3.1 and RFC 7053 §3. A whole message is both the first fragment and the last. */
-export const DataFlags = { whole: 0b0011, unordered: 0b0100, immediate: 0b1000 } as const;
+/** RFC 9260 §3.3.1 and RFC 7053 §3. */
+export const DataFlags = { last: 1, first: 2, unordered: 4, immediate: 8 } as const;
+export const WHOLE_MESSAGE = DataFlags.first | DataFlags.last | DataFlags.unordered;
 /** The TSN, the stream with its sequence number, and the payload protocol. */
 export const DATA_HEADER_LENGTH = 12;
 /** RFC 8831 §8. */

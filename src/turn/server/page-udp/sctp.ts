@@ -1,7 +1,7 @@
-// The edge's end of an SCTP association with a browser: one unordered stream, whole messages, and nothing sent again.
+// The edge's end of an SCTP association with a browser: one unordered stream, short messages, and nothing sent again.
 import type { Platform } from '../../../net/platform.ts';
 import { Timer } from '../../../net/timer.ts';
-import { padded, readUint16, readUint32 } from '../../../support/bytes.ts';
+import { concat, copy, padded, readUint16, readUint32 } from '../../../support/bytes.ts';
 import { MAX_CHANNEL_MESSAGE } from '../../channel-messages.ts';
 import {
   BINARY_PAYLOAD,
@@ -12,6 +12,7 @@ import {
   readChunks,
   SctpWriter,
   tagOf,
+  WHOLE_MESSAGE,
 } from './sctp-packet.ts';
 
 /** All that these are given is on loan. */
@@ -67,6 +68,7 @@ export class SctpAssociation {
   #state: 'listening' | 'initiated' | 'open' | 'closed' = 'listening';
   #peerTag = 0;
   #highestReceived = 0;
+  #begun: { readonly data: Uint8Array; readonly nextTsn: number } | undefined;
   #unacknowledged = 0;
   #lastSent: number;
   #lastAcked: number;
@@ -103,8 +105,7 @@ export class SctpAssociation {
     const length = 4 + DATA_HEADER_LENGTH + padded(message.length);
     if (this.#unacknowledged > 0 && writer.fits(SACK_LENGTH + length)) this.#addSack();
     this.#lastSent = (this.#lastSent + 1) | 0;
-    const flags = DataFlags.whole | DataFlags.unordered;
-    this.#flush(writer.chunk(Chunk.data, flags, [this.#lastSent, 0, BINARY_PAYLOAD], message));
+    this.#flush(writer.chunk(Chunk.data, WHOLE_MESSAGE, [this.#lastSent, 0, BINARY_PAYLOAD], message));
     if (!this.#probeTimer.running) this.#probeTimer.start(PROBE_INTERVAL);
   }
 
@@ -150,12 +151,17 @@ export class SctpAssociation {
       this.#owner.onEnd('closed');
   }
 
+  /** Chromium fills up a packet with the start of the next message. Fragments that come out of order count as lost. */
   #receiveData(flags: number, value: Uint8Array): void {
-    const length = value.length - DATA_HEADER_LENGTH;
-    this.#noteReceived(readUint32(value, 0), (flags & DataFlags.immediate) !== 0);
-    if ((flags & DataFlags.whole) !== DataFlags.whole || length > MAX_CHANNEL_MESSAGE)
-      this.#owner.onMalformed();
-    else this.#owner.onMessage(value.subarray(DATA_HEADER_LENGTH));
+    const [tsn, data, begun] = [readUint32(value, 0), value.subarray(DATA_HEADER_LENGTH), this.#begun];
+    this.#noteReceived(tsn, (flags & DataFlags.immediate) !== 0);
+    const follows = begun?.nextTsn === tsn;
+    const message = flags & DataFlags.first ? data : follows && concat(begun.data, data);
+    if (follows) this.#begun = undefined;
+    if (!message) return;
+    if (message.length > MAX_CHANNEL_MESSAGE) this.#owner.onMalformed();
+    else if (flags & DataFlags.last) this.#owner.onMessage(message);
+    else this.#begun = { data: copy(message), nextTsn: (tsn + 1) >>> 0 };
   }
 
   #noteReceived(tsn: number, isUrgent: boolean): void {
