@@ -87,7 +87,8 @@ static SSL_CTX *create_server(Bytes private_key, uint8_t *fingerprint) {
                X509_digest(certificate, EVP_sha256(), fingerprint, NULL) &&
                SSL_CTX_ctrl(server, SSL_CTRL_SET_MIN_PROTO_VERSION, DTLS1_2_VERSION, NULL) &&
                SSL_CTX_ctrl(server, SSL_CTRL_SET_MAX_PROTO_VERSION, DTLS1_2_VERSION, NULL) &&
-               SSL_CTX_set_cipher_list(server, "ECDHE-ECDSA-AES128-GCM-SHA256:ECDHE-ECDSA-CHACHA20-POLY1305") &&
+               // RFC 8827 §6.5: every browser has this one.
+               SSL_CTX_set_cipher_list(server, "ECDHE-ECDSA-AES128-GCM-SHA256") &&
                // Some libraries want a profile even without media. This function alone gives 0 for success.
                SSL_CTX_set_tlsext_use_srtp(server, "SRTP_AEAD_AES_128_GCM:SRTP_AES128_CM_SHA1_80") == 0;
   X509_free(certificate);
@@ -146,7 +147,20 @@ static void await_cookie(Session *session) {
   BIO_ADDR_free(unused);
 }
 
+// OpenSSL ends a session at an encrypted record that is too short for its nonce and tag. Anyone could forge that.
+static bool has_short_record(Bytes datagram) {
+  enum { HEADER_LENGTH = 13, NONCE_AND_TAG_LENGTH = 24 };
+  for (size_t at = 0; at + HEADER_LENGTH <= datagram.length;) {
+    const uint8_t *header = datagram.data + at;
+    size_t epoch = header[3] << 8 | header[4], length = header[11] << 8 | header[12];
+    if (epoch > 0 && length < NONCE_AND_TAG_LENGTH) return true;
+    at += HEADER_LENGTH + length;
+  }
+  return false;
+}
+
 static int receive(Session *session, Bytes datagram, uint8_t *output) {
+  if (has_short_record(datagram)) return 0;
   int end = 0;
   BIO_write(session->in, datagram.data, datagram.length);
   if (session->state == LISTENING) await_cookie(session);

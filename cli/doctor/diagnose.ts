@@ -6,6 +6,7 @@ import { checkAllocation } from './allocation.ts';
 import { checkBinding } from './binding.ts';
 import { type Access, checkEdge } from './edge.ts';
 import { discoverNat } from './nat.ts';
+import { checkPageUdp } from './page-udp.ts';
 import { checkRelay } from './relay.ts';
 import type { NatReport, Report, Step, TargetReport } from './report.ts';
 import { type DoctorEnvironment, StepRunner } from './step-runner.ts';
@@ -63,9 +64,12 @@ async function checkTarget(
     if (transport === 'udp') onUdpAnswer(probe.server);
     if (kind === 'stun') return probe.close();
     const allocation = await checkAllocation(runner, target, probe).finally(() => probe.close());
-    await runner
-      .step('relay', () => checkRelay(runner, target, allocation))
-      .finally(() => allocation.close());
+    try {
+      await runner.step('relay', () => checkRelay(runner, target, allocation));
+      if (transport === 'websocket') await runner.step('page-udp', () => checkPageUdp(runner, allocation));
+    } finally {
+      await allocation.close();
+    }
   });
   const downgradeIfGuessed = (step: Step): Step =>
     target.guessed && step.name === 'connection' && step.status === 'failed'

@@ -107,6 +107,26 @@ const FAULTS = {
     "The server's access rules do not allow relaying to this machine or to the server's own relay address.",
     "Run the test from a public IP address, or allow this machine's address (icefloe: --allow-peer; coturn: allowed-peer-ip).",
   ],
+  'page-udp-off': [
+    'The edge does not offer pages UDP, so their data stays on the WebSocket, where one lost packet delays all others.',
+    'Run a current edge that listens on UDP, and leave page-udp and mobility on. A coturn file needs the line `mobility`.',
+  ],
+  'page-udp-no-addon': [
+    'The edge needs its native addon to give pages UDP, so their data stays on the WebSocket.',
+    "The edge's log says at the start why the addon is missing. It runs on Linux, and is built with a C compiler.",
+  ],
+  'page-udp-full': [
+    'The edge has as many data channels as it allows, so new pages stay on the WebSocket.',
+    'Raise --max-page-udp-associations, or add an edge.',
+  ],
+  'page-udp-private-address': [
+    'The edge offers pages UDP only at addresses that they cannot reach, so their data stays on the WebSocket.',
+    "Set the edge's public IP address with --external-ip.",
+  ],
+  'page-udp-blocked': [
+    'The edge offers pages UDP, but a check from this machine got no answer, so pages here stay on the WebSocket.',
+    "Open the edge's UDP port in its firewall, and let it reach the same edge as the WebSocket. This network may also block UDP.",
+  ],
   unexpected: ['The step failed for an unknown reason.', "Check the server's log."],
 } as const satisfies Record<string, readonly [cause: string, remedy: string]>;
 

@@ -28,7 +28,8 @@ export type StepName =
   | 'binding'
   | 'credentials'
   | 'allocate'
-  | 'relay';
+  | 'relay'
+  | 'page-udp';
 
 export interface Step {
   readonly name: StepName;

@@ -189,11 +189,34 @@ test('the move to the direct path is shown, with the way back and a switch', asy
   await expect(page.locator('#route')).toContainText('Direct path: not responding');
   await expect(page.locator('#status')).toContainText('Connected');
   await expect(page.locator('#route')).toContainText('Direct path: in use');
-  await expect(page.locator('#chart .line[data-tone=active]')).not.toHaveCount(0);
-  await expect(page.locator('#chart .line[data-tone=good]')).not.toHaveCount(0);
+  await expect(page.locator('#chart .line[data-way=websocket]')).not.toHaveCount(0);
+  await expect(page.locator('#chart .line[data-way=direct]')).not.toHaveCount(0);
   await page.screenshot({ path: `${outputDir}/moved.png`, caret: 'initial' });
   await page.getByRole('checkbox', { name: 'Direct path' }).uncheck();
   await expectPath('Direct path: off', 'switched off on this page');
+  expect(troubles).toEqual([]);
+});
+
+test('UDP to the edge is a third way, which Block UDP moves to the WebSocket and back', async ({
+  page,
+  edgeWith,
+}, { outputDir }) => {
+  const { troubles } = await visit(page, (await edgeWith()).url);
+  await page.getByRole('checkbox', { name: 'Direct path' }).uncheck();
+  await withCompanion(page);
+  const nearWire = page.locator('#route .wire').first();
+  await expect(nearWire).toHaveText('UDP');
+  await expect(page.locator('#chart .line[data-way=udp]')).not.toHaveCount(0);
+  const relayPort = await page.locator('#route .node small').first().textContent();
+  await press(page, 'Block UDP');
+  await expect(nearWire).toHaveText('WebSocket');
+  await say(page, 'meanwhile');
+  await expect(page.locator('#log')).toContainText('I heard: meanwhile');
+  await expect(nearWire).toHaveText('UDP', { timeout: 20_000 });
+  await expect(page.locator('#chart .line').last()).toHaveAttribute('data-way', 'udp');
+  await expect(page.locator('#chart')).toContainText('to UDP');
+  await expect(page.locator('#route .node small').first()).toHaveText(relayPort);
+  await page.screenshot({ path: `${outputDir}/moved.png`, caret: 'initial' });
   expect(troubles).toEqual([]);
 });
 

@@ -1,8 +1,9 @@
 import { byId, fill, svg, update } from '../ui/dom.ts';
 import { formatDuration } from '../ui/format.ts';
 import { PING_INTERVAL, type Sample, WINDOW } from './ping-meter.ts';
+import type { Way } from './way.ts';
 
-/** Something that the visitor did, or a move to another path, drawn as a line across the chart. */
+/** Something that the visitor did, or a move to another way, drawn as a line across the chart. */
 export interface Mark {
   readonly at: number;
   readonly label: string;
@@ -11,7 +12,7 @@ export interface Mark {
 /** Room for the labels, in pixels. */
 const MARGIN = { left: 48, top: 16, bottom: 18 };
 /** Of marks that are closer than this, in pixels, only the later one is labelled. */
-const LABEL_WIDTH = 54;
+const LABEL_WIDTH = 72;
 /** The figure is the median of this many answers. */
 const RECENT = 8;
 
@@ -41,17 +42,16 @@ export function drawMeter(samples: readonly Sample[], marks: readonly Mark[], no
     svg('path', { class: 'rule', d: `M${MARGIN.left} ${Math.round(y(time)) + 0.5}H${right}` }),
     label(time < 1000 ? `${time} ms` : `${time / 1000} s`, MARGIN.left - 6, y(time) + 4, 'end'),
   ]);
-  const runs = runsOf(samples).flatMap(({ lost, direct, from, to, members }) => {
+  const runs = runsOf(samples).flatMap(({ lost, way, from, to, members }) => {
     if (lost)
       return svg('path', {
         class: 'lost',
         d: `M${x(from)} ${MARGIN.top}H${x(to + PING_INTERVAL)}V${bottom}H${x(from)}z`,
       });
     const d = `M${members.map(({ sentAt, roundTrip = 0 }) => `${x(sentAt)} ${y(roundTrip)}`).join('L')}`;
-    const tone = direct ? 'good' : 'active';
     return [
-      svg('path', { class: 'area', 'data-tone': tone, d: `${d}V${bottom}H${x(from)}z` }),
-      svg('path', { class: 'line', 'data-tone': tone, d }),
+      svg('path', { class: 'area', 'data-way': way, d: `${d}V${bottom}H${x(from)}z` }),
+      svg('path', { class: 'line', 'data-way': way, d }),
     ];
   });
   const events = marks
@@ -75,23 +75,22 @@ export function drawMeter(samples: readonly Sample[], marks: readonly Mark[], no
 
 interface Run {
   readonly lost: boolean;
-  readonly direct: boolean;
+  readonly way: Way;
   readonly from: number;
   to: number;
   readonly members: Sample[];
 }
 
-/** Neighbours that were all answered on one path, or all lost. */
+/** Neighbours that were all answered on one way, or all lost. */
 function runsOf(samples: readonly Sample[]): Run[] {
   const runs: Run[] = [];
   for (const sample of samples) {
     const lost = sample.roundTrip === undefined;
     const last = runs.at(-1);
-    if (last?.lost === lost && last.direct === sample.direct) {
+    if (last?.lost === lost && last.way === sample.way) {
       last.to = sample.sentAt;
       last.members.push(sample);
-    } else
-      runs.push({ lost, direct: sample.direct, from: sample.sentAt, to: sample.sentAt, members: [sample] });
+    } else runs.push({ lost, way: sample.way, from: sample.sentAt, to: sample.sentAt, members: [sample] });
   }
   return runs;
 }

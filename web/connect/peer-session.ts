@@ -5,8 +5,14 @@ import { FileExchange, type Transfer } from './files.ts';
 import { CHAT, decodeMessage, encodeMessage, MAX_TEXT_LENGTH, type PeerMessage } from './messages.ts';
 import { type Person, personOf } from './names.ts';
 import { PING_INTERVAL, PingMeter } from './ping-meter.ts';
+import { type Way, wayTo } from './way.ts';
 
 const MAX_MARKS = 16;
+const MOVES: Readonly<Record<Way, string>> = {
+  direct: 'to direct',
+  udp: 'to UDP',
+  websocket: 'to WebSocket',
+};
 
 export interface PeerListener {
   onCursor?(x: number, y: number): void;
@@ -19,18 +25,16 @@ export class PeerSession {
   readonly peer: Peer;
   readonly person: Person;
   readonly meter = new PingMeter();
-  /** Its latest moves from one path to the other. */
+  /** Its latest moves from one way to another. */
   marks: readonly Mark[] = [];
   readonly files: FileExchange;
+  #way: Way | undefined;
 
   constructor(peer: Peer, listener: PeerListener) {
     this.peer = peer;
     this.person = personOf(peer.id, peer.metadata);
     this.files = new FileExchange(peer, listener.onFile);
-    const timer = setInterval(
-      () => this.send({ type: 'ping', serial: this.meter.sent(performance.now(), peer.path === 'webrtc') }),
-      PING_INTERVAL,
-    );
+    const timer = setInterval(() => this.#ping(), PING_INTERVAL);
     peer.on('message', (bytes) => {
       const message = decodeMessage(bytes);
       if (message?.type === 'cursor') listener.onCursor?.(message.x, message.y);
@@ -40,14 +44,18 @@ export class PeerSession {
     peer.channel(CHAT).on('message', (text) => {
       if (typeof text === 'string') listener.onText(text.slice(0, MAX_TEXT_LENGTH));
     });
-    peer.on('path', (path) => {
-      const mark = { at: performance.now(), label: path === 'webrtc' ? 'to direct' : 'to edge' };
-      this.marks = [...this.marks, mark].slice(-MAX_MARKS);
-    });
     peer.on('close', () => clearInterval(timer));
   }
 
   send(message: PeerMessage): void {
     this.peer.send(encodeMessage(message));
+  }
+
+  #ping(): void {
+    const [now, way] = [performance.now(), wayTo(this.peer)];
+    if (this.#way && way !== this.#way)
+      this.marks = [...this.marks, { at: now, label: MOVES[way] }].slice(-MAX_MARKS);
+    this.#way = way;
+    this.send({ type: 'ping', serial: this.meter.sent(now, way) });
   }
 }

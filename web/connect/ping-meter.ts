@@ -1,3 +1,5 @@
+import type { Way } from './way.ts';
+
 /** Times are in milliseconds. */
 export const PING_INTERVAL = 250;
 export const WINDOW = 30_000;
@@ -6,8 +8,7 @@ const LOSS_TIMEOUT = 1000;
 
 export interface Sample {
   readonly sentAt: number;
-  /** It went on the direct path. */
-  readonly direct: boolean;
+  readonly way: Way;
   roundTrip?: number;
 }
 
@@ -17,9 +18,9 @@ export class PingMeter {
   #serial = 0;
 
   /** Gives the serial number of the ping. */
-  sent(now: number, direct: boolean): number {
+  sent(now: number, way: Way): number {
     for (const [serial, { sentAt }] of this.#samples) if (sentAt < now - WINDOW) this.#samples.delete(serial);
-    this.#samples.set(++this.#serial, { sentAt: now, direct });
+    this.#samples.set(++this.#serial, { sentAt: now, way });
     return this.#serial;
   }
 

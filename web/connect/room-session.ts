@@ -126,6 +126,7 @@ export class RoomSession {
       token,
       platform,
       rtcPeerConnection: this.#allowsDirectPaths,
+      udpToEdge: true,
       metadata: this.metadata,
       signal: this.#leaving.signal,
     });

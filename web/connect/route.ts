@@ -8,6 +8,7 @@ import { node, type Tone } from '../ui/parts.ts';
 import { colourOf, personOf } from './names.ts';
 import type { PeerSession } from './peer-session.ts';
 import type { RoomSession } from './room-session.ts';
+import { wayToEdge } from './way.ts';
 
 export interface Status {
   readonly tone: Tone;
@@ -34,8 +35,9 @@ export function routeOf(session: RoomSession, peerSession: PeerSession | undefin
   const atEdge = room?.state === 'connected' && cutter.online;
   const connected = peerSession?.peer.state === 'connected';
   const flow = connected && peerSession.peer.path === 'icefloe' ? 'good' : 'active';
+  const isOnUdp = peerSession && wayToEdge(peerSession.peer) === 'udp';
 
-  const near: Status = atEdge ? { tone: flow, text: 'WebSocket' } : statusOf(session);
+  const near: Status = atEdge ? { tone: flow, text: isOnUdp ? 'UDP' : 'WebSocket' } : statusOf(session);
   const far: Status = !peerSession
     ? { tone: 'idle', text: '' }
     : connected && pair

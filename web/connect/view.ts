@@ -11,6 +11,7 @@ import { fragmentOf, readRoomLink } from './room-link.ts';
 import { RoomSession } from './room-session.ts';
 import { routeOf, statusOf } from './route.ts';
 import { refreshInvitation, setUpCopying, showRoomLink } from './share.ts';
+import { wayTo } from './way.ts';
 
 function explainFailure(error: Error): string {
   return error instanceof IcefloeError && ['wrong-secret', 'no-answer'].includes(error.code)
@@ -101,7 +102,7 @@ export class ConnectView {
     for (const id of ['companion', 'cut']) byId(id, HTMLButtonElement).disabled = state.kind !== 'joined';
     for (const id of ['restart', 'send', 'pick-file'])
       byId(id, HTMLButtonElement).disabled = peerSessions.size === 0;
-    byId('block-udp', HTMLButtonElement).disabled = this.#shown?.peer.path !== 'webrtc';
+    byId('block-udp', HTMLButtonElement).disabled = !this.#shown || wayTo(this.#shown.peer) === 'websocket';
     this.#choice.hidden = peerSessions.size < 2;
     refill(
       this.#choice,

@@ -1,5 +1,6 @@
 // Says for each peer why a direct path did or did not come about.
 import type { Peer, TransportStats } from 'icefloe';
+import { transportOf } from '../connect/way.ts';
 import { html } from '../ui/dom.ts';
 import { badge, empty, type Tone } from '../ui/parts.ts';
 
@@ -56,12 +57,11 @@ const VERDICTS: Readonly<Record<WebRtcState, readonly [Tone, title: string, reas
     'Not responding',
     'It stopped answering, so data has moved back to the edge. It returns once it answers again.',
   ],
-  slow: ['idle', 'Too slow', 'It works, but its round trip is over twice the edge’s, so it stands by.'],
+  slow: ['idle', 'Too slow', 'It works, but the edge is over twice as fast at present, so it stands by.'],
 };
 
 export function verdictOn(peer: Peer): Verdict {
-  const transport = [...peer.getStats().values()].find((stats) => stats.type === 'transport');
-  const [tone, title, reason] = VERDICTS[transport?.webRtcState ?? 'connecting'];
+  const [tone, title, reason] = VERDICTS[transportOf(peer)?.webRtcState ?? 'connecting'];
   return { tone, title, reason };
 }
 

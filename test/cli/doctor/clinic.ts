@@ -3,6 +3,7 @@ import { diagnose } from '../../../cli/doctor/diagnose.ts';
 import { SimulatedNetwork } from '../../../src/entries/testing.ts';
 import { TurnServer } from '../../../src/entries/turn.ts';
 import { fetchText } from '../../../src/platform/browser/http.ts';
+import { SIMULATED_DTLS } from '../../../src/platform/simulated/dtls.ts';
 
 export const SERVER = '198.51.100.1';
 export const ADA = { username: 'ada', credential: 'lovelace' };
@@ -15,6 +16,7 @@ export async function clinic({
   server: options = {},
   certificate = {},
   fetch,
+  udpPlaces = [{ address: 'turn.example', port: 3478 }],
   network: conditions,
 } = {}) {
   const network = new SimulatedNetwork(conditions);
@@ -27,13 +29,15 @@ export async function clinic({
     users: { ada: ADA.credential },
     secrets: [SECRET],
     allowPeers: ['203.0.113.0/24'],
+    mobility: true,
+    dtls: SIMULATED_DTLS,
     ...options,
   });
   server.serve(await host.bind({ address: SERVER, port: 3478 }));
   for (const port of [3478, 443]) {
     await host.listen({ address: SERVER, port }, (connection) => server.accept(connection));
     host.listenWebSocket({ address: SERVER, port }, (connection, path) => {
-      if (path === '/turn') server.accept(connection, 'websocket');
+      if (path === '/turn') server.acceptPage(connection, () => udpPlaces);
     });
   }
   const expiresAt = home.unixTime() + 60.5 * DAY;

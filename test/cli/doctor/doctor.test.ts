@@ -18,7 +18,7 @@ describe('a healthy server', () => {
       udp: 'look-up binding credentials allocate relay',
       tcp: 'look-up connection binding credentials allocate relay',
       tls: 'look-up connection certificate binding credentials allocate relay',
-      websocket: 'look-up connection certificate websocket binding credentials allocate relay',
+      websocket: 'look-up connection certificate websocket binding credentials allocate relay page-udp',
     });
     await network.run({ seconds: 1 });
     expect(home.resources).toEqual({ timers: 0, sockets: 0, connections: 0 });
@@ -50,6 +50,34 @@ describe('a healthy server', () => {
     const { examine, network } = await clinic();
     network.setName('turn.example', ['2001:db8::9', '198.51.100.9', SERVER]);
     expect(faultsOf(await examine(UDP))).toEqual([]);
+  });
+});
+
+describe('UDP for pages', () => {
+  const lastStep = async ({ examine }) => {
+    const { healthy, targets } = await examine('wss://turn.example/turn');
+    const { name, status, detail, fault } = targets[0].steps.at(-1);
+    expect([healthy, name]).toEqual([true, 'page-udp']);
+    return [status, fault?.code, detail];
+  };
+
+  test('is confirmed by a check, which leaves no association behind', async () => {
+    const world = await clinic();
+    expect(await lastStep(world)).toEqual(['ok', undefined, `pages get UDP at ${SERVER}:3478`]);
+    await world.network.run({ seconds: 1 });
+    expect(world.server.census.pageUdp).toEqual({ offered: 0, handshaking: 0, open: 0 });
+  });
+
+  test.each([
+    ['page-udp-off', /page-udp is off/, { server: { dtls: 'off' } }],
+    ['page-udp-off', /mobility is off/, { server: { dtls: 'no-mobility', mobility: false } }],
+    ['page-udp-off', /not listen on UDP/, { udpPlaces: [] }],
+    ['page-udp-no-addon', /addon/, { server: { dtls: 'no-addon' } }],
+    ['page-udp-private-address', /10\.0\.0\.9/, { udpPlaces: [{ address: '10.0.0.9', port: 3478 }] }],
+    ['page-udp-blocked', /no answer at 198\.51\.100\.1:3478/, { nat: { onlyTcpPorts: [443] } }],
+    ['page-udp-blocked', /no answer/, { udpPlaces: [{ address: SERVER, port: 3479 }] }],
+  ])('is missed with the warning %s, %s', async (code, detail, options) => {
+    expect(await lastStep(await clinic(options))).toEqual(['warning', code, expect.stringMatching(detail)]);
   });
 });
 

@@ -61,7 +61,7 @@ describe('the DTLS of the batch addon', () => {
       true,
     ]);
     expect(
-      new X509Certificate(/-----BEGIN[^]*END CERTIFICATE-----/.exec(client.output.stdout)[0]).fingerprint256,
+      new X509Certificate(/-----BEGIN.*END CERTIFICATE-----/s.exec(client.output.stdout)[0]).fingerprint256,
     ).toBe(server.fingerprint);
     session.close();
     await client.waitFor(/^closed$/);
@@ -98,6 +98,10 @@ describe('the DTLS of the batch addon', () => {
       }
       if (round % 2) victim.close();
       session.receive(mutate(random, recorded), COOKIE);
+    }
+    for (let length = 0; length < 40; length++) {
+      const header = Buffer.from([23, 254, 253, 0, 1, 0, 0, 0, 0, 1, length, 0, length]);
+      session.receive(Buffer.concat([header, Buffer.alloc(length)]), COOKIE);
     }
     await echo('after');
     expect([...reached].sort()).toEqual(['closed', 'handshaking', 'listening']);
