@@ -42,6 +42,18 @@ const SUITES = [
     about: 'one stream over three slow lines, two of them lossy',
   },
   {
+    name: 'pageLines',
+    file: 'page-lines',
+    needs: LINE,
+    about: "a page's streams and datagrams on those lines",
+  },
+  {
+    name: 'pageUdp',
+    file: 'page-lines',
+    needs: LINE,
+    about: "what a page's UDP costs the edge, and a flow beside it",
+  },
+  {
     name: 'sharing',
     file: 'transfers',
     needs: LINE,

@@ -1,6 +1,6 @@
 // One end of a measurement between a page and its peer. It runs as it is in a page and in Node, with `join` as a global.
 
-/** `part` is `send`, `receive`, `ping` or `echo`. What is measured leaves out the first `skip` seconds. */
+/** `part` is `send`, `receive`, `ping`, `load` or `echo`. What is measured leaves out the first `skip` seconds. */
 export async function playPart({ url, room: name, part, options, skip, seconds }) {
   const sleep = (time) => new Promise((resolve) => setTimeout(resolve, time));
   const room = await globalThis.join(url, name, options);
@@ -39,6 +39,16 @@ export async function playPart({ url, room: name, part, options, skip, seconds }
       await sleep(1000 * (skip + seconds));
       return { slowest: trips.sort((a, b) => a - b)[Math.floor(0.99 * trips.length)] };
     },
+    /** 2,000 datagrams of 1,100 bytes a second, without end. The global `echoes` counts those that return. */
+    load: () =>
+      new Promise(() => {
+        const datagram = new Uint8Array(1100);
+        globalThis.echoes = 0;
+        peer.on('message', () => globalThis.echoes++);
+        setInterval(() => {
+          for (let count = 0; count < 10; count++) peer.send(datagram);
+        }, 5);
+      }),
     echo: () => new Promise(() => peer.on('message', (bytes) => peer.send(bytes))),
   };
   return parts[part]();

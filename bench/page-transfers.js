@@ -1,11 +1,14 @@
 // The contenders of the transfer suites that run in pages. Rates are in Mbit/s.
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { root } from '../scripts/setup.js';
 import { bundleOf } from './bundle.js';
 import { playPart } from './page-part.js';
-import { readJson, whileRunning } from './servers.js';
+import { cpuTimeOf, readJson, whileRunning } from './servers.js';
 import { EDGE_URL } from './transfers.js';
+
+const WARM_UP_SECONDS = 7;
 
 /** Opens a page in a Chromium of its own on each host, and gives them to `work`. */
 async function withPages(hosts, work) {
@@ -53,14 +56,11 @@ function watchForPause() {
   );
 }
 
-async function streamOn(path, isSender, name) {
-  const room = await globalThis.join(location.origin, name, {
-    rtcPeerConnection: path === 'webrtc',
-    pathPolicy: 'direct',
-  });
+async function streamDirectly(isSender, name) {
+  const room = await globalThis.join(location.origin, name, { pathPolicy: 'direct' });
   room.on('peer', async (peer) => {
     if (isSender) {
-      while (peer.path !== path) await new Promise((resolve) => peer.on('path', resolve));
+      while (peer.path !== 'webrtc') await new Promise((resolve) => peer.on('path', resolve));
       peer.on('path', () => Object.assign(globalThis, { hasMoved: true }));
       const writer = peer.openStream('bulk').writable.getWriter();
       for (const chunk = new Uint8Array(65_536); ; ) await writer.write(chunk);
@@ -98,38 +98,38 @@ export function dataChannel(seconds, hosts) {
   });
 }
 
-async function withStream(path, seconds, hosts, measure) {
+async function withStream(seconds, hosts, measure) {
   const { code } = await bundleOf('join');
   const name = `pages ${Date.now()}`;
   return withPages(hosts, async (sender, receiver) => {
     await receiver.evaluate(installMeter, seconds);
     for (const page of [receiver, sender]) {
       await page.evaluate(`(() => { ${code} })()`);
-      await page.evaluate(streamOn, path, page === sender, name);
+      await page.evaluate(streamDirectly, page === sender, name);
     }
     return measure(sender, receiver);
   });
 }
 
-/** `path` is the one that is measured. The run says so if the stream leaves it. */
-export function pages(path, seconds, hosts) {
-  return withStream(path, seconds, hosts, async (sender, receiver) => {
+/** The run says so if the stream leaves the path. */
+export function onDirectPath(seconds, hosts) {
+  return withStream(seconds, hosts, async (sender, receiver) => {
     const rate = await receiver.evaluate(() => globalThis.rate);
     if (await sender.evaluate(() => globalThis.hasMoved))
-      console.error(`  The stream left the path ${path}, so this sample is of both.`);
+      console.error('  The stream left the direct path, so this sample is of both.');
     return rate;
   });
 }
 
 /**
  * Each of the two `ends` is `{ host, part, inNode?, options? }`, as bench/page-part.js takes them. Gives what the end that
- * receives or pings has measured.
+ * measures has found, or else what `observe` gives, which is handed the pages.
  */
-export async function withParts(ends, timing) {
+export async function withParts(ends, timing, { onStart, observe } = {}) {
   const { code } = await bundleOf('join');
   const inPages = ends.filter(({ inNode }) => !inNode);
   const shared = { url: EDGE_URL, room: `parts ${Date.now()}`, ...timing };
-  const measures = ({ part }) => part === 'receive' || part === 'ping';
+  const measures = ({ part }) => !['send', 'echo'].includes(part);
   const [measuring, other] = [ends.find(measures), ends.find((end) => !measures(end))];
   const commandOf = (end) => [
     ...end.host,
@@ -142,17 +142,36 @@ export async function withParts(ends, timing) {
     async (...pages) => {
       for (const page of pages) await page.evaluate(`(() => { ${code} })()`);
       const play = (end) => pages[inPages.indexOf(end)].evaluate(playPart, { ...shared, ...end });
-      const measure = () => (measuring.inNode ? readJson(commandOf(measuring)) : play(measuring));
+      const ownResult = () => (measuring.inNode ? readJson(commandOf(measuring)) : play(measuring));
+      const measure = () => (observe ? Promise.race([ownResult(), observe(...pages)]) : ownResult());
+      onStart?.();
       return other.inNode ? whileRunning(commandOf(other), measure) : Promise.race([play(other), measure()]);
     },
   );
+}
+
+/** In microseconds, for each packet that the edge relays between a page with `options` and a Node program that echoes. */
+export function edgeCpuPerPacket(pid, options, seconds) {
+  const ends = [
+    { host: [], part: 'load', options },
+    { host: [], part: 'echo', inNode: true },
+  ];
+  const observe = async (page) => {
+    const read = async (after) => {
+      await sleep(1000 * after);
+      return [await page.evaluate(() => globalThis.echoes), cpuTimeOf(pid)];
+    };
+    const [[echoesBefore, cpuBefore], [echoes, cpu]] = [await read(WARM_UP_SECONDS), await read(seconds)];
+    return (cpu - cpuBefore) / (2 * (echoes - echoesBefore));
+  };
+  return withParts(ends, {}, { observe });
 }
 
 /** In milliseconds, how long a stream on the direct path stands still when the lab's router begins to drop UDP. */
 export function pauseAfterCut(hosts) {
   const rules =
     'table ip cut { chain udp_cut { type filter hook forward priority 0; meta l4proto udp drop; }; }';
-  return withStream('webrtc', 3, hosts, async (_, receiver) => {
+  return withStream(3, hosts, async (_, receiver) => {
     await receiver.evaluate(() => globalThis.rate);
     await receiver.evaluate(watchForPause);
     execFileSync('ip', ['netns', 'exec', 'router', 'nft', rules]);

@@ -2,7 +2,7 @@
 import { execFile, spawn } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { root } from '../scripts/setup.js';
@@ -42,6 +42,13 @@ export function pinned(core, command) {
     .split(/[,-]/);
   if (allowed.length < 2) throw new Error('The benchmark needs two cores.');
   return ['taskset', '-c', allowed.at(-core), ...command];
+}
+
+/** In microseconds, of all the threads of a process. */
+export function cpuTimeOf(pid) {
+  const ofThread = (thread) =>
+    Number.parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8'), 10);
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + ofThread(thread), 0) / 1000;
 }
 
 /** Runs a program to its end, and parses what it prints. */

@@ -1,6 +1,6 @@
 // Runs one contender inside test/lab/linelab, and prints its result: on-line.js CONTENDER SECONDS.
 
-import { dataChannel, pages, pauseAfterCut, withParts } from '../page-transfers.js';
+import { dataChannel, onDirectPath, pauseAfterCut, withParts } from '../page-transfers.js';
 import { withServer } from '../servers.js';
 import { EDGE, iperf, LAB_HOSTS, programs } from '../transfers.js';
 
@@ -14,12 +14,21 @@ const page = (part, options) => ({ host: a, part, options });
 const node = (part) => ({ host: b, part, inNode: true });
 const WEBSOCKET = { rtcPeerConnection: false };
 
+/** `flow` calls its argument when it starts. Gives its result and CUBIC's rate. */
+function besideCubic(flow, options) {
+  let ours;
+  const start = new Promise((resolve) => {
+    ours = flow(resolve);
+  });
+  return Promise.all([ours, iperf('cubic', seconds, { ...options, start })]);
+}
+
 const CONTENDERS = {
   icefloe: () => stream(),
   cubic: () => iperf('cubic', seconds),
   bbr: () => iperf('bbr', seconds),
   chromium: () => dataChannel(seconds, LAB_HOSTS),
-  pagesDirect: () => pages('webrtc', seconds, LAB_HOSTS),
+  pagesDirect: () => onDirectPath(seconds, LAB_HOSTS),
   laterBbr: () => iperf('bbr', seconds, timing),
   twoPages: () => withParts([page('send'), { host: b, part: 'receive' }], timing),
   pageToNode: () => withParts([page('send'), node('receive')], timing),
@@ -29,13 +38,9 @@ const CONTENDERS = {
   webSocketDown: () => withParts([page('receive', WEBSOCKET), node('send')], timing),
   echo: () => withParts([page('ping'), node('echo')], timing),
   cut: () => pauseAfterCut(LAB_HOSTS),
-  besideCubic() {
-    let ours;
-    const started = new Promise((resolve) => {
-      ours = stream(resolve);
-    });
-    return Promise.all([ours, iperf('cubic', seconds, { start: started })]);
-  },
+  besideCubic: () => besideCubic(stream),
+  pageBesideCubic: () =>
+    besideCubic((onStart) => withParts([page('send'), node('receive')], timing, { onStart }), timing),
   besideItself: () => Promise.all([stream(), stream()]),
   latency: () => programs({ task: 'latency', seconds, hosts: LAB_HOSTS }),
 };

@@ -1,58 +1,35 @@
 // How fast a stream is, how it shares a line, and how much memory it takes.
+import { LINES, MAX_ROUNDS, nameOf, onLine, SECONDS, shareRow } from '../lines.js';
 import { interleave, median } from '../measure.js';
-import { dataChannel, pages } from '../page-transfers.js';
-import { readJson, withServer } from '../servers.js';
+import { dataChannel, onDirectPath } from '../page-transfers.js';
+import { withServer } from '../servers.js';
 import { EDGE, programs } from '../transfers.js';
 
-/** These loads are long, so they have their own length and fewer rounds. */
-const SECONDS = 10;
-const MAX_ROUNDS = 3;
 const unit = 'Mbit/s';
 const DATA_CHANNEL = "Chromium's data channel";
-
-const LINES = [
-  { rate: 50, roundTrip: 40, loss: 0, atLeast: 0.8 },
-  { rate: 20, roundTrip: 80, loss: 1, atLeast: 0.7 },
-  { rate: 10, roundTrip: 200, loss: 3, atLeast: 0.5 },
-];
-
-const nameOf = ({ rate, roundTrip, loss }) =>
-  `${rate} Mbit/s, ${roundTrip} ms, ${loss ? `${loss}%` : 'no'} loss`;
-
-function onLine(line, rounds, contenders) {
-  const lab = ['test/lab/linelab', line.rate, line.roundTrip, line.loss, process.execPath];
-  const run = (name) => () => readJson([...lab, 'bench/programs/on-line.js', name, SECONDS]);
-  const runs = Object.fromEntries(contenders.map((name) => [name, run(name)]));
-  return interleave(nameOf(line), Math.min(rounds, MAX_ROUNDS), runs);
-}
+/** For each of `LINES`, the least share of what the better of the kernel's algorithms carries. */
+const TARGETS = [0.8, 0.7, 0.5];
 
 export async function lines({ rounds }) {
   const rows = [];
-  for (const line of LINES) {
-    const contenders = ['icefloe', 'cubic', 'bbr', 'chromium', 'pagesOnEdge', 'pagesDirect'];
-    const { icefloe, cubic, bbr, chromium, pagesOnEdge, pagesDirect } = await onLine(
-      line,
-      rounds,
-      contenders,
-    );
+  for (const [index, line] of LINES.entries()) {
+    const contenders = ['icefloe', 'cubic', 'bbr', 'chromium', 'pagesDirect'];
+    const { icefloe, cubic, bbr, chromium, pagesDirect } = await onLine(line, rounds, contenders);
     const [better, worse] = Object.entries({ CUBIC: cubic, BBR: bbr })
       .sort(([, a], [, b]) => median(b) - median(a))
       .map(([name, theirs]) => ({ against: `kernel ${name}`, theirs }));
     const stream = { what: `A stream, ${nameOf(line)}`, unit, ours: icefloe };
+    const beside = { against: DATA_CHANNEL, theirs: chromium };
     rows.push(
-      { ...stream, ...better, atLeast: line.atLeast },
+      { ...stream, ...better, atLeast: TARGETS[index] },
       { ...stream, ...worse },
-      { ...stream, against: DATA_CHANNEL, theirs: chromium },
-    );
-    const inPages = (how, ours) => ({ what: `The same, two pages ${how}`, unit, ours });
-    const target = (atLeast) => (line.loss ? {} : { atLeast });
-    rows.push(
-      { ...inPages('through the edge', pagesOnEdge), ...better, ...target(0.7) },
+      { ...stream, ...beside },
       {
-        ...inPages('on the direct path', pagesDirect),
-        against: DATA_CHANNEL,
-        theirs: chromium,
-        ...target(0.6),
+        what: 'The same, two pages on the direct path',
+        unit,
+        ours: pagesDirect,
+        ...beside,
+        ...(line.loss ? {} : { atLeast: 0.6 }),
       },
     );
   }
@@ -66,13 +43,7 @@ export async function sharing({ rounds }) {
     'besideItself',
     'latency',
   ]);
-  const share = (what, rates) => ({
-    what,
-    unit: '%',
-    ours: rates.map((rate) => (100 * rate) / line.rate),
-    by: 'value',
-    atLeast: 30,
-  });
+  const share = (what, rates) => shareRow(line, what, rates);
   return [
     share(
       "A stream's share of the 50 Mbit/s link, beside CUBIC",
@@ -127,7 +98,7 @@ export async function loopback({ rounds }) {
 export async function direct({ rounds }) {
   const hosts = [[], []];
   const contenders = {
-    ours: () => pages('webrtc', SECONDS, hosts),
+    ours: () => onDirectPath(SECONDS, hosts),
     theirs: () => dataChannel(SECONDS, hosts),
   };
   const rates = await withServer(

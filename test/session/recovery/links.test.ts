@@ -118,7 +118,9 @@ test('a member that vanishes is doubted, then closed with the reason, and leaves
   ]);
   expect(rooms[0].peers).toEqual([]);
   await network.run({ seconds: 40 });
-  expect(hosts[0].resources.timers).toBeLessThan(idle);
+  // The edge still lists the member, so the two timers of its retries have taken the place of the link's.
+  expect(hosts[0].resources.timers).toBeLessThanOrEqual(idle);
+  await expectNothingLeft(network, rooms, hosts);
 });
 
 test('members that gave each other up meet again when the edge is back', async () => {
