@@ -18,7 +18,7 @@ export interface UnknownFragment {
 }
 
 export interface SinglePortOptions
-  extends Omit<GatherOptions, 'portRange' | 'iceTransportPolicy' | 'relayFamilies'> {
+  extends Omit<GatherOptions, 'portRange' | 'iceTransportPolicy' | 'relayFamilies' | 'udpToEdge'> {
   /** For UDP and, with `tcpTypes: ['passive']`, for TCP too. 0 takes any that is free. */
   readonly port: number;
   /**
