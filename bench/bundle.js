@@ -1,4 +1,5 @@
 // What an import of icefloe adds to a page.
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { build } from 'vite';
 import { root } from '../scripts/setup.js';
@@ -7,8 +8,13 @@ import { root } from '../scripts/setup.js';
 export const BUNDLE_BUDGETS = { join: 45_000, IceAgent: 25_000 };
 
 /** Bundles a page that imports some names from the built package, and leaves each in a global. */
-export async function bundleOf(...names) {
-  const input = `${root}bench/page.js`;
+export function bundleOf(...names) {
+  return bundleIn(root, names);
+}
+
+/** The same for the package in `folder`. */
+export async function bundleIn(folder, names) {
+  const input = join(folder, 'bench/page.js');
   const page = {
     name: 'page',
     resolveId: (id) => (id === input ? id : undefined),
@@ -18,7 +24,7 @@ export async function bundleOf(...names) {
         : undefined,
   };
   const { output } = await build({
-    root,
+    root: folder,
     configFile: false,
     logLevel: 'silent',
     plugins: [page],

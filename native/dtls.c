@@ -147,20 +147,22 @@ static void await_cookie(Session *session) {
   BIO_ADDR_free(unused);
 }
 
-// OpenSSL ends a session at an encrypted record that is too short for its nonce and tag. Anyone could forge that.
-static bool has_short_record(Bytes datagram) {
+// OpenSSL ends a session at an encrypted record that is too short for its nonce and tag, which anyone could forge. After
+// a header with a wrong version or length, it would look for such a record where this function does not.
+static bool has_sound_records(Bytes datagram, bool is_open) {
   enum { HEADER_LENGTH = 13, NONCE_AND_TAG_LENGTH = 24 };
-  for (size_t at = 0; at + HEADER_LENGTH <= datagram.length;) {
+  size_t at = 0;
+  while (at + HEADER_LENGTH <= datagram.length) {
     const uint8_t *header = datagram.data + at;
-    size_t epoch = header[3] << 8 | header[4], length = header[11] << 8 | header[12];
-    if (epoch > 0 && length < NONCE_AND_TAG_LENGTH) return true;
+    size_t version = header[1] << 8 | header[2], epoch = header[3] << 8 | header[4], length = header[11] << 8 | header[12];
+    if ((is_open && version != DTLS1_2_VERSION) || (epoch > 0 && length < NONCE_AND_TAG_LENGTH)) return false;
     at += HEADER_LENGTH + length;
   }
-  return false;
+  return at == datagram.length;
 }
 
 static int receive(Session *session, Bytes datagram, uint8_t *output) {
-  if (has_short_record(datagram)) return 0;
+  if (!has_sound_records(datagram, session->state == OPEN)) return 0;
   int end = 0;
   BIO_write(session->in, datagram.data, datagram.length);
   if (session->state == LISTENING) await_cookie(session);

@@ -9,6 +9,7 @@ export const MAX_CHANNEL_MESSAGE = 1160;
 export const ChannelMessage = { ping: 0x80, pong: 0x81, part: 0x82 } as const;
 /** In the second byte of a pong: the browser's SCTP has had a timeout, after which its window grows only slowly. */
 export const HAS_TIMED_OUT = 1;
+export const PING_LENGTH = 6;
 
 const PART_HEADER_LENGTH = 5;
 const PART_SIZE = MAX_CHANNEL_MESSAGE - PART_HEADER_LENGTH;

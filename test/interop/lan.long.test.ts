@@ -105,6 +105,7 @@ test('the demo on localhost gives a link with which another device chats, on pla
   await phone(textOnceIt, '#status', 'Connected to 1 peer');
   await phone(submit, '#message', 'from the phone');
   await laptop(textOnceIt, '#log', 'from the phone');
+  for (const run of [laptop, phone]) await run(textOnceIt, '#route .wire', 'UDP');
   expect(await phone(() => isSecureContext)).toBe(false);
   expect(await laptop(() => document.querySelector('#qr svg').checkVisibility())).toBe(true);
 });

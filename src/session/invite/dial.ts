@@ -15,15 +15,13 @@ import { isUsableKey } from '../sealing/keys.ts';
 import { type Invite, parseInvite } from './invite.ts';
 import { makeTicket, prologueFor } from './letter.ts';
 import { RelayAllocator } from './relay-allocator.ts';
-import { Rendezvous, type RendezvousOptions } from './rendezvous.ts';
+import { Rendezvous, type RendezvousOptions, reopenOn } from './rendezvous.ts';
 
 export interface DialOptions extends RendezvousOptions, HelloOptions {}
 
 const ANSWER_TIME = 15_000;
 /** From another edge than the host's, which must be its sibling for a letter to get through. */
 const ANSWER_TIME_ELSEWHERE = 3000;
-/** A load balancer gets so many chances to lead to the host's edge. */
-const MAX_ALLOCATIONS = 16;
 
 export async function dial(platform: Platform, text: string, options: DialOptions): Promise<Peer> {
   const invite = parseInvite(text);
@@ -33,9 +31,8 @@ export async function dial(platform: Platform, text: string, options: DialOption
   const server = new RelayAllocator(platform, invite.urls, options);
   const own = { platform, server, hub, trace: ignore, decide: ignore, verifiesRelayToRelay: false };
   const open = (): Promise<Rendezvous> => Rendezvous.open(own, options, familyOf(invite.relay.address));
-  const isElsewhere = ({ address }: Rendezvous): boolean => address.address !== invite.relay.address;
   let rendezvous = await open();
-  if (isElsewhere(rendezvous)) {
+  if (rendezvous.address.address !== invite.relay.address) {
     const silence = noAnswerError(rendezvous, invite);
     try {
       return await connectToHost(rendezvous, invite, {
@@ -46,11 +43,7 @@ export async function dial(platform: Platform, text: string, options: DialOption
     } catch (error) {
       if (error !== silence) throw error;
     }
-    rendezvous = await open();
-    for (let count = 2; count < MAX_ALLOCATIONS && isElsewhere(rendezvous); count++) {
-      await rendezvous.close();
-      rendezvous = await open();
-    }
+    rendezvous = await reopenOn(invite.relay.address, await open(), open);
   }
   return connectToHost(rendezvous, invite, {
     ...options,

@@ -7,6 +7,7 @@ import { type Endpoint, sameEndpoint } from '../../net/endpoint.ts';
 import type { Platform } from '../../net/platform.ts';
 import { ignore } from '../../net/socket.ts';
 import { Timer } from '../../net/timer.ts';
+import { ServerError } from '../../stun/server-error.ts';
 import { onAbort } from '../../support/abort.ts';
 import { constantTimeEqual } from '../../support/bytes.ts';
 import { decodeLetter, encodeLetter, isLetter, type Letter, NO_BODY, TICKET_LENGTH } from './letter.ts';
@@ -22,6 +23,8 @@ export class RendezvousAllocation {
   onLetter: (letter: Letter, from: Endpoint) => void = ignore;
   /** Why the server will not relay to its own address, if it has said so. */
   refusal: Error | undefined;
+  /** The server has said that it does not know the allocation. */
+  isDisowned = false;
   readonly #platform: Platform;
   readonly #allocation: ServerAllocation['allocation'];
   #probe: { readonly ticket: Uint8Array; settle(arrived: boolean): void } | undefined;
@@ -41,6 +44,7 @@ export class RendezvousAllocation {
       onUnreachable(peer, reason);
     };
     allocation.onClose = (reason) => {
+      this.isDisowned = reason instanceof ServerError && reason.status === 437;
       this.#probe?.settle(false);
       onClose(reason);
     };
@@ -86,6 +90,11 @@ export class RendezvousAllocation {
       this.refusal = undefined;
       send();
     });
+  }
+
+  /** As in `MobileClient`. */
+  hurryMove(signal: AbortSignal): Promise<boolean> {
+    return this.#allocation.client.hurryMove(signal);
   }
 
   close(): Promise<void> {

@@ -19,6 +19,9 @@ import type { Letter } from './letter.ts';
 import type { RelayAllocator, ServerAccess } from './relay-allocator.ts';
 import { RendezvousAllocation } from './rendezvous-allocation.ts';
 
+/** A load balancer gets so many chances to lead to the peer's edge. */
+const MAX_ALLOCATIONS = 16;
+
 /** What a host and a guest both take. */
 export interface RendezvousOptions extends ServerAccess, PathOptions {
   /** Calls off the setting up. Afterwards, use `close()`. */
@@ -44,6 +47,7 @@ export class Rendezvous implements SharedCandidates {
   onReplaced: () => void = ignore;
   /** The allocation is lost, and the first try for another has failed. We go on trying. */
   onError: (error: IcefloeError) => void = ignore;
+  wasDisowned = false;
   readonly context: LinkContext;
   readonly source: SharedGatherer;
   readonly #settings: RendezvousSettings;
@@ -114,13 +118,18 @@ export class Rendezvous implements SharedCandidates {
 
   async replaceRelay(signal: AbortSignal): Promise<boolean> {
     const old = this.#allocation;
-    const next = await openAllocation(this.#settings, familyOf(old.address.address), signal);
+    const { address } = old.address;
+    const open = (): Promise<RendezvousAllocation> =>
+      openAllocation(this.#settings, familyOf(address), signal);
+    let next = await open();
     // The network may only have been away for a moment, and a new address would void the invite.
-    if ((await old.probe(LATER_PROBES, signal)) || signal.aborted) {
+    if ((await old.hurryMove(signal)) || (await old.probe(LATER_PROBES, signal)) || signal.aborted) {
       await next.close();
       return false;
     }
+    if (this.#recovery.links.size > 0) next = await reopenOn(address, next, open);
     this.#allocation = this.#listenTo(next);
+    this.wasDisowned = old.isDisowned;
     this.regather();
     this.#work.add(old.close());
     this.onReplaced();
@@ -154,6 +163,20 @@ export class Rendezvous implements SharedCandidates {
       { trace, inherited, relay: this.#allocation.candidate },
     );
   }
+}
+
+/** Behind a load balancer, opens one relay after another until one is at `address`, where the peer can reach it. */
+export async function reopenOn<Relay extends { address: Endpoint; close(): Promise<void> }>(
+  address: string,
+  first: Relay,
+  open: () => Promise<Relay>,
+): Promise<Relay> {
+  let relay = first;
+  for (let count = 1; count < MAX_ALLOCATIONS && relay.address.address !== address; count++) {
+    await relay.close();
+    relay = await open();
+  }
+  return relay;
 }
 
 async function openAllocation(

@@ -2,8 +2,10 @@
 import { FULL_PACKET } from '../../reliable/limits.ts';
 import type { Progress } from '../../reliable/transport.ts';
 
-/** Times are in milliseconds. All but `idleTime` are about the present backlog, and are 0 without one. */
+/** Times are in milliseconds. All but `age` and `idleTime` are about the present backlog, and are 0 without one. */
 export interface Load {
+  /** How long the path has been measured. */
+  readonly age: number;
   /** How long we have had more to send than the path took. */
   readonly backlogTime: number;
   /** How long we have had no such backlog. */
@@ -15,7 +17,7 @@ export interface Load {
   readonly packets: number;
 }
 
-export const NO_LOAD: Load = { backlogTime: 0, idleTime: 0, rate: 0, losses: 0, packets: 0 };
+export const NO_LOAD: Load = { age: 0, backlogTime: 0, idleTime: 0, rate: 0, losses: 0, packets: 0 };
 
 export const SAMPLE_INTERVAL = 250;
 /** A backlog lasts through pauses shorter than this, as between the files of a folder. */
@@ -37,9 +39,11 @@ export class LoadMeter {
     const samples = this.#samples;
     const [first, recent, last] = [samples[0], samples.at(-1 - RATE_SAMPLES) ?? samples[0], samples.at(-1)];
     const idleTime = this.#now - (this.#backlog?.until ?? this.#startedAt);
+    const age = this.#now - this.#startedAt;
     if (!this.#backlog || !first || !recent || !last || last.at === recent.at)
-      return { ...NO_LOAD, idleTime };
+      return { ...NO_LOAD, age, idleTime };
     return {
+      age,
       backlogTime: this.#backlog.until - this.#backlog.since,
       idleTime,
       rate: (last.delivered - recent.delivered) / (last.at - recent.at),

@@ -68,6 +68,8 @@ function judgeRelay(present: Extract<Choice, { directRate: number }>, { agent, l
     load.backlogTime >= Math.min(Math.max(roundTrips * agent.leastRoundTrip, least), most);
   if (load.backlogTime >= MIN_MEASURED_TIME && load.rate > MIN_GAIN * directRate)
     return { kind: 'faster', directRate };
-  const hasLost = hasHadItsTime && (kind === 'trial' || load.rate <= directRate);
+  // Bursts with pauses between them may never make a backlog that is long enough to judge.
+  const hasLost =
+    kind === 'trial' ? hasHadItsTime || load.age > most : hasHadItsTime && load.rate <= directRate;
   return hasLost || load.idleTime >= IDLE_AFTER ? { kind: 'direct' } : present;
 }

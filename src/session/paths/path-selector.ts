@@ -137,8 +137,11 @@ export class PathSelector {
   #adopt(choice: Choice, now: number): void {
     const [before, trials] = [this.#choice, this.#trials];
     this.#choice = choice;
-    if (choice.kind === 'faster') trials?.pauses.reset();
-    else if (before.kind === 'trial' && trials) trials.nextAt = now + trials.pauses.next();
+    if (trials && 'directRate' in before && !('directRate' in choice)) {
+      // The relay has proved itself only if it has stayed the faster until the data ran out.
+      if (before.kind === 'faster' && trials.meter.load.idleTime > 0) trials.pauses.reset();
+      else trials.nextAt = now + trials.pauses.next();
+    }
     if (isOnDirect(choice) === isOnDirect(before)) return;
     if (choice.kind === 'no-direct' && now - this.#chosenAt > LONGEST_HOLD) this.#holds.reset();
     if (choice.kind === 'no-direct') this.#hold.start(this.#holds.next());

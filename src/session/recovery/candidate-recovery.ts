@@ -19,6 +19,8 @@ export interface SharedCandidates {
   readonly source: SharedGatherer;
   /** False for a member that joined without a relay and has not had one since. */
   readonly hasHadRelay: boolean;
+  /** The allocation that was last replaced was unknown to its server, as after a restart. */
+  readonly wasDisowned?: boolean;
   /** Whether the allocation is there and its server answers. */
   verifyRelay(signal: AbortSignal): Promise<boolean>;
   /** Gets another allocation and gathers anew. False if the old one has answered after all. */

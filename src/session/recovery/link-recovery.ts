@@ -21,14 +21,15 @@ const FINAL_FAILURES: readonly string[] = ['checks-failed', 'no-pairs', 'no-remo
  */
 const NOTICE_TIME = { withEdge: 60_000, withoutEdge: 12_000 };
 const NOTICE_PROBE_INTERVAL = 1000;
-/** A page that stays needs so many round trips to be back on its relay, and gets up to this long for them. */
-const RETURN = { roundTrips: 12, longest: 8000 };
+/** A page that stays needs so many round trips to be back on its relay, even behind a load balancer, and gets up to this long for them. */
+const RETURN = { roundTrips: 30, longest: 10_000 };
 
 /**
  * Without an edge, nobody can tell us where the peer is now or that it has given us up. Once either may be so, it is
  * asked this often, and for this long.
+ * The long time is for when we alone are known to have failed, and the peer may only be paused.
  */
-const LAST_CALL = { interval: 500, time: 8000 };
+const LAST_CALL = { interval: 500, short: 8000, long: 16_000 };
 
 const RESTART_REASONS = {
   addresses: "The machine's addresses have changed.",
@@ -108,17 +109,24 @@ export class LinkRecovery {
   /** The machine has slept for so many milliseconds. */
   woke(sleep: number): void {
     if (sleep > RECONNECT_TIME)
-      this.#beginLastCall(`it has given up while this program slept for ${inSeconds(sleep)}`);
+      this.#beginLastCall(
+        `it has given up while this program slept for ${inSeconds(sleep)}`,
+        LAST_CALL.short,
+      );
   }
 
   /** A link that works, and owes nothing to what has changed, is left alone. */
-  candidatesChanged(change: keyof typeof RESTART_REASONS): void {
+  candidatesChanged(change: keyof typeof RESTART_REASONS, wasDisowned = false): void {
     const { agent } = this.#link.paths;
     const affected =
       change === 'addresses' || (change === 'relay' && agent.selectedPair?.local.type === 'relay');
     if (affected || !agent.working || agent.searching) agent.restart(RESTART_REASONS[change]);
     else this.#link.control.resendNow();
-    if (change === 'relay') this.#beginLastCall('both sides have lost their address on the relay');
+    if (change === 'relay')
+      this.#beginLastCall(
+        'both sides have lost their address on the relay',
+        wasDisowned ? LAST_CALL.short : LAST_CALL.long,
+      );
   }
 
   stop(): void {
@@ -133,18 +141,18 @@ export class LinkRecovery {
     return this.#link.context.platform.now() < this.#noticeEndsAt;
   }
 
-  #beginLastCall(likelyCause: string): void {
+  #beginLastCall(likelyCause: string, time: number): void {
     const { id, control, context } = this.#link;
     if (context.recovery.edge || !control.isConfirmed) return;
     const { acknowledgements } = control;
-    let left = LAST_CALL.time / LAST_CALL.interval;
+    let left = time / LAST_CALL.interval;
     this.#lastCall?.stop();
     this.#lastCall = new Timer(context.platform, () => {
       if (control.acknowledgements > acknowledgements) return;
-      if (left-- > 0) {
+      if (left-- > 0 || this.#need !== 'path') {
         control.ping();
         this.#lastCall?.start(LAST_CALL.interval);
-      } else if (this.#need === 'path') {
+      } else {
         const message = `The peer ${id} does not answer, probably because ${likelyCause}. Connect again with the host's latest invite.`;
         this.#link.giveUp(new IcefloeError('peer-lost', message));
       }

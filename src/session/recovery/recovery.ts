@@ -75,7 +75,8 @@ export class Recovery {
   candidatesChanged(change: 'addresses' | 'relay' | 'socket'): void {
     if (change === 'relay')
       this.#options.decide('relay', undefined, 'The allocation was lost, or its edge is shutting down.');
-    for (const link of [...this.links]) link.recovery.candidatesChanged(change);
+    for (const link of [...this.links])
+      link.recovery.candidatesChanged(change, this.#options.candidates.wasDisowned);
     this.#repeatWithdrawal();
   }
 

@@ -78,8 +78,7 @@ export class RoomCandidates implements SharedCandidates {
       const relay = await abortable(firstCandidate(gatherer, true), signal);
       const old = this.source.allocation?.client;
       // The network may just have come back, and the old allocation may still wait on the same edge.
-      const mayMove = !isDoomed && old?.isMoving && old.name === relay.server?.url;
-      if (mayMove && (await old.verify(signal))) return false;
+      if (!isDoomed && old && old.name === relay.server?.url && (await old.hurryMove(signal))) return false;
       signal.throwIfAborted();
       this.#hasHadRelay = true;
       this.#gatherBeside(relay);

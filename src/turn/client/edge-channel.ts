@@ -12,7 +12,7 @@ import { attributeOf, PARAMETERS_PATTERN, sdpOf } from '../../net/webrtc/sdp.ts'
 import { readUint32, writeUint32 } from '../../support/bytes.ts';
 import { deferred } from '../../support/deferred.ts';
 import { IcefloeError } from '../../support/error.ts';
-import { ChannelMessage, HAS_TIMED_OUT, MessageSplitter } from '../channel-messages.ts';
+import { ChannelMessage, HAS_TIMED_OUT, MessageSplitter, PING_LENGTH } from '../channel-messages.ts';
 import { TURN_FRAMING } from '../framing.ts';
 
 /** A ping goes this long after an answer, and then again and again until it has one. */
@@ -24,7 +24,6 @@ const SILENCE = 1400;
 const MIN_PINGS = 4;
 /** A ping that takes this much of the least round trip, and so many milliseconds more, has waited behind data. */
 const HELD_BACK = { share: 1.4, slack: 20 };
-const PING_LENGTH = 6;
 const MAX_PLACES = 6;
 const PLACE_PATTERN = /^(\[[\da-f:.]+\]|[\w.-]+):(\d{1,5})$/i;
 

@@ -77,9 +77,13 @@ export class MobileClient {
   #ticket: Uint8Array | undefined;
   #connection: TurnClient | undefined;
   #dataChannel: TurnClient | undefined;
+  /** A data channel to which a move has been asked for. The server may have made it. */
+  #nextChannel: TurnClient | undefined;
   /** Resolves when there is a way again, or when there never will be. */
   #wayBack = deferred<void>();
   #dialing: Promise<void> | undefined;
+  /** Ends the dial that is under way. The next one follows at once. */
+  #thisDial = new AbortController();
   /** Answers to our dialling. Another edge's counts too, since it shows that the outcome will soon be known. */
   #answers = 0;
   #connectedAt = Number.NEGATIVE_INFINITY;
@@ -200,11 +204,21 @@ export class MobileClient {
     }
   }
 
+  /** For when the network has just been seen to work, so that a dial from before may hang. False if it is not moving. */
+  async hurryMove(signal: AbortSignal): Promise<boolean> {
+    if (!this.isMoving) return false;
+    this.#thisDial.abort();
+    return this.verify(signal);
+  }
+
   /** Moves the allocation to a page's data channel. It returns when that fails, or with `leaveDataChannel`. */
   async useDataChannel(client: TurnClient, signal: AbortSignal): Promise<void> {
+    // Two moves at once could reach the server in either order.
+    while (this.#dialing) await abortable(this.#dialing, signal);
+    this.#nextChannel = client;
     await this.#move(this.#listenTo(client), { signal, schedule: QUICK_SCHEDULE });
     signal.throwIfAborted();
-    this.#dataChannel = client;
+    [this.#dataChannel, this.#nextChannel] = [client, undefined];
     this.#arrive();
   }
 
@@ -212,6 +226,7 @@ export class MobileClient {
   leaveDataChannel(client: TurnClient): void {
     const wasInUse = client === this.#dataChannel;
     if (wasInUse) this.#dataChannel = undefined;
+    if (client === this.#nextChannel) this.#nextChannel = undefined;
     this.#work.add(client.close({ release: false }));
     if (this.#lifetime.signal.aborted) return;
     if (!this.#connection) return void (wasInUse && this.#depart());
@@ -223,6 +238,7 @@ export class MobileClient {
   close({ release }: { release: boolean }): Promise<void> {
     const [current, connection] = [this.#current, this.#connection];
     this.#lifetime.abort(closedError());
+    this.#thisDial.abort();
     for (const timer of [this.#nextDial, this.#deadline, this.#watch]) timer.stop();
     this.#wayBack.resolve();
     const closing = current?.close({ release }).then(() => connection?.close({ release: false }));
@@ -296,11 +312,13 @@ export class MobileClient {
   }
 
   async #dialUntilAnswered(): Promise<void> {
-    const deadline = { clock: this.platform, delay: DIAL_TIME, signal: this.#lifetime.signal };
-    for (let tries = 1; ; tries++) {
+    for (let tries = 1; !this.#lifetime.signal.aborted; tries++) {
+      this.#thisDial = new AbortController();
+      const deadline = { clock: this.platform, delay: DIAL_TIME, signal: this.#thisDial.signal };
       try {
         return await withDeadline(deadline, closedError, (signal) => this.#dial(signal));
       } catch (error) {
+        if (deadline.signal.aborted) continue;
         if (!(error instanceof ServerError) || error.status !== 421 || tries >= MAX_MISDIRECTIONS)
           throw error;
         this.#answers++;
@@ -315,14 +333,14 @@ export class MobileClient {
       // Once the move has been asked for, nobody could tell whether the old connection still has the allocation.
       if (old && old === this.#connection && old.received === received) this.#drop(old);
       if (this.#connection) return;
-      const dataChannel = this.#dataChannel;
+      const dataChannel = this.#dataChannel ?? this.#nextChannel;
       await this.#move(client, { signal, schedule: QUICK_SCHEDULE }, dataChannel && PageUdp.of(['standby']));
       signal.throwIfAborted();
       this.#connection = client;
       this.#connectedAt = this.platform.now();
       if (this.#dataChannel) return;
       this.#arrive();
-      if (dataChannel) void this.verify(undefined, PageUdp.of(['stop']));
+      if (dataChannel && !this.#nextChannel) void this.verify(undefined, PageUdp.of(['stop']));
     } finally {
       if (client !== this.#connection) this.#work.add(client.close({ release: false }));
     }

@@ -26,8 +26,8 @@ export class Allocation {
   client: Endpoint;
   /** Its connection has broken, and it waits for its client. */
   isAway = false;
-  /** The relays of sibling edges need no permission. */
-  isOpenToSiblings = false;
+  /** What the relays of sibling edges may send without a permission, if anything. */
+  #fromSiblings: TokenBucket | undefined;
   readonly signer: Signer;
   readonly limits: TurnLimits;
   /** Of the Allocate request, whose retransmissions get the same answer. */
@@ -162,16 +162,23 @@ export class Allocation {
     return permission.sharedBucket.take(now, cost);
   }
 
+  openToSiblings(): void {
+    const { unansweredBandwidth } = this.limits;
+    this.#fromSiblings = new TokenBucket(unansweredBandwidth, unansweredBandwidth * BURST_SECONDS);
+  }
+
   /** RFC 8656 §11.3 and §12.7. */
   #fromPeer(data: Uint8Array, peer: Endpoint, localRelay: RelayPort | undefined, headroom = 0): void {
     const { counters, platform, policy } = this.#context;
     const now = platform.now();
     const permission = this.peers.permission(peer.address, now);
-    if (!permission && !(this.isOpenToSiblings && policy.isSiblingRelay(peer)))
+    if (!permission && !(this.#fromSiblings && policy.isSiblingRelay(peer)))
       counters.dropped['no-permission']++;
     else if (permission && !localRelay && !permission.access.allows(peer.port))
       counters.dropped['forbidden-peer']++;
     else if (data.length > MAX_PAYLOAD_SIZE) counters.dropped['send-failed']++;
+    else if (!permission && !this.#fromSiblings?.take(now, Math.max(data.length, MIN_PACKET_COST)))
+      counters.hit('unansweredBandwidth');
     else if (!this.#inbound.take(now, Math.max(data.length, MIN_PACKET_COST))) counters.hit('bandwidth');
     else {
       if (permission && !localRelay) permission.answered = true;

@@ -85,8 +85,9 @@ export class Mobility {
     }
     const from = { listener: allocation.listener, client: allocation.client };
     const { standby } = mobile;
+    const mayStandBy = from.listener.transport === 'websocket' && !allocation.isAway;
     this.#settle(allocation, mobile, to);
-    if (to.listener.isDataChannel && from.listener.transport === 'websocket') this.standBy(allocation, from);
+    if (to.listener.isDataChannel && mayStandBy) this.standBy(allocation, from);
     else this.#retire(allocation, mobile, from);
     if (standby && !to.listener.isDataChannel) this.#setStandby(allocation, mobile, undefined);
     return true;
@@ -136,7 +137,8 @@ export class Mobility {
   /** It is the same after a restart, so that a client then knows at once that its allocation is gone. */
   get #ownName(): string {
     const { ports, policy } = this.#context;
-    const place = [...ports.addresses.map(({ external }) => external), ...policy.listenerPorts].sort();
+    const externals = ports.addresses.map(({ external }) => external);
+    const place = [...externals, ...policy.listenerPorts, ports.range.from, ports.range.to].sort();
     this.#name ??= base64Url(sha256(utf8(place.join(' '))).subarray(0, 6));
     return this.#name;
   }

@@ -52,7 +52,7 @@ export class RelayPorts {
   addresses: readonly RelayAddress[];
   readonly #platform: Platform;
   readonly #bind: NonNullable<Platform['bind']>;
-  readonly #range: PortRange;
+  readonly range: PortRange;
   /** By advertised endpoint. Null while a port is being bound or closed. */
   readonly #taken = new EndpointMap<RelayPort | null>();
   readonly #reserved = new Map<string, { relay: RelayPort; cancel: () => void }>();
@@ -67,7 +67,7 @@ export class RelayPorts {
     this.#platform = platform;
     this.#bind = bind;
     this.addresses = addresses;
-    this.#range = range;
+    this.range = range;
   }
 
   get count(): number {
@@ -94,11 +94,11 @@ export class RelayPorts {
     const host = ofFamily.find(({ address }) => address === request.near) ?? ofFamily[0];
     if (!host) return undefined;
     const isFree = (port: number): boolean =>
-      port <= this.#range.to && this.#taken.get({ address: host.external, port }) === undefined;
+      port <= this.range.to && this.#taken.get({ address: host.external, port }) === undefined;
     // A port that was just given up is as good as free.
     await this.#closing.snapshot();
     let attempts = 0;
-    for (const port of portsFromRandomStart(this.#platform, this.#range)) {
+    for (const port of portsFromRandomStart(this.#platform, this.range)) {
       if ((request.even && port % 2 !== 0) || !isFree(port) || (request.reserveNext && !isFree(port + 1)))
         continue;
       const ports = request.reserveNext ? [port, port + 1] : [port];

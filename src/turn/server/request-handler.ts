@@ -119,7 +119,7 @@ export class RequestHandler {
 
   /** Undefined when the request has been refused. */
   #authenticate(incoming: IncomingRequest, existing: Allocation | undefined): Signer | undefined {
-    const { request, client } = incoming;
+    const { request, listener, client } = incoming;
     const claim = this.#authentication.readCredentials(request, client);
     if (!claim || 'class' in claim) {
       if (this.#mayReply(incoming))
@@ -129,7 +129,9 @@ export class RequestHandler {
     const signer = this.#authentication.verify(request, claim, existing?.signer);
     if (signer && claim.nonceIsValid) return signer;
     // A live call gets its new nonce even while others use up the replies for its address.
-    if ((signer && signer === existing?.signer) || this.#mayReply(incoming)) {
+    // A ticket can be replayed from anywhere, so the request must come by a way that is known.
+    const isKnownWay = listener.isDataChannel || listener.allocations.get(client) === existing;
+    if ((signer && signer === existing?.signer && isKnownWay) || this.#mayReply(incoming)) {
       this.#reply(incoming, this.#authentication.challenge(signer ? 438 : 401, client));
     }
     return undefined;
@@ -175,7 +177,7 @@ export class RequestHandler {
     if (!listener.socket.reliable) this.#challengeLimiter.of(client.address).refund();
     const request = incoming.request.keep();
     const allocation = new Allocation(this.#context, listener, client, signer, request.transactionId);
-    allocation.isOpenToSiblings = request.has(Siblings);
+    if (request.has(Siblings)) allocation.openToSiblings();
     this.#admission.handleAllocate(request, allocation, (response) =>
       this.#reply({ request, listener, client }, this.#withTicket(request, allocation, response), signer.key),
     );

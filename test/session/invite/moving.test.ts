@@ -56,6 +56,11 @@ test.for([
   ['the edge restarts', {}, ({ edge }) => edge.restart()],
   ['the edge of two programs restarts', { homes: ['symmetric', 'symmetric'] }, ({ edge }) => edge.restart()],
   [
+    'it restarts at another moment',
+    { homes: ['symmetric', 'symmetric'] },
+    ({ network, edge }) => network.run(6000).then(() => edge.restart()),
+  ],
+  [
     'both are cut from an edge without mobility',
     { turn: { mobility: false } },
     ({ machines }) => machines.map((each) => each.cut()),
@@ -79,6 +84,53 @@ test.for(['page', 'symmetric'])(
     machines[1].cut();
     machines[1].resume();
     expect(await network.until(guest.closed, 20_000)).toMatchObject({ code: 'peer-lost' });
+  },
+);
+
+test('a side that loses its relay keeps a peer that is only paused', async () => {
+  const { network, machines, peers } = await visit({ turn: { mobility: false } });
+  machines[1].freeze();
+  machines[0].cut();
+  await network.run(12_000);
+  machines[1].resume();
+  await network.run(90_000);
+  expect(peers.map(({ state }) => state)).toEqual(['connected', 'connected']);
+});
+
+/** Four edges that do not know each other. Each connection of the two pages lands on any of them. */
+async function visitBehindBalancer(seed, delay) {
+  const network = new SimulatedNetwork({ seed, delay });
+  for (const at of [1, 2, 3, 4]) await simulatedEdge(network, { port: 443, address: `198.51.100.${at}` });
+  const machines = [1, 2].map((at) => pausable(addHome(network, 'page', at)));
+  const [hosting, dialing] = machines.map(({ platform }) => {
+    const anyEdge = (url) => url.replace('100.1', `100.${1 + (platform.randomBytes(1)[0] % 4)}`);
+    return {
+      ...platform,
+      connect: (target, signal) => platform.connect({ ...target, url: anyEdge(target.url) }, signal),
+    };
+  });
+  const hosted = await network.until(host({ server: 'http://198.51.100.1:443', platform: hosting }));
+  const guest = await network.until(dial(hosted.invite, { platform: dialing }));
+  await network.run(5000);
+  return { network, machines, invites: collect(hosted, 'invite'), peers: [hosted.peers[0], guest] };
+}
+
+test.for([1, 2, 3, 4, 5, 6])(
+  'behind a balancer, with seed %i, a peer outlasts a seeming leave and a lost relay',
+  async (seed) => {
+    const { network, machines, invites, peers } = await visitBehindBalancer(seed, 100);
+    const machine = machines[seed % 2];
+    machine.pageEvent('navigating');
+    await network.run(210);
+    machine.cut();
+    await network.run(60_000);
+    expect([peers.map(({ state }) => state), invites]).toEqual([['connected', 'connected'], []]);
+    machine.sleep();
+    machine.cut();
+    await network.run(35_000);
+    machine.resume();
+    await network.run(60_000);
+    expect(peers.map(({ state }) => state)).toEqual(['connected', 'connected']);
   },
 );
 

@@ -25,6 +25,13 @@ test.for([
   ['a trial that is twice as fast', TRIAL, { backlogTime: 1000, rate: 201 }, {}, 'faster'],
   ['one that is not yet', TRIAL, { backlogTime: 1000, rate: 199 }, {}, 'trial'],
   ['one that has had its time', TRIAL, { backlogTime: 3000, rate: 199 }, {}, 'direct'],
+  [
+    'one whose bursts are too short to judge',
+    TRIAL,
+    { age: 6250, backlogTime: 250, rate: 500 },
+    {},
+    'direct',
+  ],
   ['a relay that is still faster', FASTER, { backlogTime: 9000, rate: 150 }, {}, 'faster'],
   ['one that no longer is', FASTER, { backlogTime: 9000, rate: 90 }, {}, 'direct'],
   ['nothing more to send', FASTER, { idleTime: 2000 }, {}, 'direct'],
@@ -32,8 +39,8 @@ test.for([
   expect(choosePath(present, { ...FACTS, ...facts, load: { ...NO_LOAD, ...load } }).kind).toBe(kind);
 });
 
-async function lossyDirect(lineRate) {
-  const scene = await directMeeting({ webRtc: { rate: 1e6 }, edge: { pageUdp: true } });
+async function lossyDirect(lineRate, turn) {
+  const scene = await directMeeting({ webRtc: { rate: 1e6 }, edge: { pageUdp: true, turn } });
   scene.webRtc.loss = 0.02;
   limitLinks(scene.hosts, lineRate);
   return { ...scene, sinks: sinksOn(scene.bob) };
@@ -71,6 +78,14 @@ test('where the relay is no faster, trials are short and grow rare', async () =>
   await network.run(240_000);
   expect([alice.path, events[0].length <= 10, events[0].length >= 4]).toEqual(['webrtc', true, true]);
   expect(edge.turn.counters.bytesToPeers / sinks[0].bytes).toBeLessThan(0.08);
+});
+
+test("where the relay's limit on bandwidth makes it faster only for a moment, trials grow rare too", async () => {
+  const { network, alice, events } = await lossyDirect(10e6, { limits: { bandwidth: 110_000 } });
+  alice.sendStream('file', source()).catch(() => {});
+  await network.run(120_000);
+  expect(events[0].length).toBeGreaterThanOrEqual(2);
+  expect(events[0].length).toBeLessThanOrEqual(8);
 });
 
 test('a transfer that fills the queue to the edge does not make a far data channel look near', async () => {

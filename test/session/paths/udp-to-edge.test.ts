@@ -2,6 +2,7 @@
 import { expect, test } from 'vitest';
 import { dial, host, IceAgent, join } from '../../../src/entries/index.ts';
 import { SimulatedNetwork } from '../../../src/entries/testing.ts';
+import { withTicks } from '../../../src/platform/browser/ticks.ts';
 import { addHome, collect, introduce, record } from '../../support/agents.ts';
 import { meeting } from '../../support/rooms.ts';
 import { limitLinks, MiB, patterned, sha256, sinksOn, source } from '../../support/streams.ts';
@@ -176,6 +177,43 @@ test('a page that loses UDP and whose WebSocket is silently dead dials a new one
   expect([heard.length, events, edge.turn.allocations[0].id]).toEqual([1, [], id]);
 });
 
+test.for([220, 260, 300, 340, 380, 420])(
+  'a WebSocket that is cut after %i ms, while the allocation moves to UDP, costs no later datagram',
+  async (time) => {
+    const { network, machines, alice, bob } = await meeting({
+      homes: ['page', 'open'],
+      edge: { pageUdp: true },
+      network: { delay: 25 },
+    });
+    await network.run(time);
+    machines[0].cut('/turn');
+    await network.run(1000);
+    const heard = collect(bob, 'message');
+    for (let i = 0; i < 20; i++) {
+      alice.send(Uint8Array.of(i));
+      await network.run(1000);
+    }
+    expect([heard.length, transportOf(alice)]).toEqual([20, 'udp']);
+  },
+);
+
+test('a WebSocket that breaks just before the move does not become the standby', async () => {
+  for (let time = 200; time <= 420; time += 20) {
+    const { network, edge, machines } = await meeting({
+      homes: ['page', 'open'],
+      edge: { pageUdp: true },
+      network: { delay: 25 },
+    });
+    await network.run(time);
+    machines[0].cut();
+    await network.run(60);
+    machines[0].sleep();
+    machines[0].cut();
+    await network.run(65_000);
+    expect(edge.turn.allocations, `after ${time} ms`).toHaveLength(1);
+  }
+});
+
 test('a page whose script stands still keeps its UDP', async () => {
   const { network, edge, machines } = await onUdp();
   machines[0].freeze();
@@ -183,6 +221,25 @@ test('a page whose script stands still keeps its UDP', async () => {
   machines[0].resume();
   await network.run(5000);
   expect(edge.turn.counters.moves).toBe(1);
+});
+
+test('a hidden tab, whose timers run once a minute, keeps its UDP and still notices when that stops', async () => {
+  let isHidden = false;
+  const join = (at, { platform }) => {
+    const setTimer = (delay, callback) =>
+      platform.setTimer(isHidden ? Math.max(delay, 60_000) : delay, callback);
+    return at === 0 && { platform: withTicks({ ...platform, setTimer }) };
+  };
+  const { network, edge, alice, on, block } = await onUdp({ join });
+  const events = record(alice, 'state', 'close');
+  isHidden = true;
+  await network.run(600_000);
+  expect([transportOf(alice), edge.turn.counters.moves]).toEqual(['udp', 1]);
+  const unblock = block('sender', 'receiver');
+  await on('websocket', 6000);
+  unblock();
+  await on('udp', 10_000);
+  expect(events).toEqual([]);
 });
 
 test('a page that is left says goodbye on the WebSocket, and releases everything at once', async () => {

@@ -176,6 +176,19 @@ test('it reports no gap, joins fragments, and skips the gaps that the browser re
   expect((await page.chunk(Chunk.data, WHOLE_MESSAGE, [111, 0, 53], PING)).at(-1).value[13]).toBe(1);
 });
 
+test.for([
+  ['heartbeats', (writer) => writer.chunk(Chunk.heartbeat, 0, []), Chunk.heartbeatAck],
+  ['cookies', (writer) => writer.chunk(Chunk.cookieEcho, 0, []), Chunk.cookieAck],
+  ['pings', (writer, tsn) => writer.chunk(Chunk.data, WHOLE_MESSAGE, [tsn, 0, 53], PING), Chunk.data],
+])('a packet full of %s gets only a few answers', async ([, add, answer]) => {
+  const { offer, browser } = await scene();
+  const page = await (await browser(await offer())).open();
+  const writer = new SctpWriter();
+  for (let tsn = 100; tsn < 145; tsn++) add(writer, tsn);
+  const answers = chunksIn(await page.send(record(RecordType.data, writer.finish(page.tag))));
+  expect(answers.filter(({ type }) => type === answer)).toHaveLength(20);
+});
+
 test('it stops within 3 s when the SACKs do', async () => {
   const { turn, offer, browser } = await scene();
   const page = await (await browser(await offer())).open();
@@ -193,9 +206,15 @@ test('handshakes and offers are limited, and what is not used goes after 15 s', 
     replies.push((await page.send(record(RecordType.hello))).length);
   }
   expect([replies, turn.counters.limited.pageUdpHandshakes]).toEqual([[1, 0], 1]);
+  await network.run(2000);
+  const late = await browser(await offer());
+  await late.check();
+  expect([(await late.send(record(RecordType.hello))).length, turn.census.pageUdp.handshaking]).toEqual([
+    1, 1,
+  ]);
   const kinds = [];
-  for (let i = 0; i < 4; i++) kinds.push((await answers[1].again())[0]);
-  expect(kinds).toEqual(['answer', 'answer', 'answer', 'unavailable']);
+  for (let i = 0; i < 5; i++) kinds.push((await answers[1].again())[0]);
+  expect(kinds).toEqual(['answer', 'answer', 'answer', 'answer', 'unavailable']);
   await network.run(15_000);
   expect(turn.census.pageUdp).toEqual({ offered: 0, handshaking: 0, open: 0 });
 });

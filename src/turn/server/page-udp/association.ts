@@ -4,7 +4,7 @@ import { type Endpoint, type EndpointMap, UNKNOWN_ENDPOINT } from '../../../net/
 import { type DatagramSocket, Socket } from '../../../net/socket.ts';
 import { Timer } from '../../../net/timer.ts';
 import { base64, constantTimeEqual, copy } from '../../../support/bytes.ts';
-import { ChannelMessage, HAS_TIMED_OUT, MessageSplitter } from '../../channel-messages.ts';
+import { ChannelMessage, HAS_TIMED_OUT, MessageSplitter, PING_LENGTH } from '../../channel-messages.ts';
 import type { ServerContext } from '../context.ts';
 import type { PageUdpOutcome } from '../counters.ts';
 import { SctpAssociation } from './sctp.ts';
@@ -166,7 +166,8 @@ export class Association extends Socket {
   #receiveMessage(piece: Uint8Array): void {
     this.#hasHeard = true;
     if (piece[0] === ChannelMessage.ping) {
-      const pong = copy(piece);
+      if (piece.length < PING_LENGTH || !this.#sctp.mayAnswer()) return;
+      const pong = copy(piece.subarray(0, PING_LENGTH));
       [pong[0], pong[1]] = [ChannelMessage.pong, this.#sctp.hasTimedOut ? HAS_TIMED_OUT : 0];
       this.#sctp.send(pong);
       return;

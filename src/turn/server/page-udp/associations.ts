@@ -15,6 +15,8 @@ import { Association, type CheckedPort } from './association.ts';
 /** For each allocation. Each offer may lead to a handshake. */
 const OFFERS_PER_SECOND = 0.5;
 const OFFER_BURST = 4;
+/** A handshake that has taken this long gives way to a new one, so that nobody can sit on all the places. */
+const GIVES_WAY_AFTER = 2000;
 /** So many fit into the answer, whatever their length. */
 const MAX_PLACES = 6;
 const MAX_HOST_LENGTH = 80;
@@ -24,7 +26,8 @@ export class Associations {
   readonly #dtls: DtlsServer | NoPageUdp;
   readonly #serve: (association: Association) => void;
   readonly #byFragment = new Map<string, Association>();
-  readonly #handshaking = new Set<Association>();
+  /** With the time at which each began, oldest first. */
+  readonly #handshaking = new Map<Association, number>();
   readonly #byAllocation = new WeakMap<Allocation, { offers: TokenBucket; latest?: Association }>();
 
   /** `serve` is given each association that opens. */
@@ -104,10 +107,17 @@ export class Associations {
   }
 
   mayShakeHands(association: Association): boolean {
-    const hasRoom = this.#handshaking.size < this.#context.limits.pageUdpHandshakes;
-    if (hasRoom) this.#handshaking.add(association);
-    else this.#context.counters.hit('pageUdpHandshakes');
-    return hasRoom;
+    const { platform, limits, counters } = this.#context;
+    const now = platform.now();
+    if (this.#handshaking.size >= limits.pageUdpHandshakes) {
+      counters.hit('pageUdpHandshakes');
+      const [[oldest, since] = [association, now]] = this.#handshaking;
+      if (now - since < GIVES_WAY_AFTER) return false;
+      this.#handshaking.delete(oldest);
+      void oldest.close();
+    }
+    this.#handshaking.set(association, now);
+    return true;
   }
 
   opened(association: Association): void {

@@ -2,6 +2,7 @@
 import type { Platform } from '../../../net/platform.ts';
 import { Timer } from '../../../net/timer.ts';
 import { concat, copy, padded, readUint16, readUint32 } from '../../../support/bytes.ts';
+import { TokenBucket } from '../../../support/token-bucket.ts';
 import { MAX_CHANNEL_MESSAGE } from '../../channel-messages.ts';
 import {
   BINARY_PAYLOAD,
@@ -49,6 +50,8 @@ const FORWARD_INTERVAL = 20;
 /** What stays unacknowledged is skipped this often, which the browser must answer. After so many times it is gone. */
 const PROBE_INTERVAL = 500;
 const MAX_PROBES = 5;
+/** Answers to heartbeats, pings and the handshake. One packet can ask for hundreds. */
+const ANSWERS_PER_SECOND = 20;
 
 /** A packet is sent before the next is begun, so one writer serves all associations. */
 const writer = new SctpWriter();
@@ -65,6 +68,7 @@ export class SctpAssociation {
   readonly #ownTag: number;
   readonly #sackTimer: Timer;
   readonly #probeTimer: Timer;
+  readonly #answers = new TokenBucket(ANSWERS_PER_SECOND, ANSWERS_PER_SECOND);
   #state: 'listening' | 'initiated' | 'open' | 'closed' = 'listening';
   #peerTag = 0;
   #highestReceived = 0;
@@ -109,6 +113,11 @@ export class SctpAssociation {
     if (!this.#probeTimer.running) this.#probeTimer.start(PROBE_INTERVAL);
   }
 
+  /** To be asked before each answer that does not count against an allocation's bandwidth. */
+  mayAnswer(): boolean {
+    return this.#answers.take(this.#platform.now());
+  }
+
   sendHeartbeat(nonce: Uint8Array): void {
     if (this.#state === 'open')
       this.#flush(writer.chunk(Chunk.heartbeat, 0, [(HEARTBEAT_INFO << 16) | (4 + nonce.length)], nonce));
@@ -121,7 +130,7 @@ export class SctpAssociation {
   }
 
   #receiveInit(value: Uint8Array): void {
-    if (this.#state !== 'listening' && this.#state !== 'initiated') return;
+    if ((this.#state !== 'listening' && this.#state !== 'initiated') || !this.mayAnswer()) return;
     this.#state = 'initiated';
     this.#peerTag = readUint32(value, 0);
     this.#highestReceived = (readUint32(value, 12) - 1) | 0;
@@ -131,7 +140,7 @@ export class SctpAssociation {
 
   /** The cookie proves nothing that DTLS has not. */
   #receiveCookie(): void {
-    if (this.#state !== 'initiated' && this.#state !== 'open') return;
+    if ((this.#state !== 'initiated' && this.#state !== 'open') || !this.mayAnswer()) return;
     this.#flush(writer.chunk(Chunk.cookieAck, 0, []));
     if (this.#state === 'open') return;
     this.#state = 'open';
@@ -144,7 +153,7 @@ export class SctpAssociation {
     else if (type === Chunk.forwardTsn) {
       this.hasTimedOut = true;
       this.#noteReceived(readUint32(value, 0), true);
-    } else if (type === Chunk.heartbeat && value.length <= MAX_HEARTBEAT_LENGTH)
+    } else if (type === Chunk.heartbeat && value.length <= MAX_HEARTBEAT_LENGTH && this.mayAnswer())
       this.#flush(writer.chunk(Chunk.heartbeatAck, 0, [], value));
     else if (type === Chunk.heartbeatAck) this.#owner.onEcho(value.subarray(4));
     else if (type === Chunk.abort || type === Chunk.shutdown || type === Chunk.reconfig)

@@ -101,7 +101,11 @@ describe('the DTLS of the batch addon', () => {
     }
     for (let length = 0; length < 40; length++) {
       const header = Buffer.from([23, 254, 253, 0, 1, 0, 0, 0, 0, 1, length, 0, length]);
-      session.receive(Buffer.concat([header, Buffer.alloc(length)]), COOKIE);
+      const short = Buffer.concat([header, Buffer.alloc(length)]);
+      const wrongVersion = [23, 254, 255, 0, 0, 0, 0, 0, 0, 1, 0, 0, short.length];
+      const wrongLength = [23, 254, 253, 0, 0, 0, 0, 0, 0, 1, 0, 255, 255];
+      for (const before of [[], wrongVersion, wrongLength])
+        session.receive(Uint8Array.from([...before, ...short]), COOKIE);
     }
     await echo('after');
     expect([...reached].sort()).toEqual(['closed', 'handshaking', 'listening']);
