@@ -44,7 +44,7 @@ export class RendezvousAllocation {
       onUnreachable(peer, reason);
     };
     allocation.onClose = (reason) => {
-      this.isDisowned = reason instanceof ServerError && reason.status === 437;
+      this.isDisowned = reason?.cause instanceof ServerError && reason.cause.status === 437;
       this.#probe?.settle(false);
       onClose(reason);
     };

@@ -29,7 +29,7 @@ const RETURN = { roundTrips: 30, longest: 10_000 };
  * asked this often, and for this long.
  * The long time is for when we alone are known to have failed, and the peer may only be paused.
  */
-const LAST_CALL = { interval: 500, short: 8000, long: 16_000 };
+const LAST_CALL = { interval: 500, short: 6000, long: 16_000 };
 
 const RESTART_REASONS = {
   addresses: "The machine's addresses have changed.",
