@@ -37,7 +37,7 @@ test('SIGHUP replaces secrets, users and the certificate during a call, and a br
   const token = (await icefloe('token --secret old --room call')).stdout.trim();
   const platform = createNodePlatform({ ca });
   const peers = await call(`https://127.0.0.1:${edge.port}`, { token, platform });
-  const adas = await allocate(`turns:127.0.0.1:${edge.port}`, { ...ADA, platform });
+  const adas = await allocate(edge.turn, ADA);
   const adaEnded = new Promise((resolve) => Object.assign(adas, { onClose: resolve }));
   const admits = (secret) =>
     allocate(edge.turn, timeLimitedCredentials(secret, 'eve', Date.now() + 60_000)).then(
