@@ -116,7 +116,8 @@ describe.for([
     await inHome(
       `ip addr flush dev eth0; ip addr add ${network}.77/24 dev eth0; ip route add default via ${network}.1`,
     );
-    await pages[at](reachEdgeBy, 'websocket');
+    // The browser's own ICE may follow to the new address, or the page may go by a new WebSocket first.
+    await goOn();
     await pages[at](reachEdgeBy, 'udp');
     const [first, second] = await both(finishTransfer, size);
     expect([second, first.bytes >= size, first.events]).toEqual([first, true, []]);
