@@ -24,6 +24,13 @@ const HOST_DELAY = 3;
 /** A stall holds back so many bytes and lasts this share of a round trip at least. It counts up to so many round trips. */
 const STALL = { leastBytes: 6 * FULL_PACKET, leastShare: 0.25, mostShare: 1.5 };
 
+export interface PipeTraits {
+  /** The window covers so many milliseconds beyond the round trip. */
+  readonly pipeDelay?: number;
+  /** Only then does the window allow for stalls. Those of SCTP's slow start would make it overflow the line's queue. */
+  readonly mayUseTcp?: boolean;
+}
+
 /** The largest value of the last few rounds. */
 class MaxFilter {
   value = 0;
@@ -50,6 +57,7 @@ export class Bbr {
   #lastAck: { at: number; sentAt: number } | undefined;
   readonly #queueLimit = new QueueLimit();
   readonly #pipeDelay: number;
+  readonly #mayUseTcp: boolean;
   #bunch = { startedAt: 0, acked: 0 };
   #minRtt = Number.POSITIVE_INFINITY;
   #minRttAt = 0;
@@ -63,8 +71,9 @@ export class Bbr {
   #probeRttEndsAt: number | undefined;
   #windowBeforeProbe = 0;
 
-  constructor(roundTripTime: number, pipeDelay: number) {
+  constructor(roundTripTime: number, { pipeDelay = 0, mayUseTcp = true }: PipeTraits) {
     this.#pipeDelay = pipeDelay;
+    this.#mayUseTcp = mayUseTcp;
     this.pacingRate = (STARTUP_GAIN * INITIAL_WINDOW) / roundTripTime;
   }
 
@@ -86,7 +95,7 @@ export class Bbr {
     if (newRound && !limited) this.#checkGrowth();
     this.#measureBunching(now, sample.acked, newRound);
     this.#updateMinRtt(now, sample.rtt, newest.appLimited);
-    this.#measureStall(now, sample, newRound);
+    if (this.#mayUseTcp) this.#measureStall(now, sample, newRound);
     this.#queueLimit.onAck(now, sample, { bandwidth: this.bandwidth, minRtt: this.#pathTime }, newRound);
     this.#updateMode(now, sample);
     this.#updateControls(sample);

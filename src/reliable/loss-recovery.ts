@@ -1,5 +1,5 @@
 // Follows the packets in flight on one path, and finds which have arrived and which are lost (RFC 9002 §6).
-import { Bbr } from './bbr.ts';
+import { Bbr, type PipeTraits } from './bbr.ts';
 import { DeliveryRateSampler, type DeliverySnapshot } from './delivery-rate.ts';
 import { MAX_ACK_DELAY, PACKET_OVERHEAD } from './limits.ts';
 import { PacketSize } from './packet-size.ts';
@@ -53,10 +53,9 @@ export class LossRecovery {
   #timeThreshold = TIME_THRESHOLD;
   #reorders = false;
 
-  /** The window covers `pipeDelay` milliseconds beyond the round trip. */
-  constructor(roundTripTime?: number, pipeDelay = 0) {
+  constructor(roundTripTime?: number, traits: PipeTraits = {}) {
     this.rtt = new RttEstimator(roundTripTime);
-    this.congestion = new Bbr(this.rtt.smoothed, pipeDelay);
+    this.congestion = new Bbr(this.rtt.smoothed, traits);
   }
 
   /** When `onTimeout` is due. Never, with nothing in flight. */

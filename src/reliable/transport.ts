@@ -164,8 +164,11 @@ export class Transport {
    */
   startPath(
     roundTripTime?: number,
-    isCoarse = false,
-    model = new LossRecovery(roundTripTime, isCoarse ? 2 * COARSE.burstTime : 0),
+    {
+      isCoarse = false,
+      mayUseTcp = true,
+    }: { readonly isCoarse?: boolean; readonly mayUseTcp?: boolean } = {},
+    model = new LossRecovery(roundTripTime, { pipeDelay: isCoarse ? 2 * COARSE.burstTime : 0, mayUseTcp }),
   ): PathModel {
     if (this.#state === 'closed') return model;
     this.#state = 'open';

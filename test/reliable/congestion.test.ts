@@ -1,5 +1,6 @@
 // BBR, the pacer and the queue limit, through a bottleneck.
 import { expect, test } from 'vitest';
+import { Bbr } from '../../src/reliable/bbr.ts';
 import { FULL_PACKET } from '../../src/reliable/limits.ts';
 import { QueueLimit } from '../../src/reliable/queue-limit.ts';
 import { bottleneck } from './bottleneck.ts';
@@ -65,6 +66,33 @@ test.each([
   const settled = delays.slice(3000 / interval).sort((a, b) => a - b);
   expect(settled.at(-1)).toBeLessThan(1.5 * settled[settled.length >> 1]);
 });
+
+test.for([
+  [true, 1.5, 3],
+  [false, 0.9, 1.1],
+])(
+  'with mayUseTcp %s, a stall in the first rounds lets the window grow by %f to %f',
+  ([mayUseTcp, least, most]) => {
+    const windowAfter = (stall) => {
+      const bbr = new Bbr(40, { mayUseTcp });
+      for (let sentAt = 0; sentAt < 200; sentAt++) {
+        const late = sentAt < 20 ? 0 : stall;
+        const newest = { sentAt, firstSentAt: sentAt, delivered: 0, appLimited: false };
+        const flow = {
+          acked: 6000,
+          lost: 0,
+          inFlight: 240_000,
+          delivered: 6000 * sentAt,
+          rate: 6000,
+          rtt: 40,
+        };
+        bbr.onAck(40 + sentAt + late, { ...flow, newest, oldestSentAt: sentAt, hasEverLost: false });
+      }
+      return bbr.window;
+    };
+    expect(windowAfter(50) / windowAfter(0)).toSatisfy((growth) => growth > least && growth < most);
+  },
+);
 
 // Without the queue limit, the other flow gets about a quarter in the first case, and ours does in the last.
 test.each([

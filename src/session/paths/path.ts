@@ -23,6 +23,8 @@ export interface Path {
   readonly scheduler: SendScheduler | undefined;
   /** Streams should send on it in few and large bursts. */
   readonly isCoarse?: boolean;
+  /** Some leg of it may be TCP, at either end. True unless set. */
+  readonly mayUseTcp?: boolean;
   /** Done with `packet` when it returns, and calls nothing back. False if it was dropped. */
   send(packet: Uint8Array): boolean;
   /** A packet that came on it has been opened. It shows that the peer is alive. */

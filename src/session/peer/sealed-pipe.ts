@@ -73,7 +73,7 @@ export class SealedPipe implements Pipe {
     if (!id) return;
     const model = channels.transport.startPath(
       path.roundTripTime,
-      path.isCoarse,
+      path,
       former?.path === path ? former.model : undefined,
     );
     [this.#current, this.#former] = [

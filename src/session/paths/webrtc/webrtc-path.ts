@@ -26,6 +26,7 @@ const FLUSH_POLL = 10;
 export class WebRtcPath implements Path, Line {
   readonly name = 'webrtc';
   readonly isCoarse = true;
+  readonly mayUseTcp = false;
   readonly leastRoundTrip = new LeastRoundTrip();
   /** Most links never try a data channel, so this and the liveness are made with the negotiation. */
   scheduler: SendScheduler | undefined;
