@@ -27,7 +27,7 @@ const vertical = (x, from, to, kind) => `<line x1="${x}" x2="${x}" y1="${from}" 
 export function drawChart(allRows) {
   const rows = allRows
     .map((row) => ({ ...row, ...judge(row) }))
-    .filter(({ by, atMost, against }) => by === 'ratio' && atMost && !against.startsWith('itself'));
+    .filter(({ by, atMost, against }) => by === 'ratio' && atMost && !/^(itself|the line)/.test(against));
   const xOf = (ratio) => Math.round(LEFT + Math.min(1, ratio / LONGEST) * BAR_SPAN);
   const bottom = TOP + rows.length * ROW_HEIGHT;
   const bars = rows.flatMap(({ what, unit, ours, theirs, against, atMost, result, met }, index) => {
