@@ -1,7 +1,7 @@
 // crowd.js server|clients CONTENDER COUNT URL SECONDS: one side of a server and its crowd.
 // The server sends each client a snapshot 20 times a second, and each answers. It prints what that has cost it.
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { cpuTimeOf } from '../servers.js';
 
 const [side, contender, count, url, seconds, edgePid] = process.argv
   .slice(2)
@@ -79,8 +79,7 @@ const CONTENDERS = {
 /** In microseconds: ours, and the edge's. */
 function cpuTimes() {
   const { user, system } = process.cpuUsage();
-  const ticks = readFileSync(`/proc/${edgePid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11, 13);
-  return [user + system, (Number(ticks[0]) + Number(ticks[1])) * 10_000];
+  return [user + system, cpuTimeOf(edgePid)];
 }
 
 async function cpuOf(work) {

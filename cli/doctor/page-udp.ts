@@ -1,5 +1,4 @@
 // The step `page-udp`: it asks for a data channel as a page would, and sends the first check of one.
-import { canonicalAddress } from '../../src/net/address.ts';
 import { type Endpoint, formatEndpoint } from '../../src/net/endpoint.ts';
 import { Username } from '../../src/stun/attributes.ts';
 import { parseServerUrl } from '../../src/stun/server-url.ts';
@@ -77,10 +76,9 @@ async function askForChannel(
 async function endpointsOf(runner: StepRunner, places: readonly string[]): Promise<Endpoint[]> {
   const resolve = async (place: string): Promise<Endpoint[]> => {
     const { host, port } = parseServerUrl(`turn:${place}`);
-    const literal = canonicalAddress(host);
-    const addresses = literal
-      ? [literal]
-      : await runner.withTimeout((signal) => addressesOf(runner.environment.platform, host, signal));
+    const addresses = await runner.withTimeout((signal) =>
+      addressesOf(runner.environment.platform, host, signal),
+    );
     return addresses.map((address) => ({ address, port }));
   };
   const found = await Promise.all(

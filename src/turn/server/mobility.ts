@@ -136,10 +136,11 @@ export class Mobility {
 
   /** It is the same after a restart, so that a client then knows at once that its allocation is gone. */
   get #ownName(): string {
+    if (this.#name) return this.#name;
     const { ports, policy } = this.#context;
     const externals = ports.addresses.map(({ external }) => external);
     const place = [...externals, ...policy.listenerPorts, ports.range.from, ports.range.to].sort();
-    this.#name ??= base64Url(sha256(utf8(place.join(' '))).subarray(0, 6));
+    this.#name = base64Url(sha256(utf8(place.join(' '))).subarray(0, 6));
     return this.#name;
   }
 

@@ -113,7 +113,6 @@ export class Associations {
       counters.hit('pageUdpHandshakes');
       const [[oldest, since] = [association, now]] = this.#handshaking;
       if (now - since < GIVES_WAY_AFTER) return false;
-      this.#handshaking.delete(oldest);
       void oldest.close();
     }
     this.#handshaking.set(association, now);
