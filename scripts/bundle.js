@@ -15,18 +15,21 @@ await bundle({
   build: { outDir: '../dist/web', emptyOutDir: true, rolldownOptions: { input } },
 });
 
-// The entry `icefloe` as one file, for pages without a bundler. Vite's library mode would not minify it fully.
-await bundle({
-  build: {
-    emptyOutDir: false,
-    license: { fileName: 'icefloe.js.licenses.md' },
-    rolldownOptions: {
-      input: 'dist/src/entries/index.js',
-      preserveEntrySignatures: 'strict',
-      output: { entryFileNames: 'icefloe.js', codeSplitting: false, comments: { legal: true } },
+// Each entry for pages as one file, for those without a bundler. Vite's library mode would not minify it fully.
+for (const [entry, file] of Object.entries({ index: 'icefloe.js', media: 'icefloe-media.js' })) {
+  await bundle({
+    build: {
+      emptyOutDir: false,
+      // Only the first has other people's code in it.
+      license: entry === 'index' && { fileName: `${file}.licenses.md` },
+      rolldownOptions: {
+        input: `dist/src/entries/${entry}.js`,
+        preserveEntrySignatures: 'strict',
+        output: { entryFileNames: file, codeSplitting: false, comments: { legal: true } },
+      },
     },
-  },
-});
+  });
+}
 
 // These two packages are CommonJS. In an ES module that esbuild makes for Node, their `require` of a built-in module
 // throws. So the condition "module" in package.json, which only bundlers use, leads to copies that use `import`.

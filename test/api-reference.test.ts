@@ -30,7 +30,7 @@ describe('the signatures', () => {
   test('everything that an entry exports at run time is in the reference', () => {
     // Node's own loader takes a fraction of the time that Vitest's does.
     const require = createRequire(import.meta.url);
-    const names = ['', '/node', '/stun', '/turn', '/edge', '/testing'].flatMap((path) =>
+    const names = ['', '/node', '/stun', '/turn', '/media', '/edge', '/testing'].flatMap((path) =>
       Object.keys(require(`icefloe${path}`)),
     );
     const documented = signatures.documented.map((line) => /^value (\w+)/.exec(line)?.[1]);

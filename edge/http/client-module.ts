@@ -1,13 +1,15 @@
-// Serves the client library as one ES module, for pages without a bundler.
+// Serves the client library as ES modules, for pages without a bundler.
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import { Hono } from 'hono';
+import { type Handler, Hono } from 'hono';
 import { accepts } from 'hono/accepts';
 import type { EdgeEnv } from '../access/client-info.ts';
 import { guard } from '../access/guard.ts';
 import type { EdgeContext } from '../context.ts';
 import { errorHandler } from './error-handler.ts';
+
+const FILES = ['icefloe.js', 'icefloe-media.js'];
 
 interface Variant {
   readonly body: Uint8Array<ArrayBuffer>;
@@ -19,16 +21,22 @@ function variantOf(body: Uint8Array<ArrayBuffer>): Variant {
 }
 
 /**
- * The file is read at the start, so that an upgrade on disk cannot give pages a newer client than the running edge.
- * It is missing if the application has bundled the edge, and a CommonJS bundle has no `import.meta.url` either.
+ * The files are read at the start, so that an upgrade on disk cannot give pages a newer client than the running edge.
+ * They are missing if the application has bundled the edge, and a CommonJS bundle has no `import.meta.url` either.
  */
 export function clientModuleRoutes(context: EdgeContext): Hono<EdgeEnv> {
   const routes = new Hono<EdgeEnv>().onError(errorHandler(context));
-  const path = import.meta.url && new URL('../../icefloe.js', import.meta.url);
-  if (!path || !existsSync(path)) return routes;
-  const source = readFileSync(path);
+  for (const file of FILES) {
+    const path = import.meta.url && new URL(`../../${file}`, import.meta.url);
+    if (path && existsSync(path))
+      routes.get(`/${file}`, guard(context, { checkOrigin: false }), serveModule(readFileSync(path)));
+  }
+  return routes;
+}
+
+function serveModule(source: Uint8Array<ArrayBuffer>): Handler<EdgeEnv> {
   const variants: Record<string, Variant> = {};
-  return routes.get('/icefloe.js', guard(context, { checkOrigin: false }), (c) => {
+  return (c) => {
     const encoding = accepts(c, { header: 'Accept-Encoding', supports: ['gzip'], default: 'identity' });
     variants[encoding] ??= variantOf(encoding === 'gzip' ? gzipSync(source) : source);
     const { body, tag } = variants[encoding];
@@ -43,5 +51,5 @@ export function clientModuleRoutes(context: EdgeContext): Hono<EdgeEnv> {
     c.header('Content-Type', 'text/javascript; charset=utf-8');
     c.header('X-Content-Type-Options', 'nosniff');
     return c.body(body);
-  });
+  };
 }

@@ -54,6 +54,7 @@ export type {
   ChannelEvents,
   ChannelOptions,
   CloseOptions,
+  IceConfiguration,
   PeerEvents,
   PeerState,
 } from '../session/peer/peer.ts';

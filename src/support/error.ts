@@ -1,6 +1,9 @@
 // The library's error class, and the checks of arguments that throw it.
 import type { IcefloeErrorCode } from './error-codes.ts';
 
+/** A page may hold the class twice, as it does with `icefloe.js` and `icefloe-media.js`. */
+const BRAND = Symbol.for('icefloe.error');
+
 /** Every error of the library. `code` is stable; the message is for people and may change. */
 export class IcefloeError extends Error {
   override readonly name: string = 'IcefloeError';
@@ -11,6 +14,17 @@ export class IcefloeError extends Error {
   constructor(code: string, message: string, options?: ErrorOptions) {
     super(message, options);
     this.code = code;
+  }
+
+  /** @internal */
+  get [BRAND](): boolean {
+    return true;
+  }
+
+  /** @internal A subclass inherits this, and is tested in the usual way. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    // biome-ignore lint/complexity/noThisInStatic: it is the class that is asked about.
+    return this === IcefloeError ? BRAND in Object(value) : super[Symbol.hasInstance](value);
   }
 }
 

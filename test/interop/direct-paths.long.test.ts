@@ -1,5 +1,4 @@
 // needs: natlab, chromium, firefox
-import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { bestRoute } from '../support/agents.ts';
 import { meetIn, openBrowserLab, settleOn } from '../support/lab-pages.ts';
@@ -58,34 +57,6 @@ test.for(KINDS.flatMap((a) => KINDS.map((b) => [a, b])))(
     ).toEqual([true, true]);
   },
 );
-
-/** Runs in a page: the example's call, with the fake camera. Gives the type of our end of the pair that it takes. */
-async function callIn(source) {
-  const call = new Function(`${source.replace('export ', '')}; return call;`)();
-  const stream = await navigator.mediaDevices.getUserMedia({ video: { width: 160 }, audio: true });
-  const connection = call(globalThis.room, globalThis.peer, stream, reportError);
-  const video = document.body.appendChild(
-    Object.assign(document.createElement('video'), { autoplay: true, muted: true }),
-  );
-  connection.ontrack = ({ streams }) => Object.assign(video, { srcObject: streams[0] });
-  await globalThis.until(() => video.getVideoPlaybackQuality().totalVideoFrames > 5);
-  globalThis.peer.on('close', () => stream.getTracks().map((track) => track.stop()));
-  const stats = [...(await connection.getStats()).values()];
-  const { selectedCandidatePairId } = stats.find(({ type }) => type === 'transport');
-  const { localCandidateId } = stats.find(({ id }) => id === selectedCandidatePairId);
-  return [stats.find(({ id }) => id === localCandidateId).relayProtocol, globalThis.errors];
-}
-
-test('the video call of examples/ works between homes that have nothing but HTTPS', async () => {
-  await lab.change('https-only', 'https-only');
-  const pages = await Promise.all(['a', 'b'].map((home) => open(home, 'chromium-with-camera')));
-  const both = (...args) => Promise.all(pages.map((page) => page(...args)));
-  await both(meetIn, 'call');
-  expect(await both(callIn, readFileSync('examples/video-call/call.js', 'utf8'))).toEqual(
-    Array(2).fill(['tcp', []]),
-  );
-  await both(() => globalThis.room.close());
-});
 
 describe('behind the usual routers', () => {
   beforeAll(() => lab.change('restricted', 'restricted'));

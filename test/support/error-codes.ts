@@ -5,7 +5,7 @@ import ts from 'typescript';
 import { textOf } from './docs.ts';
 
 /** These only repeat other code, with its names changed. */
-const BUNDLES = ['web', 'for-bundlers', 'icefloe.js'];
+const BUNDLES = ['web', 'for-bundlers', 'icefloe.js', 'icefloe-media.js'];
 
 // The names, in any release or today, of the classes that take a code first and of what holds codes.
 const ERROR_CLASSES = /Error$|^Finding$/;

@@ -6,5 +6,7 @@ export function launchFirefox() {
   return launch({
     browser: 'firefox',
     executablePath: execSync('command -v firefox-esr', { encoding: 'utf8' }).trim(),
+    // Without a sound card, Firefox never starts an AudioContext.
+    extraPrefsFirefox: { 'media.autoplay.default': 0, 'media.cubeb.force_mock_context': true },
   });
 }

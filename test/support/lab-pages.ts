@@ -52,14 +52,20 @@ export function visitIn(lab, home, name, url) {
     if (error) throw new Error(`In ${name}: ${error}`);
     return value;
   }
-  return (work, ...args) => evaluate(`(${work})(...${JSON.stringify(args)})`);
+  const run = (work, ...args) => evaluate(`(${work})(...${JSON.stringify(args)})`);
+  return Object.assign(run, { reload: () => evaluate(undefined) });
 }
 
-/** The same, for an empty page that has the library's exports as globals. */
+/** Gives a page the library's exports as globals. */
+export async function loadLibrary(run) {
+  bundle ??= bundleOf('join', 'host', 'dial', 'IcefloeError');
+  await run(`() => { (() => { ${(await bundle).code} })(); (${prepare})() }`);
+}
+
+/** Like `visitIn`, for an empty page that has the library. */
 export async function pageIn(lab, home, name, edge) {
   const run = visitIn(lab, home, name, `${edge}/healthz`);
-  bundle ??= bundleOf('join', 'host', 'dial');
-  await run(`() => { (() => { ${(await bundle).code} })(); (${prepare})() }`);
+  await loadLibrary(run);
   return run;
 }
 

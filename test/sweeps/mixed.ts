@@ -7,6 +7,7 @@ import { pausable } from '../support/pausable.ts';
 import { simulatedWebRtc } from '../support/simulated-webrtc.ts';
 import { SimulatedWorkers } from '../support/simulated-workers.ts';
 import { Application } from './application.ts';
+import { Calls } from './calls.ts';
 import { diceFor, randomHome } from './dice.ts';
 import { Ledger } from './ledger.ts';
 import { expectNothingLeft } from './troubles.ts';
@@ -102,6 +103,8 @@ export async function sweepMixed(seed, log = () => {}) {
   };
   const isRoom = seed % 4 !== 0;
   const hasServer = isRoom && seed % 5 < 2;
+  const calls = new Calls(seed);
+  const work = (app) => track(Promise.all([app.work(), seed % 17 < 6 && calls.work(app)]));
   const addApp = (number) =>
     new Application(addMachine(network, dice, number), { dice, ledger, track, tell });
   const apps = Array.from({ length: 3 + dice.upTo(5) }, (_, at) => addApp(at + 1));
@@ -150,7 +153,7 @@ export async function sweepMixed(seed, log = () => {}) {
       ))
     )
       return;
-    if (network.now < busyUntil) track(app.work());
+    if (network.now < busyUntil) work(app);
     apps.push(app);
   }
 
@@ -163,7 +166,7 @@ export async function sweepMixed(seed, log = () => {}) {
     if (machine.queue) machine.host.setLink({ rate: machine.rate, queue: machine.queue });
   webRtc.loss = network.conditions.loss = dice.pick([0, 0, dice.between(0, 0.1)]);
   tell(isRoom ? 'room' : 'invite', network.conditions);
-  for (const app of apps) track(app.work());
+  for (const app of apps) work(app);
 
   const names = [
     ...Object.keys(TROUBLES),
@@ -202,6 +205,7 @@ export async function sweepMixed(seed, log = () => {}) {
   await network.until(isQuiet, 900_000);
   await network.run(2000);
   await network.until(isQuiet, 900_000);
+  await network.until(() => calls.isLevel(ledger), 900_000);
   assert.deepEqual(failures, []);
   ledger.checkCloses((app) => excused.has(app) || excused.has(edge));
   ledger.checkValues();
@@ -220,5 +224,5 @@ export async function sweepMixed(seed, log = () => {}) {
     network,
     apps.map(({ machine }) => machine),
   );
-  assert.equal(webRtc.open().length, 0);
+  assert.equal(webRtc.open().length + calls.media.open().length, 0);
 }

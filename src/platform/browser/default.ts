@@ -1,24 +1,15 @@
 // The platform of a page or a worker, which `#platform` stands for outside Node.
 import type { Platform } from '../../net/platform.ts';
-import type { RtcPeerConnectionClass } from '../../net/webrtc/rtc.ts';
 import { IcefloeError } from '../../support/error.ts';
 import { system } from '../system.ts';
 import { fetchText } from './http.ts';
 import { watchPage } from './page-events.ts';
+import { rtcPeerConnection } from './rtc.ts';
 import { withTicks } from './ticks.ts';
 import { openWebSocket, sendTogether } from './websocket.ts';
 
 function unsupported(what: string): Promise<never> {
   return Promise.reject(new IcefloeError('unsupported', `Browsers cannot ${what}. Use a ws: or wss: URL.`));
-}
-
-/** A worker has none, and a privacy extension may remove it, replace it, or throw when it is read. */
-function rtcPeerConnection(): RtcPeerConnectionClass | undefined {
-  try {
-    return typeof RTCPeerConnection === 'function' ? RTCPeerConnection : undefined;
-  } catch {
-    return undefined;
-  }
 }
 
 /** A page or a worker: our own agent has WebSockets there, and nothing else. */

@@ -12,6 +12,7 @@ import { preferServerError, supportedServers } from '../../turn/client/connect.t
 import { SESSION_SOCKETS } from '../paths/ice-path.ts';
 import { stunUrlsOf } from '../paths/webrtc/stun-urls.ts';
 import { baseUrlOf, isEdgeUrl, parseEdgeUrl } from '../signaling/edge-url.ts';
+import type { EdgeIceServer } from '../signaling/messages.ts';
 import { fetchTurnService, type Token, type TurnService } from './edge-credentials.ts';
 import { MAX_URLS } from './invite.ts';
 
@@ -117,6 +118,12 @@ export class RelayAllocator {
       discard: ({ allocation }) => allocation.close(),
       pickError: preferServerError,
     });
+  }
+
+  /** An edge is asked anew each time. */
+  async iceServers(signal: AbortSignal): Promise<EdgeIceServer[]> {
+    const service = await this.#service(signal);
+    return [{ urls: stunUrlsOf(service.urls.map(parseServerUrl)) }, service];
   }
 
   async #service(signal: AbortSignal): Promise<TurnService> {

@@ -31,7 +31,8 @@ export interface RendezvousOptions extends ServerAccess, PathOptions {
 
 export const RENDEZVOUS_OPTIONS = ['username', 'credential', 'token', ...PATH_OPTIONS, 'signal'] as const;
 
-export interface RendezvousSettings extends Omit<LinkContext, 'source' | 'stunUrls' | 'recovery' | 'work'> {
+export interface RendezvousSettings
+  extends Omit<LinkContext, 'source' | 'stunUrls' | 'iceServers' | 'recovery' | 'work'> {
   readonly server: RelayAllocator;
   /** A host must know that guests can reach it. A guest finds out by trying. */
   readonly verifiesRelayToRelay: boolean;
@@ -83,6 +84,7 @@ export class Rendezvous implements SharedCandidates {
     this.context = {
       ...settings,
       stunUrls,
+      iceServers: (signal) => settings.server.iceServers(signal),
       source: this.source,
       recovery: this.#recovery,
       work: this.#work,

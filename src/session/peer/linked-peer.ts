@@ -11,7 +11,16 @@ import type { PathName } from '../paths/path.ts';
 import { MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
 import type { RoomRole } from '../signaling/roles.ts';
 import { encodeReason } from './drain.ts';
-import type { Channel, ChannelOptions, CloseOptions, Peer, PeerEvents, PeerState } from './peer.ts';
+import { iceConfigurationFor } from './ice-configuration.ts';
+import type {
+  Channel,
+  ChannelOptions,
+  CloseOptions,
+  IceConfiguration,
+  Peer,
+  PeerEvents,
+  PeerState,
+} from './peer.ts';
 import type { Closing, LinkOwner, PeerLink } from './peer-link.ts';
 
 export const linkOf = new WeakMap<Peer, PeerLink>();
@@ -123,6 +132,14 @@ export class LinkedPeer implements Peer {
 
   getStats(): IceStatsReport {
     return this.#link.paths.getStats(this.#link.channels.transport.stats);
+  }
+
+  async getWebRtcStats(): Promise<ReadonlyMap<string, unknown>> {
+    return (await this.#link.paths.webRtc.getStats()) ?? new Map();
+  }
+
+  getIceConfiguration(): Promise<IceConfiguration> {
+    return iceConfigurationFor(this.#link);
   }
 
   async close(options?: CloseOptions): Promise<void> {

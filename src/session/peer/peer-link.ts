@@ -21,6 +21,7 @@ import type { SharedGatherer } from '../paths/shared-gatherer.ts';
 import { LinkRecovery } from '../recovery/link-recovery.ts';
 import type { Recovery } from '../recovery/recovery.ts';
 import { laneOf, MAX_MESSAGE_SIZE } from '../sealing/sealer.ts';
+import type { EdgeIceServer } from '../signaling/messages.ts';
 import type { RoomRole } from '../signaling/roles.ts';
 import { ControlProtocol, type InitiatorParameters, type ReceivedOffer } from './control.ts';
 import type { Decide, DecisionKind } from './decision.ts';
@@ -47,6 +48,8 @@ export interface LinkContext extends PathOptions {
   readonly trace: TraceListener;
   /** Those of the edge, or of the server that an invite names. */
   stunUrls(): readonly string[];
+  /** The same server's STUN and TURN, with credentials that are good now. */
+  iceServers(signal: AbortSignal): Promise<readonly EdgeIceServer[]>;
   readonly hub: ChannelHub;
   readonly recovery: Recovery;
   /** Takes what a closed link still has to finish. */

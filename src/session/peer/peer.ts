@@ -35,6 +35,12 @@ export interface ChannelOptions {
   readonly delivery?: 'latest';
 }
 
+/** An `RTCConfiguration`. */
+export interface IceConfiguration {
+  iceServers: { urls: string[]; username?: string; credential?: string }[];
+  iceTransportPolicy: 'all' | 'relay';
+}
+
 /** `signal` aborts when the peer closes. */
 export type PeerVisitor<Metadata = unknown> = (peer: Peer<Metadata>, signal: AbortSignal) => void;
 
@@ -119,6 +125,10 @@ export interface Peer<Metadata = unknown> {
   /** Looks for the best route again. Data stays on the present one until another works. */
   restartIce(): void;
   getStats(): IceStatsReport;
+  /** The `RTCStatsReport` of the direct path's connection, which may have failed. It is empty while there is none. */
+  getWebRtcStats(): Promise<ReadonlyMap<string, unknown>>;
+  /** For an `RTCPeerConnection` to this peer, with credentials that are good now. Rejects if the edge gives none. */
+  getIceConfiguration(): Promise<IceConfiguration>;
   /** Sets `state` at once, and then delivers what was sent, for as long as that makes progress. */
   close(options?: CloseOptions): Promise<void>;
 }

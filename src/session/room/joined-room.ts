@@ -20,9 +20,10 @@ import { Roster } from '../peer/roster.ts';
 import { Recovery } from '../recovery/recovery.ts';
 import { prologueOf, pskFromSecret } from '../sealing/secret.ts';
 import { SignalingClient } from '../signaling/client.ts';
-import { turnWebSocketsOf, webSocketUrlOf } from '../signaling/edge-url.ts';
-import type { EdgeIceServer, EdgeMessage, WelcomeMessage } from '../signaling/messages.ts';
+import { webSocketUrlOf } from '../signaling/edge-url.ts';
+import type { EdgeMessage, WelcomeMessage } from '../signaling/messages.ts';
 import { type Listing, MAX_CLIENTS, mayLink, type RoomRole } from '../signaling/roles.ts';
+import { EdgeServers } from './edge-servers.ts';
 import { Member, type RoomContext } from './member.ts';
 import { ROOM_VERSION } from './payload.ts';
 import { Preconnect } from './preconnect.ts';
@@ -46,6 +47,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   readonly #firstUrl: string;
   readonly #psk: Uint8Array;
   readonly #signaling: SignalingClient;
+  readonly #servers: EdgeServers;
   readonly #members = new Map<string, Member>();
   readonly #absent = new Map<string, Member>();
   readonly #hub: ChannelHub;
@@ -64,7 +66,6 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   #role: RoomRole | undefined;
   #id = '';
   #identity: string | undefined;
-  #iceServers: readonly EdgeIceServer[] = [];
   #state: RoomState = 'connected';
 
   constructor(platform: Platform, urls: readonly string[], name: string, options: JoinOptions) {
@@ -90,6 +91,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
         this.#membership?.recovery.edgeLost();
       },
     });
+    this.#servers = new EdgeServers(platform, this.#signaling);
   }
 
   get id(): string {
@@ -114,10 +116,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
   }
 
   get iceServers(): RoomIceServer[] {
-    return this.#iceServers.map((server) => {
-      const [webSocketUrl] = turnWebSocketsOf(this.#signaling.url, server.webSocketUrl);
-      return { ...server, urls: [server.urls].flat(), ...(webSocketUrl && { webSocketUrl }) };
-    });
+    return this.#servers.forRoom;
   }
 
   channel<Value, Response>(name: string, options?: ChannelOptions): Channel<Value, Response> {
@@ -201,7 +200,8 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     const oursHasChanged = returning !== undefined && identity !== this.#identity;
     this.#id = id;
     this.#identity = identity;
-    this.#iceServers = iceServers;
+    this.#servers.latest = iceServers;
+    this.#servers.confirm();
     if (!returning) this.#takeRole(role);
     this.#membership ??= this.#begin(
       new RoomCandidates(this.#platform, settings, this.#trace, this.#preconnect?.connect),
@@ -250,6 +250,7 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
       recovery,
       source: candidates.source,
       stunUrls: () => stunUrlsOf(candidates.settings.servers),
+      iceServers: (signal) => this.#servers.confirmed(signal),
       trace: this.#trace,
       hub: this.#hub,
       work: this.#work,
@@ -277,11 +278,12 @@ export class JoinedRoom extends Emitter<RoomEvents> implements Room {
     else if (message.type === 'left')
       void this.#members.get(message.id)?.unlisted(message.reason === 'left' ? 'left' : 'lost');
     else if (message.type === 'signal') this.#members.get(message.from)?.receive(message.payload);
+    else if (message.type === 'pong') this.#servers.confirm();
     else if (message.type === 'draining') recovery.edgeDraining();
     else if (message.type === 'ice-servers') {
       try {
         candidates.settings = roomGatherSettings(message.iceServers, this.#signaling.url, this.#paths);
-        this.#iceServers = message.iceServers;
+        this.#servers.latest = message.iceServers;
       } catch (error) {
         this.#report(toIcefloeError(error, 'invalid-argument'));
       }

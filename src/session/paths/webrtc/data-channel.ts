@@ -113,6 +113,14 @@ export class DataChannel {
     if (this.isOpen) this.#guard(() => this.#channel?.send(message as Uint8Array<ArrayBuffer>));
   }
 
+  async getStats(): Promise<RTCStatsReport | undefined> {
+    try {
+      return await this.#connection.getStats();
+    } catch {
+      return undefined;
+    }
+  }
+
   /** Undefined if the statistics do not say. */
   async findRoute(): Promise<Route | undefined> {
     try {

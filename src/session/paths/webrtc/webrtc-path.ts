@@ -157,6 +157,10 @@ export class WebRtcPath implements Path, Line {
     return this.#liveness?.ask() ?? Promise.resolve(false);
   }
 
+  getStats(): Promise<RTCStatsReport | undefined> | undefined {
+    return this.#channel?.getStats();
+  }
+
   restart(): void {
     this.#negotiation?.offer();
   }
