@@ -1,6 +1,7 @@
 import { ConnectView } from './connect/view.ts';
 import { InspectView } from './inspect/view.ts';
-import { oncePerFrame } from './ui/dom.ts';
+import { byId, oncePerFrame } from './ui/dom.ts';
+import { importAgain } from './ui/import-again.ts';
 import { setUpTabs } from './ui/tabs.ts';
 
 /** In milliseconds. The chart moves with the clock, so the page is drawn by it and not by events. */
@@ -19,12 +20,15 @@ const moveTo = setUpTabs((view) => {
   redraw();
   if (view === 'what-if' && !whatIfWanted) void loadWhatIf();
 });
+byId('retry-what-if').addEventListener('click', () => whatIfWanted || loadWhatIf());
 
 /** The simulator and the TURN server are fetched only when they are wanted. */
 async function loadWhatIf(): Promise<void> {
   whatIfWanted = true;
-  const { setUpWhatIf } = await import('./what-if/view.ts');
-  setUpWhatIf((trace, source) => {
+  const loaded = await importAgain(() => import('./what-if/view.ts')).catch(() => undefined);
+  whatIfWanted = loaded !== undefined;
+  byId('what-if-trouble').hidden = whatIfWanted;
+  loaded?.setUpWhatIf((trace, source) => {
     moveTo('inspect');
     inspect.showStill(trace, source);
   });

@@ -33,10 +33,11 @@ async function letOffer(offerer) {
 let rooms = 0;
 
 /** Both publish at the same moment, and each then sees and hears the other. */
-async function converse(options = [{}, {}]) {
+async function converse(options = [{}, {}], prepare = () => {}) {
   const name = `call ${++rooms}`;
   await Promise.all([chromium(enter, name, options[0]), firefox(enter, name, options[1])]);
   await both(() => globalThis.until(() => globalThis.room.peers.length === 1));
+  await both(prepare);
   await Promise.all([chromium(publish, 'camera', 'red'), firefox(publish, 'camera', 'green')]);
   await Promise.all([chromium(perceive, 'camera green green'), firefox(perceive, 'camera red red')]);
   return name;
@@ -113,7 +114,10 @@ describe.for(['Chromium', 'Firefox'])('with %s as the offering side,', (name) =>
         /198\.51\.100\.11|10\.0\.1\.2|\.local/,
         /198\.51\.100\.12|10\.0\.2\.2|\.local/,
       ].entries()) {
-        await converse(at === 0 ? [options, {}] : [{}, options]);
+        await converse(at === 0 ? [options, {}] : [{}, options], () => {
+globalThis.signals = [];
+globalThis.room.channel('icefloe/media').on('message', (signal) => globalThis.signals.push(signal));
+});
         const known = await [firefox, chromium][at](async () => {
           const report = await globalThis.call.getStats(globalThis.room.peers[0]);
           return JSON.stringify([
@@ -156,7 +160,10 @@ describe.for(['Chromium', 'Firefox'])('with %s as the offering side,', (name) =>
 test('a late joiner and a page that is reloaded get what was published before', async () => {
   await lab.change('restricted', 'restricted');
   const name = await converse();
-  for (const [page, other, look] of [[chromium, firefox, 'green'], [firefox, chromium, 'blue']]) {
+  for (const [page, other, look] of [
+    [chromium, firefox, 'green'],
+    [firefox, chromium, 'blue'],
+  ]) {
     await page.reload();
     await other(perceive);
     await page(enter, name);
@@ -189,13 +196,23 @@ test('closing leaves no connection open and no track stopped, and the call can b
   await converse([withoutPaths, withoutPaths]);
   const expectNothingOpen = async () => {
     await both(perceive);
-    await both(() => globalThis.until(() => globalThis.connections.every((each) => each.signalingState === 'closed')));
-    const states = () => ['red', 'green'].flatMap((look) => globalThis.source(look).getTracks().map((track) => track.readyState));
+    await both(() =>
+      globalThis.until(() => globalThis.connections.every((each) => each.signalingState === 'closed')),
+    );
+    const states = () =>
+      ['red', 'green'].flatMap((look) =>
+        globalThis
+          .source(look)
+          .getTracks()
+          .map((track) => track.readyState),
+      );
     expect((await both(states)).flat()).toEqual(Array(8).fill('live'));
   };
   await chromium(() => globalThis.call.close());
   await expectNothingOpen();
-  expect(await firefox(() => globalThis.shown[0].signal.reason instanceof globalThis.IcefloeError)).toBe(true);
+  expect(await firefox(() => globalThis.shown[0].signal.reason instanceof globalThis.IcefloeError)).toBe(
+    true,
+  );
   expect(await chromium(() => globalThis.media(globalThis.room) === globalThis.call)).toBe(true);
   await chromium(perceive, 'camera green green');
   await firefox(() => globalThis.room.close());

@@ -62,7 +62,9 @@ test('replacing, stopping and publishing again need no new exchange', async () =
   await plays(b, second);
   expect([...b.streams]).toEqual([remote]);
   publication.stop();
-  expect(media.made.flatMap(({ transceivers }) => transceivers.flatMap(({ sender }) => sender.track ?? []))).toEqual([]);
+  expect(
+    media.made.flatMap(({ transceivers }) => transceivers.flatMap(({ sender }) => sender.track ?? [])),
+  ).toEqual([]);
   a.publish('camera', third);
   await plays(b, third);
   expect(remote.signal.reason.code).toBe('closed');
@@ -111,7 +113,11 @@ test('in a room with a server, media flows between the server and each client', 
     ),
   );
   await network.run({ seconds: 10 });
-  expect(members.map((streams) => [...streams].map(({ label }) => label).join())).toEqual(['client,client', 'server', 'server']);
+  expect(members.map((streams) => [...streams].map(({ label }) => label).join())).toEqual([
+    'client,client',
+    'server',
+    'server',
+  ]);
 });
 
 test("a peer's own call and its room's share one connection, and each can close alone", async () => {
@@ -130,7 +136,10 @@ test("a peer's own call and its room's share one connection, and each can close 
 test('calls that are closed and opened again at any moment find each other', async () => {
   for (let step = 0; step < 120; step += 7) {
     const { network, rooms, machines, media, take, plays } = await calling();
-    const [calls, sent] = [[take(0), take(1)], [camera(), camera()]];
+    const [calls, sent] = [
+      [take(0), take(1)],
+      [camera(), camera()],
+    ];
     for (const at of [0, 1, 1, 0]) {
       calls[at].close();
       media.callOf(machines[at].platform, rooms[at], calls[at]).publish('camera', sent[at]);

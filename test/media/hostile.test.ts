@@ -103,7 +103,16 @@ test.each([
 });
 
 test('no value makes the check of a signal throw', () => {
-  const field = fc.oneof(fc.jsonValue(), fc.array(fc.record({ id: fc.nat(), label: fc.string(), tracks: fc.jsonValue() })));
-  const signal = fc.record({ from: fc.nat(), streams: field, sdp: field, candidate: field }, { requiredKeys: ['from'] });
-  fc.assert(fc.property(signal, (value) => typeof isWellFormed(value) === 'boolean'), { seed: 1, numRuns: 500 });
+  const field = fc.oneof(
+    fc.jsonValue(),
+    fc.array(fc.record({ id: fc.nat(), label: fc.string(), tracks: fc.jsonValue() })),
+  );
+  const signal = fc.record(
+    { from: fc.nat(), streams: field, sdp: field, candidate: field },
+    { requiredKeys: ['from'] },
+  );
+  fc.assert(
+    fc.property(signal, (value) => typeof isWellFormed(value) === 'boolean'),
+    { seed: 1, numRuns: 500 },
+  );
 });

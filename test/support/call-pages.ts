@@ -59,10 +59,9 @@ function prepare({ media }) {
   Object.assign(globalThis, {
     media,
     source,
-    /** Makes the call of `peers` the page's one `call`. `shown` has every stream that it has announced, and `signals` all that peers have said. */
+    /** Makes the call of `peers` the page's one `call`. `shown` has every stream that it has announced. */
     take(peers) {
-      Object.assign(globalThis, { call: media(peers), shown: [], failures: [], signals: [] });
-      peers.channel('icefloe/media').on('message', (signal) => globalThis.signals.push(signal));
+      Object.assign(globalThis, { call: media(peers), shown: [], failures: [] });
       globalThis.call.on('stream', (stream) => globalThis.shown.push(play(stream)));
       globalThis.call.on('error', ({ code }) => globalThis.failures.push(code));
     },

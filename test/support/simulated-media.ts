@@ -42,7 +42,9 @@ export const streamOf = (...kinds) => new MediaStream(kinds.map((kind) => new Tr
 /** Whether `received` plays just the tracks of `sent`. */
 export function carries(received, sent) {
   const sources = received.getTracks().map((track) => track.readyState === 'live' && track.source());
-  return sources.length === sent.getTracks().length && sent.getTracks().every((track) => sources.includes(track));
+  return (
+    sources.length === sent.getTracks().length && sent.getTracks().every((track) => sources.includes(track))
+  );
 }
 
 /** `made` has every connection. While `isBlocked`, none connects. `interrupt()` breaks all until they restart ICE. */
@@ -57,7 +59,10 @@ export function simulatedMedia(seed = 1) {
     },
     /** What `media(peers)` does, on a simulated machine. */
     callOf(platform, peers, call = new MeshCall()) {
-      call.open({ ...platform, Connection: Connection.bind(undefined, platform), random: () => random.next() }, peers);
+      call.open(
+        { ...platform, Connection: Connection.bind(undefined, platform), random: () => random.next() },
+        peers,
+      );
       return call;
     },
   };
@@ -86,7 +91,8 @@ export function simulatedMedia(seed = 1) {
     addTransceiver(kind) {
       const place = this.transceivers.length;
       const sender = { setStreams() {}, replaceTrack: async (track) => Object.assign(sender, { track }) };
-      const source = () => this.connectionState === 'connected' && this.partner.transceivers[place]?.sender.track;
+      const source = () =>
+        this.connectionState === 'connected' && this.partner.transceivers[place]?.sender.track;
       this.transceivers.push({ kind, sender, receiver: { track: new Track(kind, source) } });
     }
 
@@ -101,11 +107,13 @@ export function simulatedMedia(seed = 1) {
 
     async setRemoteDescription({ type, sdp }) {
       await this.#work();
-      if (this.signalingState !== (type === 'offer' ? 'stable' : 'have-local-offer')) throw new Error('Wrong state.');
+      if (this.signalingState !== (type === 'offer' ? 'stable' : 'have-local-offer'))
+        throw new Error('Wrong state.');
       const [, id, generation] = /^o=(\d+) (\d+)/.exec(sdp);
       Object.assign(this, { remoteDescription: { sdp }, partner: world.made[id] });
       if (type === 'answer') return this.#settle();
-      for (const [, kind] of [...sdp.matchAll(/^m=(\w+)/gm)].slice(this.transceivers.length)) this.addTransceiver(kind);
+      for (const [, kind] of [...sdp.matchAll(/^m=(\w+)/gm)].slice(this.transceivers.length))
+        this.addTransceiver(kind);
       Object.assign(this, { signalingState: 'have-remote-offer', generation: Number(generation) });
     }
 
@@ -134,7 +142,9 @@ export function simulatedMedia(seed = 1) {
 
     /** As in a browser, it never ends on a connection that has been closed. */
     #work() {
-      return new Promise((resolve) => this.platform.setTimer(5, () => this.signalingState === 'closed' || resolve()));
+      return new Promise((resolve) =>
+        this.platform.setTimer(5, () => this.signalingState === 'closed' || resolve()),
+      );
     }
   }
   return world;

@@ -40,7 +40,10 @@ export class Calls {
       if (!ours || !theirs || [end, other].some(({ peer }) => peer.state === 'closed')) return true;
       const received = [...ours.received].filter(({ peer }) => peer === end.peer);
       const sent = [...theirs.published.values()];
-      return received.length === sent.length && sent.every((each) => received.some(({ stream }) => carries(stream, each)));
+      return (
+        received.length === sent.length &&
+        sent.every((each) => received.some(({ stream }) => carries(stream, each)))
+      );
     });
   }
 }

@@ -1,6 +1,6 @@
 import { byId, fill, svg, update } from '../ui/dom.ts';
 import { formatDuration } from '../ui/format.ts';
-import { PING_INTERVAL, type Sample, WINDOW } from './ping-meter.ts';
+import { PING_INTERVAL, type PingMeter, type Sample, WINDOW } from './ping-meter.ts';
 import type { Way } from './way.ts';
 
 /** Something that the visitor did, or a move to another way, drawn as a line across the chart. */
@@ -13,13 +13,12 @@ export interface Mark {
 const MARGIN = { left: 48, top: 16, bottom: 18 };
 /** Of marks that are closer than this, in pixels, only the later one is labelled. */
 const LABEL_WIDTH = 72;
-/** The figure is the median of this many answers. */
-const RECENT = 8;
 
 /** Draws the round-trip times as a line and lost pings as bands, with the two figures beside them. */
-export function drawMeter(samples: readonly Sample[], marks: readonly Mark[], now: number): void {
+export function drawMeter(meter: PingMeter | undefined, marks: readonly Mark[], now: number): void {
+  const samples = meter?.samples(now) ?? [];
   const times = samples.flatMap(({ roundTrip }) => roundTrip ?? []);
-  const recent = times.slice(-RECENT).sort((a, b) => a - b);
+  const recent = (meter?.recent(now) ?? []).flatMap(({ roundTrip }) => roundTrip ?? []).sort((a, b) => a - b);
   const median = recent[recent.length >> 1];
   const roundTrip = median === undefined ? '–' : formatDuration(median);
   const loss = samples.length === 0 ? '–' : `${Math.round(100 * (1 - times.length / samples.length))}%`;

@@ -1,17 +1,18 @@
 // The card with the messages and the files.
-import { byId, fill, following, html, onSubmit } from '../ui/dom.ts';
+import { byId, fill, followEnd, html, onSubmit } from '../ui/dom.ts';
 import { fileBubble } from './file-bubble.ts';
-import type { Transfer } from './files.ts';
 import { MAX_TEXT_LENGTH } from './messages.ts';
 import { colourOf, type Person } from './names.ts';
+import type { Transfer } from './transfer.ts';
 
 const MAX_LINES = 200;
 
 const log = byId('log');
 const transfers = new WeakMap<Element, Transfer>();
 
-/** `sendText` resolves with whether every peer takes the text. */
-export function setUpChat(sendText: (text: string) => Promise<boolean>): void {
+/** `sendText` resolves when the text has arrived, with those whom it may not have reached. */
+export function setUpChat(sendText: (text: string) => Promise<Person[]>): void {
+  followEnd(log, true);
   const input = byId('message', HTMLInputElement);
   input.maxLength = MAX_TEXT_LENGTH;
   onSubmit('chat', async () => {
@@ -21,8 +22,9 @@ export function setUpChat(sendText: (text: string) => Promise<boolean>): void {
     const progress = html('small', {}, 'Sending…');
     append(html('p', { class: 'bubble own' }, html('bdi', {}, text), progress));
     log.scrollTop = log.scrollHeight;
-    if (await sendText(text)) progress.remove();
-    else fill(progress, 'Not delivered to everyone');
+    const missed = (await sendText(text)).map(({ name }) => name);
+    if (missed.length === 0) progress.remove();
+    else fill(progress, `Possibly not delivered to ${missed.join(', ')}`);
   });
 }
 
@@ -55,7 +57,7 @@ export function showText(person: Person, text: string): void {
 }
 
 export function showFile(person: Person, transfer: Transfer): void {
-  const bubble = fileBubble(person, transfer, log);
+  const bubble = fileBubble(person, transfer);
   transfers.set(bubble, transfer);
   append(bubble);
 }
@@ -66,17 +68,11 @@ export function showNotice(text: string): void {
 }
 
 function append(line: HTMLElement): void {
-  following(log, () => {
-    log.append(line);
-    if (log.childElementCount > MAX_LINES) dropOldest();
-  });
-}
-
-/** A file that is on its way keeps its place. */
-function dropOldest(): void {
-  const oldest = [...log.children].find((line) => transfers.get(line)?.state.kind !== 'moving');
-  if (!oldest) return;
-  transfers.get(oldest)?.cancel();
-  URL.revokeObjectURL(oldest.querySelector('a')?.href ?? '');
-  oldest.remove();
+  log.append(line);
+  // A file that is still to be answered, moved or saved keeps its place.
+  const lines = [...log.children].filter((each) => transfers.get(each)?.isFinished ?? true);
+  for (const old of lines.slice(0, -MAX_LINES)) {
+    URL.revokeObjectURL(old.querySelector('a')?.href ?? '');
+    old.remove();
+  }
 }

@@ -1,5 +1,6 @@
 // The second peer that the page can start in its own tab.
-import { join, type Room } from 'icefloe';
+import { join, type Room, systemPlatform } from 'icefloe';
+import { media } from 'icefloe/media';
 import { formatSize } from '../ui/format.ts';
 import { CHAT } from './messages.ts';
 import { PeerSession } from './peer-session.ts';
@@ -9,8 +10,15 @@ const FRAME = 40;
 const ECHO = 'I heard: ';
 
 /** A second member of the room that lives in this tab. It has connections of its own, as any peer would. */
-export async function startEchoPeer({ room: name, secret, token }: RoomLink, ownerId: string): Promise<Room> {
-  const room = await join(edgeUrl(), name, { secret, token, metadata: { name: 'Echo' } });
+export async function startEchoPeer(
+  { room: name, secret, token }: RoomLink,
+  ownerId: string,
+  allowsDirectPaths: boolean,
+): Promise<Room> {
+  // It has the visitor's address, and must keep that as the visitor does.
+  const paths = { rtcPeerConnection: allowsDirectPaths, udpToEdge: true };
+  const room = await join(edgeUrl(), name, { secret, token, ...paths, metadata: { name: 'Echo' } });
+  if (systemPlatform.rtcPeerConnection?.()) echoCamera(room, ownerId);
   room.on('peer', (peer) => {
     // It talks only to its own tab, or two of them would echo each other for ever.
     const isOwner = peer.id === ownerId;
@@ -29,6 +37,15 @@ export async function startEchoPeer({ room: name, secret, token }: RoomLink, own
     peer.on('close', () => clearInterval(timer));
   });
   return room;
+}
+
+function echoCamera(room: Room, ownerId: string): void {
+  const call = media(room);
+  call.on('stream', ({ label, stream, peer, signal }) => {
+    if (peer.id !== ownerId) return;
+    const echo = call.publish(label, stream, { to: peer });
+    signal.addEventListener('abort', () => echo.stop());
+  });
 }
 
 /** A figure of eight that drifts. */

@@ -1,23 +1,27 @@
 // A file among the messages: its name, progress and speed, and the buttons that fit its state.
-import { following, html, oncePerFrame, refill } from '../ui/dom.ts';
-import { formatSize, messageOf } from '../ui/format.ts';
-import type { Transfer } from './files.ts';
+import { html, oncePerFrame, refill } from '../ui/dom.ts';
+import { formatSize } from '../ui/format.ts';
 import { colourOf, type Person } from './names.ts';
+import type { Transfer } from './transfer.ts';
 
 /** The speed is that of the last two seconds or so. */
 const SPEED_WINDOW = 2000;
+/** A transfer that stalls reports nothing, and its speed must fall all the same. */
+const REDRAW_INTERVAL = 500;
 
-/** `person` is the other side. `log` stays scrolled to its end as the bubble grows. */
-export function fileBubble(person: Person, transfer: Transfer, log: HTMLElement): HTMLElement {
-  const isOurs = !transfer.accept;
+/** `person` is the other side. */
+export function fileBubble(person: Person, transfer: Transfer): HTMLElement {
+  const isOurs = !transfer.isIncoming;
   const button = (label: string, action: () => void): HTMLButtonElement => {
     const element = html('button', { type: 'button', class: 'button' }, label);
-    element.addEventListener('click', action);
+    // The second click of a double click lands on whatever the first has moved there.
+    element.addEventListener('click', ({ detail }) => detail > 1 || action());
     return element;
   };
   const accept = button('Accept', () => transfer.accept?.());
   const cancel = button('Cancel', () => transfer.cancel());
   const save = html('a', { class: 'button', download: transfer.name }, 'Save');
+  save.addEventListener('click', () => Object.assign(transfer, { isSaved: true }));
   const progress = html('progress', { max: transfer.size || 1, 'aria-label': 'Progress' });
   // The log is a live region, which would read out every figure.
   const status = html('small', { 'aria-live': 'off' });
@@ -35,6 +39,8 @@ export function fileBubble(person: Person, transfer: Transfer, log: HTMLElement)
     const { state } = transfer;
     const size = formatSize(transfer.size);
     switch (state.kind) {
+      case 'queued':
+        return `${size}, waiting for its turn`;
       case 'offered':
         return isOurs ? `${size}, waiting for an answer` : size;
       case 'moving':
@@ -46,24 +52,27 @@ export function fileBubble(person: Person, transfer: Transfer, log: HTMLElement)
       case 'cancelled':
         return state.by === 'us' ? 'Cancelled' : 'Cancelled by the other side';
       case 'failed':
-        return `Failed. ${messageOf(state.error)}`;
+        return `Failed. ${state.reason}`;
     }
   }
 
   function draw(): void {
     const { state } = transfer;
     const isAsking = !isOurs && state.kind === 'offered';
-    if (state.kind === 'moving') progress.value = state.bytes;
+    progress.value = state.kind === 'moving' ? state.bytes : 0;
     if (state.kind === 'done' && state.blob && !save.href) save.href = URL.createObjectURL(state.blob);
-    progress.hidden = state.kind !== 'moving';
-    accept.hidden = !isAsking;
-    cancel.hidden = transfer.signal.aborted;
+    // Accepting moves nothing, so that Cancel does not come under the pointer.
+    progress.hidden = cancel.hidden = transfer.signal.aborted;
+    accept.hidden = isOurs || transfer.signal.aborted;
+    accept.disabled = !isAsking;
     save.hidden = !save.href;
     refill(cancel, isAsking ? 'Decline' : 'Cancel');
     refill(status, describe());
   }
 
-  transfer.onChange = oncePerFrame(() => following(log, draw));
+  transfer.onChange = oncePerFrame(draw);
+  const timer = setInterval(transfer.onChange, REDRAW_INTERVAL);
+  transfer.signal.addEventListener('abort', () => clearInterval(timer));
   draw();
   return html(
     'div',

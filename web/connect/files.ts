@@ -1,64 +1,23 @@
 // Files between two pages. An offer is a request on a channel, and an accepted file follows as a stream.
 import type { Peer, PeerStream } from 'icefloe';
 import * as v from 'valibot';
+import { messageOf, withoutId } from '../ui/format.ts';
+import { Transfer } from './transfer.ts';
 
 const size = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const Offer = v.object({ id: v.number(), name: v.pipe(v.string(), v.maxLength(255)), size });
 
-/** Files of one peer that wait for a decision or are on their way. */
-const MAX_INCOMING = 16;
+/** Files to one peer that wait for its decision or are on their way. Further ones wait for their turn. */
+const MAX_OFFERED = 16;
+/** A file can end for its sender a moment before it does for us. */
+const MAX_INCOMING = 2 * MAX_OFFERED;
 /** Received bytes go into a `Blob` in parts of this size, which the browser may keep on disk. */
 const PART_SIZE = 4 * 1024 * 1024;
-
-export type TransferState =
-  | { readonly kind: 'offered' | 'declined' }
-  | { readonly kind: 'moving'; readonly bytes: number }
-  | { readonly kind: 'done'; readonly blob?: Blob }
-  | { readonly kind: 'cancelled'; readonly by: 'us' | 'them' }
-  | { readonly kind: 'failed'; readonly error: unknown };
-
-/** One file, as either side sees it. */
-export class Transfer {
-  readonly name: string;
-  readonly size: number;
-  state: TransferState = { kind: 'offered' };
-  onChange: () => void = () => {};
-  /** Only the receiver has it. */
-  accept: (() => void) | undefined;
-  readonly #ended = new AbortController();
-
-  constructor({ name, size }: { name: string; size: number }) {
-    this.name = name;
-    this.size = size;
-  }
-
-  /** Aborts when the transfer has ended, in whatever way. */
-  get signal(): AbortSignal {
-    return this.#ended.signal;
-  }
-
-  cancel(): void {
-    this.moveTo(
-      this.accept && this.state.kind === 'offered' ? { kind: 'declined' } : { kind: 'cancelled', by: 'us' },
-    );
-  }
-
-  fail(error: unknown): void {
-    const byThem = /^stream-(aborted|cancelled)$/.test(Object(error).code);
-    this.moveTo(byThem ? { kind: 'cancelled', by: 'them' } : { kind: 'failed', error });
-  }
-
-  moveTo(state: TransferState): void {
-    if (this.signal.aborted) return;
-    this.state = state;
-    if (state.kind !== 'offered' && state.kind !== 'moving') this.#ended.abort();
-    this.onChange();
-  }
-}
 
 export class FileExchange {
   readonly #peer: Peer;
   readonly #incoming = new Map<unknown, Transfer>();
+  readonly #outgoing = new Map<Transfer, File>();
   #nextId = 0;
 
   constructor(peer: Peer, onOffer: (transfer: Transfer) => void) {
@@ -69,25 +28,43 @@ export class FileExchange {
     channel.on('message', (id) => this.#incoming.get(id)?.moveTo({ kind: 'cancelled', by: 'them' }));
     peer.on('stream', (stream) => void this.#receive(stream));
     peer.on('close', () => {
-      for (const transfer of this.#incoming.values())
-        if (transfer.accept) transfer.fail(new Error('The sender has left.'));
+      for (const transfer of this.#incoming.values()) if (transfer.accept) this.#fail(transfer);
     });
   }
 
+  /** The transfers that have not ended. */
+  get open(): Transfer[] {
+    return [...this.#incoming.values(), ...this.#outgoing.keys()];
+  }
+
   send(file: File): Transfer {
-    const transfer = new Transfer(file);
-    this.#offerAndSend(file, transfer).catch((error) => transfer.fail(error));
+    const transfer = new Transfer(file, false);
+    this.#outgoing.set(transfer, file);
+    transfer.signal.addEventListener('abort', () => {
+      this.#outgoing.delete(transfer);
+      // After its offer has been withdrawn.
+      queueMicrotask(() => this.#offerNext());
+    });
+    this.#offerNext();
     return transfer;
+  }
+
+  #offerNext(): void {
+    for (const [transfer, file] of [...this.#outgoing].slice(0, MAX_OFFERED))
+      if (transfer.state.kind === 'queued')
+        this.#offerAndSend(file, transfer).catch((error) => this.#fail(transfer, error));
   }
 
   async #offerAndSend(file: File, transfer: Transfer): Promise<void> {
     const { signal } = transfer;
     const [id, channel] = [this.#nextId++, this.#peer.channel('files')];
+    transfer.moveTo({ kind: 'offered' });
     signal.addEventListener('abort', () => transfer.state.kind === 'cancelled' && channel.send(id));
     const accepted = await channel.request(
       { id, name: file.name.slice(0, 255), size: file.size },
       { signal },
     );
+    if (accepted === 'busy') throw new Error('The other side has too many files waiting.');
     if (accepted !== true) return transfer.moveTo({ kind: 'declined' });
     const onProgress = (bytes: number): void => transfer.moveTo({ kind: 'moving', bytes });
     onProgress(0);
@@ -98,9 +75,9 @@ export class FileExchange {
   #decide(
     offer: v.InferOutput<typeof Offer>,
     onOffer: (transfer: Transfer) => void,
-  ): Promise<boolean> | false {
-    if (this.#incoming.size >= MAX_INCOMING || this.#incoming.has(offer.id)) return false;
-    const transfer = new Transfer(offer);
+  ): Promise<boolean> | 'busy' {
+    if (this.#incoming.size >= MAX_INCOMING || this.#incoming.has(offer.id)) return 'busy';
+    const transfer = new Transfer(offer, true);
     this.#incoming.set(offer.id, transfer);
     return new Promise((answer) => {
       transfer.signal.addEventListener('abort', () => {
@@ -141,7 +118,14 @@ export class FileExchange {
         blob: new Blob([...parts, ...chunks], { type: 'application/octet-stream' }),
       });
     } catch (error) {
-      transfer.fail(error);
+      this.#fail(transfer, error);
     }
+  }
+
+  #fail(transfer: Transfer, error?: unknown): void {
+    const { id, state } = this.#peer;
+    const reason = state === 'closed' ? 'The connection has ended.' : withoutId(messageOf(error), id);
+    const byThem = /^stream-(aborted|cancelled)$/.test(Object(error).code);
+    transfer.moveTo(byThem ? { kind: 'cancelled', by: 'them' } : { kind: 'failed', reason });
   }
 }

@@ -1,11 +1,14 @@
 // Pings, cursors, chat and files with one peer.
 import type { Peer } from 'icefloe';
+import { PeerPaths } from '../inspect/peer-paths.ts';
+import type { DirectPath } from '../inspect/trace.ts';
 import type { Mark } from './chart.ts';
-import { FileExchange, type Transfer } from './files.ts';
+import { FileExchange } from './files.ts';
 import { CHAT, decodeMessage, encodeMessage, MAX_TEXT_LENGTH, type PeerMessage } from './messages.ts';
 import { type Person, personOf } from './names.ts';
 import { PING_INTERVAL, PingMeter } from './ping-meter.ts';
-import { type Way, wayTo } from './way.ts';
+import type { Transfer } from './transfer.ts';
+import { transportOf, type Way, wayTo } from './way.ts';
 
 const MAX_MARKS = 16;
 const MOVES: Readonly<Record<Way, string>> = {
@@ -28,12 +31,14 @@ export class PeerSession {
   /** Its latest moves from one way to another. */
   marks: readonly Mark[] = [];
   readonly files: FileExchange;
+  readonly paths: PeerPaths;
   #way: Way | undefined;
 
   constructor(peer: Peer, listener: PeerListener) {
     this.peer = peer;
     this.person = personOf(peer.id, peer.metadata);
     this.files = new FileExchange(peer, listener.onFile);
+    this.paths = new PeerPaths(peer, this.person.name);
     const timer = setInterval(() => this.#ping(), PING_INTERVAL);
     peer.on('message', (bytes) => {
       const message = decodeMessage(bytes);
@@ -44,7 +49,31 @@ export class PeerSession {
     peer.channel(CHAT).on('message', (text) => {
       if (typeof text === 'string') listener.onText(text.slice(0, MAX_TEXT_LENGTH));
     });
+    peer.channel(CHAT).handle(() => true);
     peer.on('close', () => clearInterval(timer));
+  }
+
+  get directPath(): DirectPath {
+    const { peer } = this;
+    // An answer on a path that data has left says nothing about the one that it is on.
+    const answered = this.meter.recent(performance.now()).at(-1)?.way;
+    const isFlowing = answered && (answered === 'direct') === (peer.path === 'webrtc');
+    return {
+      peer: this.person.name,
+      state: transportOf(peer)?.webRtcState ?? 'connecting',
+      carrier: !isFlowing ? 'none' : answered === 'direct' ? 'direct' : 'edge',
+    };
+  }
+
+  /** Whether the texts sent so far have arrived. A request follows them on their channel, so any answer shows that. */
+  confirmTexts(): Promise<boolean> {
+    return this.peer
+      .channel(CHAT)
+      .request(null)
+      .then(
+        () => true,
+        ({ code }) => code === 'no-handler',
+      );
   }
 
   send(message: PeerMessage): void {

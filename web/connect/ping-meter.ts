@@ -5,6 +5,8 @@ export const PING_INTERVAL = 250;
 export const WINDOW = 30_000;
 /** A ping that has had no answer for this long counts as lost, until one comes. */
 const LOSS_TIMEOUT = 1000;
+/** The round-trip time is the median of this many answers. */
+const RECENT = 8;
 
 export interface Sample {
   readonly sentAt: number;
@@ -16,17 +18,22 @@ export interface Sample {
 export class PingMeter {
   readonly #samples = new Map<number, Sample>();
   #serial = 0;
+  /** When the first ping left that has had no answer after it. */
+  #waitingSince: number | undefined;
 
   /** Gives the serial number of the ping. */
   sent(now: number, way: Way): number {
     for (const [serial, { sentAt }] of this.#samples) if (sentAt < now - WINDOW) this.#samples.delete(serial);
     this.#samples.set(++this.#serial, { sentAt: now, way });
+    this.#waitingSince ??= now;
     return this.#serial;
   }
 
   answered(serial: number, now: number): void {
     const sample = this.#samples.get(serial);
-    if (sample) sample.roundTrip ??= now - sample.sentAt;
+    if (!sample) return;
+    sample.roundTrip ??= now - sample.sentAt;
+    this.#waitingSince = undefined;
   }
 
   /** Oldest first, without those that may yet be answered in time. */
@@ -34,5 +41,11 @@ export class PingMeter {
     return [...this.#samples.values()].filter(
       ({ sentAt, roundTrip }) => roundTrip !== undefined || now - sentAt > LOSS_TIMEOUT,
     );
+  }
+
+  /** The latest answers, and none during a stall. */
+  recent(now: number): Sample[] {
+    if (now - (this.#waitingSince ?? now) > LOSS_TIMEOUT) return [];
+    return [...this.#samples.values()].filter(({ roundTrip }) => roundTrip !== undefined).slice(-RECENT);
   }
 }

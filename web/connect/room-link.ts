@@ -28,13 +28,19 @@ export function edgeUrl(): string {
   return new URL('.', location.href).href;
 }
 
-/** The edge's URL for other devices. Undefined if the page knows it only as localhost. */
-export async function sharedEdgeUrl(): Promise<string | undefined> {
-  if (!/(^|\.)localhost$|^127\.|^\[::1\]$/.test(location.hostname)) return edgeUrl();
+export interface Reach {
+  /** The edge's URL for other devices. Undefined if the page knows it only as localhost. */
+  readonly url?: string;
+  /** The edge runs with `--lan`. */
+  readonly isForLan?: boolean;
+}
+
+export async function findReach(): Promise<Reach> {
+  if (!/(^|\.)localhost$|^127\.|^\[::1\]$/.test(location.hostname)) return { url: edgeUrl() };
   try {
-    const { urls }: { urls: string[] } = await (await fetch('lan.json')).json();
-    return urls[0] && new URL(urls[0]).href;
+    const { urls, lan }: { urls: string[]; lan?: boolean } = await (await fetch('lan.json')).json();
+    return { url: urls[0] && new URL(urls[0]).href, isForLan: lan };
   } catch {
-    return undefined;
+    return {};
   }
 }

@@ -1,80 +1,104 @@
-// The page's state in one room: its peers, its trace and the second peer.
+// The page's state in one room: its peers, its call, its trace and the second peer.
 import { join, type Peer, type Room, systemPlatform } from 'icefloe';
+import { type Call, media } from 'icefloe/media';
 import { Recorder } from '../inspect/recorder.ts';
-import { mergeSnapshots, snapshotOf } from '../inspect/snapshot.ts';
+import { mergeSnapshots } from '../inspect/snapshot.ts';
 import type { Trace } from '../inspect/trace.ts';
+import { CAMERA } from './cameras.ts';
 import type { Mark } from './chart.ts';
 import { ConnectionCutter } from './connection-cutter.ts';
 import { startEchoPeer } from './echo-peer.ts';
-import type { Transfer } from './files.ts';
 import { CHAT } from './messages.ts';
 import { type Person, personOf } from './names.ts';
 import { PeerSession } from './peer-session.ts';
+import type { Preferences } from './preferences.ts';
 import { edgeUrl, type RoomLink } from './room-link.ts';
+import type { Transfer } from './transfer.ts';
+import { needsToken } from './trouble.ts';
 import { UdpBlocker } from './udp-blocker.ts';
 
 /** How long a cut lasts, in milliseconds: long enough to see. */
 const OUTAGE = 2000;
 const UDP_OUTAGE = 5000;
+/** Once it is in the room, the library does the retrying. */
+const JOIN_PAUSE = 3000;
 /** One for the page, because the library counts a page's connections by their class. */
 const udp = new UdpBlocker(systemPlatform);
 
 export interface RoomListener {
-  /** The edge was away, and is back. */
-  onReconnect(): void;
+  /** The edge has let us in, for the first time or again. */
+  onAdmit(): void;
+  /** The edge does not take our token, or wants one. */
+  onTokenRefused(): void;
   onJoin(person: Person): void;
   onLeave(person: Person): void;
-  /** No connection to a member came about. */
-  onConnectFailure(person: Person, error: Error): void;
+  /** No connection to a member came about. Its name comes over that connection, so it is not known. */
+  onConnectFailure(error: Error, memberId: string): void;
   onCursor(person: Person, x: number, y: number): void;
   onText(person: Person, text: string): void;
   onFile(person: Person, transfer: Transfer): void;
+  onCamera(person: Person, stream: MediaStream, signal: AbortSignal): void;
+  onCameraFailure(person: Person, error: Error): void;
 }
-
-export type RoomSessionState =
-  | { readonly kind: 'joining' }
-  | { readonly kind: 'joined'; readonly room: Room }
-  | { readonly kind: 'failed'; readonly error: unknown };
 
 /** This page's stay in one room. */
 export class RoomSession {
   readonly roomLink: RoomLink;
-  readonly metadata: { readonly name: string };
+  readonly own: Preferences;
   readonly peerSessions = new Set<PeerSession>();
   readonly cutter = new ConnectionCutter(udp.platform);
   readonly marks: Mark[] = [];
-  state: RoomSessionState = { kind: 'joining' };
+  /** From the joining on. It lives until it is closed, whatever the trouble. */
+  room: Room | undefined;
+  /** Undefined without WebRTC. */
+  call: Call | undefined;
+  /** Why the edge does not let us in, for as long as that lasts. */
+  trouble: unknown;
   readonly #recorder = new Recorder();
-  readonly #allowsDirectPaths: boolean;
   readonly #listener: RoomListener;
   readonly #leaving = new AbortController();
   readonly #joining: Promise<void>;
   #echoPeer: Promise<Room | undefined> | undefined;
 
-  constructor(roomLink: RoomLink, own: { name: string; allowsDirectPaths: boolean }, listener: RoomListener) {
+  constructor(roomLink: RoomLink, own: Preferences, listener: RoomListener) {
     this.roomLink = roomLink;
-    this.metadata = { name: own.name };
-    this.#allowsDirectPaths = own.allowsDirectPaths;
+    this.own = own;
     this.#listener = listener;
-    this.#joining = this.#join().catch((error) => this.#fail(error));
+    this.#joining = this.#keepJoining();
+  }
+
+  get isInRoom(): boolean {
+    return this.room !== undefined && this.room.state !== 'closed';
+  }
+
+  /** The trouble may pass with nothing done. */
+  get isRetrying(): boolean {
+    return this.room
+      ? this.isInRoom
+      : !needsToken(this.trouble) && Object(this.trouble).code !== 'invalid-argument';
   }
 
   get hasEchoPeer(): boolean {
     return this.#echoPeer !== undefined;
   }
 
+  /** Those that leaving would end. */
+  get transfers(): Transfer[] {
+    return [...this.peerSessions].flatMap(({ files }) => files.open);
+  }
+
   get trace(): Trace {
-    const snapshots = [...this.peerSessions].map(({ peer, person }) =>
-      snapshotOf(peer.getStats(), ['You', person.name]),
-    );
-    return { ...mergeSnapshots(snapshots), messages: this.#recorder.messages };
+    const [sessions, { messages, decisions }] = [[...this.peerSessions], this.#recorder];
+    for (const session of sessions) this.#identify(session);
+    const tables = mergeSnapshots(sessions.map(({ paths }) => paths.snapshot));
+    return { ...tables, messages, decisions, directPaths: sessions.map(({ directPath }) => directPath) };
   }
 
   /** Rejects with the reason if the second peer cannot join. */
   async startEchoPeer(): Promise<void> {
-    if (this.state.kind === 'joining') await this.#joining;
-    if (this.state.kind !== 'joined' || this.#echoPeer || this.#leaving.signal.aborted) return;
-    const starting = startEchoPeer(this.roomLink, this.state.room.id);
+    if (!this.room) await this.#joining;
+    if (!this.room || this.#echoPeer || this.#leaving.signal.aborted) return;
+    const starting = startEchoPeer(this.roomLink, this.room.id, this.own.allowsDirectPaths);
     this.#echoPeer = starting.catch(() => void this.stopEchoPeer());
     await starting;
   }
@@ -85,8 +109,13 @@ export class RoomSession {
     await (await echoPeer)?.close();
   }
 
-  async sendText(text: string): Promise<boolean> {
-    return this.state.kind === 'joined' && this.state.room.channel(CHAT).send(text);
+  /** Resolves once every peer has the text or has closed, with those who have not confirmed it. */
+  async sendText(text: string): Promise<Person[]> {
+    void this.room?.channel(CHAT).send(text);
+    const missed = [...this.peerSessions].map(async (each) =>
+      (await each.confirmTexts()) ? [] : [each.person],
+    );
+    return (await Promise.all(missed)).flat();
   }
 
   /** Offers it to every peer. */
@@ -114,33 +143,58 @@ export class RoomSession {
 
   leave(): void {
     this.#leaving.abort();
+    for (const transfer of this.transfers) transfer.cancel();
     void this.stopEchoPeer();
-    if (this.state.kind === 'joined') void this.state.room.close();
+    void this.room?.close();
   }
 
-  async #join(): Promise<void> {
+  async #keepJoining(): Promise<void> {
     const { room: name, secret, token } = this.roomLink;
-    const { platform } = this.cutter;
-    const room = await join(edgeUrl(), name, {
-      secret,
-      token,
-      platform,
-      rtcPeerConnection: this.#allowsDirectPaths,
-      udpToEdge: true,
-      metadata: this.metadata,
-      signal: this.#leaving.signal,
-    });
-    this.state = { kind: 'joined', room };
-    room.on('peer', (peer) => this.#addPeer(peer));
-    room.on('state', (state) => state === 'connected' && this.#listener.onReconnect());
-    room.on('trace', this.#recorder.record);
-    room.on('error', (error, memberId) =>
-      memberId === undefined ? this.#fail(error) : this.#listener.onConnectFailure(personOf(memberId), error),
-    );
+    const { signal } = this.#leaving;
+    while (!this.room && this.isRetrying && !signal.aborted) {
+      try {
+        const room = await join(edgeUrl(), name, {
+          ...{ secret, token, signal },
+          platform: this.cutter.platform,
+          rtcPeerConnection: this.own.allowsDirectPaths,
+          udpToEdge: true,
+          metadata: { name: this.own.name },
+        });
+        this.#enter(room);
+      } catch (error) {
+        this.#noteTrouble(error);
+        await new Promise((resolve) => setTimeout(resolve, JOIN_PAUSE));
+      }
+    }
   }
 
-  #fail(error: unknown): void {
-    this.state = { kind: 'failed', error };
+  #enter(room: Room): void {
+    const listener = this.#listener;
+    const admit = (): void => {
+      this.trouble = undefined;
+      listener.onAdmit();
+    };
+    this.room = room;
+    admit();
+    room.on('peer', (peer) => this.#addPeer(peer));
+    room.on('state', (state) => state === 'connected' && admit());
+    room.on('trace', this.#recorder.record);
+    room.on('decision', this.#recorder.recordDecision);
+    room.on('error', (error, memberId) =>
+      memberId === undefined ? this.#noteTrouble(error) : listener.onConnectFailure(error, memberId),
+    );
+    if (!systemPlatform.rtcPeerConnection?.()) return;
+    this.call = media(room);
+    this.call.on('stream', ({ label, stream, peer, signal }) => {
+      if (label === CAMERA) listener.onCamera(personOf(peer.id, peer.metadata), stream, signal);
+    });
+    this.call.on('error', (error, peer) => listener.onCameraFailure(personOf(peer.id, peer.metadata), error));
+  }
+
+  #noteTrouble(error: unknown): void {
+    if (this.#leaving.signal.aborted) return;
+    this.trouble = error;
+    if (needsToken(error)) this.#listener.onTokenRefused();
   }
 
   #addPeer(peer: Peer): void {
@@ -152,9 +206,21 @@ export class RoomSession {
     const { person } = peerSession;
     this.peerSessions.add(peerSession);
     this.#listener.onJoin(person);
+    // An edge that gave no relay has given one, and tells of that in no other way.
+    const noteConnection = (): void => {
+      if (peer.state === 'connected' && this.room?.state === 'connected') this.trouble = undefined;
+      this.#identify(peerSession);
+    };
+    noteConnection();
+    peer.on('state', noteConnection);
     peer.on('close', () => {
       this.peerSessions.delete(peerSession);
       this.#listener.onLeave(person);
     });
+  }
+
+  #identify({ peer, person, paths }: PeerSession): void {
+    const addresses = paths.snapshot.pairs.map(({ remote }) => remote.address);
+    this.#recorder.identify(person.name, peer.id, addresses);
   }
 }

@@ -1,5 +1,4 @@
 // The status line, and the picture of the route to a peer.
-import type { Peer } from 'icefloe';
 import { verdictOn } from '../inspect/direct-paths.ts';
 import { snapshotOf } from '../inspect/snapshot.ts';
 import { html, update } from '../ui/dom.ts';
@@ -16,11 +15,11 @@ export interface Status {
 }
 
 /** The state of the whole session in a few words. */
-export function statusOf({ state, peerSessions, cutter }: RoomSession): Status {
-  if (state.kind === 'joining') return { tone: 'idle', text: 'Joining' };
-  if (state.kind === 'failed') return { tone: 'bad', text: 'Not in a room' };
+export function statusOf({ room, trouble, isRetrying, peerSessions, cutter }: RoomSession): Status {
+  if (!isRetrying) return { tone: 'bad', text: 'Not in a room' };
+  if (!room) return { tone: trouble ? 'warn' : 'idle', text: 'Joining' };
   if (!cutter.online) return { tone: 'bad', text: 'Cut off' };
-  if (state.room.state !== 'connected' || [...peerSessions].some(({ peer }) => peer.state !== 'connected'))
+  if (room.state !== 'connected' || [...peerSessions].some(({ peer }) => peer.state !== 'connected'))
     return { tone: 'warn', text: 'Reconnecting' };
   if (peerSessions.size === 0) return { tone: 'active', text: 'Waiting for a peer' };
   return { tone: 'good', text: `Connected to ${count(peerSessions.size, 'peer')}` };
@@ -28,8 +27,7 @@ export function statusOf({ state, peerSessions, cutter }: RoomSession): Status {
 
 /** You, the edge and one peer, with what joins them. */
 export function routeOf(session: RoomSession, peerSession: PeerSession | undefined): HTMLElement[] {
-  const { state, cutter } = session;
-  const room = state.kind === 'joined' ? state.room : undefined;
+  const { room, cutter } = session;
   const pair =
     peerSession && snapshotOf(peerSession.peer.getStats(), ['', '']).pairs.find(({ selected }) => selected);
   const atEdge = room?.state === 'connected' && cutter.online;
@@ -43,7 +41,7 @@ export function routeOf(session: RoomSession, peerSession: PeerSession | undefin
     : connected && pair
       ? { tone: flow, text: pair.remote.type === 'relay' ? 'TURN relay' : 'UDP' }
       : { tone: 'warn', text: 'Reconnecting' };
-  const me = room && personOf(room.id, session.metadata);
+  const me = room && personOf(room.id, session.own);
   const idle = { 'data-tone': 'idle' };
   return [
     update(
@@ -57,7 +55,7 @@ export function routeOf(session: RoomSession, peerSession: PeerSession | undefin
           colourOf(peerSession.person),
         )
       : update(node('laptop', 'A peer', 'nobody yet'), idle),
-    ...(peerSession ? [bypass(peerSession.peer)] : []),
+    ...(peerSession ? [bypass(peerSession)] : []),
   ];
 }
 
@@ -66,8 +64,8 @@ function addressOf({ type, address }: { type: string; address: string }): string
   return type === 'relay' ? `relay port ${address.split(':').at(-1)}` : address;
 }
 
-function bypass(peer: Peer): HTMLElement {
-  const { tone, title } = verdictOn(peer);
+function bypass({ directPath }: PeerSession): HTMLElement {
+  const [tone, title] = verdictOn(directPath);
   const text = `Direct path: ${title.replace(/^./, (first) => first.toLowerCase())}`;
   return html('span', { class: 'bypass', 'data-tone': tone }, html('span', {}, text));
 }

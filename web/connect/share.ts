@@ -2,7 +2,7 @@
 import { encode } from 'uqr';
 import { byId, fill, svg } from '../ui/dom.ts';
 import { empty } from '../ui/parts.ts';
-import { edgeUrl, fragmentOf, type RoomLink, sharedEdgeUrl } from './room-link.ts';
+import { edgeUrl, findReach, fragmentOf, type Reach, type RoomLink } from './room-link.ts';
 
 /** A denser code than this makes cannot be scanned at the size that it is drawn. */
 const MAX_QR_LENGTH = 600;
@@ -11,29 +11,27 @@ const COPIED_FOR = 1500;
 const link = byId('link', HTMLInputElement);
 const copy = byId('copy');
 
-let knownEdge: string | undefined;
+let reach: Reach | undefined;
 let shown: RoomLink | undefined;
 
+/** The edge's address is asked for each time. It may have changed, as when the edge is started again with `--lan`. */
 export function showRoomLink(roomLink: RoomLink): void {
+  if (roomLink.room !== shown?.room) byId('room', HTMLInputElement).value = roomLink.room;
   shown = roomLink;
-  byId('room', HTMLInputElement).value = roomLink.room;
-  byId('private', HTMLInputElement).checked = roomLink.secret !== undefined;
-  link.value = (knownEdge ?? edgeUrl()) + fragmentOf(roomLink);
-  void refreshInvitation();
+  link.value = (reach?.url ?? edgeUrl()) + fragmentOf(roomLink);
+  void findReach().then((found) => {
+    reach = found;
+    if (shown) drawInvitation(shown, found);
+  });
 }
 
-/** The edge's address may have changed, as when it is started again with `--lan`. */
-export async function refreshInvitation(): Promise<void> {
-  knownEdge = await sharedEdgeUrl();
-  if (shown) drawInvitation(shown, knownEdge);
-}
-
-function drawInvitation(roomLink: RoomLink, edge: string | undefined): void {
+function drawInvitation(roomLink: RoomLink, { url: edge, isForLan = false }: Reach): void {
   link.value = (edge ?? edgeUrl()) + fragmentOf(roomLink);
   const code =
     link.value.length > MAX_QR_LENGTH ? empty('This link is too long for a QR code.') : qrCode(link.value);
   fill(byId('qr'), Boolean(edge) && code).hidden = !edge;
-  byId('lan-advice').hidden = Boolean(edge);
+  byId('lan-advice').hidden = Boolean(edge) || isForLan;
+  byId('network-advice').hidden = Boolean(edge) || !isForLan;
   const how = edge ? 'Scan the code or send the link.' : 'Open the link in another tab.';
   byId('invite-hint').textContent = roomLink.secret
     ? `${how} It holds the secret of this private room.`

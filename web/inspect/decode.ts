@@ -21,6 +21,7 @@ export function decodeEntry(entry: TraceEntry, startedAt: number): TraceMessage 
   const message = StunMessage.decode(bytes, { classic: true });
   return {
     time: Math.max(0, entry.timestamp - startedAt),
+    peer: null,
     direction,
     url,
     local: unlessHidden(entry.local),

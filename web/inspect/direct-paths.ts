@@ -1,28 +1,16 @@
-// Says for each peer why a direct path did or did not come about.
-import type { Peer, TransportStats } from 'icefloe';
-import { transportOf } from '../connect/way.ts';
+// Says for each peer why a direct path did or did not come about, and which way its data takes.
+import type { TransportStats } from 'icefloe';
 import { html } from '../ui/dom.ts';
 import { badge, empty, type Tone } from '../ui/parts.ts';
+import type { DirectPath } from './trace.ts';
 
 type WebRtcState = NonNullable<TransportStats['webRtcState']>;
+type Verdict = readonly [Tone, title: string, reason: string];
 
-export interface Verdict {
-  readonly tone: Tone;
-  readonly title: string;
-  readonly reason: string;
-}
-
-const VERDICTS: Readonly<Record<WebRtcState, readonly [Tone, title: string, reason: string]>> = {
-  'in-use': [
-    'good',
-    'In use',
-    'The browsers have connected over WebRTC, so data no longer passes through the edge.',
-  ],
-  connecting: [
-    'active',
-    'Trying',
-    'The browsers are checking each other’s addresses. Data uses the edge meanwhile.',
-  ],
+/** Each speaks of the direct path alone. Whether the edge carries data meanwhile is measured. */
+const VERDICTS: Readonly<Record<WebRtcState, Verdict>> = {
+  'in-use': ['good', 'In use', 'The browsers have connected over WebRTC.'],
+  connecting: ['active', 'Trying', 'The browsers are checking each other’s addresses.'],
   disabled: ['idle', 'Off', 'It is switched off on this page, so the peer does not learn your address.'],
   'relay-policy': ['idle', 'Off', 'The relay policy keeps your address from the peer.'],
   unsupported: [
@@ -55,23 +43,28 @@ const VERDICTS: Readonly<Record<WebRtcState, readonly [Tone, title: string, reas
   silent: [
     'warn',
     'Not responding',
-    'It stopped answering, so data has moved back to the edge. It returns once it answers again.',
+    'It stopped answering, and is used again once it has answered for a while.',
   ],
   slow: ['idle', 'Too slow', 'It works, but the edge is over twice as fast at present, so it stands by.'],
 };
 
-export function verdictOn(peer: Peer): Verdict {
-  const [tone, title, reason] = VERDICTS[transportOf(peer)?.webRtcState ?? 'connecting'];
-  return { tone, title, reason };
+const CARRIERS: Readonly<Record<DirectPath['carrier'], string>> = {
+  direct: 'Data does not pass through the edge.',
+  edge: 'Data goes through the edge.',
+  none: 'No data is getting through at present.',
+};
+
+/** A file may name a state that this page does not know. */
+export function verdictOn({ state }: DirectPath): Verdict {
+  return Object.hasOwn(VERDICTS, state) ? VERDICTS[state as WebRtcState] : ['idle', state, ''];
 }
 
-export function directPathList(
-  peers: readonly { readonly name: string; readonly peer: Peer }[],
-): HTMLElement {
-  if (peers.length === 0) return empty('Nobody is connected yet.');
-  const items = peers.map(({ name, peer }) => {
-    const { tone, title, reason } = verdictOn(peer);
-    return html('li', {}, html('b', {}, name), badge(tone, title), html('span', {}, reason));
+export function directPathList(paths: readonly DirectPath[]): HTMLElement {
+  if (paths.length === 0) return empty('Nobody is connected.');
+  const items = paths.map((path) => {
+    const [tone, title, reason] = verdictOn(path);
+    const text = `${reason} ${CARRIERS[path.carrier]}`;
+    return html('li', {}, html('b', {}, path.peer), badge(tone, title), html('span', {}, text));
   });
   return html('ul', { class: 'verdicts' }, ...items);
 }

@@ -1,11 +1,13 @@
-// Collects the library's `trace` events as decoded messages.
-import type { TraceEntry } from 'icefloe';
+// Collects the library's `trace` and `decision` events.
+import type { Decision, TraceEntry } from 'icefloe';
+import { withoutId } from '../ui/format.ts';
 import { decodeEntry } from './decode.ts';
-import { MAX_ROWS, type TraceMessage } from './trace.ts';
+import { MAX_ROWS, MAX_TEXT_LENGTH, type TraceDecision, type TraceMessage } from './trace.ts';
 
-/** Keeps what the library's `trace` event reports. */
 export class Recorder {
   readonly messages: TraceMessage[] = [];
+  readonly decisions: TraceDecision[] = [];
+  readonly #peerIds = new WeakMap<TraceDecision, string | undefined>();
   #startedAt: number | undefined;
 
   /** `startedAt` is the timestamp that times count from: that of the first entry unless set. */
@@ -17,4 +19,23 @@ export class Recorder {
     this.#startedAt ??= entry.timestamp;
     if (this.messages.push(decodeEntry(entry, this.#startedAt)) > MAX_ROWS) this.messages.shift();
   };
+
+  readonly recordDecision = ({ kind, peerId, to, reason, timestamp }: Decision): void => {
+    const decision: TraceDecision = {
+      time: Math.max(0, timestamp - (this.#startedAt ?? timestamp)),
+      peer: null,
+      kind,
+      to: to ?? null,
+      reason: withoutId(reason, peerId).slice(0, MAX_TEXT_LENGTH),
+    };
+    this.#peerIds.set(decision, peerId);
+    if (this.decisions.push(decision) > MAX_ROWS) this.decisions.shift();
+  };
+
+  /** Says whose the entries are. A peer's name is known only once it has connected, so its first ones get it later. */
+  identify(name: string, id: string, addresses: readonly string[]): void {
+    for (const decision of this.decisions) if (this.#peerIds.get(decision) === id) decision.peer = name;
+    for (const message of this.messages)
+      if (message.url === null && addresses.includes(message.remote ?? '')) message.peer ??= name;
+  }
 }

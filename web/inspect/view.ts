@@ -9,7 +9,6 @@ import { readTrace, writeTrace } from './trace-file.ts';
 
 export interface LiveSource {
   readonly trace: Trace;
-  readonly peers: Parameters<typeof directPathList>[0];
 }
 
 /** Shows the live trace, or one that stands still. */
@@ -28,8 +27,13 @@ export class InspectView {
     });
     byId('open-trace').addEventListener('click', () => picker.click());
     byId('save-trace').addEventListener('click', () => download(writeTrace(this.#trace)));
+    byId('dismiss-trace-error').addEventListener('click', () => {
+      byId('trace-error').hidden = true;
+      byId('open-trace').focus();
+    });
     byId('go-live').addEventListener('click', () => {
       this.#still = undefined;
+      byId('trace-error').hidden = true;
       this.draw();
       byId('ladder').focus({ preventScroll: true });
     });
@@ -44,19 +48,22 @@ export class InspectView {
 
   draw(): void {
     if (byId('inspect').hidden) return;
-    const { candidates, pairs, messages } = this.#trace;
+    const { candidates, pairs, messages, decisions, directPaths } = this.#trace;
     refill(
       byId('trace-source'),
       this.#still?.source ??
         'These are the addresses that this page has tried, and the messages that it has sent. A saved trace keeps addresses and leaves out secrets.',
     );
     byId('go-live').hidden = !this.#still;
-    byId('direct-card').hidden = this.#still !== undefined;
-    refill(byId('direct-paths'), directPathList(this.#live.peers));
+    byId('direct-card').hidden = this.#still !== undefined && directPaths.length === 0;
+    refill(byId('direct-paths'), directPathList(directPaths));
     refill(byId('candidates'), candidateTable(candidates));
     refill(byId('pairs'), pairTable(pairs));
-    refill(byId('ladder-count'), count(messages.length, 'message'));
-    this.#ladder.show(messages);
+    refill(
+      byId('ladder-count'),
+      `${count(messages.length, 'message')}, ${count(decisions.length, 'decision')}`,
+    );
+    this.#ladder.show([...messages, ...decisions].sort((a, b) => a.time - b.time));
     refill(byId('details'), ...detailsOf(this.#ladder.chosen, messages));
   }
 
@@ -66,11 +73,15 @@ export class InspectView {
 
   async #open(file: File): Promise<void> {
     try {
-      this.showStill(await readTrace(file), `From the file “${file.name}”.`);
+      const trace = await readTrace(file);
+      const lack =
+        trace.version === 1
+          ? ' It is of version 1, which does not record whether a direct path carried the data.'
+          : '';
+      this.showStill(trace, `From the file “${file.name}”.${lack}`);
     } catch (error) {
-      const notice = byId('trace-error');
-      notice.hidden = false;
-      notice.textContent = `“${file.name}” ${messageOf(error)}`;
+      byId('trace-error').hidden = false;
+      refill(byId('trace-error-text'), `“${file.name}” ${messageOf(error)}`);
     }
   }
 }

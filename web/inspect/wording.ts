@@ -1,7 +1,7 @@
-// The titles and explanations of STUN and TURN messages.
+// The titles and explanations of STUN and TURN messages, and of a room's decisions.
 import type { Tone } from '../ui/parts.ts';
 import { findAttribute } from './decode.ts';
-import type { TraceMessage } from './trace.ts';
+import type { TraceDecision, TraceMessage } from './trace.ts';
 
 /** By method and class, or by status. Those between peers begin with `peer`. */
 const MEANINGS = new Map([
@@ -33,6 +33,30 @@ const MEANINGS = new Map([
   ['487', 'Both sides took the same role, and one of them now switches.'],
 ]);
 
+/** By kind, or by kind and outcome. */
+const DECISIONS = new Map([
+  ['state handshaking', 'Exchanging keys'],
+  ['state opening', 'Keys agreed'],
+  ['state open', 'Connected'],
+  ['state reconnecting', 'Reconnecting'],
+  ['state lingering', 'Closing'],
+  ['state draining', 'The peer is closing'],
+  ['state closed', 'Closed'],
+  ['path webrtc', 'Moved to the direct path'],
+  ['path icefloe', 'Left the direct path'],
+  ['route', 'New route'],
+  ['restart', 'Restarting ICE'],
+  ['offer', 'Setting up a connection'],
+  ['drop-offer', 'Dropped an offer'],
+  ['replace', 'Replaced the connection'],
+  ['rejoin', 'Joining the room again'],
+  ['relay', 'Getting a new relay'],
+]);
+
+export function titleOfDecision({ kind, to }: TraceDecision): string {
+  return DECISIONS.get(`${kind} ${to}`) ?? `${DECISIONS.get(kind) ?? kind}${to === null ? '' : `: ${to}`}`;
+}
+
 export function titleOf(message: TraceMessage): string {
   if (message.class === 'error') return findAttribute(message, 'ERROR-CODE') ?? `${message.method} error`;
   return isNomination(message) ? 'Binding, nominating' : `${message.method} ${message.class}`;
@@ -58,6 +82,6 @@ export function isResponse(message: TraceMessage): boolean {
   return message.class === 'success' || message.class === 'error';
 }
 
-export function courseOf({ direction, url }: TraceMessage): string {
-  return `${direction === 'sent' ? 'Sent to' : 'Received from'} the ${url === null ? 'peer' : 'server'}`;
+export function courseOf({ direction, url, peer }: TraceMessage): string {
+  return `${direction === 'sent' ? 'Sent to' : 'Received from'} ${url === null ? (peer ?? 'a peer') : 'the server'}`;
 }

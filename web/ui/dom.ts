@@ -57,11 +57,26 @@ export function onSubmit(id: string, handler: () => void): void {
   });
 }
 
-/** Runs `change`, and keeps a list that was scrolled to its end there. */
-export function following(list: HTMLElement, change: () => void): void {
-  const wasAtEnd = list.scrollHeight - list.scrollTop - list.clientHeight < 8;
-  change();
-  if (wasAtEnd) list.scrollTop = list.scrollHeight;
+/** While the reader has `list` scrolled to its end, it stays there, also if it grows while it is hidden. */
+export function followEnd(list: HTMLElement, isFollowing: boolean): void {
+  let top = 0;
+  list.addEventListener('scroll', () => {
+    const { scrollHeight, scrollTop, clientHeight } = list;
+    if (clientHeight === 0) return;
+    const isAtEnd = scrollHeight - scrollTop - clientHeight < 8;
+    // A list that has only been emptied is not at the end of anything.
+    if (scrollHeight > clientHeight) isFollowing = isAtEnd || (isFollowing && scrollTop >= top);
+    top = scrollTop;
+  });
+  const follow = (): void => {
+    if (isFollowing) list.scrollTop = list.scrollHeight;
+  };
+  new ResizeObserver(follow).observe(list);
+  new MutationObserver(oncePerFrame(follow)).observe(list, {
+    childList: true,
+    subtree: true,
+    attributeFilter: ['hidden'],
+  });
 }
 
 /** Gives a function that asks for `draw` to run before the next frame, once however often it is asked. */

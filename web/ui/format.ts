@@ -30,3 +30,8 @@ export function count(amount: number, noun: string): string {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** The library's messages say "the peer" and then its id, which means nothing to a visitor. */
+export function withoutId(message: string, id: string | undefined): string {
+  return id ? message.replaceAll(` ${id}`, '') : message;
+}

@@ -51,12 +51,24 @@ export function node(picture: Icon, name: string, note: string, ...more: Child[]
   );
 }
 
-export function table(name: string, headings: readonly string[], rows: readonly Child[][]): HTMLElement {
+export interface RowGroup {
+  readonly heading?: string;
+  readonly rows: readonly Child[][];
+}
+
+export function table(name: string, headings: readonly string[], groups: readonly RowGroup[]): HTMLElement {
   const head = html('tr', {}, ...headings.map((heading) => html('th', { scope: 'col' }, heading)));
-  const body = rows.map((cells) => html('tr', {}, ...cells.map((cell) => html('td', {}, cell))));
+  const bodies = groups.map(({ heading, rows }) =>
+    html(
+      'tbody',
+      {},
+      heading && html('tr', {}, html('th', { scope: 'rowgroup', colspan: headings.length }, heading)),
+      ...rows.map((cells) => html('tr', {}, ...cells.map((cell) => html('td', {}, cell)))),
+    ),
+  );
   return html(
     'div',
     { class: 'table', role: 'group', tabindex: 0, 'aria-label': name },
-    html('table', {}, html('thead', {}, head), html('tbody', {}, ...body)),
+    html('table', {}, html('thead', {}, head), ...bodies),
   );
 }

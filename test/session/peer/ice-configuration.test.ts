@@ -10,7 +10,11 @@ const HOUR = 3_600_000;
 /** Allocates with the configuration, as a browser would. */
 async function expectGood(network, configuring) {
   const { iceServers } = await network.until(configuring);
-  expect(iceServers.flatMap(({ urls }) => urls.map((url) => url.split(':')[0]))).toEqual(['stun', 'turn', 'turn']);
+  expect(iceServers.flatMap(({ urls }) => urls.map((url) => url.split(':')[0]))).toEqual([
+    'stun',
+    'turn',
+    'turn',
+  ]);
   const { urls, ...account } = iceServers[1];
   const platform = network.addHost({ addresses: [`203.0.113.${1 + (Math.round(network.now) % 250)}`] });
   await network.until((await network.until(allocate(urls[0], { ...account, platform }))).close());
