@@ -1,6 +1,6 @@
-// Serves the demo page.
+// Serves the demo page and the manual.
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Hono } from 'hono';
 import { getMimeType } from 'hono/utils/mime';
@@ -26,6 +26,7 @@ export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
     const html = Buffer.from(index).toString().replace('<html', '<html data-room="local-network"');
     files.set('/index.html', Buffer.from(html));
   }
+  const overviews = overviewsOf(files);
   const guarded = guard(context, { checkOrigin: false });
   return new Hono<EdgeEnv>()
     .onError(errorHandler(context))
@@ -39,6 +40,9 @@ export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
     })
     .get('/*', guarded, (c) => {
       const path = c.req.path === '/' ? '/index.html' : c.req.path;
+      const overview = overviews.get(path);
+      // A proxy may have put the edge under a path prefix, which only a relative address keeps.
+      if (overview) return c.redirect(`${'../'.repeat(path.split('/').length - 2)}${overview.slice(1)}`);
       const file = files.get(path);
       if (!file) return c.notFound();
       c.header('Content-Type', getMimeType(path));
@@ -48,6 +52,21 @@ export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
       c.header('Cache-Control', 'no-cache');
       return c.body(file);
     });
+}
+
+/** For each way to write a folder of the manual, the README in that folder or in the nearest one above it. */
+function overviewsOf(files: ReadonlyMap<string, unknown>): Map<string, string> {
+  const overviews = new Map<string, string>();
+  for (const file of files.keys()) {
+    let overview: string | undefined;
+    let folder = '/';
+    for (const name of posix.dirname(file).split('/')) {
+      folder = posix.join(folder, name);
+      if (files.has(`${folder}/README.html`)) overview = `${folder}/README.html`;
+      if (overview) for (const end of ['', '/', '/index.html']) overviews.set(folder + end, overview);
+    }
+  }
+  return overviews;
 }
 
 /** By path. They are few and small, and a file that is opened for each request is a descriptor that a client can hold. */
