@@ -37,7 +37,10 @@ function render(file) {
     files.add(target);
     token.href = token.href.replace(path, outputOf(path));
   };
-  const body = new Marked(gfmHeadingId(), { walkTokens }).parse(markdownOf(file));
+  const body = new Marked(gfmHeadingId(), { walkTokens })
+    .parse(markdownOf(file))
+    // These may scroll sideways, and the keyboard can scroll only what takes the focus.
+    .replace(/<(pre|table)>/g, '<$1 tabindex="0">');
   const title = /<h1.*?>(.*)<\/h1>/.exec(body)?.[1].replace(/<.*?>/g, '') ?? file;
   return frame
     .replaceAll('"./', `"${'../'.repeat(file.split('/').length)}`)
