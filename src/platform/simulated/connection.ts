@@ -4,6 +4,7 @@ import type { Endpoint } from '../../net/endpoint.ts';
 import { ignore } from '../../net/socket.ts';
 import { utf8 } from '../../support/bytes.ts';
 import { IcefloeError } from '../../support/error.ts';
+import type { PacketFate } from './fate.ts';
 import type { Link } from './link.ts';
 import { lend } from './loan.ts';
 
@@ -18,6 +19,8 @@ export interface ConnectionContext {
   split(data: Uint8Array): Uint8Array[];
   /** False once the host no longer has the address that the connection was made from. */
   isUp(): boolean;
+  /** What to tell of the fate of a write, if anybody wants to know. */
+  reporter(data: Uint8Array): ((fate: PacketFate) => void) | undefined;
   closed(connection: SimulatedConnection): void;
 }
 
@@ -58,12 +61,15 @@ export class SimulatedConnection implements Connection {
   write(data: Uint8Array | string): void {
     const other = this.#other;
     if (this.#closed || !other) return;
-    for (const chunk of this.#context.split(typeof data === 'string' ? utf8(data) : data)) {
+    const bytes = typeof data === 'string' ? utf8(data) : data;
+    const chunks = this.#context.split(bytes);
+    for (const chunk of chunks) {
       if (other.#unread) other.#unreadBytes += chunk.length;
       this.#transmit(
         other,
         () => lend(chunk, (loan) => other.onData(loan)),
         this.#waitForLinks(other, chunk.length),
+        chunk === chunks.at(-1) ? this.#context.reporter(bytes) : undefined,
       );
     }
   }
@@ -111,12 +117,22 @@ export class SimulatedConnection implements Connection {
       this.#unsentBytes -= this.#unsent.shift()?.length ?? 0;
   }
 
-  #transmit(other: SimulatedConnection, arrive: () => void, wait = 0): void {
+  #transmit(
+    other: SimulatedConnection,
+    arrive: () => void,
+    wait = 0,
+    report?: (fate: PacketFate) => void,
+  ): void {
     const { clock } = this.#context;
-    if (!this.#context.isUp()) return;
+    if (!this.#context.isUp()) {
+      report?.('no-route');
+      return;
+    }
     this.#lastArrival = Math.max(this.#lastArrival, clock.now() + wait + this.#context.delay());
     this.#inFlight.push(() => {
-      if (!other.#closed && other.#context.isUp()) arrive();
+      const fate = !other.#context.isUp() ? 'no-host' : other.#closed ? 'no-listener' : 'delivered';
+      report?.(fate);
+      if (fate === 'delivered') arrive();
     });
     // Each timer takes the oldest, so that the order does not hang on how two equal times are rounded.
     clock.setTimer(this.#lastArrival - clock.now(), () => {

@@ -94,12 +94,16 @@ export class SimulatedNat {
     return onlyTcpPorts !== undefined && (protocol === 'udp' || !onlyTcpPorts.includes(port));
   }
 
-  /** @internal The source that a packet has on the outside, or undefined if it is not let out. */
-  outbound(protocol: Protocol, from: Endpoint, to: Endpoint): Endpoint | undefined {
+  /** @internal The source that a packet has on the outside, or why it is not let out. */
+  outbound(
+    protocol: Protocol,
+    from: Endpoint,
+    to: Endpoint,
+  ): Endpoint | 'firewall' | 'no-hairpin' | 'nat-full' {
     const { forwardTo, hairpin = true } = this.options;
     const { filtering = 'address-and-port-dependent' } = this.options;
-    if (this.blocks(protocol, to)) return undefined;
-    if (to.address === this.address && !hairpin) return undefined;
+    if (this.blocks(protocol, to)) return 'firewall';
+    if (to.address === this.address && !hairpin) return 'no-hairpin';
     if (forwardTo === from.address) return { address: this.address, port: from.port };
     // A connection finds its own way back, so it needs a port and no mapping.
     if (protocol === 'tcp') return { address: this.address, port: this.#freePort() };
@@ -107,7 +111,7 @@ export class SimulatedNat {
     const grant = this.grants.of(from);
     if (grant?.callers.has(formatEndpoint(to))) return { address: this.address, port: grant.port };
     const known = this.#live(this.#byKey.get(key));
-    if (!known && this.#isFull()) return undefined;
+    if (!known && this.#isFull()) return 'nat-full';
     const entry = known ?? {
       key,
       inside: from,
@@ -123,8 +127,13 @@ export class SimulatedNat {
     return { address: this.address, port: entry.port };
   }
 
-  /** @internal The destination that a packet has on the inside, or undefined if it is not let in. `isLookUp` leaves no trace. */
-  inbound(protocol: Protocol, from: Endpoint, to: Endpoint, isLookUp: boolean): Endpoint | undefined {
+  /** @internal The destination that a packet has on the inside, or why it is not let in. `isLookUp` leaves no trace. */
+  inbound(
+    protocol: Protocol,
+    from: Endpoint,
+    to: Endpoint,
+    isLookUp: boolean,
+  ): Endpoint | 'no-mapping' | 'filtered' {
     const { forwardTo, filtering = 'address-and-port-dependent' } = this.options;
     const grant = protocol === 'udp' ? this.grants.at(to.port) : undefined;
     if (grant) {
@@ -138,7 +147,8 @@ export class SimulatedNat {
       if (!isLookUp && this.gateway) entry.heard.add(formatEndpoint(from));
       return entry.inside;
     }
-    return forwardTo ? { address: forwardTo, port: to.port } : undefined;
+    if (forwardTo) return { address: forwardTo, port: to.port };
+    return entry ? 'filtered' : 'no-mapping';
   }
 
   #keyOf(inside: Endpoint, remote: Endpoint): string {

@@ -4,6 +4,7 @@ import { SimulatedGateway } from './gateway.ts';
 import { type HostOptions, SimulatedHost } from './host.ts';
 import { filterOf, type Interceptor } from './interceptors.ts';
 import { type NatOptions, SimulatedNat } from './nat.ts';
+import type { PacketReport } from './reports.ts';
 
 export interface NetworkOptions extends Partial<Conditions> {
   /** The same seed repeats a run exactly. 1 unless set. */
@@ -70,6 +71,16 @@ export class SimulatedNetwork {
   intercept(interceptor: Interceptor): () => void {
     this.#interceptors.add(interceptor);
     return () => void this.#interceptors.delete(interceptor);
+  }
+
+  /**
+   * Tells `listener` what becomes of each datagram and each write on a connection, before a receiver handles it.
+   * Returns the function that stops.
+   */
+  observe(listener: (report: PacketReport) => void): () => void {
+    const { observers } = this.#fabric;
+    observers.add(listener);
+    return () => void observers.delete(listener);
   }
 
   /** Loses the next datagram that matches. */

@@ -2,6 +2,7 @@
 import { familyOf, isLoopback } from '../../net/address.ts';
 import type { Endpoint } from '../../net/endpoint.ts';
 import { invalidArgument } from '../../support/error.ts';
+import type { PacketFate } from './fate.ts';
 import { type Protocol, SimulatedNat } from './nat.ts';
 
 /** What the topology needs to know of a host. */
@@ -19,6 +20,18 @@ export interface Departure {
   readonly from: Endpoint;
 }
 
+/** A packet that has passed all the NATs in front of a host. */
+export interface Arrival<Host> {
+  readonly host: Host;
+  readonly to: Endpoint;
+}
+
+/** A packet that gets no further. */
+export interface Stop {
+  readonly fate: PacketFate;
+  readonly nat?: SimulatedNat;
+}
+
 /** Who has which address, and behind which NAT. A NAT translates its own address family and passes the other. */
 export class Topology<Host extends Attached> {
   readonly #realms = new Map<Realm, Map<string, Host | SimulatedNat>>();
@@ -34,16 +47,19 @@ export class Topology<Host extends Attached> {
   }
 
   /** The way out, which is taken when a packet is sent. */
-  depart(protocol: Protocol, sender: Host, source: Endpoint, to: Endpoint): Departure | undefined {
+  depart(protocol: Protocol, sender: Host, source: Endpoint, to: Endpoint): Departure | Stop {
     let realm = realmOf(sender.nat, source.address);
     // What a NAT does not translate still has to pass its firewall.
-    if (!realm && sender.nat?.blocks(protocol, to) && !sender.has(to.address)) return undefined;
-    let from: Endpoint | undefined = source;
-    while (from && realm && !isLoopback(to.address) && !this.#nodes(realm).has(to.address)) {
-      from = realm.outbound(protocol, from, to);
+    if (!realm && sender.nat?.blocks(protocol, to) && !sender.has(to.address))
+      return { fate: 'firewall', nat: sender.nat };
+    let from = source;
+    while (realm && !isLoopback(to.address) && !this.#nodes(realm).has(to.address)) {
+      const outside = realm.outbound(protocol, from, to);
+      if (typeof outside === 'string') return { fate: outside, nat: realm };
+      from = outside;
       realm = realmOf(realm.options.nat, realm.address);
     }
-    return from && { realm, from };
+    return { realm, from };
   }
 
   /** The way in, which is taken when the packet gets there. */
@@ -53,14 +69,16 @@ export class Topology<Host extends Attached> {
     { realm, from }: Departure,
     destination: Endpoint,
     isLookUp = false,
-  ): { host: Host; to: Endpoint } | undefined {
-    let to: Endpoint | undefined = destination;
+  ): Arrival<Host> | Stop {
+    let to = destination;
     let node = isLoopback(to.address) ? sender : this.#nodes(realm).get(to.address);
-    while (to && node instanceof SimulatedNat) {
-      to = node.inbound(protocol, from, to, isLookUp);
-      node = to && this.#nodes(node).get(to.address);
+    while (node instanceof SimulatedNat) {
+      const inside = node.inbound(protocol, from, to, isLookUp);
+      if (typeof inside === 'string') return { fate: inside, nat: node };
+      to = inside;
+      node = this.#nodes(node).get(to.address);
     }
-    return to && node && !(node instanceof SimulatedNat) ? { host: node, to } : undefined;
+    return node ? { host: node, to } : { fate: 'no-host' };
   }
 
   #nodes(realm: Realm): Map<string, Host | SimulatedNat> {
@@ -68,6 +86,10 @@ export class Topology<Host extends Attached> {
     this.#realms.set(realm, nodes);
     return nodes;
   }
+}
+
+export function isStop(way: Departure | Arrival<unknown> | Stop): way is Stop {
+  return 'fate' in way;
 }
 
 function realmOf(behind: Realm, address: string): Realm {
