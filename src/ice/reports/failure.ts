@@ -145,23 +145,43 @@ function peerFault({ agent, remote }: CheckListContext, component: Component): D
 }
 
 function pathFault({ agent }: CheckListContext, evidence: IceEvidence): Diagnosis {
-  const { localCandidates, remoteCandidates, pairs, servers } = evidence;
+  const { localCandidates, remoteCandidates, pairs } = evidence;
   const had = `Local candidates: ${summary(localCandidates)}. Remote candidates: ${summary(remoteCandidates)}.`;
   if (pairs.length === 0 && !agent.settings.lite) {
     const advice =
       'Both peers need an IP version and a transport (UDP or TCP) in common, and any hostnames must resolve.';
     return { code: 'no-pairs', what: `No local candidate is compatible with a remote one. ${had}`, advice };
   }
-  const refused = pairs.find(({ error }) => errorCode(error) === 'forbidden')?.error;
-  const serverError = servers.find(({ error }) => error)?.error;
-  const hasRelay = [...localCandidates, ...remoteCandidates].some(({ type }) => type === 'relay');
   const what = agent.settings.lite
     ? 'The peer did not nominate a candidate pair.'
     : `Could not reach the peer after trying ${pairs.length === 1 ? '1 candidate pair' : `${pairs.length} candidate pairs`}.`;
-  const advice = hasRelay
-    ? `Check that the peer is running, that the TURN server's relay ports are open, and that it is allowed to relay to the peer's address (--allow-peer). ${refused?.message ?? ''}`
-    : `If the peer is running, a NAT or a firewall is in the way, and you need a working TURN server in iceServers. ${serverError?.message ?? ''}`;
-  return { code: 'checks-failed', what: `${what} ${had}`, advice: advice.trimEnd() };
+  return { code: 'checks-failed', what: `${what} ${had}`, advice: pathAdvice(evidence).trimEnd() };
+}
+
+function pathAdvice({ localCandidates, remoteCandidates, pairs, servers }: IceEvidence): string {
+  const serverError = servers.find(({ error }) => error)?.error?.message ?? '';
+  if (![...localCandidates, ...remoteCandidates].some(({ type }) => type === 'relay'))
+    return `If the peer is running and few packets are being lost, a NAT or a firewall is in the way, and you need a working TURN server in iceServers. ${serverError}`;
+  const refused = tellingRefusal(pairs);
+  if (refused?.remote.type === 'host')
+    return `The peer offered no address that the relay accepts. Check that the peer gets an answer from a STUN or TURN server, or let the relay reach its host address (--allow-peer). ${refused.error?.message}`;
+  if (refused)
+    return `Allow the TURN server to relay to the peer's address (--allow-peer). ${refused.error?.message}`;
+  // We do not hear of a refusal by the peer's relay, and a relay may drop packets without refusing.
+  const hasOnlyHosts = [localCandidates, remoteCandidates].some((side) =>
+    side.every(({ type }) => type === 'host'),
+  );
+  const ifPrivate = hasOnlyHosts
+    ? 'One side has only host candidates. If they are private, the TURN server must be allowed to relay to them (--allow-peer).'
+    : '';
+  return `Check that the peer is running, that the TURN server's relay ports are open, and that few packets are being lost. ${serverError || ifPrivate}`;
+}
+
+/** Relays refuse a peer's private host address all the time. That matters only if it left them no other to try. */
+function tellingRefusal(pairs: readonly CandidatePair[]): CandidatePair | undefined {
+  const relayed = pairs.filter(({ local }) => local.type === 'relay');
+  const refused = relayed.filter(({ error }) => errorCode(error) === 'forbidden');
+  return refused.find(({ remote }) => remote.type !== 'host' || refused.length === relayed.length);
 }
 
 function summary(candidates: readonly Candidate[]): string {

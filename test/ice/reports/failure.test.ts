@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { IceAgent, IceError } from '../../../src/entries/index.ts';
 import { introduce, twoAgents } from '../../support/agents.ts';
 import { SCRIPTED } from '../../support/scripted-peer.ts';
@@ -74,6 +74,50 @@ test('two symmetric NATs without a relay give the whole evidence, and no passwor
   expect(evidence).toMatchObject({
     servers: [{ answered: true }],
     pairs: [{ state: 'failed' }, { state: 'failed' }],
+  });
+});
+
+describe('the advice to allow a peer', () => {
+  const host = 'candidate:1 1 udp 9 10.0.9.2 9 typ host';
+  const reflexive = (address) => `candidate:2 1 udp 5 ${address} 9 typ srflx raddr 10.0.9.2 rport 9`;
+  const relay = 'candidate:3 1 udp 1 12.0.0.9 9 typ relay raddr 12.0.0.8 rport 9';
+  const silentPeer = (lines, options) =>
+    failureOf({ homes: ['restricted', 'open'], relay: true, ...options }, (alice) => {
+      alone()(alice);
+      for (const line of lines) alice.addRemoteCandidate(line);
+    });
+
+  test('is not given for a refused private address when the public one went unanswered', async () => {
+    const { code, advice, evidence } = await silentPeer([host, reflexive('12.0.0.8')]);
+    expect(evidence.pairs.map(({ error }) => error.code)).toContain('forbidden');
+    expect(code).toBe('checks-failed');
+    expect(advice).toMatch(/packets are being lost/);
+    expect(advice).not.toMatch(/allow-peer|403/);
+  });
+
+  test.each([
+    ['the only address of the peer', [host], /STUN or TURN server, or .*--allow-peer.*10\.0\.9\.2/],
+    ['its outside address', [host, reflexive('100.64.0.9'), relay], /--allow-peer\)\. .*100\.64\.0\.9/],
+  ])('is given when the relay refuses %s', async (_, lines, advice) => {
+    expect(await silentPeer(lines)).toMatchObject({
+      code: 'checks-failed',
+      advice: expect.stringMatching(advice),
+    });
+  });
+
+  test.each([
+    ['our relay drops packets without refusing', [host], { edge: { turn: { blockedPeers: 'drop' } } }],
+    ['only the peer has a relay, and we have only a host candidate', [host, relay], { relay: false }],
+  ])('is given as a possibility when %s', async (_, lines, options) => {
+    expect((await silentPeer(lines, options)).advice).toMatch(/If they are private, .*--allow-peer/);
+  });
+
+  test('gives way to the error of our own server when only the peer has a relay', async () => {
+    const { advice } = await silentPeer([host, relay], {
+      alice: { iceServers: relayAt('turn:192.0.2.9').iceServers },
+    });
+    expect(advice).toMatch(/turn:192\.0\.2\.9 did not answer/);
+    expect(advice).not.toMatch(/allow-peer/);
   });
 });
 
