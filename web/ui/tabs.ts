@@ -4,7 +4,7 @@ const VIEWS = ['connect', 'inspect', 'what-if'] as const;
 
 export type View = (typeof VIEWS)[number];
 
-/** Switches between the views, and keeps the choice in the query. Gives the function that shows one. */
+/** Switches between the views, and keeps the choice in the query beside what else is there. Gives the function that shows one. */
 export function setUpTabs(onShow: (view: View) => void): (view: View) => void {
   const show = (chosen: View): void => {
     for (const view of VIEWS) {
@@ -15,7 +15,8 @@ export function setUpTabs(onShow: (view: View) => void): (view: View) => void {
       });
     }
     const url = new URL(location.href);
-    url.search = chosen === 'connect' ? '' : `view=${chosen}`;
+    if (chosen === 'connect') url.searchParams.delete('view');
+    else url.searchParams.set('view', chosen);
     history.replaceState(null, '', url);
     onShow(chosen);
   };

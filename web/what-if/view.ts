@@ -4,6 +4,7 @@ import { byId, fill, html, update } from '../ui/dom.ts';
 import { formatDuration } from '../ui/format.ts';
 import { diagramOf } from './diagram.ts';
 import { Player } from './player.ts';
+import { percentOf, scenarioIn, withScenario } from './query.ts';
 import { NETWORKS, type NetworkName, type Scenario } from './scenario.ts';
 import { type Run, simulate } from './simulate.ts';
 import { type Step, storyOf } from './steps.ts';
@@ -11,19 +12,22 @@ import { verdictOf } from './verdict.ts';
 
 /** `inspect` shows a trace in the Inspect view. */
 export function setUpWhatIf(inspect: (trace: Trace, source: string) => void): void {
-  const alice = offerNetworks('alice-nat', 'restricted');
-  const bob = offerNetworks('bob-nat', 'symmetric');
-  const loss = byId('packet-loss', HTMLInputElement);
+  const asked = scenarioIn(new URLSearchParams(location.search));
+  const alice = offerNetworks('alice-nat', asked.networks.Alice);
+  const bob = offerNetworks('bob-nat', asked.networks.Bob);
+  const loss = Object.assign(byId('packet-loss', HTMLInputElement), { valueAsNumber: percentOf(asked.loss) });
+  const relay = Object.assign(byId('relay', HTMLInputElement), { checked: asked.relay });
+  const chosen = (): Scenario => ({
+    networks: { Alice: alice.value as NetworkName, Bob: bob.value as NetworkName },
+    loss: loss.valueAsNumber / 100,
+    relay: relay.checked,
+  });
   let shown: { run: Run; steps: Step[] } | undefined;
   let latest: Scenario | undefined;
   const player = new Player((index) => shown && drawStep(shown.run, shown.steps, index));
 
   async function rerun(): Promise<void> {
-    const scenario = {
-      networks: { Alice: alice.value as NetworkName, Bob: bob.value as NetworkName },
-      loss: loss.valueAsNumber / 100,
-      relay: byId('relay', HTMLInputElement).checked,
-    };
+    const scenario = chosen();
     latest = scenario;
     fill(byId('packet-loss-text'), `${loss.value}%`);
     update(byId('outcome'), { 'aria-busy': 'true' });
@@ -40,6 +44,10 @@ export function setUpWhatIf(inspect: (trace: Trace, source: string) => void): vo
   }
 
   byId('scenario').addEventListener('input', rerun);
+  // Not on `input`: a slider that is dragged sends many of those, and browsers limit how often the URL may change.
+  byId('scenario').addEventListener('change', () =>
+    history.replaceState(null, '', withScenario(location.href, chosen())),
+  );
   byId('inspect-run').addEventListener('click', () => {
     if (!shown) return;
     const { scenario, snapshots, messages } = shown.run;
