@@ -17,7 +17,7 @@ export function diagramOf({ networks, relay }: Scenario, { packet, tone }: Step)
     [x, y]: Point,
     own: Tone = path?.some(([px, py]) => px === x && py === y) ? tone : 'idle',
   ): HTMLElement => update(element, { '--x': x, '--y': y, 'data-tone': own });
-  const end = packet?.delivery === 'arrived' ? undefined : path?.at(-1);
+  const end = packet?.fate === 'delivered' ? undefined : path?.at(-1);
   const server = node('server', relay ? 'STUN and TURN' : 'STUN only', SERVER);
   server.classList.add('above');
   return [

@@ -38,9 +38,11 @@ export const SIDES = ['Alice', 'Bob'] as const;
 
 export type Side = (typeof SIDES)[number];
 
+export type Place = Side | 'server';
+
 export interface Scenario {
   readonly networks: Readonly<Record<Side, NetworkName>>;
-  /** The share of UDP datagrams that is lost, from 0 to 1. */
+  /** The chance that a packet is lost, from 0 to 1. On TCP, a loss is only a pause. */
   readonly loss: number;
   readonly relay: boolean;
 }
@@ -51,6 +53,12 @@ export const ADDRESSES: Readonly<Record<Side, { readonly inside: string; readonl
   Alice: { inside: '10.0.1.2', outside: '192.0.2.10' },
   Bob: { inside: '10.0.2.2', outside: '203.0.113.20' },
 };
+
+/** Whose address this is, with or without a port. A NAT's belongs to the side behind it. */
+export function ownerOf(endpoint: string): Place {
+  const [address] = endpoint.split(':');
+  return SIDES.find((side) => Object.values(ADDRESSES[side]).some((own) => own === address)) ?? 'server';
+}
 
 export function otherThan(side: Side): Side {
   return side === 'Alice' ? 'Bob' : 'Alice';

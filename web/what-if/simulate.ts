@@ -2,7 +2,8 @@ import { parseCandidate } from 'icefloe';
 import { Recorder } from '../inspect/recorder.ts';
 import { type Snapshot, snapshotOf } from '../inspect/snapshot.ts';
 import type { PairRow, TraceMessage } from '../inspect/trace.ts';
-import { formatEndpoint, hex, messageOf } from '../ui/format.ts';
+import { formatEndpoint, messageOf } from '../ui/format.ts';
+import { type Hop, recordHops } from './hops.ts';
 import { type Scenario, SIDES, type Side } from './scenario.ts';
 import { buildTopology } from './topology.ts';
 
@@ -13,8 +14,8 @@ export interface Run {
   readonly scenario: Scenario;
   readonly gathered: Readonly<Record<Side, Timed<PairRow['local']>[]>>;
   readonly messages: Readonly<Record<Side, TraceMessage[]>>;
-  /** The datagrams that chance took. */
-  readonly losses: Timed<{ readonly hex: string }>[];
+  /** What the simulator and the TURN server reported of each packet. */
+  readonly hops: readonly Hop[];
   /** Alice's candidates and check list, after each change. */
   readonly snapshots: Timed<Snapshot>[];
   readonly outcome:
@@ -25,19 +26,13 @@ export interface Run {
 
 /** Runs two agents until Alice's has settled on a pair or given up. The same scenario always runs the same way. */
 export async function simulate(scenario: Scenario): Promise<Run> {
-  const { network, serverHost, agents } = await buildTopology(scenario);
+  const { network, server, serverHost, agents } = await buildTopology(scenario);
   const { Alice: alice } = agents;
   const recorders = { Alice: new Recorder(serverHost.unixTime()), Bob: new Recorder(serverHost.unixTime()) };
   const gathered: Run['gathered'] = { Alice: [], Bob: [] };
-  const losses: Run['losses'] = [];
+  const hops = recordHops(network, server);
   const snapshots: Run['snapshots'] = [];
 
-  // The network could lose packets by itself, but would not say which.
-  network.intercept(({ data }) => {
-    if ((serverHost.randomBytes(1)[0] ?? 0) / 256 >= scenario.loss) return undefined;
-    losses.push({ time: network.now, hex: hex(data) });
-    return 'drop';
-  });
   const takeSnapshot = (): void =>
     void snapshots.push({ time: network.now, ...snapshotOf(alice.getStats(), SIDES) });
   const stops = (['pairstate', 'selectedpair', 'state'] as const).map((event) =>
@@ -68,5 +63,5 @@ export async function simulate(scenario: Scenario): Promise<Run> {
   const outcome: Run['outcome'] =
     pair && !failure ? { kind: 'connected', usableAt, pair } : { kind: 'failed', message: String(failure) };
   const messages = { Alice: recorders.Alice.messages, Bob: recorders.Bob.messages };
-  return { scenario, gathered, messages, losses, snapshots, outcome, endedAt };
+  return { scenario, gathered, messages, hops, snapshots, outcome, endedAt };
 }

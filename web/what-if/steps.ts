@@ -1,8 +1,12 @@
 // Tells a simulated run as a list of captioned steps.
+import { Method } from 'icefloe/stun';
+import { findAttribute } from '../inspect/decode.ts';
 import type { TraceMessage } from '../inspect/trace.ts';
 import { isNomination } from '../inspect/wording.ts';
+import { count } from '../ui/format.ts';
 import type { Tone } from '../ui/parts.ts';
-import { type Delivery, deliveryOf, isAt } from './delivery.ts';
+import { type Journey, journeysOf, seriesOf } from './journeys.ts';
+import { mishapOf } from './mishaps.ts';
 import type { PacketPath } from './packet-path.ts';
 import { ADDRESSES, NETWORKS, otherThan, SERVER, SIDES, type Side } from './scenario.ts';
 import type { Run } from './simulate.ts';
@@ -17,11 +21,23 @@ export interface Step {
   readonly packet?: PacketPath;
 }
 
+/** What a request to the server is for, by its method. */
+const SERVICES: Readonly<Record<number, string>> = {
+  [Method.Binding]: 'the outside address that the server sees (STUN)',
+  [Method.Allocate]: 'an address on the relay (TURN)',
+  [Method.CreatePermission]: 'permission to exchange packets with an address through the relay (TURN)',
+  [Method.ChannelBind]: 'a channel, which makes relayed packets smaller (TURN)',
+  [Method.Refresh]: 'renewing or giving back the address on the relay (TURN)',
+};
+
 /** A run as steps, in order. A packet that is sent again gets a step only if it fares differently. */
 export function storyOf(run: Run): Step[] {
   const { networks } = run.scenario;
   const { title, tone, ending, packet } = verdictOf(run);
-  const middle = SIDES.flatMap((side) => [...gatheringSteps(run, side), ...checkSteps(run, side)]);
+  const middle = [
+    ...SIDES.flatMap((side) => [...gatheringSteps(run, side), ...refusalSteps(run, side)]),
+    ...journeySteps(run),
+  ];
   return [
     {
       time: -1,
@@ -35,7 +51,7 @@ export function storyOf(run: Run): Step[] {
 }
 
 function gatheringSteps({ gathered }: Run, side: Side): Step[] {
-  const packet: PacketPath = { from: side, to: 'server', delivery: 'arrived' };
+  const packet: PacketPath = { places: ['server', side], fate: 'delivered' };
   return gathered[side].map(({ time, type, address }): Step => {
     const step = { time, tone: 'active' as const };
     const tell = `It goes to ${otherThan(side)} by signaling`;
@@ -47,72 +63,92 @@ function gatheringSteps({ gathered }: Run, side: Side): Step[] {
       };
     }
     if (type === 'relay') {
-      const text = `The TURN server lends ${side} the address ${address}, and passes on what arrives there. ${tell}.`;
+      const text = `The TURN server lends ${side} the address ${address}, and passes on what arrives there from addresses that ${side} permits. ${tell}.`;
       return { ...step, packet, title: `${side} gets a relay candidate`, text };
     }
-    const text = `The STUN server sees ${side} as ${address}, a port on the NAT. ${tell}, as a srflx candidate.`;
+    const text = `The STUN server sees ${side} as ${address}, a port on the NAT. ${tell}.`;
     return { ...step, packet, title: `${side} learns an outside address`, text };
   });
 }
 
-function checkSteps(run: Run, side: Side): Step[] {
-  const lastDeliveries = new Map<string, Delivery['kind']>();
-  return run.messages[side]
-    .filter(
-      ({ url, direction, class: kind }) => url === null && direction === 'sent' && kind !== 'indication',
-    )
-    .flatMap((message): Step[] => {
-      const delivery = deliveryOf(run, side, message);
-      const before = lastDeliveries.get(message.transactionId);
-      if (before === delivery.kind) return [];
-      lastDeliveries.set(message.transactionId, delivery.kind);
-      const isCheck = message.class === 'request';
-      const viaRelay = isAt(message.local, SERVER) || isAt(message.remote, SERVER);
-      const action = isCheck
-        ? `${isNomination(message) ? 'nominates' : 'checks'} ${targetOf(message, side)}`
-        : 'answers';
-      return [
-        {
-          // An answer counts when it gets there, which is when the check list changes.
-          time: !isCheck && delivery.kind === 'arrived' ? delivery.at : message.time,
-          title: `${side} ${action}${before ? ' again' : ''}`,
-          text: `From ${isAt(message.local, SERVER) ? 'the relay at ' : ''}${message.local} to ${message.remote}. ${explain(run, side, message, delivery)}`,
-          tone: delivery.kind !== 'arrived' ? 'bad' : isCheck ? 'active' : 'good',
-          packet: { from: side, to: viaRelay ? 'peer by relay' : 'peer', delivery: delivery.kind },
-        },
-      ];
-    });
+/** The relay's refusals to let a side send to an address. The checks that wait for them never leave. */
+function refusalSteps({ messages }: Run, side: Side): Step[] {
+  return messages[side].flatMap((answer): Step[] => {
+    if (answer.method !== 'CreatePermission' || !findAttribute(answer, 'ERROR-CODE')?.startsWith('403'))
+      return [];
+    const request = messages[side].find(({ transactionId }) => transactionId === answer.transactionId);
+    const [address] = (request && findAttribute(request, 'XOR-PEER-ADDRESS'))?.split(':') ?? [];
+    return [
+      {
+        time: answer.time,
+        title: `${side}’s relay will not send to ${otherThan(side)}’s private address`,
+        text: `${side} has asked for permission to exchange packets with ${address}. The TURN server refuses, as it does for all private addresses.`,
+        tone: 'warn',
+        packet: { places: ['server', side], fate: 'delivered' },
+      },
+    ];
+  });
 }
 
-function targetOf({ remote }: TraceMessage, sender: Side): string {
-  const other = otherThan(sender);
-  if (isAt(remote, SERVER)) return `${other}’s relay`;
-  return `${other}’s ${isAt(remote, ADDRESSES[other].inside) ? 'private' : 'public'} address`;
+/** Every check and its answer, and whatever fails to get to or from the server. */
+function journeySteps(run: Run): Step[] {
+  return seriesOf(journeysOf(run)).flatMap(({ journey, repeats, isRetry }): Step[] => {
+    const { fate, sentAt, lastHop, check } = journey;
+    const hasArrived = fate === 'delivered';
+    if (hasArrived && !check) return [];
+    const isRequest = journey.class === 'request';
+    const { title, text } = check ? describeCheck(journey.side, check) : describeErrand(journey);
+    const sentences = [
+      text,
+      hasArrived && check ? arrivalOf(run, journey, check) : mishapOf(run.scenario, journey),
+    ];
+    if (repeats > 0)
+      sentences.push(
+        `It is sent ${count(repeats, 'more time')}, and ${hasArrived ? 'arrives' : 'fares no better'}.`,
+      );
+    return [
+      {
+        // An answer counts when it gets there, which is when the check list changes.
+        time: hasArrived && !isRequest ? lastHop.endedAt : sentAt,
+        title: isRetry ? `${title} again` : title,
+        text: sentences.join(' '),
+        tone: !hasArrived ? 'bad' : isRequest ? 'active' : 'good',
+        packet: journey,
+      },
+    ];
+  });
 }
 
-function explain({ scenario }: Run, sender: Side, message: TraceMessage, { kind }: Delivery): string {
-  const other = otherThan(sender);
-  switch (kind) {
-    case 'arrived':
-      if (message.class !== 'request') return `It arrives, so ${other} knows that this pair works both ways.`;
-      return isNomination(message)
-        ? `It arrives, and tells ${other} to keep this pair: it works, and no better one has answered in time.`
-        : 'It arrives.';
-    case 'lost':
-      return 'It is lost on the way. A check that gets no answer is sent again.';
-    case 'firewall':
-      return `${sender}’s own firewall drops it, as it does all UDP.`;
-    case 'unroutable':
-      return `That address means something only on ${other}’s own network, so it leads nowhere from here.`;
-    case 'no-permission':
-      return `The relay drops it, because ${other} has not permitted the address that it comes from.`;
-    case 'filtered':
-      if (scenario.networks[other] === 'https-only')
-        return `${other}’s firewall drops it, as it does all UDP.`;
-      if (scenario.networks[other] === 'symmetric')
-        return `${other}’s NAT drops it: that port was opened for another destination, and only that one may use it.`;
-      return scenario.networks[sender] === 'symmetric' && !isAt(message.local, SERVER)
-        ? `${other}’s NAT drops it: ${sender}’s NAT has given it a new port, to which ${other} has never sent anything.`
-        : `${other}’s NAT drops it, because ${other} has not sent anything to that address yet.`;
-  }
+function describeCheck(side: Side, check: TraceMessage): Pick<Step, 'title' | 'text'> {
+  const other = otherThan(side);
+  const [from, to] = [check.local, check.remote].map((endpoint) => endpoint?.split(':')[0]);
+  const target =
+    to === SERVER ? 'relay' : to === ADDRESSES[other].inside ? 'private address' : 'public address';
+  const action = `${isNomination(check) ? 'nominates' : 'checks'} ${other}’s ${target}`;
+  return {
+    title: `${side} ${check.class === 'request' ? action : 'answers'}`,
+    text: `From ${from === SERVER ? `${side}’s relay at ` : ''}${check.local} to ${check.remote}.`,
+  };
+}
+
+function describeErrand({ side, method, class: kind }: Journey): Pick<Step, 'title' | 'text'> {
+  const request = `a request for ${SERVICES[method]}`;
+  return kind === 'request'
+    ? { title: `${side} asks the server`, text: `This is ${request}.` }
+    : { title: `The server answers ${side}`, text: `This is the answer to ${request}.` };
+}
+
+function arrivalOf({ messages }: Run, { side, id, lastHop }: Journey, check: TraceMessage): string {
+  const other = otherThan(side);
+  if (isNomination(check))
+    return `It arrives, and asks ${other} to use this pair, the best that had answered when ${side} chose.`;
+  if (check.class === 'request') return 'It arrives.';
+  // An agent traces only the answers that it is waiting for.
+  const isTaken = messages[other].some(
+    ({ transactionId, direction, time }) =>
+      transactionId === id && direction === 'received' && time === lastHop.endedAt,
+  );
+  return isTaken
+    ? `It arrives, so ${other} knows that this pair works both ways.`
+    : `It arrives, but ${other} is no longer waiting for it.`;
 }

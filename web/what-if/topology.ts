@@ -20,13 +20,14 @@ const ACCOUNT = { username: 'guest', credential: 'simulated' };
 
 export interface Topology {
   readonly network: SimulatedNetwork;
+  readonly server: TurnServer;
   readonly serverHost: SimulatedHost;
   readonly agents: Readonly<Record<Side, IceAgent>>;
 }
 
 /** A server and two agents that signal to each other. They start when told to gather. */
 export async function buildTopology(scenario: Scenario): Promise<Topology> {
-  const network = new SimulatedNetwork({ delay: PACKET_DELAY });
+  const network = new SimulatedNetwork({ delay: PACKET_DELAY, loss: scenario.loss });
   const serverHost = network.addHost({ addresses: [SERVER] });
   const server = new TurnServer({
     platform: serverHost,
@@ -61,5 +62,5 @@ export async function buildTopology(scenario: Scenario): Promise<Topology> {
       );
     });
   }
-  return { network, serverHost, agents };
+  return { network, server, serverHost, agents };
 }
