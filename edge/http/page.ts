@@ -33,10 +33,10 @@ export function pageRoutes(context: EdgeContext): Hono<EdgeEnv> {
     .get('/lan.json', guarded, (c) => {
       // A page that was opened as localhost needs these for its QR code.
       c.header('Cache-Control', 'no-store');
-      return c.json({
-        version: 1,
-        urls: isLocalClient(c, c.var.clientInfo, context) ? lanUrls(context) : [],
-      });
+      const isLocal = isLocalClient(c, c.var.clientInfo, context);
+      const urls = isLocal ? lanUrls(context) : [];
+      const lacksAddress = isLocal && context.configuration.settings.lan && urls.length === 0;
+      return c.json({ version: 1, urls, ...(lacksAddress && { lacksAddress }) });
     })
     .get('/*', guarded, (c) => {
       const path = c.req.path === '/' ? '/index.html' : c.req.path;

@@ -1,45 +1,99 @@
 import { join } from 'icefloe';
-import { call } from './call.js';
+import { media } from 'icefloe/media';
+import { cameraOptions, openCamera, stopTracks } from './devices.js';
 
-const button = document.querySelector('button');
-const output = document.querySelector('output');
-const showError = (error) => {
-  output.textContent = error.message;
-};
+const $ = (selector) => document.querySelector(selector);
+const showError = (error) => $('[role=alert]').replaceChildren(error?.message ?? '');
 
-function addVideo(properties) {
-  const video = Object.assign(
-    document.createElement('video'),
-    { autoplay: true, playsInline: true },
-    properties,
-  );
-  return document.querySelector('main').appendChild(video);
+/** Gives the element, to be removed when the stream ends. */
+function addTile(title, properties) {
+  const [tile, video, caption] = ['figure', 'video', 'figcaption'].map((tag) => document.createElement(tag));
+  Object.assign(video, { autoplay: true, playsInline: true }, properties);
+  caption.textContent = title;
+  tile.append(video, caption);
+  return $('main').appendChild(tile);
+}
+
+/** Whoever has no camera still sees and hears the others. */
+function setUpCamera(call) {
+  let stream, publication, tile;
+  const applyMute = () => {
+    for (const track of stream?.getAudioTracks() ?? []) track.enabled = !$('#mute').checked;
+  };
+
+  async function use(deviceId) {
+    $('select').disabled = $('#retry').hidden = true;
+    // A phone opens only one camera at a time.
+    stopTracks(stream);
+    tile?.remove();
+    try {
+      stream = await openCamera(deviceId);
+      applyMute();
+      if (publication) await publication.replace(stream);
+      else publication = call.publish('camera', stream);
+      tile = addTile('You', { srcObject: stream, muted: true });
+      $('select').replaceChildren(...(await cameraOptions(stream)));
+      $('select').disabled = false;
+      showError();
+    } catch (error) {
+      publication?.stop();
+      publication = undefined;
+      $('#retry').hidden = false;
+      showError(error);
+    }
+  }
+
+  $('#mute').onchange = applyMute;
+  $('select').onchange = () => use($('select').value);
+  $('#retry').onclick = () => use();
+  void use();
+}
+
+function setUpScreen(call) {
+  let stream, publication;
+  const stop = () => {
+    publication?.stop();
+    stopTracks(stream);
+    $('#screen').checked = false;
+  };
+  $('#screen').disabled = !navigator.mediaDevices?.getDisplayMedia;
+  $('#screen').onchange = async () => {
+    // It rejects when the user chooses nothing.
+    const chosen = $('#screen').checked && (await navigator.mediaDevices.getDisplayMedia().catch(() => {}));
+    if (!chosen) return stop();
+    stream = chosen;
+    publication = call.publish('screen', stream);
+    // The browser has a button of its own that ends it.
+    stream.getVideoTracks()[0].onended = stop;
+    if (!$('#screen').checked) stop();
+  };
 }
 
 async function start() {
-  // Browsers give the camera only to pages on HTTPS or localhost.
-  const stream = await navigator.mediaDevices.getUserMedia({ video: true, audio: true });
-  addVideo({ srcObject: stream, muted: true, title: 'You' });
-  const room = await join('http://localhost:3478', 'video call');
-  const showCount = () => {
-    output.textContent = `In the call: ${room.peers.length + 1}`;
-  };
-  showCount();
-  room.on('peer', (peer) => {
-    const video = addVideo({ title: 'Another caller' });
-    call(room, peer, stream, showError).ontrack = ({ streams }) => {
-      [video.srcObject] = streams;
-    };
-    showCount();
-    peer.on('close', () => {
-      video.remove();
-      showCount();
-    });
+  const room = await join('http://localhost:3478', 'video call', { metadata: { name: $('#name').value } });
+  const call = media(room);
+  call.on('stream', ({ label, stream, peer, signal }) => {
+    const tile = addTile(`${peer.metadata?.name} (${label})`, { srcObject: stream });
+    signal.onabort = () => tile.remove();
   });
+  call.on('error', showError);
+  const showCount = () => $('output').replaceChildren(`In the call: ${room.peers.length + 1}`);
+  room.eachPeer((_peer, signal) => {
+    showCount();
+    signal.addEventListener('abort', showCount);
+  });
+  showCount();
+  $('fieldset').hidden = false;
+  setUpCamera(call);
+  setUpScreen(call);
 }
 
 // Browsers play sound only after a click.
-button.onclick = () => {
-  button.disabled = true;
-  start().catch(showError);
+$('form').onsubmit = (event) => {
+  event.preventDefault();
+  $('form').hidden = true;
+  start().catch((error) => {
+    $('form').hidden = false;
+    showError(error);
+  });
 };

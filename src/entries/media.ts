@@ -17,8 +17,7 @@ export function media<Metadata = unknown>(
   peers: Room<Metadata> | Host<Metadata> | Peer<Metadata>,
 ): Call<Metadata> {
   const Connection = rtcPeerConnection();
-  if (!Connection)
-    throw new IcefloeError('unsupported', 'A call needs RTCPeerConnection, which is missing here.');
+  if (!Connection) throw new IcefloeError('unsupported', 'A call needs RTCPeerConnection.');
   if (!peers?.channel) throw invalidArgument('Pass a Room, a Host or a Peer.');
   const call = calls.get(peers) ?? new MeshCall();
   calls.set(peers, call);

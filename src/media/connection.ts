@@ -29,7 +29,7 @@ export interface ConnectionOwner {
 
 /** A connection that has been up gets this long to mend by itself. */
 const GRACE = 1500;
-/** For an attempt. It doubles until one works. */
+/** For an attempt. It grows with the time that the connection has been down. */
 const FIRST_WAIT = 8000;
 const LONGEST_WAIT = 60_000;
 const REPORT_AFTER = 20_000;
@@ -49,7 +49,6 @@ export class MediaConnection {
   #isClosed = false;
   #downSince: number | undefined;
   #triedAt = 0;
-  #wait = FIRST_WAIT;
 
   constructor(owner: ConnectionOwner, isOfferer: boolean) {
     this.#owner = owner;
@@ -61,8 +60,8 @@ export class MediaConnection {
   }
 
   receive(content: Content): void {
-    const { sdp, candidate = '' } = content;
-    if (sdp) this.#remote = content;
+    const { candidate = '' } = content;
+    if (content.sdp) this.#remote = content;
     if (isAllowedCandidate(candidate) && this.#candidates.length < MAX_CANDIDATES)
       this.#candidates.push(candidate);
   }
@@ -76,33 +75,28 @@ export class MediaConnection {
   }
 
   /** `places` is how many transceivers the two sides need. Gives true if it is to be called again before long. */
-  update(places: number, now: number): boolean {
-    const [owner, { native }, remote] = [this.#owner, this, this.#remote];
-    const isDown = native !== undefined && native.connectionState !== 'connected';
-    this.#downSince = isDown ? (this.#downSince ?? now) : undefined;
+  update(places: number, now: number): boolean | undefined {
+    const { native } = this;
+    const owner = this.#owner;
+    const remote = this.#remote;
+    const isUp = native?.connectionState === 'connected';
+    if (isUp) owner.reported.clear();
+    this.#downSince = native && !isUp ? (this.#downSince ?? now) : undefined;
     const downTime = now - (this.#downSince ?? now);
-    if (native && !isDown) {
-      owner.reported.clear();
-      [this.#triedAt, this.#wait] = [-Infinity, FIRST_WAIT];
-    } else if (downTime > REPORT_AFTER)
-      owner.report(
-        new IcefloeError(
-          'checks-failed',
-          'Media finds no route to the peer. Check that both can reach the relay.',
-        ),
-      );
+    if (downTime > REPORT_AFTER)
+      owner.report(new IcefloeError('checks-failed', 'Media finds no route to the peer.'));
     if (this.#isBusy) return false;
-    // A browser closes its connections when the machine sleeps.
-    if (native?.signalingState === 'closed')
-      throw new IcefloeError('closed', 'The browser has closed the call.');
 
+    const isOverdue =
+      downTime > GRACE && now - this.#triedAt > Math.min(FIRST_WAIT + downTime / 2, LONGEST_WAIT);
     // Candidates that were gathered while the network is away would be of no use.
-    const restart = downTime > GRACE && now - this.#triedAt > this.#wait && owner.peer.state === 'connected';
+    const restart = isOverdue && owner.peer.state === 'connected';
     const mayOffer = this.#isOfferer && native?.signalingState !== 'have-local-offer';
     if (remote || (mayOffer && (restart || places > this.transceivers.length))) {
       if (!(remote && this.#isOfferer) && !owner.mayNegotiate()) return true;
-      if (restart && !remote && this.#triedAt > 0) this.#wait = Math.min(2 * this.#wait, LONGEST_WAIT);
-      [this.#remote, this.#isBusy, this.#triedAt] = [undefined, true, now];
+      this.#remote = undefined;
+      this.#isBusy = true;
+      this.#triedAt = now;
       this.#negotiate(remote ?? { restart }, places).then(
         () => {
           this.#isBusy = false;
@@ -110,12 +104,13 @@ export class MediaConnection {
         },
         (error) => this.#isClosed || owner.fail(error),
       );
-    } else if (native?.remoteDescription) {
-      for (const candidate of this.#candidates.splice(0))
-        if (this.#candidatesLeft-- > 0)
-          native.addIceCandidate({ candidate, sdpMLineIndex: 0 }).catch(() => {});
+    } else {
+      for (const candidate of this.#candidates.splice(0, this.#candidatesLeft)) {
+        this.#candidatesLeft--;
+        native?.addIceCandidate({ candidate, sdpMLineIndex: 0 }).catch(() => {});
+      }
     }
-    return isDown;
+    return native && !isUp;
   }
 
   close(): void {
@@ -125,18 +120,19 @@ export class MediaConnection {
 
   /** Takes the peer's description if there is one, and sends ours if one is due. */
   async #negotiate({ sdp, restart }: Content, places: number): Promise<void> {
-    const [owner, isOfferer] = [this.#owner, this.#isOfferer];
+    const owner = this.#owner;
+    const isOfferer = this.#isOfferer;
     const send = (content: Content): unknown => this.#isClosed || owner.send(content);
     if (!this.native || (restart && !(sdp && isOfferer))) {
       const given = await owner.peer.getIceConfiguration().catch((error) => {
-        // Without the edge, a restart may still find a direct route.
         if (!this.native) throw error;
-        owner.report(error);
+        // Without the edge, a restart may still find a direct route.
+        return this.native.getConfiguration();
       });
       if (this.#isClosed) return;
-      const configuration = given && { ...given, bundlePolicy: 'max-bundle' as const };
-      if (!this.native) this.native = new owner.platform.Connection(configuration || {});
-      else if (configuration) this.native.setConfiguration(configuration);
+      const configuration = { ...given, bundlePolicy: 'max-bundle' as const };
+      this.native?.setConfiguration(configuration);
+      this.native ??= new owner.platform.Connection(configuration);
       this.native.onicecandidate = ({ candidate }) => candidate && send({ candidate: candidate.candidate });
       this.native.onconnectionstatechange = owner.markDirty;
     }

@@ -92,7 +92,7 @@ export class MediaLink implements ConnectionOwner {
     const error =
       cause instanceof IcefloeError
         ? cause
-        : new IcefloeError('invalid-sdp', `The browser could not set up the call. ${cause}`, { cause });
+        : new IcefloeError('invalid-sdp', `The browser has refused the call. ${cause}`);
     if (this.reported.has(error.code)) return;
     this.reported.add(error.code);
     for (const owner of this.owners) owner.report(error, this.peer);
@@ -111,10 +111,7 @@ export class MediaLink implements ConnectionOwner {
   #receive(signal: Signal): void {
     if (signal?.version !== VERSION || this.#pausedUntil === Infinity) return;
     if (!isWellFormed(signal)) {
-      this.fail(
-        new IcefloeError('protocol-violation', 'The peer has sent a bad signal for a call.'),
-        Infinity,
-      );
+      this.fail(new IcefloeError('protocol-violation', 'The peer has sent a bad signal.'), Infinity);
       return;
     }
     if (signal.bye || signal.from !== this.#theirs) this.#begin(signal.bye ? undefined : signal.from);
@@ -136,25 +133,25 @@ export class MediaLink implements ConnectionOwner {
   #begin(theirs?: number): void {
     this.connection?.close();
     this.connection = theirs === undefined ? undefined : new MediaConnection(this, this.#ours > theirs);
-    [this.#theirs, this.#theirStreams, this.#said] = [theirs, [], ''];
+    this.#theirs = theirs;
+    this.#theirStreams = [];
+    this.#said = '';
     this.#showStreams();
   }
 
   #update(): void {
-    const [now, { connection }, { streams }] = [this.platform.now(), this, this.layout];
+    const now = this.platform.now();
+    const { connection } = this;
+    const { streams } = this.layout;
     this.#cancelTick?.();
     if (this.#pausedUntil === Infinity) return;
-    let isWaiting = now < this.#pausedUntil || !this.#updates.take(now);
+    let isWaiting: boolean | undefined = now < this.#pausedUntil || !this.#updates.take(now);
     if (!isWaiting) {
       const said = connection ? JSON.stringify(streams) : this.#said || (streams.length > 0 ? 'hello' : '');
       if (said !== this.#said) this.send(connection ? { streams } : {});
       this.#said = said;
       const places = [...streams, ...this.#theirStreams].flatMap(({ tracks }) => tracks);
-      try {
-        isWaiting = connection?.update(Math.max(-1, ...places) + 1, now) ?? false;
-      } catch (error) {
-        this.fail(error);
-      }
+      isWaiting = connection?.update(Math.max(-1, ...places) + 1, now);
       this.#showStreams();
     }
     if (isWaiting) this.#cancelTick = this.platform.setTimer(TICK, this.markDirty);

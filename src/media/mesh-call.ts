@@ -58,10 +58,7 @@ export class MeshCall implements Call, LinkOwner {
     const to = Object.keys(options).length > 0 ? [options.to].flat().map(memberOf) : undefined;
     for (const member of to ?? ['', ...this.#streams.values()].flat()) {
       if (this.#streamsFor(member).length >= MAX_STREAMS)
-        throw new IcefloeError(
-          'too-many-streams',
-          `A peer takes at most ${MAX_STREAMS} streams. Stop one first.`,
-        );
+        throw new IcefloeError('too-many-streams', `A peer takes at most ${MAX_STREAMS} streams.`);
     }
     const local: LocalStream = { id: ++lastId, label, tracks: [] };
     // As when the user ends a shared screen in the browser's own bar.
@@ -79,7 +76,7 @@ export class MeshCall implements Call, LinkOwner {
     return {
       label,
       replace: async (other) => {
-        if (!this.#streams.has(local)) throw new IcefloeError('closed', 'The publication has been stopped.');
+        if (!this.#streams.has(local)) throw new IcefloeError('closed', 'The stream has ended.');
         await setTracks(tracksOf(other));
       },
       stop: () => void (this.#streams.delete(local) && setTracks([])),
@@ -141,7 +138,7 @@ function memberOf(peer: Peer | undefined): string {
 }
 
 function tracksOf(stream: MediaStream): MediaStreamTrack[] {
-  const [audio, video] = [stream?.getAudioTracks?.(), stream?.getVideoTracks?.()];
-  if (audio?.length <= MAX_TRACKS && video.length <= MAX_TRACKS) return [...audio, ...video];
+  if (stream?.getAudioTracks?.().length <= MAX_TRACKS && stream.getVideoTracks().length <= MAX_TRACKS)
+    return stream.getTracks();
   throw invalidArgument(`Pass a MediaStream with at most ${MAX_TRACKS} tracks of each kind.`);
 }

@@ -15,7 +15,7 @@ const MAX_SDP_LENGTH = 256 * 1024;
 const SECTIONS = /^(m=audiom=video){1,16}$/;
 /** An IP address that is not link-local, or what browsers put in its place. Another name would choose whom we look up. */
 const CANDIDATE =
-  /^candidate:(?:\S+ ){4}(?!169\.254|fe[89ab]\w:|[0:]*:ffff:)(?:(?:\d+\.){3}\d+|[\da-f]*:[\da-f:]+|[\da-f-]{36}\.local) (\d+) [ -~]{1,200}$/i;
+  /^candidate:(?:\S+ ){4}(?!169\.254|fe[89ab]\w:|[0:]*:ffff:)(?:(?:\d+\.){3}\d+|[\da-f]*:[\da-f:]+|[\da-f-]{36}\.local) (\d+) [ -~]+$/i;
 
 export interface StreamListing {
   readonly id: number;

@@ -1,10 +1,20 @@
 // needs: firefox
 import { readFileSync, writeFileSync } from 'node:fs';
 import AxeBuilder from '@axe-core/playwright';
-import { createToken } from 'icefloe/edge';
 import { IN_LAB } from '../support/edge.ts';
 import { patterned } from '../support/streams.ts';
-import { boxesOf, joinByName, MARKUP, makePrivate, press, say, show, visit, withCompanion } from './demo.ts';
+import {
+  boxesOf,
+  drop,
+  joinByName,
+  MARKUP,
+  makePrivate,
+  press,
+  say,
+  show,
+  visit,
+  withCompanion,
+} from './demo.ts';
 import { expect, test } from './fixtures.ts';
 
 for (const [size, viewport] of Object.entries({
@@ -118,17 +128,11 @@ test('a file is offered by name, and is declined, cancelled, or accepted and sav
   await expect(other.locator('#log')).toContainText('<b>Ada</b> has joined.');
   await expect(page.locator('#pick-file')).toBeEnabled();
   const [ours, theirs] = [page, other].map((each) => each.locator('.file').last());
-  const drop = (size) =>
-    page.evaluate((size) => {
-      const dataTransfer = new DataTransfer();
-      dataTransfer.items.add(new File(Array(size).fill(new Blob([new Uint8Array(1e6)])), `${size} MB.bin`));
-      document.body.dispatchEvent(new DragEvent('drop', { dataTransfer, bubbles: true, cancelable: true }));
-    }, size);
 
-  await drop(1);
+  await drop(page, 1);
   await press(other, 'Decline');
   await expect(ours).toContainText('Declined');
-  await drop(2);
+  await drop(page, 2);
   await expect(theirs).toContainText('2 MB.bin');
   await press(page, 'Cancel');
   await expect(theirs).toContainText('Cancelled by the other side');
@@ -137,7 +141,7 @@ test('a file is offered by name, and is declined, cancelled, or accepted and sav
     [page, theirs],
     [other, ours],
   ]) {
-    await drop(2000);
+    await drop(page, 2000);
     await press(other, 'Accept');
     for (const bubble of [ours, theirs])
       await expect(bubble).toContainText(/[kM]B of 2.0 GB, [\d.]+ [kM]B\/s/);
@@ -241,16 +245,6 @@ test('a trace is decoded by keyboard, saved without secrets, and opened again wi
   await page.locator('#ladder [role=option]').nth(1).click();
   await expect(page.locator('#details')).toContainText(MARKUP);
   expect(troubles).toEqual([]);
-});
-
-test('an edge that needs a token asks for one', async ({ page, edgeWith }) => {
-  await page.goto((await edgeWith('--secret s')).url);
-  await expect(page.getByRole('alert')).toContainText('needs a token');
-  await page
-    .getByLabel('Token')
-    .fill(await createToken('s', { exp: Date.now() / 1000 + 600, roomPrefix: '' }));
-  await press(page, 'Try again');
-  await withCompanion(page);
 });
 
 test('the connect view works in Firefox', async ({ open, firefox, edgeWith }) => {

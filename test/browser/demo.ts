@@ -42,3 +42,29 @@ export async function say(page, text) {
   await page.getByRole('textbox', { name: 'Message' }).fill(text);
   await page.keyboard.press('Enter');
 }
+
+export async function rename(page, name) {
+  await page.getByRole('textbox', { name: 'Name' }).fill(name);
+  await press(page, 'Rejoin');
+}
+
+/** Opens the room of `page` in another browser context, as a visitor of that name. */
+export async function invite(page, open, name, options) {
+  const other = await open({ url: 'about:blank', ...options });
+  await other.addInitScript((name) => {
+    sessionStorage['icefloe-demo'] ??= JSON.stringify({ version: 1, name, allowsDirectPaths: true });
+  }, name);
+  await other.goto(page.url().replace(/\?[^#]*/, ''));
+  await expect(page.locator('#log')).toContainText(`${name} has joined.`);
+  await expect(other.locator('#send')).toBeEnabled();
+  return other;
+}
+
+/** Drops files on the page, one of each size in megabytes. */
+export const drop = (page, ...sizes) =>
+  page.evaluate((sizes) => {
+    const dataTransfer = new DataTransfer();
+    for (const size of sizes)
+      dataTransfer.items.add(new File(Array(size).fill(new Blob([new Uint8Array(1e6)])), `${size} MB.bin`));
+    document.body.dispatchEvent(new DragEvent('drop', { dataTransfer, bubbles: true, cancelable: true }));
+  }, sizes);

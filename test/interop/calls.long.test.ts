@@ -115,9 +115,9 @@ describe.for(['Chromium', 'Firefox'])('with %s as the offering side,', (name) =>
         /198\.51\.100\.12|10\.0\.2\.2|\.local/,
       ].entries()) {
         await converse(at === 0 ? [options, {}] : [{}, options], () => {
-globalThis.signals = [];
-globalThis.room.channel('icefloe/media').on('message', (signal) => globalThis.signals.push(signal));
-});
+          globalThis.signals = [];
+          globalThis.room.channel('icefloe/media').on('message', (signal) => globalThis.signals.push(signal));
+        });
         const known = await [firefox, chromium][at](async () => {
           const report = await globalThis.call.getStats(globalThis.room.peers[0]);
           return JSON.stringify([

@@ -187,8 +187,8 @@ test('a connection that finds no route is reported once, and tried ever more sel
   a.publish('camera', sent);
   await network.run({ seconds: 200 });
   expect([codesOf(a), codesOf(b)]).toEqual([['checks-failed'], ['checks-failed']]);
-  // After 8, 24, 56, 116 and 176 s.
-  expect(media.made[0].exchanges).toBe(1 + 5);
+  // After about 16, 48, 108 and 168 s.
+  expect(media.made[0].exchanges).toBe(1 + 4);
   media.isBlocked = false;
   await plays(b, sent);
 });
@@ -200,6 +200,7 @@ test('a connection that the browser has closed is replaced', async () => {
   await plays(b, sent);
   media.made[0].close();
   media.made[0].onconnectionstatechange();
+  media.interrupt();
   await plays(b);
   await plays(b, sent);
   expect(media.open()).toHaveLength(2);

@@ -54,7 +54,8 @@ async function videoCall() {
   const withCamera = await chromium.launch({ ...CHROMIUM, args: [...CHROMIUM.args, ...FAKE_CAMERA] });
   const pages = await Promise.all([1, 2].map(() => withCamera.newPage()));
   const isPlaying = () =>
-    document.querySelectorAll('video')[1]?.getVideoPlaybackQuality().totalVideoFrames > 5;
+    [...document.querySelectorAll('video')].find(({ muted }) => !muted)?.getVideoPlaybackQuality()
+      .totalVideoFrames > 5;
   const takePart = async (page) => {
     await page.goto('http://localhost:5173/video-call/');
     await page.click('button');

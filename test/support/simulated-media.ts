@@ -82,9 +82,11 @@ export function simulatedMedia(seed = 1) {
 
     getTransceivers = () => [...this.transceivers];
     getStats = async () => new Map([['id', this.id]]);
+    getConfiguration = () => this.configuration;
     restartIce = () => this.generation++;
 
     setConfiguration(configuration) {
+      if (this.signalingState === 'closed') throw new Error('It is closed.');
       this.configuration = configuration;
     }
 

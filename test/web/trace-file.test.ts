@@ -18,7 +18,16 @@ const bytes = stun.encodeMessage({
 });
 const ends = { local: { address: '0.0.0.0', port: 0 }, remote: { address: '2001:db8::1', port: 443 } };
 const entry = { ...ends, direction: 'sent', url: 'wss://edge.example/turn?key=hush', timestamp: 1005, bytes };
-const saved = writeTrace({ candidates: [], pairs: [], messages: [decodeEntry(entry, 1000)] });
+const end = { type: 'srflx', address: '192.0.2.1:5000' };
+const pair = { local: end, remote: end, state: 'succeeded', selected: true, roundTripTime: 3 };
+const trace = {
+  candidates: [],
+  pairs: [{ ...pair, peer: 'Ada', path: 'webrtc' }],
+  messages: [decodeEntry(entry, 1000)],
+  decisions: [{ time: 9, peer: 'Ada', kind: 'path', to: 'webrtc', reason: 'It saves a relay.' }],
+  directPaths: [{ peer: 'Ada', state: 'in-use', carrier: 'direct' }],
+};
+const saved = writeTrace(trace);
 const open = (content) => readTrace(new Blob([content]));
 const changed = (change) => JSON.stringify({ ...JSON.parse(saved), ...change });
 
@@ -36,6 +45,19 @@ test('a saved trace keeps only the values that are known to be harmless', async 
   });
 });
 
+test('a saved trace keeps the direct path and the decisions', async () => {
+  expect(await open(saved)).toEqual({ ...trace, messages: [expect.anything()], version: 2 });
+});
+
+test('a trace of version 1 opens whole', async () => {
+  const { peer: _, ...message } = JSON.parse(saved).messages[0];
+  const candidate = { ...end, owner: 'You', protocol: 'udp', priority: 1 };
+  const old = { version: 1, candidates: [candidate], pairs: [pair], messages: [message] };
+  const opened = await open(JSON.stringify({ format: 'icefloe-trace', ...old }));
+  expect(opened).toMatchObject({ ...old, decisions: [], directPaths: [] });
+  expect(opened.pairs[0]).toMatchObject({ path: 'icefloe', peer: null });
+});
+
 test('a trace that Windows saved again reads the same', async () => {
   const text = `\ufeff${saved.replaceAll('\n', '\r\n')}`;
   for (const content of [text, Buffer.from(text, 'utf16le'), Buffer.from(text, 'utf16le').swap16()]) {
@@ -45,9 +67,16 @@ test('a trace that Windows saved again reads the same', async () => {
 
 test.each([
   ['nothing', '', /not an icefloe trace/],
-  ['half a trace', saved.slice(0, 200), /not an icefloe trace/],
+  ['half a trace', saved.slice(0, 200), /is damaged.*cut short/],
+  ['the first bytes of a trace', saved.slice(0, 12), /is damaged.*cut short/],
+  [
+    'half a trace in UTF-16',
+    Buffer.from(`\ufeff${saved}`, 'utf16le').subarray(0, 41),
+    /is damaged.*cut short/,
+  ],
+  ['half of other JSON', '{"name": "icefloe", ', /not an icefloe trace/],
   ['other JSON', '[null]', /not an icefloe trace/],
-  ['a later version', changed({ version: 2 }), /version 2, and this page reads version 1/],
+  ['a later version', changed({ version: 3 }), /version 3, and this page reads versions 1 and 2/],
   ['a wrong field', saved.replace('"sent"', '"sideways"'), /damaged at messages\.0\.direction/],
   [
     'too many messages',

@@ -31,15 +31,15 @@ export function edgeUrl(): string {
 export interface Reach {
   /** The edge's URL for other devices. Undefined if the page knows it only as localhost. */
   readonly url?: string;
-  /** The edge runs with `--lan`. */
-  readonly isForLan?: boolean;
+  /** The edge runs with `--lan`, on a machine that has no private address. */
+  readonly lacksAddress?: boolean;
 }
 
 export async function findReach(): Promise<Reach> {
   if (!/(^|\.)localhost$|^127\.|^\[::1\]$/.test(location.hostname)) return { url: edgeUrl() };
   try {
-    const { urls, lan }: { urls: string[]; lan?: boolean } = await (await fetch('lan.json')).json();
-    return { url: urls[0] && new URL(urls[0]).href, isForLan: lan };
+    const { urls, lacksAddress }: Reach & { urls: string[] } = await (await fetch('lan.json')).json();
+    return { url: urls[0] && new URL(urls[0]).href, lacksAddress };
   } catch {
     return {};
   }

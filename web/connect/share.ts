@@ -25,13 +25,13 @@ export function showRoomLink(roomLink: RoomLink): void {
   });
 }
 
-function drawInvitation(roomLink: RoomLink, { url: edge, isForLan = false }: Reach): void {
+function drawInvitation(roomLink: RoomLink, { url: edge, lacksAddress = false }: Reach): void {
   link.value = (edge ?? edgeUrl()) + fragmentOf(roomLink);
   const code =
     link.value.length > MAX_QR_LENGTH ? empty('This link is too long for a QR code.') : qrCode(link.value);
   fill(byId('qr'), Boolean(edge) && code).hidden = !edge;
-  byId('lan-advice').hidden = Boolean(edge) || isForLan;
-  byId('network-advice').hidden = Boolean(edge) || !isForLan;
+  byId('lan-advice').hidden = Boolean(edge) || lacksAddress;
+  byId('network-advice').hidden = Boolean(edge) || !lacksAddress;
   const how = edge ? 'Scan the code or send the link.' : 'Open the link in another tab.';
   byId('invite-hint').textContent = roomLink.secret
     ? `${how} It holds the secret of this private room.`

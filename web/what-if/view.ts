@@ -54,7 +54,7 @@ export function setUpWhatIf(inspect: (trace: Trace, source: string) => void): vo
     const { candidates = [], pairs = [] } = snapshots.at(-1) ?? {};
     const { Alice, Bob } = scenario.networks;
     const source = `Alice’s side of a simulated run: ${NETWORKS[Alice].label} to ${NETWORKS[Bob].label}.`;
-    inspect({ candidates, pairs, messages: messages.Alice }, source);
+    inspect({ candidates, pairs, messages: messages.Alice, decisions: [], directPaths: [] }, source);
   });
   void rerun();
 }
