@@ -74,23 +74,20 @@ test('a direct path that fails shows what the browser has tried', async ({ page,
 });
 
 test('during a cut, it does not say that data goes through the edge', async ({ page, edgeWith }) => {
+  await page.clock.install();
   await page.goto((await edgeWith()).url);
   await withCompanion(page);
   await show(page, 'Inspect');
   await expect(page.locator('#direct-paths')).toContainText('Data does not pass through the edge');
-  const said = await page.evaluate(
-    () =>
-      new Promise((resolve) => {
-        const [texts, text] = [[], (id) => document.getElementById(id).textContent];
-        document.getElementById('cut').click();
-        new MutationObserver(() => {
-          if (text('status') === 'Cut off') texts.push(text('direct-paths'));
-          else if (texts.length > 0) resolve(texts.join());
-        }).observe(document.body, { childList: true, subtree: true });
-      }),
-  );
-  expect(said).toContain('No data is getting through');
-  expect(said).not.toContain('goes through the edge');
+  // It refuses a time that has passed meanwhile.
+  await expect(async () => page.clock.pauseAt((await page.evaluate(() => Date.now())) + 200)).toPass();
+  await page.locator('#cut').dispatchEvent('click');
+  for (let step = 0; step < 9; step++) {
+    await page.clock.runFor(200);
+    expect(await page.textContent('#direct-paths')).not.toContain('goes through the edge');
+  }
+  await expect(page.locator('#status')).toHaveText('Cut off');
+  await expect(page.locator('#direct-paths')).toContainText(/Not responding.*No data is getting through/);
 });
 
 for (const [size, viewport] of Object.entries({

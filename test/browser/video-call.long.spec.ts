@@ -1,12 +1,15 @@
-// The video call in examples/.
+// The video calls in examples/ and in the manual.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { CHROMIUM } from '../support/chromium.js';
+import { programsIn } from '../support/docs.ts';
 import { test } from './examples.ts';
 import { expect } from './fixtures.ts';
 
 test.use({
   launchOptions: {
     ...CHROMIUM,
-    args: [...CHROMIUM.args, '--use-fake-device-for-media-stream=device-count=2,fps=5'],
+    args: [...CHROMIUM.args, '--use-fake-device-for-media-stream=device-count=3,fps=5'],
   },
 });
 
@@ -60,8 +63,8 @@ test('three people see each other, and each can share a screen, mute and change 
       srcObject.getAudioTracks()[0].enabled,
     ]);
   await ada.getByLabel('Mute').check();
-  await ada.getByLabel('Camera').selectOption({ index: 1 });
-  await expect.poll(own).toEqual(['fake_device_1', false]);
+  await ada.getByLabel('Camera').selectOption({ index: 2 });
+  await expect.poll(own).toEqual(['fake_device_2', false]);
   await expectMoving(bob, 'Ada (camera)');
   await bob.screenshot({ path: `${outputDir}/call.png` });
   await ada.goto(examples);
@@ -80,4 +83,22 @@ test('someone whose camera is refused is told what to do, and sees the others me
   await bob.getByRole('button', { name: 'Try the camera again' }).click();
   await expectMoving(ada, 'Bob (camera)');
   await expect(bob.getByRole('alert')).toBeEmpty();
+});
+
+test('the page in the manual is a call', async ({ open, edgeWith }) => {
+  const html = programsIn('docs/calls.md', 'html')[0].replaceAll('3478', (await edgeWith()).port);
+  const site = createServer((_, response) => response.setHeader('content-type', 'text/html').end(html));
+  await once(site.listen(0, '127.0.0.1'), 'listening');
+  const pages = await Promise.all([1, 2].map(() => open({ url: 'about:blank', webRtc: true })));
+  for (const page of pages) {
+    await page.context().grantPermissions(['camera', 'microphone']);
+    await page.goto(`http://localhost:${site.address().port}`);
+  }
+  for (const page of pages)
+    await page.waitForFunction(
+      () => document.querySelector('video')?.getVideoPlaybackQuality().totalVideoFrames > 2,
+    );
+  await pages[0].goto('about:blank');
+  await expect(pages[1].locator('video')).toHaveCount(0);
+  site.close().closeAllConnections();
 });

@@ -54,15 +54,8 @@ export class PeerSession {
   }
 
   get directPath(): DirectPath {
-    const { peer } = this;
-    // An answer on a path that data has left says nothing about the one that it is on.
-    const answered = this.meter.recent(performance.now()).at(-1)?.way;
-    const isFlowing = answered && (answered === 'direct') === (peer.path === 'webrtc');
-    return {
-      peer: this.person.name,
-      state: transportOf(peer)?.webRtcState ?? 'connecting',
-      carrier: !isFlowing ? 'none' : answered === 'direct' ? 'direct' : 'edge',
-    };
+    const state = transportOf(this.peer)?.webRtcState ?? 'connecting';
+    return { peer: this.person.name, state, carrier: this.#findCarrier(performance.now()) };
   }
 
   /** Whether the texts sent so far have arrived. A request follows them on their channel, so any answer shows that. */
@@ -78,6 +71,14 @@ export class PeerSession {
 
   send(message: PeerMessage): void {
     this.peer.send(encodeMessage(message));
+  }
+
+  #findCarrier(now: number): DirectPath['carrier'] {
+    if (this.meter.isStalled(now)) return 'none';
+    const answered = this.meter.recent(now).at(-1)?.way;
+    // An answer on a path that data has left says nothing about the one that it is on.
+    if (!answered || (answered === 'direct') !== (this.peer.path === 'webrtc')) return 'unknown';
+    return answered === 'direct' ? 'direct' : 'edge';
   }
 
   #ping(): void {

@@ -43,9 +43,13 @@ export class PingMeter {
     );
   }
 
+  isStalled(now: number): boolean {
+    return now - (this.#waitingSince ?? now) > LOSS_TIMEOUT;
+  }
+
   /** The latest answers, and none during a stall. */
   recent(now: number): Sample[] {
-    if (now - (this.#waitingSince ?? now) > LOSS_TIMEOUT) return [];
+    if (this.isStalled(now)) return [];
     return [...this.#samples.values()].filter(({ roundTrip }) => roundTrip !== undefined).slice(-RECENT);
   }
 }

@@ -100,9 +100,10 @@ export class ConnectView {
     byId('block-udp', HTMLButtonElement).disabled = !shown || wayTo(shown.peer) === 'websocket';
     this.#choice.hidden = peerSessions.size < 2;
     const options = [...peerSessions].map(({ peer, person }) =>
-      html('option', { value: peer.id, selected: peer === shown?.peer ? '' : undefined }, person.name),
+      html('option', { value: peer.id }, person.name),
     );
-    refill(this.#choice, ...options);
+    // A menu forgets its choice when it gets other options.
+    if (refill(this.#choice, ...options)) this.#choice.value = shown?.peer.id ?? '';
     refill(byId('route'), ...routeOf(session, shown));
     drawMeter(shown?.meter, [...session.marks, ...(shown?.marks ?? [])], performance.now());
   }

@@ -52,6 +52,7 @@ const CARRIERS: Readonly<Record<DirectPath['carrier'], string>> = {
   direct: 'Data does not pass through the edge.',
   edge: 'Data goes through the edge.',
   none: 'No data is getting through at present.',
+  unknown: '',
 };
 
 /** A file may name a state that this page does not know. */

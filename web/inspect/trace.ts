@@ -44,7 +44,7 @@ const DirectPathSchema = v.object({
   /** The `webRtcState`. */
   state: text,
   /** Which way pings are being answered on. */
-  carrier: v.picklist(['direct', 'edge', 'none']),
+  carrier: v.picklist(['direct', 'edge', 'none', 'unknown']),
 });
 
 const CandidateSchema = v.object({

@@ -20,10 +20,12 @@ export function fill<Target extends Element>(target: Target, ...children: Child[
   return target;
 }
 
-/** Like `fill`, but leaves equal content alone, and with it any selection, focus and animation. */
-export function refill(target: Element, ...children: Child[]): void {
+/** Like `fill`, but leaves equal content alone, and with it any selection, focus and animation. True if it has changed. */
+export function refill(target: Element, ...children: Child[]): boolean {
   const next = fill(target.cloneNode() as Element, ...children);
-  if (!next.isEqualNode(target)) target.replaceChildren(...next.childNodes);
+  if (next.isEqualNode(target)) return false;
+  target.replaceChildren(...next.childNodes);
+  return true;
 }
 
 export function html<Tag extends keyof HTMLElementTagNameMap>(
