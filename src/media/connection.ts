@@ -29,10 +29,9 @@ export interface ConnectionOwner {
 
 /** A connection that has been up gets this long to mend by itself. */
 const GRACE = 1500;
-/** For an attempt. It grows with the time that the connection has been down. */
-const FIRST_WAIT = 8000;
-const LONGEST_WAIT = 60_000;
-const REPORT_AFTER = 20_000;
+/** Between two restarts of ICE. */
+const ATTEMPT_TIME = 8000;
+const GIVE_UP_AFTER = 20_000;
 
 /** Only one side ever offers, so offers cannot cross. The other side's streams tell it how many slots to offer. */
 export class MediaConnection {
@@ -55,6 +54,10 @@ export class MediaConnection {
     this.#isOfferer = isOfferer;
   }
 
+  get isUp(): boolean {
+    return this.native?.connectionState === 'connected';
+  }
+
   get transceivers(): RTCRtpTransceiver[] {
     return this.native?.getTransceivers() ?? [];
   }
@@ -66,7 +69,7 @@ export class MediaConnection {
       this.#candidates.push(candidate);
   }
 
-  /** Gives each sender its track, or takes it away. */
+  /** Gives each sender its track, or takes it away. It never settles if the connection closes meanwhile. */
   attachTracks(): Promise<unknown> {
     const { tracks } = this.#owner.layout;
     return Promise.allSettled(
@@ -76,19 +79,18 @@ export class MediaConnection {
 
   /** `places` is how many transceivers the two sides need. Gives true if it is to be called again before long. */
   update(places: number, now: number): boolean | undefined {
-    const { native } = this;
+    const { native, isUp } = this;
     const owner = this.#owner;
     const remote = this.#remote;
-    const isUp = native?.connectionState === 'connected';
     if (isUp) owner.reported.clear();
     this.#downSince = native && !isUp ? (this.#downSince ?? now) : undefined;
     const downTime = now - (this.#downSince ?? now);
-    if (downTime > REPORT_AFTER)
-      owner.report(new IcefloeError('checks-failed', 'Media finds no route to the peer.'));
+    // Once Firefox has failed, a restart connects it again, but it sends no more media.
+    if (downTime > GIVE_UP_AFTER || native?.connectionState === 'failed')
+      return void owner.fail(new IcefloeError('checks-failed', 'Media finds no route to the peer.'));
     if (this.#isBusy) return false;
 
-    const isOverdue =
-      downTime > GRACE && now - this.#triedAt > Math.min(FIRST_WAIT + downTime / 2, LONGEST_WAIT);
+    const isOverdue = downTime > GRACE && now - this.#triedAt > ATTEMPT_TIME;
     // Candidates that were gathered while the network is away would be of no use.
     const restart = isOverdue && owner.peer.state === 'connected';
     const mayOffer = this.#isOfferer && native?.signalingState !== 'have-local-offer';

@@ -69,11 +69,11 @@ export class MediaLink implements ConnectionOwner {
   }
 
   /** Follows a change of the owners' streams. A track that is no longer published stops flowing at once. */
-  async refresh(): Promise<void> {
+  refresh(): void {
     const streams = [...this.owners].flatMap((owner) => owner.streamsFor(this.peer));
     this.layout = layOut(streams.slice(0, MAX_STREAMS), this.layout.slots);
     this.markDirty();
-    await this.connection?.attachTracks();
+    void this.connection?.attachTracks();
   }
 
   mayNegotiate(): boolean {
@@ -123,7 +123,8 @@ export class MediaLink implements ConnectionOwner {
   }
 
   #hangUp(pause: number): void {
-    if (this.#said) this.send({ bye: true });
+    // A peer whose greeting we have read would not greet us again unless it hears of this.
+    if (this.#said || this.connection) this.send({ bye: true });
     this.#ours = this.platform.random();
     this.#pausedUntil = this.platform.now() + pause;
     this.#begin();
@@ -160,7 +161,7 @@ export class MediaLink implements ConnectionOwner {
   #showStreams(): void {
     for (const [id, stream] of this.received)
       if (!this.#theirStreams.some((listed) => listed.id === id) && this.received.delete(id)) stream.end();
-    for (const { id, label, tracks } of this.#theirStreams) {
+    for (const { id, label, tracks } of this.connection?.isUp ? this.#theirStreams : []) {
       const carriers = tracks.map((place) => this.connection?.transceivers[place]);
       if (!carriers.every((each): each is RTCRtpTransceiver => Boolean(each?.currentDirection))) continue;
       const stream = this.received.get(id) ?? new ReceivedStream(label, this.peer);

@@ -42,7 +42,7 @@ export class MeshCall implements Call, LinkOwner {
         link,
         peer.on('state', (state) => (state === 'closed' ? this.#remove(link) : link.markDirty())),
       );
-      void link.refresh();
+      link.refresh();
     };
     this.#stopVisiting ??= 'eachPeer' in source ? source.eachPeer(add) : (add(source) ?? (() => {}));
   }
@@ -62,24 +62,25 @@ export class MeshCall implements Call, LinkOwner {
     }
     const local: LocalStream = { id: ++lastId, label, tracks: [] };
     // As when the user ends a shared screen in the browser's own bar.
-    const dropEnded = (): Promise<unknown> =>
-      setTracks(local.tracks.filter((track) => track.readyState === 'live'));
-    const setTracks = (tracks: MediaStreamTrack[]): Promise<unknown> => {
+    const dropEnded = (): void => setTracks(local.tracks.filter((track) => track.readyState === 'live'));
+    const setTracks = (tracks: MediaStreamTrack[]): void => {
       for (const track of local.tracks) track.removeEventListener('ended', dropEnded);
       for (const track of tracks) track.addEventListener('ended', dropEnded);
       local.tracks = tracks;
-      return Promise.all([...this.#links.keys()].map((link) => link.refresh()));
+      for (const link of this.#links.keys()) link.refresh();
     };
     const tracks = tracksOf(stream);
     this.#streams.set(local, to);
-    void setTracks(tracks);
+    setTracks(tracks);
     return {
       label,
       replace: async (other) => {
         if (!this.#streams.has(local)) throw new IcefloeError('closed', 'The stream has ended.');
-        await setTracks(tracksOf(other));
+        setTracks(tracksOf(other));
       },
-      stop: () => void (this.#streams.delete(local) && setTracks([])),
+      stop: () => {
+        if (this.#streams.delete(local)) setTracks([]);
+      },
     };
   }
 
@@ -107,8 +108,8 @@ export class MeshCall implements Call, LinkOwner {
   }
 
   announce({ received }: MediaLink): void {
-    for (const { name, listener, heard } of this.#subscriptions)
-      for (const { shown } of received.values())
+    for (const { shown } of received.values())
+      for (const { name, listener, heard } of this.#subscriptions)
         if (name === 'stream' && !heard.has(shown) && heard.add(shown))
           callListener(listener, [shown] as never);
   }
@@ -126,7 +127,7 @@ export class MeshCall implements Call, LinkOwner {
     this.#links.get(link)?.();
     this.#links.delete(link);
     link.owners.delete(this);
-    if (link.owners.size > 0) void link.refresh();
+    if (link.owners.size > 0) link.refresh();
     else if (links.delete(link.peer)) link.close();
   }
 }

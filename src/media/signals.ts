@@ -64,9 +64,9 @@ export function isAllowedCandidate(candidate: string): boolean {
   return candidate.length < 400 && Number(CANDIDATE.exec(candidate)?.[1]) >= 1024;
 }
 
-/** Candidates come one by one, where they are checked and counted. */
+/** Candidates come one by one, where they are checked and counted. No line is removed, since the next might then mean more. */
 export function withoutCandidates(sdp: string): string {
-  return sdp.replace(/^a=candidate.*\s*/gim, '');
+  return sdp.replace(/candidate/gi, 'x');
 }
 
 function isListing(listing: StreamListing | null): boolean {

@@ -139,6 +139,17 @@ describe.for(['Chromium', 'Firefox'])('with %s as the offering side,', (name) =>
     await changeLooks();
   });
 
+  test('a call comes back after an outage that is too long for a restart', async () => {
+    await lab.change('restricted', 'restricted');
+    await converse();
+    // The page keeps its WebSockets, and can open no connection to the relay.
+    for (const rule of ['meta l4proto udp', 'tcp dport 443 ct state new'])
+      await lab.run('router-b', 'nft', ['insert', 'rule', 'ip', 'lab', 'through', `${rule} drop`]);
+    await firefox(() => globalThis.until(() => globalThis.shown[0].signal.aborted));
+    await lab.change('restricted', 'restricted');
+    await changeLooks();
+  });
+
   test('a call goes on after the answering side has changed its address', async () => {
     await lab.change('restricted', 'restricted');
     await converse();
@@ -150,7 +161,6 @@ describe.for(['Chromium', 'Firefox'])('with %s as the offering side,', (name) =>
       ]);
     await moveTo(77);
     await changeLooks();
-    expect(await both(() => globalThis.shown.length)).toEqual([1, 1]);
     await moveTo(2);
     await both(() => globalThis.camera.replace(globalThis.source('red')));
     await both(perceive, 'camera red red');

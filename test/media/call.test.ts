@@ -180,17 +180,52 @@ test('a connection that breaks is restarted with the credentials of an edge that
   expect(credentials().map((credential) => before.includes(credential))).toEqual([false, false]);
 });
 
-test('a connection that finds no route is reported once, and tried ever more seldom', async () => {
+test('a call that finds no route is reported once, shows no stream, and goes on trying', async () => {
   const { network, media, take, plays } = await calling();
   const [a, b, sent] = [take(0), take(1), camera()];
+  let announced = 0;
+  b.on('stream', () => announced++);
   media.isBlocked = true;
   a.publish('camera', sent);
   await network.run({ seconds: 200 });
-  expect([codesOf(a), codesOf(b)]).toEqual([['checks-failed'], ['checks-failed']]);
-  // After about 16, 48, 108 and 168 s.
-  expect(media.made[0].exchanges).toBe(1 + 4);
+  expect([codesOf(a), codesOf(b), announced]).toEqual([['checks-failed'], ['checks-failed'], 0]);
+  // Each side has one for every 20 s of trying and 3 s of pause.
+  expect(media.made).toHaveLength(2 * 9);
   media.isBlocked = false;
   await plays(b, sent);
+});
+
+test.each([0, 1])('a connection that has failed is replaced, and never restarted (side %i)', async (side) => {
+  const { network, media, take, plays } = await calling();
+  const [a, b, sent] = [take(0), take(1), camera()];
+  a.publish('camera', sent);
+  await plays(b, sent);
+  await network.run(1000);
+  media.made[side].become('failed');
+  await plays(b);
+  await plays(b, sent);
+  expect([media.open(), media.made[side].exchanges]).toEqual([media.made.slice(2), 1]);
+});
+
+test('a call that is closed in the pause after a failure finds its peer when it is opened again', async () => {
+  const { network, rooms, machines, media, take, plays } = await calling();
+  const [a, b, sent] = [take(0), take(1), camera()];
+  a.publish('camera', sent);
+  await plays(b, sent);
+  media.made.find(({ platform }) => platform === machines[1].platform).become('failed');
+  await network.run(1000);
+  b.close();
+  await plays(media.callOf(machines[1].platform, rooms[1], b), sent);
+});
+
+test('a listener that unsubscribes is not called again', async () => {
+  const { network, take } = await calling();
+  const [a, b, labels] = [take(0), take(1), []];
+  for (const label of ['one', 'two']) a.publish(label, camera());
+  await network.until(() => b.streams.size === 2);
+  const stop = b.on('stream', ({ label }) => labels.push(label) && stop());
+  await network.run(10);
+  expect(labels).toEqual(['one']);
 });
 
 test('a connection that the browser has closed is replaced', async () => {

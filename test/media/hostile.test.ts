@@ -55,7 +55,7 @@ test('a flood of offers and streams is acted on at a bounded rate', async () => 
   let streams = 0;
   victim.on('stream', () => streams++);
   for (let count = 0; count < 2000; count++) {
-    say({ sdp: OFFER, restart: true, streams: [listing(count)] });
+    say({ sdp: OFFER, restart: true, candidate: CANDIDATE, streams: [listing(count)] });
     await network.run(10);
   }
   expect(media.made[0].exchanges).toBeLessThanOrEqual(16 + 20 / 5);
@@ -72,12 +72,13 @@ test('a flood of offers and streams is acted on at a bounded rate', async () => 
 
 test('the browser is given 64 candidates for a description, and none from inside it', async () => {
   const { network, media, say } = await underAttack();
-  say({ sdp: `${OFFER}a=${CANDIDATE}\r\n` });
+  say({ sdp: `${OFFER}a=${CANDIDATE}\r\n a=${CANDIDATE}\r\na= CANDIDATE\r\n m=application 9\r\n` });
   for (let count = 0; count < 200; count++) {
     say({ candidate: CANDIDATE });
     await network.run(20);
   }
-  expect([media.made[0].candidates.length, media.made[0].remoteDescription.sdp]).toEqual([64, OFFER]);
+  expect(media.made[0].candidates).toHaveLength(64);
+  expect(media.made[0].remoteDescription.sdp).not.toMatch(/candidate|^m=application/im);
 });
 
 test('a description that the browser refuses is reported, and its connection is closed', async () => {
