@@ -121,6 +121,7 @@ test('a line counts as sent only once it has arrived', async ({ page, open, edge
   await say(page, 'long outage');
   await page.clock.runFor(75_000);
   await expect(line).toContainText('not delivered to Bob');
+  await expect(page.locator('#log')).toContainText('The connection to Bob was lost.');
 });
 
 test('the speed and the round trip show a stall', async ({ page, open, edgeWith }) => {
@@ -160,6 +161,7 @@ test('a double click accepts a file, and leaving asks first', async ({ page, ope
   await expect(other.locator('.file small')).toHaveText('Cancelled by the other side');
 
   await expect(page.locator('#pick-file')).toBeEnabled();
+  await expect(page.locator('#log')).not.toContainText('Bob has left');
   await drop(page, 1);
   await expect(other.locator('.file')).toHaveCount(2);
   await other.goto('about:blank');

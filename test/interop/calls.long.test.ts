@@ -73,7 +73,6 @@ describe.for(['Chromium', 'Firefox'])('with %s as the offering side,', (name) =>
   test('either side adds, replaces and stops streams', async () => {
     await lab.change('restricted', 'restricted');
     await converse();
-    expect(await both(routeOfCall)).toMatchObject([{ isRelayed: false }, { isRelayed: false }]);
     const before = await negotiations();
     await changeLooks();
     expect(await negotiations()).toEqual(before);

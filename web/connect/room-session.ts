@@ -22,6 +22,8 @@ const OUTAGE = 2000;
 const UDP_OUTAGE = 5000;
 /** Once it is in the room, the library does the retrying. */
 const JOIN_PAUSE = 3000;
+/** The reasons with which a peer closes that has gone of its own accord. */
+const GOODBYES: readonly string[] = ['closed-by-peer', 'peer-left', 'undelivered'];
 /** One for the page, because the library counts a page's connections by their class. */
 const udp = new UdpBlocker(systemPlatform);
 
@@ -31,7 +33,8 @@ export interface RoomListener {
   /** The edge does not take our token, or wants one. */
   onTokenRefused(): void;
   onJoin(person: Person): void;
-  onLeave(person: Person): void;
+  /** `who` has ended the connection, if anyone has. */
+  onLeave(person: Person, who: 'we' | 'they' | undefined): void;
   /** No connection to a member came about. Its name comes over that connection, so it is not known. */
   onConnectFailure(error: Error, memberId: string): void;
   onCursor(person: Person, x: number, y: number): void;
@@ -111,10 +114,14 @@ export class RoomSession {
 
   /** Resolves once every peer has the text or has closed, with those who have not confirmed it. */
   async sendText(text: string): Promise<Person[]> {
-    void this.room?.channel(CHAT).send(text);
-    const missed = [...this.peerSessions].map(async (each) =>
-      (await each.confirmTexts()) ? [] : [each.person],
-    );
+    const sessions = [...this.peerSessions];
+    try {
+      void this.room?.channel(CHAT).send(text);
+    } catch {
+      // A peer may take only shorter values, and the text then goes to nobody.
+      return sessions.map(({ person }) => person);
+    }
+    const missed = sessions.map(async (each) => ((await each.confirmTexts()) ? [] : [each.person]));
     return (await Promise.all(missed)).flat();
   }
 
@@ -213,9 +220,10 @@ export class RoomSession {
     };
     noteConnection();
     peer.on('state', noteConnection);
-    peer.on('close', () => {
+    peer.on('close', (reason) => {
       this.peerSessions.delete(peerSession);
-      this.#listener.onLeave(person);
+      const hasLeft = !reason || GOODBYES.includes(reason.code);
+      this.#listener.onLeave(person, this.#leaving.signal.aborted ? 'we' : hasLeft ? 'they' : undefined);
     });
   }
 

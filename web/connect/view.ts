@@ -130,9 +130,10 @@ export class ConnectView {
       onAdmit: () => this.#showLink(link),
       onTokenRefused: () => this.#showLink(withoutToken),
       onJoin: ({ name }) => showNotice(`${name} has joined.`),
-      onLeave: (person) => {
+      onLeave: (person, who) => {
         this.#board.remove(person);
-        showNotice(`${person.name} has left.`);
+        if (who !== 'we')
+          showNotice(who ? `${person.name} has left.` : `The connection to ${person.name} was lost.`);
       },
       onConnectFailure: (error, id) =>
         showNotice(`Could not connect to someone in this room. ${explainFailure(error, id)}`),
