@@ -54,8 +54,10 @@ test('a flood of offers and streams is acted on at a bounded rate', async () => 
   const { network, media, victim, heard, say } = await underAttack();
   let streams = 0;
   victim.on('stream', () => streams++);
+  say({ sdp: OFFER, candidate: CANDIDATE });
+  await network.until(() => media.made[0]?.connectionState === 'connected');
   for (let count = 0; count < 2000; count++) {
-    say({ sdp: OFFER, restart: true, candidate: CANDIDATE, streams: [listing(count)] });
+    say({ sdp: OFFER, restart: true, streams: [listing(count)] });
     await network.run(10);
   }
   expect(media.made[0].exchanges).toBeLessThanOrEqual(16 + 20 / 5);

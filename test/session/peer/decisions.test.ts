@@ -89,6 +89,6 @@ test('a peer has the public members and no others', async () => {
   const prototype = Object.getPrototypeOf(alice);
   expect(Object.getPrototypeOf(prototype)).toBe(Object.prototype);
   expect([alice, prototype].flatMap(Object.getOwnPropertyNames).sort().join(' ')).toBe(
-    'channel close closed constructor getStats handshakeHash id identity maxMessageSize maxValueSize metadata on openStream path restartIce role roundTripTime route send sendStream state supportsChannels',
+    'channel close closed constructor getIceConfiguration getStats getWebRtcStats handshakeHash id identity maxMessageSize maxValueSize metadata on openStream path restartIce role roundTripTime route send sendStream state supportsChannels',
   );
 });
