@@ -40,7 +40,8 @@ function render(file) {
   const body = new Marked(gfmHeadingId(), { walkTokens })
     .parse(markdownOf(file))
     // These may scroll sideways, and the keyboard can scroll only what takes the focus.
-    .replace(/<(pre|table)>/g, '<$1 tabindex="0">');
+    .replaceAll('<table>', '<table tabindex="0">')
+    .replace(/<pre>.*?<\/pre>/gs, '<div class="block" tabindex="0">$&</div>');
   const title = /<h1.*?>(.*)<\/h1>/.exec(body)?.[1].replace(/<.*?>/g, '') ?? file;
   return frame
     .replaceAll('"./', `"${'../'.repeat(file.split('/').length)}`)

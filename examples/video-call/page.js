@@ -14,18 +14,22 @@ function addTile(title, properties) {
   return $('main').appendChild(tile);
 }
 
-/** Whoever has no camera still sees and hears the others. */
+/** Whoever is refused the camera still sees and hears the others. Gives the function that turns it off. */
 function setUpCamera(call) {
   let stream, publication, tile;
   const applyMute = () => {
     for (const track of stream?.getAudioTracks() ?? []) track.enabled = !$('#mute').checked;
   };
 
+  const release = () => {
+    stopTracks(stream);
+    tile?.remove();
+  };
+
   async function use(deviceId) {
     $('select').disabled = $('#retry').hidden = true;
     // A phone opens only one camera at a time.
-    stopTracks(stream);
-    tile?.remove();
+    release();
     try {
       stream = await openCamera(deviceId);
       applyMute();
@@ -36,6 +40,7 @@ function setUpCamera(call) {
       $('select').disabled = false;
       showError();
     } catch (error) {
+      release();
       publication?.stop();
       publication = undefined;
       $('#retry').hidden = false;
@@ -47,6 +52,7 @@ function setUpCamera(call) {
   $('select').onchange = () => use($('select').value);
   $('#retry').onclick = () => use();
   void use();
+  return release;
 }
 
 function setUpScreen(call) {
@@ -67,6 +73,7 @@ function setUpScreen(call) {
     stream.getVideoTracks()[0].onended = stop;
     if (!$('#screen').checked) stop();
   };
+  return stop;
 }
 
 async function start() {
@@ -77,15 +84,24 @@ async function start() {
     signal.onabort = () => tile.remove();
   });
   call.on('error', showError);
-  const showCount = () => $('output').replaceChildren(`In the call: ${room.peers.length + 1}`);
+  room.on('error', showError);
+  const showCount = () =>
+    room.state === 'closed' || $('output').replaceChildren(`In the call: ${room.peers.length + 1}`);
   room.eachPeer((_peer, signal) => {
     showCount();
     signal.addEventListener('abort', showCount);
   });
   showCount();
   $('fieldset').hidden = false;
-  setUpCamera(call);
-  setUpScreen(call);
+  const stops = [setUpCamera(call), setUpScreen(call)];
+  // As when the edge's operator removes us.
+  room.on('state', (state) => {
+    if (state !== 'closed') return;
+    call.close();
+    for (const stop of stops) stop();
+    [$('form').hidden, $('fieldset').hidden] = [false, true];
+    $('output').replaceChildren('The call has ended.');
+  });
 }
 
 // Browsers play sound only after a click.

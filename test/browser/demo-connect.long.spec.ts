@@ -314,3 +314,66 @@ test('"What if" can be loaded again after it has failed to', async ({ page, edge
   await expect(page.getByText('This view could not be loaded')).toBeHidden();
   await expect(page.locator('#simulated-pairs')).not.toContainText(/prflx|srflx|frozen/);
 });
+
+test('Back leads to the room that the address names, also from another view', async ({ page, edgeWith }) => {
+  await page.goto(`${(await edgeWith()).url}/#room=first`);
+  await makePrivate(page);
+  await joinByName(page, 'second');
+  await show(page, 'Inspect');
+  await page.goBack();
+  await expect(page.getByRole('checkbox', { name: 'Private' })).toBeChecked();
+  await expect(page.locator('#link')).toHaveValue(page.url());
+  await expect(page.locator('#log p').last()).toHaveText('Joining the private room “first”.');
+});
+
+test('a token that expires during a stay is asked for anew, and then serves in every room', async ({
+  page,
+  edgeWith,
+}) => {
+  const first = await edgeWith(`--secret ${SECRET}`);
+  const token = await tokenFor(10);
+  await page.goto(`${first.url}/#room=first&token=${token}`);
+  await expect(status(page)).toHaveText('Waiting for a peer');
+  await joinByName(page, 'second');
+  const ask = () => fetch(`${first.url}/ice-servers`, { headers: { authorization: `Bearer ${token}` } });
+  await expect.poll(async () => (await ask()).ok).toBe(false);
+  await press(page, 'Start a second peer');
+  await page.getByLabel('Token').fill(await tokenFor(600));
+  await press(page, 'Try again');
+  await expect(page.locator('#link')).toHaveValue(/token=/);
+  for (const [go, room] of [
+    [() => page.goBack(), 'first'],
+    [() => page.goto(`${first.url}/#room=third`), 'third'],
+  ]) {
+    await go();
+    await expect(page.locator('#link')).toHaveValue(new RegExp(`room=${room}&token=`));
+    await expect(status(page)).toHaveText('Waiting for a peer');
+  }
+});
+
+test('a link that is cut short, a full room and an eviction are each named', async ({
+  page,
+  open,
+  edgeWith,
+}) => {
+  const { url } = await edgeWith('--max-members-per-room 3 --operator-listen 127.0.0.1:9111');
+  const trouble = (each) => each.locator('#trouble-text');
+  await page.goto(`${url}/#room=r&secret=abc`);
+  await expect(trouble(page)).toHaveText('This link to a private room is cut short. Ask for it again.');
+  await page.goto(`${url}/#room=r`);
+  await withCompanion(page);
+  const other = await invite(page, open, 'Bob');
+  await expect(other.getByText('This browser has no WebRTC')).toBeVisible();
+  const late = await open({ url: page.url() });
+  await expect(trouble(late)).toHaveText('This room is full. This page keeps trying.');
+  await late.close();
+  await expect(other.locator('#peer-choice option')).toHaveCount(2);
+  const name = await page.getByRole('textbox', { name: 'Name' }).inputValue();
+  const id = await other.locator('#peer-choice option', { hasText: name }).getAttribute('value');
+  await fetch(`http://127.0.0.1:9111/members?${new URLSearchParams({ room: 'r', id })}`, {
+    method: 'DELETE',
+  });
+  await expect(trouble(page)).toHaveText('You have been removed from this room.');
+  await expect(other.locator('#log')).toContainText(`${name} has been removed from the room.`);
+  await expect(status(other)).toHaveText('Waiting for a peer');
+});

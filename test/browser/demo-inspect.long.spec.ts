@@ -87,12 +87,12 @@ test('during a cut, it does not say that data goes through the edge', async ({ p
     expect(await page.textContent('#direct-paths')).not.toContain('goes through the edge');
   }
   await expect(page.locator('#status')).toHaveText('Cut off');
-  await expect(page.locator('#direct-paths')).toContainText(/Not responding.*No data is getting through/);
+  await expect(page.locator('#direct-paths')).toContainText(/Not responding.*No message is getting through/);
 });
 
 for (const [size, viewport] of Object.entries({
   desktop: { width: 1280, height: 900 },
-  phone: { width: 375, height: 740 },
+  phone: { width: 360, height: 740 },
 })) {
   test(`on a ${size}, each row says whose it is, and a long name cuts off no address`, async ({
     page,

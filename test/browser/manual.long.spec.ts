@@ -68,10 +68,10 @@ test.describe('on a phone', () => {
   test('a diagram keeps its lines, and the keyboard scrolls it', async ({ page, edge }) => {
     await page.goto(`${edge}/manual/docs/architecture.html`);
     for (const words of ['any peer', 'JoinedRoom', 'their goodbye']) {
-      const diagram = page.locator('pre', { hasText: words });
+      const diagram = page.locator('.block', { hasText: words });
       const drawnLines = await diagram.evaluate((block) => {
         const range = new Range();
-        range.selectNodeContents(block.firstChild.firstChild);
+        range.selectNodeContents(block.querySelector('code').firstChild);
         return new Set([...range.getClientRects()].map(({ y }) => y)).size;
       });
       expect(drawnLines).toBe((await diagram.textContent()).trimEnd().split('\n').length);

@@ -102,3 +102,19 @@ test('the page in the manual is a call', async ({ open, edgeWith }) => {
   await expect(pages[1].locator('video')).toHaveCount(0);
   site.close().closeAllConnections();
 });
+
+test('someone with a microphone and no camera is heard', async ({ open, examples }) => {
+  const bob = await enter(open, examples, 'Bob');
+  const ada = await open({ url: `${examples}video-call/`, webRtc: true });
+  await ada.context().grantPermissions(['microphone']);
+  await ada.evaluate(() => {
+    const { getUserMedia } = MediaDevices.prototype;
+    navigator.mediaDevices.getUserMedia = (wish) =>
+      wish.video
+        ? Promise.reject(new DOMException('', 'NotFoundError'))
+        : getUserMedia.call(navigator.mediaDevices, wish);
+  });
+  await ada.getByRole('button', { name: 'Join the call' }).click();
+  await expect.poll(() => videoOf(bob, 'Guest').evaluate((video) => video.currentTime)).toBeGreaterThan(0);
+  await expect(ada.getByRole('alert')).toBeEmpty();
+});

@@ -56,6 +56,7 @@ test('a trace of version 1 opens whole', async () => {
   const opened = await open(JSON.stringify({ format: 'icefloe-trace', ...old }));
   expect(opened).toMatchObject({ ...old, decisions: [], directPaths: [] });
   expect(opened.pairs[0]).toMatchObject({ path: 'icefloe', peer: null });
+  expect(await open(writeTrace(opened))).toEqual(opened);
 });
 
 test('a trace that Windows saved again reads the same', async () => {

@@ -28,7 +28,9 @@ export class Cameras {
   }
 
   /** Our camera never follows us into another stay. */
-  draw(call: Call | undefined): void {
+  draw({ isInRoom, call: given }: { isInRoom: boolean; call: Call | undefined }): void {
+    const call = isInRoom ? given : undefined;
+    byId('no-webrtc').hidden = !isInRoom || call !== undefined;
     if (call !== this.#call) this.#sharing?.abort();
     this.#call = call;
     this.#button.disabled = !call;

@@ -1,5 +1,5 @@
 // A file among the messages: its name, progress and speed, and the buttons that fit its state.
-import { html, oncePerFrame, refill } from '../ui/dom.ts';
+import { html, oncePerFrame, refill, update } from '../ui/dom.ts';
 import { formatSize } from '../ui/format.ts';
 import { colourOf, type Person } from './names.ts';
 import type { Transfer } from './transfer.ts';
@@ -18,7 +18,7 @@ export function fileBubble(person: Person, transfer: Transfer): HTMLElement {
     element.addEventListener('click', ({ detail }) => detail > 1 || action());
     return element;
   };
-  const accept = button('Accept', () => transfer.accept?.());
+  const accept = button('Accept', () => transfer.state.kind === 'offered' && transfer.accept?.());
   const cancel = button('Cancel', () => transfer.cancel());
   const save = html('a', { class: 'button', download: transfer.name }, 'Save');
   save.addEventListener('click', () => Object.assign(transfer, { isSaved: true }));
@@ -64,7 +64,8 @@ export function fileBubble(person: Person, transfer: Transfer): HTMLElement {
     // Accepting moves nothing, so that Cancel does not come under the pointer.
     progress.hidden = cancel.hidden = transfer.signal.aborted;
     accept.hidden = isOurs || transfer.signal.aborted;
-    accept.disabled = !isAsking;
+    // Not `disabled`, which would take the focus away from a keyboard that has just pressed it.
+    update(accept, { 'aria-disabled': String(!isAsking) });
     save.hidden = !save.href;
     refill(cancel, isAsking ? 'Decline' : 'Cancel');
     refill(status, describe());

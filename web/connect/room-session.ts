@@ -1,5 +1,5 @@
 // The page's state in one room: its peers, its call, its trace and the second peer.
-import { join, type Peer, type Room, systemPlatform } from 'icefloe';
+import { type IcefloeError, join, type Peer, type Room, systemPlatform } from 'icefloe';
 import { type Call, media } from 'icefloe/media';
 import { Recorder } from '../inspect/recorder.ts';
 import { mergeSnapshots } from '../inspect/snapshot.ts';
@@ -14,7 +14,7 @@ import { PeerSession } from './peer-session.ts';
 import type { Preferences } from './preferences.ts';
 import { edgeUrl, type RoomLink } from './room-link.ts';
 import type { Transfer } from './transfer.ts';
-import { needsToken } from './trouble.ts';
+import { isFinal, needsToken } from './trouble.ts';
 import { UdpBlocker } from './udp-blocker.ts';
 
 /** How long a cut lasts, in milliseconds: long enough to see. */
@@ -22,8 +22,6 @@ const OUTAGE = 2000;
 const UDP_OUTAGE = 5000;
 /** Once it is in the room, the library does the retrying. */
 const JOIN_PAUSE = 3000;
-/** The reasons with which a peer closes that has gone of its own accord. */
-const GOODBYES: readonly string[] = ['closed-by-peer', 'peer-left', 'undelivered'];
 /** One for the page, because the library counts a page's connections by their class. */
 const udp = new UdpBlocker(systemPlatform);
 
@@ -31,10 +29,9 @@ export interface RoomListener {
   /** The edge has let us in, for the first time or again. */
   onAdmit(): void;
   /** The edge does not take our token, or wants one. */
-  onTokenRefused(): void;
+  onTokenRefused(isForEveryRoom: boolean): void;
   onJoin(person: Person): void;
-  /** `who` has ended the connection, if anyone has. */
-  onLeave(person: Person, who: 'we' | 'they' | undefined): void;
+  onLeave(person: Person, reason: IcefloeError | 'we-left' | undefined): void;
   /** No connection to a member came about. Its name comes over that connection, so it is not known. */
   onConnectFailure(error: Error, memberId: string): void;
   onCursor(person: Person, x: number, y: number): void;
@@ -76,9 +73,7 @@ export class RoomSession {
 
   /** The trouble may pass with nothing done. */
   get isRetrying(): boolean {
-    return this.room
-      ? this.isInRoom
-      : !needsToken(this.trouble) && Object(this.trouble).code !== 'invalid-argument';
+    return this.room ? this.isInRoom : !isFinal(this.trouble);
   }
 
   get hasEchoPeer(): boolean {
@@ -102,8 +97,19 @@ export class RoomSession {
     if (!this.room) await this.#joining;
     if (!this.room || this.#echoPeer || this.#leaving.signal.aborted) return;
     const starting = startEchoPeer(this.roomLink, this.room.id, this.own.allowsDirectPaths);
-    this.#echoPeer = starting.catch(() => void this.stopEchoPeer());
-    await starting;
+    const echoPeer = starting.catch(() => undefined);
+    const forget = (): void => {
+      if (this.#echoPeer === echoPeer) this.#echoPeer = undefined;
+    };
+    this.#echoPeer = echoPeer;
+    try {
+      (await starting).on('state', (state) => state === 'closed' && forget());
+    } catch (error) {
+      forget();
+      // The edge checks a token only when someone joins, so ours may have expired unnoticed.
+      if (!needsToken(error)) throw error;
+      this.#noteTrouble(error);
+    }
   }
 
   async stopEchoPeer(): Promise<void> {
@@ -150,7 +156,7 @@ export class RoomSession {
 
   leave(): void {
     this.#leaving.abort();
-    for (const transfer of this.transfers) transfer.cancel();
+    for (const transfer of this.transfers) transfer.moveTo({ kind: 'cancelled', by: 'us' });
     void this.stopEchoPeer();
     void this.room?.close();
   }
@@ -184,7 +190,10 @@ export class RoomSession {
     this.room = room;
     admit();
     room.on('peer', (peer) => this.#addPeer(peer));
-    room.on('state', (state) => state === 'connected' && admit());
+    room.on('state', (state) => {
+      if (state === 'connected') admit();
+      else if (state === 'closed') void this.stopEchoPeer();
+    });
     room.on('trace', this.#recorder.record);
     room.on('decision', this.#recorder.recordDecision);
     room.on('error', (error, memberId) =>
@@ -201,7 +210,7 @@ export class RoomSession {
   #noteTrouble(error: unknown): void {
     if (this.#leaving.signal.aborted) return;
     this.trouble = error;
-    if (needsToken(error)) this.#listener.onTokenRefused();
+    if (needsToken(error)) this.#listener.onTokenRefused(Object(error).code !== 'forbidden');
   }
 
   #addPeer(peer: Peer): void {
@@ -222,8 +231,7 @@ export class RoomSession {
     peer.on('state', noteConnection);
     peer.on('close', (reason) => {
       this.peerSessions.delete(peerSession);
-      const hasLeft = !reason || GOODBYES.includes(reason.code);
-      this.#listener.onLeave(person, this.#leaving.signal.aborted ? 'we' : hasLeft ? 'they' : undefined);
+      this.#listener.onLeave(person, this.#leaving.signal.aborted || !this.isInRoom ? 'we-left' : reason);
     });
   }
 

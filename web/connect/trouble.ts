@@ -12,6 +12,11 @@ const ABOUT_TOKENS = new Map([
   ],
   ['forbidden', 'The token does not allow this room. Paste another token, or join another room.'],
 ]);
+const OTHERS = new Map([
+  ['weak-secret', 'This link to a private room is cut short. Ask for it again.'],
+  ['room-full', 'This room is full.'],
+  ['evicted', 'You have been removed from this room.'],
+]);
 const EDGE_IS_AWAY = /^(unreachable|timeout|edge-lost|draining|unavailable)$/;
 
 const field = byId('token', HTMLInputElement);
@@ -21,6 +26,11 @@ const codeOf = (error: unknown): string => (error instanceof IcefloeError ? erro
 
 export function needsToken(error: unknown): boolean {
   return ABOUT_TOKENS.has(codeOf(error));
+}
+
+/** The same join would fail again. */
+export function isFinal(error: unknown): boolean {
+  return needsToken(error) || ['weak-secret', 'invalid-argument'].includes(codeOf(error));
 }
 
 /** `retry` gets the token, if one was entered. */
@@ -36,7 +46,9 @@ export function setUpRetry(retry: (token: string | undefined) => void): void {
 export function drawTrouble(error: unknown, isRetrying: boolean): void {
   byId('trouble').hidden = error === undefined;
   field.hidden = !needsToken(error);
-  const cause = EDGE_IS_AWAY.test(codeOf(error)) ? 'The edge cannot be reached.' : messageOf(error);
+  const cause = EDGE_IS_AWAY.test(codeOf(error))
+    ? 'The edge cannot be reached.'
+    : (OTHERS.get(codeOf(error)) ?? messageOf(error));
   const text = ABOUT_TOKENS.get(codeOf(error)) ?? (isRetrying ? `${cause} This page keeps trying.` : cause);
   refill(byId('trouble-text'), error !== undefined && text);
   // Not out of a message that is being written.

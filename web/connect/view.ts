@@ -22,6 +22,12 @@ function explainFailure(error: Error, memberId: string): string {
     : withoutId(error.message, memberId);
 }
 
+function describeLeaving(name: string, code = 'closed-by-peer'): string {
+  if (code === 'evicted') return `${name} has been removed from the room.`;
+  const hasLeft = ['closed-by-peer', 'peer-left', 'undelivered'].includes(code);
+  return hasLeft ? `${name} has left.` : `The connection to ${name} was lost.`;
+}
+
 /** Joins the room that the address bar names, and ties the page's controls to that session. */
 export class ConnectView {
   readonly #choice = byId('peer-choice', HTMLSelectElement);
@@ -32,6 +38,8 @@ export class ConnectView {
   readonly #private = byId('private', HTMLInputElement);
   /** The room's link as others get it, which has a token only while the edge takes that. */
   #link = readRoomLink();
+  /** Earlier steps in the browser's history still have them. */
+  readonly #deadTokens = new Set<string | undefined>();
   #session = this.#join(this.#link, loadPreferences());
   #chosenId: string | undefined;
 
@@ -72,7 +80,13 @@ export class ConnectView {
       this.#rejoin({ secret: this.#private.checked ? createSecret() : undefined }),
     );
     setUpRetry((token) => this.#rejoin(token ? { token } : {}));
-    addEventListener('hashchange', () => this.#rejoin(readRoomLink()) || this.#showLink(this.#link));
+    // Not `hashchange`, which does not fire if the view changes with the room.
+    addEventListener('popstate', () => {
+      if (location.hash === fragmentOf(this.#link)) return;
+      const asked = readRoomLink();
+      const token = asked.token && !this.#deadTokens.has(asked.token) ? asked.token : this.#link.token;
+      if (!this.#rejoin({ ...asked, token })) this.#showLink(this.#link);
+    });
   }
 
   get trace(): Trace {
@@ -84,7 +98,7 @@ export class ConnectView {
     const { peerSessions } = session;
     const { tone, text } = statusOf(session);
     refill(update(byId('status'), { 'data-tone': tone }), text);
-    this.#cameras.draw(session.isInRoom ? session.call : undefined);
+    this.#cameras.draw(session);
     if (byId('connect').hidden) return;
 
     drawTrouble(session.trouble, session.isRetrying);
@@ -128,12 +142,14 @@ export class ConnectView {
     showNotice(`Joining the ${link.secret ? 'private ' : ''}room “${link.room}”.`);
     return new RoomSession(link, own, {
       onAdmit: () => this.#showLink(link),
-      onTokenRefused: () => this.#showLink(withoutToken),
+      onTokenRefused: (isForEveryRoom) => {
+        if (isForEveryRoom) this.#deadTokens.add(link.token);
+        this.#showLink(withoutToken);
+      },
       onJoin: ({ name }) => showNotice(`${name} has joined.`),
-      onLeave: (person, who) => {
+      onLeave: (person, reason) => {
         this.#board.remove(person);
-        if (who !== 'we')
-          showNotice(who ? `${person.name} has left.` : `The connection to ${person.name} was lost.`);
+        if (reason !== 'we-left') showNotice(describeLeaving(person.name, reason?.code));
       },
       onConnectFailure: (error, id) =>
         showNotice(`Could not connect to someone in this room. ${explainFailure(error, id)}`),

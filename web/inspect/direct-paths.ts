@@ -51,7 +51,7 @@ const VERDICTS: Readonly<Record<WebRtcState, Verdict>> = {
 const CARRIERS: Readonly<Record<DirectPath['carrier'], string>> = {
   direct: 'Data does not pass through the edge.',
   edge: 'Data goes through the edge.',
-  none: 'No data is getting through at present.',
+  none: 'No message is getting through at present.',
   unknown: '',
 };
 

@@ -14,7 +14,15 @@ const OPENING = `{"format":"${FORMAT}"`;
 
 const Heading = v.object({ format: v.literal(FORMAT), version: v.number() });
 
-export function writeTrace({ candidates, pairs, messages, decisions, directPaths }: Trace): string {
+/** One that was read from a file keeps its version, which says what it lacks. */
+export function writeTrace({
+  candidates,
+  pairs,
+  messages,
+  decisions,
+  directPaths,
+  version = VERSION,
+}: Trace & { version?: number }): string {
   const safe = messages.map((message) => ({
     ...message,
     url: message.url?.replace(/^(wss?:[^?#]*).*/is, '$1') ?? null,
@@ -24,7 +32,7 @@ export function writeTrace({ candidates, pairs, messages, decisions, directPaths
     })),
   }));
   const tables = { directPaths, candidates: candidates.slice(0, MAX_ROWS), pairs: pairs.slice(0, MAX_ROWS) };
-  return JSON.stringify({ format: FORMAT, version: VERSION, ...tables, messages: safe, decisions }, null, 1);
+  return JSON.stringify({ format: FORMAT, version, ...tables, messages: safe, decisions }, null, 1);
 }
 
 /** The file may be anything. The error's message completes a sentence that begins with the file's name. */

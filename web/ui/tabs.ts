@@ -36,7 +36,11 @@ export function setUpTabs(onShow: (view: View) => void): (view: View) => void {
       moveTo(VIEWS.at(next) ?? view);
     });
   }
-  const asked = new URLSearchParams(location.search).get('view');
-  show(VIEWS.find((view) => view === asked) ?? 'connect');
+  const followAddress = (): void => {
+    const asked = new URLSearchParams(location.search).get('view');
+    show(VIEWS.find((view) => view === asked) ?? 'connect');
+  };
+  addEventListener('popstate', followAddress);
+  followAddress();
   return moveTo;
 }
