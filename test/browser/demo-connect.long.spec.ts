@@ -356,7 +356,7 @@ test('a link that is cut short, a full room and an eviction are each named', asy
   open,
   edgeWith,
 }) => {
-  const { url } = await edgeWith('--max-members-per-room 3 --operator-listen 127.0.0.1:9111');
+  const { url } = await edgeWith('--max-members-per-room 3 --operator-token operator');
   const trouble = (each) => each.locator('#trouble-text');
   await page.goto(`${url}/#room=r&secret=abc`);
   await expect(trouble(page)).toHaveText('This link to a private room is cut short. Ask for it again.');
@@ -370,8 +370,9 @@ test('a link that is cut short, a full room and an eviction are each named', asy
   await expect(other.locator('#peer-choice option')).toHaveCount(2);
   const name = await page.getByRole('textbox', { name: 'Name' }).inputValue();
   const id = await other.locator('#peer-choice option', { hasText: name }).getAttribute('value');
-  await fetch(`http://127.0.0.1:9111/members?${new URLSearchParams({ room: 'r', id })}`, {
+  await fetch(`${url}/members?${new URLSearchParams({ room: 'r', id })}`, {
     method: 'DELETE',
+    headers: { authorization: 'Bearer operator' },
   });
   await expect(trouble(page)).toHaveText('You have been removed from this room.');
   await expect(other.locator('#log')).toContainText(`${name} has been removed from the room.`);
