@@ -87,6 +87,7 @@ export class ConnectView {
       const token = asked.token && !this.#deadTokens.has(asked.token) ? asked.token : this.#link.token;
       if (!this.#rejoin({ ...asked, token })) this.#showLink(this.#link);
     });
+    this.draw();
   }
 
   get trace(): Trace {
