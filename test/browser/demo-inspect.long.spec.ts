@@ -81,6 +81,9 @@ test('during a cut, it does not say that data goes through the edge', async ({ p
   await expect(page.locator('#direct-paths')).toContainText('Data does not pass through the edge');
   // It refuses a time that has passed meanwhile.
   await expect(async () => page.clock.pauseAt((await page.evaluate(() => Date.now())) + 200)).toPass();
+  // The page may take 2.1 s to show that the direct path is silent, and a cut lasts 2 s, so that path goes first.
+  await page.locator('#block-udp').dispatchEvent('click');
+  await page.clock.runFor(600);
   await page.locator('#cut').dispatchEvent('click');
   for (let step = 0; step < 9; step++) {
     await page.clock.runFor(200);
