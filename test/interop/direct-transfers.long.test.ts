@@ -73,10 +73,14 @@ test.for([
   cutAndMend(rule, 100 * MB),
 );
 
-test('with one packet in twenty lost, the path does not flap', async () => {
+// At this loss, Chromium's SCTP now and then crawls at a few packets a second, and it is right to leave it.
+test('with one packet in twenty lost, data leaves the path only if that stalls', async () => {
   await filter('numgen random mod 20 == 0');
   await startTransfer();
-  expect(await expectWhole(10 * MB)).toEqual(['path webrtc']);
+  const events = await expectWhole(10 * MB);
+  const departures = events.filter((event) => event === 'path icefloe').length;
+  expect(events.filter((event) => !event.startsWith('path '))).toEqual([]);
+  expect(departures).toBeLessThanOrEqual(await pages[1](() => globalThis.transfer.stalls));
 });
 
 test('with the edge killed, a transfer goes on, and the goodbye arrives', async () => {
